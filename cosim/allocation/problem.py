@@ -1,0 +1,149 @@
+"""The allocation problem: agents, tasks, and the paper's parameters for each pair of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from itertools import combinations
+from typing import Literal
+
+from cosim.errors import InputError, require_unique, unknown
+
+TOLERANCE = 1e-9
+"""Qualities and costs this close are equal: 0.1 + 0.7 has to reach 0.8."""
+
+TABLES = ("quality", "workload", "supervision_quality", "supervision_workload")
+
+
+@dataclass(frozen=True)
+class Agent:
+    name: str
+    kind: Literal["robot", "human"]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One piece of work. Every table maps an agent's name to a value.
+
+    An agent without a `duration` (seconds) cannot do the task. Left out, `quality` is 1 and the other
+    tables are 0; a supervision quality of 0 means "cannot supervise". Tasks of one `group` share what is
+    measured about any of them.
+    """
+
+    name: str
+    duration: Mapping[str, float]
+    _: KW_ONLY
+    group: str | None = None
+    crew: int = 1
+    after: Sequence[str] = ()
+    apart_from: Sequence[str] = ()
+    location: Sequence[float] | None = None
+    quality: Mapping[str, float] = field(default_factory=dict)
+    workload: Mapping[str, float] = field(default_factory=dict)
+    supervision_quality: Mapping[str, float] = field(default_factory=dict)
+    supervision_workload: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Agents and tasks to allocate. Raises `InputError` if a name or value is wrong.
+
+    `time_scale` is the paper's T_M in seconds. Tasks whose locations are closer than `separation` metres
+    never overlap.
+    """
+
+    agents: Sequence[Agent]
+    tasks: Sequence[Task]
+    _: KW_ONLY
+    min_quality: float = 0.0
+    time_scale: float | None = None
+    separation: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_unique("agents", (agent.name for agent in self.agents))
+        require_unique("tasks", (task.name for task in self.tasks))
+        for agent in self.agents:
+            if agent.kind not in ("robot", "human"):
+                raise InputError(f"agents['{agent.name}']: {unknown('kind', agent.kind, ('robot', 'human'))}")
+        require_amount("min_quality", self.min_quality)
+        require_amount("separation", self.separation)
+        if self.time_scale is not None and not 0 < self.time_scale < math.inf:
+            raise InputError(f"time_scale: must be a positive number of seconds, not {self.time_scale}")
+        for task in self.tasks:
+            self._validate(task)
+
+    @cached_property
+    def by_name(self) -> dict[str, Task]:
+        return {task.name: task for task in self.tasks}
+
+    @cached_property
+    def humans(self) -> tuple[str, ...]:
+        return tuple(agent.name for agent in self.agents if agent.kind == "human")
+
+    @cached_property
+    def effective_time_scale(self) -> float:
+        """T_M as given, or else the sum of every task's longest duration."""
+        return self.time_scale or sum(max(task.duration.values(), default=0.0) for task in self.tasks) or 1.0
+
+    @cached_property
+    def apart(self) -> dict[str, set[str]]:
+        """For each task, the tasks it must not overlap: the paper's symmetric D."""
+        pairs = [(task.name, other) for task in self.tasks for other in task.apart_from]
+        if self.separation > 0:
+            located = [(task.name, task.location) for task in self.tasks if task.location is not None]
+            pairs += [(a, b) for (a, p), (b, q) in combinations(located, 2) if math.dist(p, q) < self.separation]
+        apart: dict[str, set[str]] = {task.name: set() for task in self.tasks}
+        for first, second in pairs:
+            apart[first].add(second)
+            apart[second].add(first)
+        return apart
+
+    def _validate(self, task: Task) -> None:
+        key = f"tasks['{task.name}']"
+        if isinstance(task.crew, bool) or not isinstance(task.crew, int) or task.crew < 1:
+            raise InputError(f"{key}.crew: must be a whole number of at least 1, not {task.crew}")
+        for table in ("duration", *TABLES):
+            validate_table(key, table, getattr(task, table), self.agents)
+        for relation in ("after", "apart_from"):
+            if isinstance(getattr(task, relation), str):
+                raise InputError(f"{key}.{relation}: must be a list of task names, not one name")
+            for other in getattr(task, relation):
+                if other not in self.by_name:
+                    raise InputError(f"{key}.{relation}: {unknown('task', other, self.by_name)}")
+        if task.name in task.apart_from:
+            raise InputError(f"{key}.apart_from: a task cannot be apart from itself")
+        if task.location is not None and not (len(task.location) == 3 and all(map(math.isfinite, task.location))):
+            raise InputError(f"{key}.location: must be three finite numbers, not {list(task.location)}")
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What work already under way imposes on a plan. The default is an idle cell at time zero."""
+
+    now: float = 0.0
+    busy_until: Mapping[str, float] = field(default_factory=dict)
+    """By agent."""
+    not_before: Mapping[str, float] = field(default_factory=dict)
+    """By task."""
+    lowered_quality: Mapping[str, float] = field(default_factory=dict)
+    """By task: what to demand where the problem's minimum is out of reach."""
+
+    @property
+    def idle_at(self) -> float:
+        return max([self.now, *self.busy_until.values()])
+
+
+def require_amount(key: str, value: float, most: float = math.inf) -> None:
+    if not (math.isfinite(value) and 0 <= value <= most):
+        allowed = "a finite number of at least 0" if most == math.inf else f"between 0 and {most:g}"
+        raise InputError(f"{key}: must be {allowed}, not {value:g}")
+
+
+def validate_table(owner: str, table: str, values: Mapping[str, float], agents: Sequence[Agent]) -> None:
+    kinds = {agent.name: agent.kind for agent in agents}
+    for agent, value in values.items():
+        if agent not in kinds:
+            raise InputError(f"{owner}.{table}: {unknown('agent', agent, kinds)}")
+        require_amount(f"{owner}.{table}.{agent}", value, 1 if table.endswith("quality") else math.inf)
+        if table == "supervision_quality" and value > 0 and kinds[agent] == "robot":
+            raise InputError(f"{owner}.{table}.{agent}: '{agent}' is a robot, and only humans supervise")

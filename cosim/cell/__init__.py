@@ -1,0 +1,1 @@
+"""The scene, kinematics, motion and placement quality, whichever simulator runs them."""

@@ -1,0 +1,47 @@
+"""The errors a user can meet, each with its exit code, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CosimError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+    exit_code = 1
+
+
+class InputError(CosimError, ValueError):
+    """A file, argument or call is wrong."""
+
+    exit_code = 2
+
+
+class InfeasibleError(CosimError):
+    """No plan can satisfy the problem."""
+
+    exit_code = 3
+
+
+class UnavailableError(CosimError):
+    """A simulator, solver or device that was asked for is missing or was lost."""
+
+    exit_code = 4
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, and offer the closest name or else the valid ones."""
+    by_folded = {each.casefold(): each for each in known}
+    close = difflib.get_close_matches(name.strip().casefold(), by_folded, n=1)
+    if close:
+        return f"unknown {kind} '{name}'; did you mean '{by_folded[close[0]]}'?"
+    names = list(by_folded.values())
+    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f"unknown {kind} '{name}'; " + (f"choose from {listed}" if names else "there are none")
+
+
+def require_unique(key: str, names: Iterable[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{key}: the name '{name}' is used twice")
+        seen.add(name)

@@ -1,0 +1,142 @@
+"""TOML and JSON in and out, with errors that name the file, the key and the cause."""
+
+import codecs
+import json
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cosim.errors import CosimError, InputError, unknown
+
+FORMAT = 1
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of any error about its content."""
+    try:
+        yield
+    except CosimError as error:
+        if error.exit_code in (2, 3):
+            raise type(error)(f"{path}: {error}") from None
+        raise
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError("is not UTF-8 text; save the file as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(document, dict) or not document:
+        raise InputError("is empty, or holds something other than a table of keys")
+    version = document.get("format", FORMAT)
+    if version != FORMAT:
+        raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
+    return document
+
+
+def parse(model: type[Model], document: dict[str, Any]) -> Model:
+    try:
+        return model.model_validate(document)
+    except ValidationError as failure:
+        # A misspelt key also leaves the right one missing, and the misspelling is the cause.
+        error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    location = error["loc"]
+    if error["type"] == "extra_forbidden":
+        location, cause = location[:-1], unknown("key", str(location[-1]), _keys_at(model, location[:-1]))
+    elif error["type"] == "missing":
+        cause = "is missing"
+    elif error["type"] == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif error["type"] in ("model_type", "dict_type"):
+        cause = f"should be a table of keys, not {error['input']!r:.60}"
+    else:
+        cause = error["msg"].removeprefix("Input ").replace("valid tuple", "list").replace("Tuple", "the list")
+        cause = cause.replace(" after validation", "")
+        cause += "" if ", not " in cause else f", not {error['input']!r:.60}"
+    key = _describe(document, location)
+    raise InputError(f"{key}: {cause}" if key else cause)
+
+
+def to_json(document: dict[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, **document}, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace the file in one step, so that a crash leaves the old content or the new."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key '{key}' appears twice in one object")
+        table[key] = value
+    return table
+
+
+def _describe(document: Any, location: tuple[int | str, ...]) -> str:
+    """A key as the user would look for it: list entries go by their name where they have one."""
+    text = ""
+    for step in location:
+        try:
+            document = document[step]
+        except (LookupError, TypeError):
+            document = None
+        if isinstance(step, str):
+            text += f".{step}"
+        elif isinstance(document, dict) and "name" in document:
+            text += f"['{document['name']}']"
+        else:
+            text += f"[{step}]"
+    return text.removeprefix(".")
+
+
+def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    steps = iter(location)
+    for step in steps:
+        if isinstance(step, str):
+            annotation: Any = model.model_fields[step].annotation
+            if getattr(annotation, "__origin__", None) is dict:
+                next(steps)  # the entry's own name
+            model = next(
+                kind
+                for kind in (annotation, *get_args(annotation))
+                if isinstance(kind, type) and issubclass(kind, BaseModel)
+            )
+    return list(model.model_fields)

@@ -1,0 +1,63 @@
+"""Problems and plans as they are stored."""
+
+from dataclasses import asdict
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cosim.allocation.groups import make_task, validate_groups
+from cosim.allocation.plan import Assignment, Plan
+from cosim.allocation.problem import Agent, Problem
+from cosim.files.documents import parse, to_json
+from cosim.schema import ByAgent, Name, Number, Point, Record, Tables, Work
+
+
+class AgentEntry(Record):
+    name: Name
+    kind: Literal["robot", "human"]
+
+
+class TaskEntry(Work):
+    duration: ByAgent
+    location: Point | None = None
+
+
+class ProblemFile(Record):
+    format: Literal[1] = 1
+    min_quality: Number = 0.0
+    time_scale: Number | None = None
+    separation: Number = 0.0
+    agents: tuple[AgentEntry, ...]
+    groups: dict[str, Tables] = Field(default_factory=dict)
+    tasks: tuple[TaskEntry, ...]
+
+
+def parse_problem(document: dict[str, Any]) -> Problem:
+    file = parse(ProblemFile, document)
+    agents = tuple(Agent(agent.name, agent.kind) for agent in file.agents)
+    validate_groups(file.groups, "tasks", file.tasks, agents)
+    tasks = tuple(make_task(task, file.groups, task.duration, task.location) for task in file.tasks)
+    return Problem(agents, tasks, min_quality=file.min_quality, time_scale=file.time_scale, separation=file.separation)
+
+
+def problem_json(problem: Problem) -> str:
+    return to_json(
+        {
+            "min_quality": problem.min_quality,
+            "time_scale": problem.effective_time_scale,
+            "separation": problem.separation,
+            "agents": [asdict(agent) for agent in problem.agents],
+            "tasks": [
+                {key: value for key, value in asdict(task).items() if value or key == "duration"}
+                for task in problem.tasks
+            ],
+        }
+    )
+
+
+def plan_json(plan: Plan) -> str:
+    return to_json(asdict(plan))
+
+
+def parse_assignment(entry: dict[str, Any]) -> Assignment:
+    return Assignment(entry["name"], tuple(entry["agents"]), tuple(entry["supervisors"]), entry["start"], entry["end"])

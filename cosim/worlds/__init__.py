@@ -1,0 +1,1 @@
+"""The simulators, behind one narrow protocol. Knows nothing of tasks or plans."""
