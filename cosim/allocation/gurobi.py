@@ -52,4 +52,4 @@ def _optimise(milp: Milp, seconds: float, gap: float) -> Solution:
             raise KeyboardInterrupt
         if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
             return Solution(infeasible=True)
-        return Solution(x.X.tolist() if model.SolCount else None, getattr(model, "ObjBound", -math.inf))
+        return Solution(np.asarray(x.X).tolist() if model.SolCount else None, getattr(model, "ObjBound", -math.inf))

@@ -69,9 +69,7 @@ def _crews(problem: Problem, task: Task) -> Iterator[tuple[str, ...]]:
     if not able:
         raise InfeasibleError(f"task '{task.name}' cannot be done: no agent has a duration for it")
     if len(able) < task.crew:
-        raise InfeasibleError(
-            f"task '{task.name}' needs a crew of {task.crew}, but only {', '.join(able)} can do it"
-        )
+        raise InfeasibleError(f"task '{task.name}' needs a crew of {task.crew}, but only {', '.join(able)} can do it")
     return combinations(able, task.crew)
 
 

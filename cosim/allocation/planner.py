@@ -11,7 +11,7 @@ from cosim.allocation.milp import Milp, Solution
 from cosim.allocation.modes import useful_modes
 from cosim.allocation.plan import Plan
 from cosim.allocation.problem import TOLERANCE, Problem, Situation
-from cosim.allocation.schedule import greedy
+from cosim.allocation.schedule import Schedule, greedy
 from cosim.errors import CosimError, InputError, UnavailableError, unknown
 
 SOLVERS = ("auto", "gurobi", "highs")
@@ -41,18 +41,19 @@ class Planner:
         self._time_limit = time_limit
         self._warned = False
 
-    def plan(self, problem: Problem, situation: Situation) -> Plan:
+    def plan(self, problem: Problem, situation: Situation, current: Schedule | None = None) -> Plan:
+        """`current` is a valid schedule that stays unless a better one is found."""
         began = time.perf_counter()
         deadline = began + self._time_limit
         modes = {
             task.name: useful_modes(problem, task, situation.lowered_quality.get(task.name, problem.min_quality))
             for task in problem.tasks
         }
-        best = greedy(problem, situation, modes)
+        best = _better(current, greedy(problem, situation, modes))
         model = Formulation(problem, situation, modes, best.cost)
         solver, solution = self._solve(model.milp, self._requested, deadline)
         if solution.values is not None:
-            best = min(model.read(solution.values), best, key=lambda schedule: schedule.cost)
+            best = _better(best, model.read(solution.values))
         bound = model.bound(solution.bound if problem.tasks else -math.inf)
 
         if best.supervisions > model.fewest_supervisions and time.perf_counter() < deadline:
@@ -61,8 +62,7 @@ class Planner:
                 tie_break.seek_fewer_supervisions(best.supervisions)
                 retry = self._requested if solver == "gurobi" else solver
                 if (values := self._solve(tie_break.milp, retry, deadline)[1].values) is not None:
-                    leaner = tie_break.read(values)
-                    best = leaner if leaner.cost <= best.cost + TOLERANCE else best
+                    best = _better(best, tie_break.read(values))
 
         if faults := violations(problem, situation, best.tasks, best.makespan, best.cost):
             raise CosimError(f"the plan from {solver} failed its check, which is a bug in cosim: {faults[0]}")
@@ -88,3 +88,9 @@ class Planner:
         backend = import_module(f"cosim.allocation.{solver}")
         seconds = max(0.0, deadline - time.perf_counter())
         return solver, backend.solve_milp(milp, seconds, 0.01 * OPTIMALITY_GAP * COST_UNITS)
+
+
+def _better(held: Schedule | None, rival: Schedule) -> Schedule:
+    if held is None or rival.cost < held.cost - TOLERANCE:
+        return rival
+    return rival if rival.cost <= held.cost + TOLERANCE and rival.supervisions < held.supervisions else held

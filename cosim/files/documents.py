@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from cosim.errors import CosimError, InputError, unknown
+from cosim.errors import InfeasibleError, InputError, unknown
 
 FORMAT = 1
 
@@ -19,14 +19,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name in front of any error about its content."""
+def naming(path: Path, *, inputs: bool = True) -> Iterator[None]:
+    """Put the file's name in front of any error about its content; without `inputs`, of infeasibility alone."""
     try:
         yield
-    except CosimError as error:
-        if error.exit_code in (2, 3):
-            raise type(error)(f"{path}: {error}") from None
-        raise
+    except (InfeasibleError, InputError) as error:
+        if isinstance(error, InputError) and not inputs:
+            raise
+        raise type(error)(f"{path}: {error}") from None
 
 
 def read_text(path: Path) -> str:
@@ -46,8 +46,12 @@ def read_text(path: Path) -> str:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    with naming(path):
+        return parse_document(read_text(path), path.suffix)
+
+
+def parse_document(text: str, suffix: str) -> dict[str, Any]:
+    is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cosim.allocation.groups import make_task, validate_groups
-from cosim.allocation.plan import Assignment, Plan
+from cosim.allocation.plan import Plan
 from cosim.allocation.problem import Agent, Problem
 from cosim.files.documents import parse, to_json
 from cosim.schema import ByAgent, Name, Number, Point, Record, Tables, Work
@@ -57,7 +57,3 @@ def problem_json(problem: Problem) -> str:
 
 def plan_json(plan: Plan) -> str:
     return to_json(asdict(plan))
-
-
-def parse_assignment(entry: dict[str, Any]) -> Assignment:
-    return Assignment(entry["name"], tuple(entry["agents"]), tuple(entry["supervisors"]), entry["start"], entry["end"])

@@ -14,6 +14,8 @@ from cosim.errors import InputError, unknown
 from cosim.loop.outlook import Outlook
 from cosim.loop.update import updated
 
+DRIFT_THRESHOLD = 0.15
+
 _log = logging.getLogger(__name__)
 
 
@@ -48,7 +50,7 @@ class Coordinator:
     """
 
     def __init__(
-        self, problem: Problem, *, solver: str = "auto", threshold: float = 0.15, time_limit: float = 10.0
+        self, problem: Problem, *, solver: str = "auto", threshold: float = DRIFT_THRESHOLD, time_limit: float = 10.0
     ) -> None:
         if not threshold >= 0:
             raise InputError(f"threshold: must be at least 0, not {threshold}")
@@ -136,9 +138,9 @@ class Coordinator:
             reason, detail = "drift", f"delta {delta:.3f} is above the threshold {self._threshold:g}"
         else:
             return None
-        before = tuple(self._waiting)
-        self._adopt(outlook.problem, self._planner.plan(outlook.problem, outlook.situation), outlook.running)
-        return Reallocation(time=self._now, reason=reason, detail=detail, before=before, plan=self._plan)
+        plan = self._planner.plan(outlook.problem, outlook.situation, None if broken else outlook.unchanged)
+        self._adopt(outlook.problem, plan, outlook.running)
+        return Reallocation(time=self._now, reason=reason, detail=detail, before=outlook.unchanged.tasks, plan=plan)
 
     def _adopt(self, planned: Problem, plan: Plan, running: list[Assignment]) -> None:
         self._plan = plan

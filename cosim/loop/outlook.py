@@ -39,6 +39,8 @@ class Outlook:
             not_before={task.name: self._unblocked_at(task.name) for task in tasks},
             lowered_quality={name: q for name, q in best.items() if q < problem.min_quality - TOLERANCE},
         )
+        self.unchanged = retime(self.problem, self.situation, waiting)
+        """The waiting tasks with their staffing and order kept."""
 
     def broken(self) -> dict[str, float]:
         """The waiting tasks that their staffing no longer suits, each with the quality it would get."""
@@ -57,7 +59,7 @@ class Outlook:
         before = [planned[task.name] for task in (*self.running, *self._waiting)]
         if not before:
             return 0.0
-        after = [*self.running, *retime(self.problem, self.situation, self._waiting).tasks]
+        after = [*self.running, *self.unchanged.tasks]
         expected = _cost(planned_with, before)
         return abs(expected - _cost(self._whole, after)) / max(abs(expected), COST_FLOOR)
 

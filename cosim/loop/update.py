@@ -22,11 +22,13 @@ def updated(
         for agent in done.agents:
             if agent in duration:
                 duration[agent] = _scale(duration[agent], expected, done.end - done.start)
-        task = replace(task, duration=duration)
+        doing, supervising = dict(task.workload), dict(task.supervision_workload)
         for agent, measured in workload.items():
-            table = "workload" if agent in done.agents else "supervision_workload"
-            value = _scale(getattr(task, table).get(agent, 0.0), getattr(finished, table).get(agent, 0.0), measured)
-            task = replace(task, **{table: {**getattr(task, table), agent: value}})
+            table, nominal = (
+                (doing, finished.workload) if agent in done.agents else (supervising, finished.supervision_workload)
+            )
+            table[agent] = _scale(table.get(agent, 0.0), nominal.get(agent, 0.0), measured)
+        task = replace(task, duration=duration, workload=doing, supervision_workload=supervising)
         return task if quality is None else _with_quality(task, done, quality, intervened)
 
     return replace(problem, tasks=tuple(map(learn, problem.tasks)), time_scale=problem.effective_time_scale)

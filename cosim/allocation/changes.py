@@ -1,0 +1,36 @@
+"""How two plans for the same tasks differ, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Entry = Mapping[str, Any]
+"""A task of a plan, as stored."""
+
+
+def staffing(task: Entry) -> str:
+    supervised = f" supervised by {' and '.join(task['supervisors'])}" if task["supervisors"] else ""
+    return " and ".join(task["agents"]) + supervised
+
+
+def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
+    """Changes of staffing, and then changes in the order of what an agent keeps. Mere shifts in time are none."""
+    old = {task["name"]: staffing(task) for task in before}
+    changes = [
+        f"task {task['name']} goes from {old[task['name']]} to {staffing(task)}"
+        for task in after
+        if staffing(task) != old[task["name"]]
+    ]
+    old_queues = _queues(before)
+    for agent, queue in _queues(after).items():
+        old_queue = old_queues.get(agent, [])
+        if [name for name in queue if name in old_queue] != [name for name in old_queue if name in queue]:
+            changes.append(f"the order for {agent} is now {', '.join(queue)}")
+    return changes
+
+
+def _queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:
+    queues: dict[str, list[str]] = {}
+    for task in sorted(tasks, key=lambda task: (task["start"], task["end"], task["name"])):
+        for agent in (*task["agents"], *task["supervisors"]):
+            queues.setdefault(agent, []).append(task["name"])
+    return queues

@@ -1,0 +1,45 @@
+"""The hand, and the one kind of command that moves it, whoever gives it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.cell.blueprint import TICK, Mechanism
+from cosim.cell.kinematics import Kinematics
+from cosim.cell.models.hand import CURL, TURN_SPEED
+from cosim.cell.poses import Array
+from cosim.cell.scene import Human
+from cosim.cell.volumes import Skin
+
+
+@dataclass(frozen=True)
+class HandCommand:
+    """`velocity` is x, y, z in metres per second and yaw in radians per second. `grasp` is held down."""
+
+    velocity: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    grasp: bool = False
+
+
+class Hand:
+    def __init__(self, human: Human, mechanism: Mechanism) -> None:
+        self.human = human
+        self.name = human.name
+        self.home = mechanism.home
+        self.kinematics = Kinematics(mechanism)
+        self.skin = Skin(self.kinematics)
+
+    def advance(self, joints: Array, command: HandCommand) -> Array:
+        """The joint values one tick later, kept within the hand's speed and reach."""
+        *linear, turn = command.velocity
+        share = min(1.0, self.human.speed / (math.hypot(*linear) or 1.0))
+        curl = ((CURL if command.grasp else 0.0) - joints[4:]) / TICK
+        velocity = np.array([*(share * value for value in linear), turn, *curl])
+        speeds = self.kinematics.speeds
+        moved = joints + np.maximum(-speeds, np.minimum(speeds, velocity)) * TICK
+        return np.asarray(np.maximum(self.kinematics.lower, np.minimum(self.kinematics.upper, moved)))
+
+    def ticks_between(self, a: Array, b: Array) -> int:
+        """The fewest ticks from one x, y, z and yaw to another."""
+        seconds = max(math.dist(a[:3], b[:3]) / self.human.speed, abs(a[3] - b[3]) / TURN_SPEED)
+        return math.ceil(float(seconds) / TICK - 1e-3)

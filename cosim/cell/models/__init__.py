@@ -1,0 +1,1 @@
+"""The shapes of arms, hands, parts and furniture."""

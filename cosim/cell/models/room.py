@@ -1,0 +1,55 @@
+"""Put a scene's furniture, arms, hands and parts together as one blueprint."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from cosim.cell.blueprint import Blueprint, Shape, box
+from cosim.cell.models import jaco2
+from cosim.cell.models.hand import hand
+from cosim.cell.models.parts import part_body
+from cosim.cell.placement import centre
+from cosim.cell.poses import frame
+from cosim.cell.scene import Camera, Scene, Table
+
+_TOP_THICKNESS = 0.05
+
+
+def blueprint(scene: Scene) -> Blueprint:
+    # Names in a scene are trimmed, so a leading space keeps these apart from them.
+    fixtures = {" floor": [box((60, 60, 0.2), (0, 0, scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
+    fixtures |= {f" rail of {arm.name}": jaco2.rail(arm) for arm in scene.arms}
+    fixtures |= {table.name: _table(table, scene.floor) for table in scene.tables}
+    for fixture in scene.fixtures:
+        fixtures[fixture.name] = [Shape("box", fixture.size, centre(fixture, fixture), fixture.colour, solid=True)]
+    camera = scene.camera or _overview(scene)
+    sight = np.subtract(camera.target, camera.at)
+    return Blueprint(
+        scene.name,
+        fixtures,
+        [*map(jaco2.arm_on_track, scene.arms), *map(hand, scene.humans)],
+        [part_body(part, position) for position, part in enumerate(scene.parts, start=1)],
+        frame(camera.at, sight, np.cross((0, 0, 1), sight)),
+        math.radians(camera.fov_deg),
+    )
+
+
+def _table(table: Table, floor: float) -> list[Shape]:
+    (x, y, z), (width, depth) = table.top, table.size
+    shapes = [box((width, depth, _TOP_THICKNESS), (x, y, z - _TOP_THICKNESS / 2), table.colour, solid=True)]
+    if (leg := z - _TOP_THICKNESS - floor) > 0:
+        for side, end in product((-0.45, 0.45), repeat=2):
+            at = (x + side * width, y + end * depth, floor + leg / 2)
+            shapes.append(box((0.06, 0.06, leg), at, (0.25, 0.26, 0.28)))
+    return shapes
+
+
+def _overview(scene: Scene) -> Camera:
+    points = [place.at for part in scene.parts for place in (part.start, part.goal)]
+    points += [end for arm in scene.arms for end in (arm.rail.start, arm.rail.end)]
+    points += [human.rest for human in scene.humans]
+    low, high = np.min(points, axis=0), np.max(points, axis=0)
+    target = (low + high) / 2
+    at = target + (math.dist(low, high) + 0.8) * np.array([0.25, -0.8, 0.6])
+    return Camera(at=at.tolist(), target=target.tolist())

@@ -1,0 +1,89 @@
+"""Rigid poses as 4 x 4 matrices."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[np.float64]
+
+
+def pose(xyz: ArrayLike = (0, 0, 0), rpy: Sequence[float] = (0, 0, 0)) -> Array:
+    """`rpy` turns about the fixed x, y and z axes in that order, as in URDF."""
+    matrix = np.eye(4)
+    if any(rpy):
+        matrix[:3, :3] = Rotation.from_euler("xyz", rpy).as_matrix()
+    matrix[:3, 3] = xyz
+    return matrix
+
+
+def frame(origin: ArrayLike, z: ArrayLike, x_hint: ArrayLike | None = None) -> Array:
+    """The pose at `origin` whose z axis is along `z`, and whose x axis is as near `x_hint` as can be."""
+    z_axis = np.asarray(z, dtype=float) / np.linalg.norm(z)
+    hint = np.eye(3)[np.argmin(np.abs(z_axis))] if x_hint is None else np.asarray(x_hint, dtype=float)
+    x_axis = hint - z_axis * (hint @ z_axis)
+    x_axis /= np.linalg.norm(x_axis)
+    matrix = pose(origin)
+    matrix[:3, :3] = np.column_stack([x_axis, np.cross(z_axis, x_axis), z_axis])
+    return matrix
+
+
+def moved(matrix: Array, offset: ArrayLike) -> Array:
+    """The same orientation, shifted by `offset` in the world."""
+    result = matrix.copy()
+    result[:3, 3] += np.asarray(offset)
+    return result
+
+
+def inverse(matrix: Array) -> Array:
+    result = np.eye(4)
+    result[:3, :3] = matrix[:3, :3].T
+    result[:3, 3] = -matrix[:3, :3].T @ matrix[:3, 3]
+    return result
+
+
+def distance(a: Array, b: Array) -> float:
+    return math.dist(a[:3, 3], b[:3, 3])
+
+
+def angle(a: Array, b: Array) -> float:
+    """The radians that turn one orientation into the other."""
+    return math.acos(min(1.0, max(-1.0, (float(np.sum(a[:3, :3] * b[:3, :3])) - 1) / 2)))
+
+
+def yaw(matrix: Array) -> float:
+    return math.atan2(matrix[1, 0], matrix[0, 0])
+
+
+def wrapped(radians: float) -> float:
+    return (radians + math.pi) % math.tau - math.pi
+
+
+def between(a: Array, b: Array, step: float) -> Array:
+    """Poses on the straight way from `a` to `b`, both included, at most `step` metres apart."""
+    count = max(1, math.ceil(max(distance(a, b) / step, angle(a, b) / 0.1)))
+    shares = np.linspace(0, 1, count + 1)[:, None]
+    turn = Rotation.from_matrix(b[:3, :3] @ a[:3, :3].T).as_rotvec()
+    path = np.tile(np.eye(4), (count + 1, 1, 1))
+    path[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ a[:3, :3]
+    path[:, :3, 3] = a[:3, 3] + shares * (b[:3, 3] - a[:3, 3])
+    return path
+
+
+def to_vector(matrix: Array) -> Array:
+    """x, y, z and the quaternion w, x, y, z."""
+    return np.concatenate([matrix[:3, 3], Rotation.from_matrix(matrix[:3, :3]).as_quat(scalar_first=True)])
+
+
+def from_vector(vector: Array) -> Array:
+    px, py, pz, w, x, y, z = vector.tolist()
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y), px],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x), py],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y), pz],
+            [0, 0, 0, 1],
+        ]
+    )

@@ -1,0 +1,42 @@
+"""Cues, warnings and progress, all on standard error."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from cosim.files.run_folder import Event
+from cosim.operator.cues import Cue
+from cosim.studies.journal import Journal
+
+console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+_STYLES = {"do": "bold green", "supervise": "bold cyan", "plan": "yellow", "progress": "", "trouble": "bold red"}
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        console.print(record.getMessage(), style="yellow")
+
+
+logging.getLogger("cosim").addHandler(_Warnings())
+
+
+@contextmanager
+def showing_progress(journal: Journal, tasks: int) -> Iterator[None]:
+    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("tasks {task.description}"), TimeElapsedColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar = progress.add_task("", total=tasks)
+
+        def advance(event: Event) -> None:
+            progress.update(bar, advance=int(event["kind"] == "finish"), description=f"at {event['time']:.0f} s")
+
+        journal.listen(advance)
+        journal.on_cue(_print_cue)
+        yield
+
+
+def _print_cue(time: float, cue: Cue) -> None:
+    console.print(f"{time:7.1f} s  {cue.text}", style=_STYLES[cue.kind])

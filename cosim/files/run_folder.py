@@ -1,0 +1,99 @@
+"""A run's folder: what is written as the run goes, and what can be read back from it."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.files.documents import naming, read_document, read_text
+
+Event = dict[str, Any]
+
+PROBLEM, PLAN, EVENTS, SUMMARY, REPORT = ("problem.json", "plan.json", "events.jsonl", "summary.json", "report.html")
+SCENE, SNAPSHOTS = "scene.toml", "snapshots"
+
+
+def require_unused(folder: Path | None) -> None:
+    """Refuse a folder that holds anything a run would overwrite."""
+    if folder is not None:
+        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM):
+            if (folder / name).exists():
+                raise InputError(f"{folder}: already holds {name}, which a run would overwrite; choose another --out")
+
+
+def claim(folder: Path | None, seed: int) -> Path:
+    """Take a folder for one run; by default a new one under `runs/`."""
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-seed{seed}"
+    for attempt in count(1):
+        path = folder or Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+        require_unused(folder)
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be used as a run's folder: {error.strerror}") from None
+        try:
+            (path / EVENTS).touch(exist_ok=False)  # atomic, so two runs never share a folder
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        break
+    return path
+
+
+def append_event(folder: Path, event: Event) -> None:
+    with (folder / EVENTS).open("a", encoding="utf-8") as file:
+        file.write(json.dumps(event, ensure_ascii=False) + "\n")
+
+
+def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any]:
+    """The content of `summary.json`, for events that begin with `begin` and end with `end`."""
+    first, last = events[0], events[-1]
+    starts = {event["task"]: event for event in events if event["kind"] == "start"}
+    toppled = {name for event in events if event["kind"] == "topple" for name in event["tasks"]}
+    return {
+        "status": last["status"],
+        "message": last["message"],
+        "sim": first["sim"],
+        "simulator": first["simulator"],
+        "seed": first["seed"],
+        "sim_seconds": last["time"],
+        "wall_seconds": last["wall_seconds"],
+        "planned_makespan": planned_makespan,
+        "collisions": sum(event["kind"] == "collision" for event in events),
+        "reallocations": [{"time": e["time"], "reason": e["reason"]} for e in events if e["kind"] == "reallocate"],
+        "shortfalls": {name: q for e in events if e["kind"] == "review" for name, q in e["shortfalls"].items()},
+        "tasks": [
+            {
+                "name": event["task"],
+                "agents": starts[event["task"]]["agents"],
+                "supervisors": starts[event["task"]]["supervisors"],
+                "start": starts[event["task"]]["time"],
+                "end": event["time"],
+                **{key: event[key] for key in ("error", "quality", "intervened")},
+            }
+            for event in events
+            if event["kind"] == "finish" and event["task"] not in toppled
+        ],
+    }
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    problem: dict[str, Any]
+    plan: dict[str, Any]
+    summary: dict[str, Any]
+    events: list[Event]
+    snapshots: list[Path]
+
+
+def read_run(folder: Path) -> StoredRun:
+    with naming(folder / EVENTS):
+        # Whatever follows the last line break is an event that a crash cut short.
+        events = [json.loads(line) for line in read_text(folder / EVENTS).split("\n")[:-1]]
+    problem, plan, summary = (read_document(folder / name) for name in (PROBLEM, PLAN, SUMMARY))
+    return StoredRun(problem, plan, summary, events, sorted((folder / SNAPSHOTS).glob("*.png")))

@@ -1,0 +1,36 @@
+"""The look that all charts share, and how they become files."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 11.0
+INK, ACCENT, CALM = "#23303d", "#c2410c", "#4a7fb5"
+
+
+def render(draw: Callable[[], Figure], file_format: str) -> bytes:
+    # Names stay text: `$` starts no formula, and in SVG the reader's own fonts draw any script.
+    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "cosim"}
+    buffer = io.BytesIO()
+    with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+        if file_format == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if file_format == "svg" else None
+        draw().savefig(buffer, format=file_format, dpi=130, metadata=metadata)
+    return buffer.getvalue()
+
+
+def tidy(axes: Axes, grid: Literal["x", "y"]) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis=grid, color="#e4e8ec")
+    axes.set_axisbelow(True)
+
+
+def mark_times(axes: Axes, times: Sequence[float]) -> None:
+    for time in times:
+        axes.axvline(time, color=ACCENT, linestyle=":", linewidth=1.3, zorder=3)

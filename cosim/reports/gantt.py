@@ -1,0 +1,58 @@
+"""Gantt charts: one lane per agent, with supervision as dashed lines."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cosim.reports.figures import ACCENT, INK, WIDTH, mark_times, tidy
+
+Entries = Sequence[Mapping[str, Any]]
+
+_CHARACTERS_ACROSS = 125
+
+
+def gantt(agents: Sequence[str], charts: Mapping[str, Entries], reallocations: Sequence[float] = ()) -> Figure:
+    """One chart per title, on a common time axis. Re-allocations are marked on the last."""
+    figure = Figure(figsize=(WIDTH, 0.6 + len(charts) * (0.55 + 0.42 * len(agents))), layout="constrained")
+    everything = [task for tasks in charts.values() for task in tasks]
+    horizon = 1.01 * max([0.0, *(task["end"] for task in everything), *reallocations]) or 1.0
+    palette = [colour for name in ("Set3", "Pastel1") for colour in colormaps[name](range(8))]
+    names = dict.fromkeys(task["name"] for task in everything)
+    colours = {name: palette[index % len(palette)] for index, name in enumerate(names)}
+    all_axes = figure.subplots(len(charts), sharex=True, squeeze=False)[:, 0]
+    for axes, (title, tasks) in zip(all_axes, charts.items(), strict=True):
+        _draw(axes, agents, tasks, colours, horizon)
+        axes.set_title(title, loc="left", fontsize=11)
+    all_axes[-1].set_xlabel("time (s)")
+    mark_times(all_axes[-1], reallocations)
+    legend = [Line2D([], [], color=INK, linestyle="--", label="supervision")]
+    legend += [Line2D([], [], color=ACCENT, linestyle=":", label="re-allocation")] * bool(reallocations)
+    all_axes[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
+    return figure
+
+
+def _draw(axes: Axes, agents: Sequence[str], tasks: Entries, colours: Mapping[str, Any], horizon: float) -> None:
+    for lane, agent in enumerate(agents):
+        done = [task for task in tasks if agent in task["agents"]]
+        spans = [(task["start"], task["end"] - task["start"]) for task in done]
+        faces = [colours[task["name"]] for task in done]
+        axes.broken_barh(spans, (lane - 0.34, 0.68), facecolors=faces, edgecolor=INK, linewidth=0.6, zorder=2)
+        for task in done:
+            _label(axes, task, lane, horizon)
+        for task in (task for task in tasks if agent in task["supervisors"]):
+            ends = [task["start"], task["end"]]
+            axes.plot(ends, [lane + 0.15] * 2, color=INK, linestyle="--", linewidth=1.2, marker="|", markersize=7)
+            _label(axes, task, lane - 0.14, horizon)
+    axes.set_yticks(range(len(agents)), agents)
+    axes.set(xlim=(0, horizon), ylim=(max(len(agents), 1) - 0.5, -0.5))
+    tidy(axes, grid="x")
+
+
+def _label(axes: Axes, task: Mapping[str, Any], height: float, horizon: float) -> None:
+    room = int(_CHARACTERS_ACROSS * (task["end"] - task["start"]) / horizon)
+    name = task["name"] if len(task["name"]) <= room else task["name"][: room - 1] + "…" if room > 3 else ""
+    axes.text((task["start"] + task["end"]) / 2, height, name, ha="center", va="center", fontsize=9, color=INK)

@@ -1,0 +1,53 @@
+"""Charts of what was measured during a run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cosim.reports.figures import ACCENT, CALM, INK, WIDTH, mark_times, tidy
+
+Entries = Sequence[Mapping[str, Any]]
+
+_CORRECTED = "#5aa469"
+_MOST_LABELS = 60
+
+
+def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
+    errors = [1000 * task["error"] for task in tasks if task["error"] is not None]
+    panels = {"quality": [task["quality"] for task in tasks]} | ({"position error (mm)": errors} if errors else {})
+    figure = Figure(figsize=(WIDTH, 0.9 + 1.8 * len(panels)), layout="constrained")
+    all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    colours = [_CORRECTED if task["intervened"] else CALM for task in tasks]
+    for axes, (label, values) in zip(all_axes, panels.items(), strict=True):
+        axes.bar(range(len(tasks)), values, color=colours, width=0.65)
+        axes.set_ylabel(label)
+        tidy(axes, grid="y")
+    names = [task["name"][:20] for task in tasks] if len(tasks) <= _MOST_LABELS else []
+    all_axes[-1].set_xticks(range(len(names)), names, rotation=90 if sum(map(len, names)) > 80 else 0)
+    all_axes[-1].set_xlabel("task, in the order finished")
+    all_axes[0].set_ylim(0, 1.05)
+    legend = [all_axes[0].axhline(min_quality, color=INK, linestyle="--", linewidth=1, label="minimum quality")]
+    legend += [Patch(color=CALM, label="as done"), Patch(color=_CORRECTED, label="after an intervention")]
+    figure.legend(handles=legend, loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def delta_over_time(reviews: Entries, threshold: float | None, reallocations: Sequence[float]) -> Figure:
+    figure = Figure(figsize=(WIDTH, 2.8), layout="constrained")
+    axes = figure.subplots()
+    deltas = [review["delta"] for review in reviews]
+    axes.plot([review["time"] for review in reviews], deltas, "o-", color=CALM, label="delta", clip_on=False)
+    if threshold is not None:
+        axes.axhline(threshold, color=INK, linestyle="--", linewidth=1, label="threshold")
+    if reallocations:
+        axes.plot([], [], color=ACCENT, linestyle=":", label="re-allocation")
+    mark_times(axes, reallocations)
+    if max(deltas, default=0) > 3:  # a remaining cost near zero makes delta leap, which would flatten the rest
+        axes.set_yscale("symlog", linthresh=1, linscale=2)
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="time (s)", ylabel="delta", xlim=(0, None), ylim=(0, None))
+    tidy(axes, grid="y")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure

@@ -1,0 +1,57 @@
+"""`report.html`: one page that needs no other file."""
+
+import base64
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from PIL import Image
+
+from cosim.allocation.changes import describe_changes
+from cosim.files.documents import write_atomically
+from cosim.files.run_folder import REPORT, read_run
+from cosim.operator.cues import cue
+from cosim.reports.figures import render
+from cosim.reports.gantt import gantt
+from cosim.reports.measurements import delta_over_time, quality_and_error
+
+
+def write_report(folder: Path) -> None:
+    run = read_run(folder)
+    begin, tasks = run.events[0], run.summary["tasks"]
+    reallocations = [event for event in run.events if event["kind"] == "reallocate"]
+    times = [event["time"] for event in reallocations]
+    agents = [agent["name"] for agent in run.problem["agents"]]
+    reviews = [event for event in run.events if event["kind"] == "review"]
+    cues = [(event["time"], cue(event, ())) for event in run.events]
+    moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
+    templates = Environment(loader=PackageLoader("cosim.reports", "."), autoescape=True, undefined=StrictUndefined)
+    page = templates.get_template("report.html.jinja").render(
+        begin=begin,
+        summary=run.summary,
+        problem=run.problem,
+        plan=run.plan,
+        planned={task["name"]: task for task in run.plan["tasks"]},
+        pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
+        gantt=_svg(lambda: gantt(agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
+        quality=_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
+        delta=_svg(lambda: delta_over_time(reviews, begin["threshold"], times)),
+        reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
+        troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
+    )
+    write_atomically(folder / REPORT, page)
+
+
+def _svg(draw: Callable[[], Figure]) -> Markup:
+    text = render(draw, "svg").decode()
+    return Markup(text[text.index("<svg") :])
+
+
+def _embedded(picture: Path) -> str:
+    buffer = io.BytesIO()
+    with Image.open(picture) as image:
+        image.convert("RGB").save(buffer, "JPEG", quality=85)
+    return "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()

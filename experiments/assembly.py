@@ -1,0 +1,61 @@
+"""Run the paper's assembly over many seeds, and report outcome, speed and memory.
+
+Each run is the whole `cosim run --headless` command in a process of its own, so the figures include
+start-up, planning and the report. Exits 1 if a target is missed. Needs Linux or macOS.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+MIN_SPEED = 30
+MAX_MEGABYTES = 500
+
+
+def run(seed: int, solver: str, folder: Path) -> tuple[bool, float, float]:
+    """Whether it completed without a collision, its speed against real time, and its peak megabytes."""
+    options = ["--headless", "--seed", str(seed), "--solver", solver, "--out", str(folder)]
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cosim", "run", *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    usage = os.wait4(process.pid, 0)[2]
+    wall = time.perf_counter() - began
+    summary = json.loads((folder / "summary.json").read_text())
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    speed = summary["sim_seconds"] / wall
+    print(
+        f"{solver:6} seed {seed:3}: {summary['status']}, {len(summary['tasks'])} tasks, "
+        f"{summary['collisions']} collisions, {len(summary['reallocations'])} re-allocations, "
+        f"{summary['sim_seconds']:.0f} s at {speed:.0f}x, {megabytes:.0f} MB {summary['message'] or ''}",
+        flush=True,
+    )
+    return summary["status"] == "completed" and not summary["collisions"], speed, megabytes
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--solvers", nargs="+", default=["gurobi", "highs"])
+    arguments = parser.parse_args()
+    met = True
+    with tempfile.TemporaryDirectory() as scratch:
+        for solver in arguments.solvers:
+            results = [run(seed, solver, Path(scratch, f"{solver}{seed}")) for seed in range(1, arguments.seeds + 1)]
+            clean, speeds, megabytes = zip(*results, strict=True)
+            print(
+                f"{solver}: {sum(clean)} of {len(clean)} clean; {statistics.median(speeds):.0f}x real time at the "
+                f"median and {min(speeds):.0f}x at the slowest; peak {max(megabytes):.0f} MB"
+            )
+            met &= all(clean) and min(speeds) >= MIN_SPEED and max(megabytes) < MAX_MEGABYTES
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
