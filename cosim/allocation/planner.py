@@ -12,9 +12,10 @@ from cosim.allocation.modes import useful_modes
 from cosim.allocation.plan import Plan
 from cosim.allocation.problem import TOLERANCE, Problem, Situation
 from cosim.allocation.schedule import Schedule, greedy
+from cosim.allocation.solvers import Solver
 from cosim.errors import CosimError, InputError, UnavailableError, unknown
 
-SOLVERS = ("auto", "gurobi", "highs")
+SOLVERS = tuple(solver.value for solver in Solver)
 OPTIMALITY_GAP = 1e-6
 
 _log = logging.getLogger(__name__)

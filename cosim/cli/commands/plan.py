@@ -1,0 +1,22 @@
+"""The arguments of `cosim plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.allocation.solvers import Solver
+from cosim.cli.options import AnyFile, SolverOption, TimeLimit
+
+
+def plan(
+    file: AnyFile = None,
+    solver: SolverOption = Solver.AUTO,
+    time_limit: TimeLimit = 60.0,
+    json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .svg or .pdf.")] = None,
+) -> None:
+    """Decide who does each task, who supervises it and when."""
+    from cosim.cli.plan import print_plan
+
+    print_plan(file, solver.value, time_limit, json, gantt)

@@ -1,0 +1,31 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cosim.files.loading import load
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(params=["gurobi", "highs"])
+def solver(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference problems in ../shared are not on this machine")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def assembly():
+    return load(None)

@@ -1,0 +1,89 @@
+"""Small problems for tests, and their optimum by brute force."""
+
+import math
+from itertools import combinations, permutations, product
+
+from hypothesis import strategies as st
+
+from cosim import Agent, Problem, Task
+
+R1, R2, H1, H2 = Agent("r1", "robot"), Agent("r2", "robot"), Agent("h1", "human"), Agent("h2", "human")
+
+
+@st.composite
+def problems(draw, max_tasks=4):
+    # Coarse values, so that ties and qualities exactly at the minimum are common.
+    share = st.sampled_from([0.0, 0.1, 0.4, 0.5, 0.7, 0.8, 1.0])
+    agents = draw(st.sampled_from([(R1, H1), (R1, R2, H1), (R1, H1, H2), (R1, R2)]))
+    names = [agent.name for agent in agents]
+    humans = [agent.name for agent in agents if agent.kind == "human"]
+    tasks = []
+    for index in range(draw(st.integers(1, max_tasks))):
+        crew = draw(st.sampled_from([1, 1, 1, 2]))
+        able = draw(st.lists(st.sampled_from(names), min_size=crew, unique=True))
+        earlier = st.lists(st.sampled_from([task.name for task in tasks]), max_size=1) if tasks else st.just([])
+        tasks.append(
+            Task(
+                f"t{index}",
+                {agent: draw(st.sampled_from([0.0, 1.0, 2.5, 7.0, 10.0, 13.37])) for agent in able},
+                group=draw(st.sampled_from([None, "a", "b"])),
+                crew=crew,
+                after=draw(earlier),
+                apart_from=draw(earlier),
+                quality={agent: draw(share) for agent in names},
+                workload={agent: draw(share) for agent in names},
+                supervision_quality={human: draw(share) for human in humans},
+                supervision_workload={human: draw(share) for human in humans},
+            )
+        )
+    return Problem(
+        agents,
+        draw(st.permutations(tasks)),
+        min_quality=draw(st.sampled_from([0.0, 0.4, 0.8])),
+        time_scale=draw(st.sampled_from([None, 5.0, 100.0])),
+    )
+
+
+def brute_force(problem, busy_until=None, not_before=None):
+    """The least cost and the fewest supervisions at that cost, or None, from every staffing in every order."""
+    scale = problem.time_scale or sum(max(task.duration.values()) for task in problem.tasks) or 1
+    orders = [
+        order
+        for order in permutations(problem.tasks)
+        if all(set(task.after) <= {t.name for t in order[:place]} for place, task in enumerate(order))
+    ]
+    results = []
+    for staffings in product(*(_staffings(problem, task) for task in problem.tasks)):
+        chosen = dict(zip((task.name for task in problem.tasks), staffings, strict=True))
+        makespan = min(_makespan(order, chosen, busy_until or {}, not_before or {}) for order in orders)
+        results.append((makespan / scale + sum(s[2] for s in staffings), sum(len(s[1]) for s in staffings)))
+    if not results:
+        return None
+    least = min(cost for cost, _ in results)
+    return least, min(count for cost, count in results if math.isclose(cost, least, abs_tol=1e-9))
+
+
+def _staffings(problem, task):
+    for crew in combinations(task.duration, task.crew):
+        able = [human for human, quality in task.supervision_quality.items() if quality and human not in crew]
+        for watchers in (each for count in range(len(able) + 1) for each in combinations(able, count)):
+            quality = sum(task.quality.get(a, 1) for a in crew) + sum(task.supervision_quality[h] for h in watchers)
+            workload = sum(task.workload.get(a, 0) for a in crew)
+            workload += sum(task.supervision_workload.get(h, 0) for h in watchers)
+            if quality >= problem.min_quality - 1e-9:
+                yield crew, watchers, workload - quality
+
+
+def _makespan(order, chosen, busy_until, not_before):
+    free, ends = dict(busy_until), {}
+    for place, task in enumerate(order):
+        crew, watchers, _ = chosen[task.name]
+        waits = [not_before.get(task.name, 0), *(free.get(agent, 0) for agent in crew + watchers)]
+        waits += [
+            ends[t.name]
+            for t in order[:place]
+            if t.name in (*task.after, *task.apart_from) or task.name in t.apart_from
+        ]
+        ends[task.name] = max(waits) + max(task.duration[agent] for agent in crew)
+        free |= dict.fromkeys(crew + watchers, ends[task.name])
+    return max([*ends.values(), *busy_until.values()])
