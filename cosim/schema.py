@@ -27,12 +27,19 @@ class Record(BaseModel):
 
 
 class Tables(Record):
-    """The four tables of a group, which a task or part may override agent by agent."""
+    """The tables of a group, which a task or part may override agent by agent."""
 
     quality: ByAgent = Field(default_factory=dict)
     workload: ByAgent = Field(default_factory=dict)
     supervision_quality: ByAgent = Field(default_factory=dict)
     supervision_workload: ByAgent = Field(default_factory=dict)
+    preference: ByAgent = Field(default_factory=dict)
+
+
+class WeightsEntry(Record):
+    makespan: Amount = 1.0
+    quality: Amount = 1.0
+    workload: Amount = 1.0
 
 
 class Work(Tables):

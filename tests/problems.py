@@ -1,11 +1,13 @@
 """Small problems for tests, and their optimum by brute force."""
 
 import math
+from dataclasses import replace
 from itertools import combinations, permutations, product
 
 from hypothesis import strategies as st
 
-from cosim import Agent, Problem, Task
+from cosim import Agent, Assignment, Problem, Task
+from cosim.allocation.problem import Situation, Weights
 
 R1, R2, H1, H2 = Agent("r1", "robot"), Agent("r2", "robot"), Agent("h1", "human"), Agent("h2", "human")
 
@@ -44,8 +46,33 @@ def problems(draw, max_tasks=4):
     )
 
 
-def brute_force(problem, busy_until=None, not_before=None):
+@st.composite
+def with_options(draw, max_tasks=4):
+    """A problem and a situation with any mix of the options that the paper does not have."""
+    problem = draw(problems(max_tasks))
+    liking, weight = st.sampled_from([0.0, -1.0, -0.2, 0.3, 1.0]), st.sampled_from([1.0, 0.0, 0.5, 3.0])
+    tasks = [replace(task, preference={human: draw(liking) for human in problem.humans}) for task in problem.tasks]
+    shown = {}
+    for task in tasks:
+        if draw(st.booleans()):
+            agents = draw(st.permutations([agent.name for agent in problem.agents]))
+            watchers = tuple(a for a in agents[task.crew :] if a in problem.humans and draw(st.booleans()))
+            shown[task.name] = Assignment(task.name, tuple(agents[: task.crew]), watchers, 0, 0)
+    problem = replace(
+        problem,
+        tasks=tasks,
+        weights=Weights(draw(weight), draw(weight), draw(weight)),
+        quality_model=draw(st.sampled_from(["sum", "min", "max"])),
+    )
+    time = st.sampled_from([0.0, 3.0, 1 / 3, 12.5])
+    busy_until, not_before = {"r1": draw(time)}, {tasks[0].name: draw(time)}
+    switching_cost = draw(st.sampled_from([0.0, 0.1, 0.6, 2.0]))
+    return problem, Situation(draw(time), busy_until, not_before, shown=shown, switching_cost=switching_cost)
+
+
+def brute_force(problem, situation=None):
     """The least cost and the fewest supervisions at that cost, or None, from every staffing in every order."""
+    situation = situation or Situation()
     scale = problem.time_scale or sum(max(task.duration.values()) for task in problem.tasks) or 1
     orders = [
         order
@@ -53,32 +80,48 @@ def brute_force(problem, busy_until=None, not_before=None):
         if all(set(task.after) <= {t.name for t in order[:place]} for place, task in enumerate(order))
     ]
     results = []
-    for staffings in product(*(_staffings(problem, task) for task in problem.tasks)):
+    for staffings in product(*(staffings_of(problem, situation, task) for task in problem.tasks)):
         chosen = dict(zip((task.name for task in problem.tasks), staffings, strict=True))
-        makespan = min(_makespan(order, chosen, busy_until or {}, not_before or {}) for order in orders)
-        results.append((makespan / scale + sum(s[2] for s in staffings), sum(len(s[1]) for s in staffings)))
+        makespan = min(_makespan(order, chosen, situation) for order in orders)
+        cost = problem.weights.makespan * makespan / scale + sum(s[2] for s in staffings)
+        results.append((cost, sum(len(s[1]) for s in staffings)))
     if not results:
         return None
     least = min(cost for cost, _ in results)
     return least, min(count for cost, count in results if math.isclose(cost, least, abs_tol=1e-9))
 
 
-def _staffings(problem, task):
+def staffings_of(problem, situation, task):
+    """Every allowed (crew, supervisors, cost)."""
+    combine = {"sum": sum, "min": min, "max": max}[problem.quality_model]
     for crew in combinations(task.duration, task.crew):
         able = [human for human, quality in task.supervision_quality.items() if quality and human not in crew]
         for watchers in (each for count in range(len(able) + 1) for each in combinations(able, count)):
-            quality = sum(task.quality.get(a, 1) for a in crew) + sum(task.supervision_quality[h] for h in watchers)
+            quality = combine([task.quality.get(a, 1) for a in crew] + [task.supervision_quality[h] for h in watchers])
             workload = sum(task.workload.get(a, 0) for a in crew)
             workload += sum(task.supervision_workload.get(h, 0) for h in watchers)
+            cost = problem.weights.workload * workload - problem.weights.quality * quality
+            cost -= sum(task.preference.get(a, 0) for a in crew)
+            if told := situation.shown.get(task.name):
+                roles = ((_role(h, crew, watchers), _role(h, told.agents, told.supervisors)) for h in problem.humans)
+                cost += situation.switching_cost * sum(new != old for new, old in roles)
             if quality >= problem.min_quality - 1e-9:
-                yield crew, watchers, workload - quality
+                yield crew, watchers, cost
 
 
-def _makespan(order, chosen, busy_until, not_before):
-    free, ends = dict(busy_until), {}
+def _role(human, crew, watchers):
+    return "does" if human in crew else "supervises" if human in watchers else "none"
+
+
+def _makespan(order, chosen, situation):
+    free, ends = dict(situation.busy_until), {}
     for place, task in enumerate(order):
         crew, watchers, _ = chosen[task.name]
-        waits = [not_before.get(task.name, 0), *(free.get(agent, 0) for agent in crew + watchers)]
+        waits = [
+            situation.now,
+            situation.not_before.get(task.name, 0),
+            *(free.get(agent, 0) for agent in crew + watchers),
+        ]
         waits += [
             ends[t.name]
             for t in order[:place]
@@ -86,4 +129,4 @@ def _makespan(order, chosen, busy_until, not_before):
         ]
         ends[task.name] = max(waits) + max(task.duration[agent] for agent in crew)
         free |= dict.fromkeys(crew + watchers, ends[task.name])
-    return max([*ends.values(), *busy_until.values()])
+    return max([*ends.values(), *situation.busy_until.values()])

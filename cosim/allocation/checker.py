@@ -45,7 +45,7 @@ def _staffing(problem: Problem, situation: Situation, task: Task, entry: Assignm
     for agent in entry.supervisors:
         if agent not in humans or task.supervision_quality.get(agent, 0) <= 0:
             yield f"'{agent}' cannot supervise task '{task.name}'"
-    if _quality(task, entry) < situation.lowered_quality.get(task.name, problem.min_quality) - _QUALITY:
+    if _quality(problem, task, entry) < situation.lowered_quality.get(task.name, problem.min_quality) - _QUALITY:
         yield f"task '{task.name}' is below the minimum quality"
 
 
@@ -84,16 +84,28 @@ def _totals(
     last = max([situation.now, *situation.busy_until.values(), *(entry.end for entry in plan)])
     if not abs(last - makespan) <= _SECONDS:
         yield f"the makespan is {last}, not {makespan}"
-    actual = last / (problem.time_scale or sum(max(task.duration.values()) for task in problem.tasks) or 1)
+    weights = problem.weights
+    actual = (
+        weights.makespan
+        * last
+        / (problem.time_scale or sum(max(task.duration.values()) for task in problem.tasks) or 1)
+    )
     for entry in plan:
         task = tasks[entry.name]
-        actual += sum(task.workload.get(agent, 0) for agent in entry.agents)
-        actual += sum(task.supervision_workload.get(agent, 0) for agent in entry.supervisors)
-        actual -= _quality(task, entry)
+        actual += weights.workload * sum(task.workload.get(agent, 0) for agent in entry.agents)
+        actual += weights.workload * sum(task.supervision_workload.get(agent, 0) for agent in entry.supervisors)
+        actual -= weights.quality * _quality(problem, task, entry)
+        actual -= sum(task.preference.get(agent, 0) for agent in entry.agents)
+        if told := situation.shown.get(entry.name):
+            moved = {*told.agents} ^ {*entry.agents} | {*told.supervisors} ^ {*entry.supervisors}
+            actual += situation.switching_cost * sum(a.kind == "human" and a.name in moved for a in problem.agents)
     if not math.isclose(actual, cost, rel_tol=1e-9, abs_tol=1e-9):
         yield f"the cost is {actual}, not {cost}"
 
 
-def _quality(task: Task, entry: Assignment) -> float:
-    doing = sum(task.quality.get(agent, 1) for agent in entry.agents)
-    return doing + sum(task.supervision_quality.get(agent, 0) for agent in entry.supervisors)
+def _quality(problem: Problem, task: Task, entry: Assignment) -> float:
+    each = [task.quality.get(agent, 1) for agent in entry.agents]
+    each += [task.supervision_quality.get(agent, 0) for agent in entry.supervisors]
+    if problem.quality_model == "sum":
+        return sum(each)
+    return min(each, default=0) if problem.quality_model == "min" else max(each, default=0)

@@ -41,7 +41,7 @@ class Formulation:
 
     def bound(self, objective_bound: float) -> float:
         """The cost that no plan can beat, given the solver's bound on the objective."""
-        offset = self._situation.now / self._problem.effective_time_scale
+        offset = self._situation.now * self._problem.cost_per_second
         return max(self._simple_bound, objective_bound / COST_UNITS + offset)
 
     @property
@@ -52,7 +52,7 @@ class Formulation:
     def seek_fewer_supervisions(self, than: int) -> None:
         """Turn this into the tie-break: the fewest supervisions at no more than the ceiling's cost."""
         count = [(column, float(len(mode.supervisors))) for row in self._picks.values() for column, mode in row]
-        offset = self._situation.now / self._problem.effective_time_scale
+        offset = self._situation.now * self._problem.cost_per_second
         self.milp.at_least(scaled(self._cost(), -1), -(self._ceiling - offset + TOLERANCE) * COST_UNITS)
         self.milp.at_least(scaled(count, -1), 1 - than)
         self.milp.minimise(count)
@@ -68,17 +68,17 @@ class Formulation:
 
     def _find_windows(self, modes: Mapping[str, Sequence[Mode]]) -> None:
         problem, situation = self._problem, self._situation
-        scale = problem.effective_time_scale
+        rate = problem.cost_per_second
         self._head, self._tail = heads(problem, situation, modes), tails(problem, modes)
         self._shortest = {name: min(mode.duration for mode in each) for name, each in modes.items()}
         cheapest = {name: min(mode.cost for mode in each) for name, each in modes.items()}
         earliest_end = max([situation.idle_at, *(self._head[name] + self._shortest[name] for name in modes)])
-        self._simple_bound = earliest_end / scale + sum(cheapest.values())
+        self._simple_bound = earliest_end * rate + sum(cheapest.values())
         slack = max(0.0, self._ceiling - self._simple_bound) + 10 * TOLERANCE
         self._modes = {name: [m for m in each if m.cost - cheapest[name] <= slack] for name, each in modes.items()}
         serial = max([situation.idle_at, *situation.not_before.values()])
         serial += sum(max(mode.duration for mode in each) for each in self._modes.values())
-        horizon = min(serial, earliest_end + slack * scale)
+        horizon = min(serial, earliest_end + slack / rate) if rate else serial
         # Times count from now in a unit that makes the horizon about 100, whatever the job's length.
         self._unit = (horizon - situation.now) / _TIME_UNITS or 1.0
         self._horizon = horizon + 1e-4 * self._unit
@@ -116,7 +116,7 @@ class Formulation:
 
     def _cost(self) -> Terms:
         staffing = [(pick, mode.cost) for picks in self._picks.values() for pick, mode in picks]
-        return scaled([(self._makespan, self._unit / self._problem.effective_time_scale), *staffing], COST_UNITS)
+        return scaled([(self._makespan, self._unit * self._problem.cost_per_second), *staffing], COST_UNITS)
 
     def _one_mode_each(self) -> None:
         for picks in self._picks.values():

@@ -46,10 +46,7 @@ class Planner:
         """`current` is a valid schedule that stays unless a better one is found."""
         began = time.perf_counter()
         deadline = began + self._time_limit
-        modes = {
-            task.name: useful_modes(problem, task, situation.lowered_quality.get(task.name, problem.min_quality))
-            for task in problem.tasks
-        }
+        modes = {task.name: useful_modes(problem, situation, task) for task in problem.tasks}
         best = _better(current, greedy(problem, situation, modes))
         model = Formulation(problem, situation, modes, best.cost)
         solver, solution = self._solve(model.milp, self._requested, deadline)

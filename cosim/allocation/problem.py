@@ -5,14 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from itertools import combinations
-from typing import Literal
+from typing import Literal, get_args
 
+from cosim.allocation.plan import Assignment
 from cosim.errors import InputError, require_unique, unknown
 
 TOLERANCE = 1e-9
 """Qualities and costs this close are equal: 0.1 + 0.7 has to reach 0.8."""
 
-TABLES = ("quality", "workload", "supervision_quality", "supervision_workload")
+TABLES = ("quality", "workload", "supervision_quality", "supervision_workload", "preference")
+
+QualityModel = Literal["sum", "min", "max"]
+
+_ONLY_HUMANS = {"supervision_quality": "supervise", "preference": "have preferences"}
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,9 @@ class Task:
     """One piece of work. Every table maps an agent's name to a value.
 
     An agent without a `duration` (seconds) cannot do the task. Left out, `quality` is 1 and the other
-    tables are 0; a supervision quality of 0 means "cannot supervise". Tasks of one `group` share what is
-    measured about any of them.
+    tables are 0; a supervision quality of 0 means "cannot supervise". A human's `preference` (-1 to 1)
+    comes off the cost when they are in the crew. Tasks of one `group` share what is measured about any of
+    them.
     """
 
     name: str
@@ -42,6 +48,20 @@ class Task:
     workload: Mapping[str, float] = field(default_factory=dict)
     supervision_quality: Mapping[str, float] = field(default_factory=dict)
     supervision_workload: Mapping[str, float] = field(default_factory=dict)
+    preference: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What each term of the objective counts for. The paper's are all 1."""
+
+    makespan: float = 1.0
+    quality: float = 1.0
+    workload: float = 1.0
+
+    def __post_init__(self) -> None:
+        for term, weight in vars(self).items():
+            require_amount(f"weights.{term}", weight)
 
 
 @dataclass(frozen=True)
@@ -49,7 +69,7 @@ class Problem:
     """Agents and tasks to allocate. Raises `InputError` if a name or value is wrong.
 
     `time_scale` is the paper's T_M in seconds. Tasks whose locations are closer than `separation` metres
-    never overlap.
+    never overlap. `quality_model` makes a task's quality from that of everyone involved in it.
     """
 
     agents: Sequence[Agent]
@@ -58,6 +78,8 @@ class Problem:
     min_quality: float = 0.0
     time_scale: float | None = None
     separation: float = 0.0
+    weights: Weights = field(default_factory=Weights)
+    quality_model: QualityModel = "sum"
 
     def __post_init__(self) -> None:
         require_unique("agents", (agent.name for agent in self.agents))
@@ -69,6 +91,10 @@ class Problem:
         require_amount("separation", self.separation)
         if self.time_scale is not None and not 0 < self.time_scale < math.inf:
             raise InputError(f"time_scale: must be a positive number of seconds, not {self.time_scale}")
+        if not isinstance(self.weights, Weights):
+            raise InputError(f"weights: must be a Weights, not {self.weights!r}")
+        if self.quality_model not in get_args(QualityModel):
+            raise InputError(f"quality_model: {unknown('model', str(self.quality_model), get_args(QualityModel))}")
         for task in self.tasks:
             self._validate(task)
 
@@ -84,6 +110,11 @@ class Problem:
     def effective_time_scale(self) -> float:
         """T_M as given, or else the sum of every task's longest duration."""
         return self.time_scale or sum(max(task.duration.values(), default=0.0) for task in self.tasks) or 1.0
+
+    @property
+    def cost_per_second(self) -> float:
+        """What one second of makespan adds to the cost."""
+        return self.weights.makespan / self.effective_time_scale
 
     @cached_property
     def apart(self) -> dict[str, set[str]]:
@@ -127,6 +158,13 @@ class Situation:
     """By task."""
     lowered_quality: Mapping[str, float] = field(default_factory=dict)
     """By task: what to demand where the problem's minimum is out of reach."""
+    shown: Mapping[str, Assignment] = field(default_factory=dict)
+    """By task: the staffing that the humans have been told of."""
+    switching_cost: float = 0.0
+    """Charged for each task in `shown` and each human whose role in it changes."""
+
+    def __post_init__(self) -> None:
+        require_amount("switching_cost", self.switching_cost)
 
     @property
     def idle_at(self) -> float:
@@ -144,6 +182,10 @@ def validate_table(owner: str, table: str, values: Mapping[str, float], agents: 
     for agent, value in values.items():
         if agent not in kinds:
             raise InputError(f"{owner}.{table}: {unknown('agent', agent, kinds)}")
-        require_amount(f"{owner}.{table}.{agent}", value, 1 if table.endswith("quality") else math.inf)
-        if table == "supervision_quality" and value > 0 and kinds[agent] == "robot":
-            raise InputError(f"{owner}.{table}.{agent}: '{agent}' is a robot, and only humans supervise")
+        key = f"{owner}.{table}.{agent}"
+        if table != "preference":
+            require_amount(key, value, 1 if table.endswith("quality") else math.inf)
+        elif not -1 <= value <= 1:
+            raise InputError(f"{key}: must be between -1 and 1, not {value:g}")
+        if value and kinds[agent] == "robot" and table in _ONLY_HUMANS:
+            raise InputError(f"{key}: '{agent}' is a robot, and only humans {_ONLY_HUMANS[table]}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from cosim.allocation.modes import Mode, make_mode
+from cosim.allocation.modes import Mode, staffing_in
 from cosim.allocation.plan import Assignment
 from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import Problem, Situation
@@ -48,7 +48,7 @@ class Timeline:
     def schedule(self) -> Schedule:
         tasks = tuple(self._placed[task.name] for task in self._problem.tasks)
         makespan = max([self._situation.idle_at, *(task.end for task in tasks)])
-        return Schedule(tasks, makespan, makespan / self._problem.effective_time_scale + self._staffing_cost)
+        return Schedule(tasks, makespan, makespan * self._problem.cost_per_second + self._staffing_cost)
 
 
 def sequence(problem: Problem, tasks: Iterable[Assignment]) -> list[Assignment]:
@@ -63,7 +63,9 @@ def retime(problem: Problem, situation: Situation, ordered: Sequence[Assignment]
     """Keep staffing and order, and start every task as early as they allow."""
     timeline = Timeline(problem, situation)
     for task in ordered:
-        timeline.append(task.name, make_mode(problem.by_name[task.name], task.agents, task.supervisors))
+        timeline.append(
+            task.name, staffing_in(problem, situation, problem.by_name[task.name], task.agents, task.supervisors)
+        )
     return timeline.schedule()
 
 
@@ -71,9 +73,11 @@ def greedy(problem: Problem, situation: Situation, modes: Mapping[str, Sequence[
     """A quick valid schedule: longest remaining chain first, each task in its cheapest mode at the time."""
     chain = {name: tail + min(m.duration for m in modes[name]) for name, tail in tails(problem, modes).items()}
     timeline = Timeline(problem, situation)
-    scale = problem.effective_time_scale
     for name in in_order(predecessors(problem), lambda name: -chain[name]):
-        costs = [mode.cost + (timeline.earliest(name, mode) + mode.duration) / scale for mode in modes[name]]
+        costs = [
+            mode.cost + (timeline.earliest(name, mode) + mode.duration) * problem.cost_per_second
+            for mode in modes[name]
+        ]
         timeline.append(name, modes[name][costs.index(min(costs))])
     return timeline.schedule()
 

@@ -7,9 +7,9 @@ from pydantic import Field
 
 from cosim.allocation.groups import make_task, validate_groups
 from cosim.allocation.plan import Plan
-from cosim.allocation.problem import Agent, Problem
+from cosim.allocation.problem import Agent, Problem, QualityModel, Weights
 from cosim.files.documents import parse, to_json
-from cosim.schema import ByAgent, Name, Number, Point, Record, Tables, Work
+from cosim.schema import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work
 
 
 class AgentEntry(Record):
@@ -27,6 +27,8 @@ class ProblemFile(Record):
     min_quality: Number = 0.0
     time_scale: Number | None = None
     separation: Number = 0.0
+    weights: WeightsEntry = WeightsEntry()
+    quality_model: QualityModel = "sum"
     agents: tuple[AgentEntry, ...]
     groups: dict[str, Tables] = Field(default_factory=dict)
     tasks: tuple[TaskEntry, ...]
@@ -37,7 +39,15 @@ def parse_problem(document: dict[str, Any]) -> Problem:
     agents = tuple(Agent(agent.name, agent.kind) for agent in file.agents)
     validate_groups(file.groups, "tasks", file.tasks, agents)
     tasks = tuple(make_task(task, file.groups, task.duration, task.location) for task in file.tasks)
-    return Problem(agents, tasks, min_quality=file.min_quality, time_scale=file.time_scale, separation=file.separation)
+    return Problem(
+        agents,
+        tasks,
+        min_quality=file.min_quality,
+        time_scale=file.time_scale,
+        separation=file.separation,
+        weights=Weights(**file.weights.model_dump()),
+        quality_model=file.quality_model,
+    )
 
 
 def problem_json(problem: Problem) -> str:
@@ -46,6 +56,8 @@ def problem_json(problem: Problem) -> str:
             "min_quality": problem.min_quality,
             "time_scale": problem.effective_time_scale,
             "separation": problem.separation,
+            **({} if problem.weights == Weights() else {"weights": asdict(problem.weights)}),
+            **({} if problem.quality_model == "sum" else {"quality_model": problem.quality_model}),
             "agents": [asdict(agent) for agent in problem.agents],
             "tasks": [
                 {key: value for key, value in asdict(task).items() if value or key == "duration"}

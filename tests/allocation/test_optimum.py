@@ -6,7 +6,7 @@ from cosim import InfeasibleError, load_problem, solve
 from cosim.allocation.planner import Planner
 from cosim.allocation.problem import Situation
 from experiments import as_printed
-from tests.problems import brute_force, problems
+from tests.problems import brute_force, problems, with_options
 
 
 @given(problems())
@@ -27,10 +27,20 @@ def test_matches_brute_force_in_cost_and_in_supervisions(solver, problem):
 @given(problems(), st.floats(0, 20), st.floats(0, 20))
 def test_matches_brute_force_around_running_work(solver, problem, busy, release):
     busy_until, not_before = {"r1": busy}, {problem.tasks[0].name: release}
-    expected = brute_force(problem, busy_until, not_before)
+    expected = brute_force(problem, Situation(0.0, busy_until, not_before))
     assume(expected)
     plan = Planner(solver, 10).plan(problem, Situation(0.0, busy_until, not_before))
     assert plan.cost == pytest.approx(expected[0], abs=1e-6)
+
+
+@given(with_options())
+@settings(max_examples=200)
+def test_matches_brute_force_with_every_option(solver, case):
+    expected = brute_force(*case)
+    assume(expected)
+    plan = Planner(solver, 10).plan(*case)
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected[0], abs=1e-7))
+    assert sum(len(task.supervisors) for task in plan.tasks) == expected[1]
 
 
 @given(problems(max_tasks=6))
