@@ -21,8 +21,8 @@ def amount(text: str) -> typer.models.OptionInfo:
 
 
 _DEFAULT = "By default, the paper's assembly."
-SceneFile = Annotated[Path | None, typer.Argument(metavar="[SCENE]", help=f"A scene file. {_DEFAULT}")]
-AnyFile = Annotated[Path | None, typer.Argument(metavar="[PROBLEM_OR_SCENE]", help=f"TOML or JSON. {_DEFAULT}")]
+SceneFile = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
+AnyFile = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
 SolverOption = Annotated[Solver, typer.Option(help="auto takes Gurobi, and HiGHS if Gurobi cannot be used.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", callback=finite, help="Seconds allowed for each solve.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed and solver give the same run.")]

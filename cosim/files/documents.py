@@ -51,13 +51,15 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def parse_document(text: str, suffix: str) -> dict[str, Any]:
+    if not text.strip():
+        raise InputError("is empty")
     is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     if not isinstance(document, dict) or not document:
-        raise InputError("is empty, or holds something other than a table of keys")
+        raise InputError("holds no table of keys")
     version = document.get("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")

@@ -42,6 +42,7 @@ class MujocoWorld:
     def step(self, command: Command) -> State:
         model, data = self._model, self._data
         self._hidden_ghosts = command.hidden_ghosts
+        self._keep_awake({*self._holds, *command.holds})
         if command.holds != self._holds:
             self._change_holds(command.holds)
         for name, span in self._spans.items():
@@ -81,6 +82,12 @@ class MujocoWorld:
                     link, held = (self._body_pose(body) for body in (model.eq_obj1id[weld], model.eq_obj2id[weld]))
                     model.eq_data[weld, :10] = (0, 0, 0, *to_vector(inverse(link) @ held))
         self._holds = dict(holds)
+
+    def _keep_awake(self, parts: Set[str]) -> None:
+        """A part that was held still would fall asleep in mid-air when let go. A force of -0.0 prevents it."""
+        self._data.qfrc_applied[:] = 0.0
+        for part in parts:
+            self._data.qfrc_applied[self._joint_count + 6 * self._parts[part]] = -0.0
 
     def _body_pose(self, body: int) -> Array:
         return from_vector(np.concatenate([self._data.xpos[body], self._data.xquat[body]]))

@@ -1,0 +1,50 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+import cosim as package
+from tests.commands import cosim
+from tests.conftest import ROOT
+
+PROBLEM = ROOT / "tests" / "data" / "problem.toml"
+
+
+def test_json_is_all_that_standard_output_gets(solver):
+    plan = json.loads(cosim("plan", PROBLEM, "--json", "--solver", solver).stdout)
+    assert plan.keys() == {"format", "status", "solver", "cost", "bound", "makespan", "solve_seconds", "tasks"}
+    assert (plan["status"], plan["solver"], plan["makespan"]) == ("optimal", solver, 101)
+    assert plan["tasks"][1] == {"name": "right leg", "agents": ["r2"], "supervisors": ["h1"], "start": 0, "end": 38.5}
+
+
+def test_the_table_lists_every_task_and_the_chart_is_drawn(tmp_path):
+    result = cosim("plan", PROBLEM, "--gantt", tmp_path / "plan.png")
+    assert all(text in result.stdout for text in ("left leg", "Tischplatte für Zoë", "makespan 101.00 s"))
+    with Image.open(tmp_path / "plan.png") as chart:
+        assert len(chart.getcolors(1 << 20)) > 20
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("min_quality = 0.8", "min_quality = 1.9", "'left leg' cannot reach"),
+        ('group = "leg"', 'after = ["left leg"]', "cycle"),
+    ],
+)
+def test_an_infeasible_problem_exits_3(tmp_path, old, new, message):
+    (tmp_path / "p.toml").write_text(PROBLEM.read_text(encoding="utf-8").replace(old, new, 1), encoding="utf-8")
+    result = cosim("plan", tmp_path / "p.toml")
+    assert (result.returncode, result.stdout) == (3, "")
+    assert result.stderr.startswith(f"error: {tmp_path / 'p.toml'}: ")
+    assert message in result.stderr
+
+
+def test_help_and_import_load_no_heavy_library():
+    code = "import sys, cosim.cli.main; print(*{'numpy', 'pydantic', 'mujoco', 'matplotlib'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""
+
+
+def test_every_public_name_loads():
+    assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__
