@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from cosim.files.loading import load
+from cosim.worlds.coppelia.launcher import launched
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -29,3 +31,12 @@ def shared():
 @pytest.fixture(scope="session")
 def assembly():
     return load(None)
+
+
+@pytest.fixture(scope="module")
+def coppelia():
+    """The port and process id of a real CoppeliaSim, for one test file."""
+    if not os.environ.get("COPPELIASIM_ROOT"):
+        pytest.skip("COPPELIASIM_ROOT is not set, so there is no CoppeliaSim to test on")
+    with launched(None, headless=True) as started:
+        yield started

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from cosim.cli.commands.export import export
 from cosim.cli.commands.plan import plan
 from cosim.cli.commands.run import run
 from cosim.cli.commands.simulate import simulate
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, plan, simulate):
+for command in (run, plan, simulate, export):
     app.command()(command)
 
 

@@ -9,6 +9,7 @@ from typing import cast
 from cosim.cell.cell import Cell
 from cosim.cli.console import console
 from cosim.cli.runs import LoopOptions, Run
+from cosim.cli.simulators import Simulator
 from cosim.files import run_folder
 from cosim.files.documents import write_atomically
 from cosim.files.trace import TraceWriter
@@ -20,8 +21,7 @@ _PICTURE = (1280, 720)
 
 @dataclass(frozen=True)
 class PhysicsOptions:
-    sim: str
-    headless: bool
+    simulator: Simulator
     noise: float
     snapshots: bool
 
@@ -29,13 +29,13 @@ class PhysicsOptions:
 def run_physical(scene: Path | None, loop: LoopOptions, options: PhysicsOptions) -> None:
     run = Run(scene, loop, needs_scene=True)
     cell = cast(Cell, run.source.cell)
-    with closing(_open_world(cell, options)) as world:
+    with options.simulator.world(cell.blueprint) as world:
         # Taken first, so that a machine that cannot render says so before the run starts.
         first_picture = _png(world) if options.snapshots else None
         if cell.hands:
             console.print("The human is scripted.")
         with (
-            run.recorded(options.sim, world.description, lambda: world.state.time) as folder,
+            run.recorded(options.simulator.name, world.description, lambda: world.state.time) as folder,
             closing(TraceWriter(folder, cell.blueprint, tuple(cell.hands))) as trace,
         ):
             write_atomically(folder / run_folder.SCENE, run.source.text)
@@ -49,14 +49,6 @@ def run_physical(scene: Path | None, loop: LoopOptions, options: PhysicsOptions)
                 if options.snapshots and len(physical.floor.standing) > pictured:
                     pictured = len(physical.floor.standing)
                     write_atomically(folder / run_folder.SNAPSHOTS / f"{pictured:04}.png", _png(world))
-
-
-def _open_world(cell: Cell, options: PhysicsOptions) -> World:
-    from cosim.worlds.mujoco.world import MujocoWorld
-
-    if not options.headless:
-        console.print("MuJoCo runs without a window; --snapshots saves pictures.")
-    return MujocoWorld(cell.blueprint)
 
 
 def _png(world: World) -> bytes:

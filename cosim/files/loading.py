@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cosim.allocation.problem import Problem
 from cosim.errors import InputError
-from cosim.files.documents import naming, parse, parse_document, read_text
+from cosim.files.documents import naming, parse, parse_document, read_document, read_text
 from cosim.files.problem_file import parse_problem
 
 if TYPE_CHECKING:
@@ -60,3 +60,12 @@ def load(path: Path | None, *, needs_scene: bool = False) -> Source:
 
         cell = Cell(parse(Scene, document))
         return Source(path, text, derive_problem(cell), cell)
+
+
+def load_cell(path: Path) -> "Cell":
+    from cosim.cell.cell import Cell
+    from cosim.cell.scene import Scene
+
+    document = read_document(path)
+    with naming(path):
+        return Cell(parse(Scene, document))

@@ -6,11 +6,21 @@ from typing import Annotated
 import typer
 
 from cosim.allocation.solvers import Solver
-from cosim.cli.options import Out, SceneFile, Seed, SolverOption, Threshold, TimeLimit, amount
-
-
-class Sim(StrEnum):
-    MUJOCO = "mujoco"
+from cosim.cli.options import (
+    Host,
+    Launch,
+    Out,
+    Port,
+    SceneFile,
+    Seed,
+    Sim,
+    SimOption,
+    SolverOption,
+    Threshold,
+    TimeLimit,
+    amount,
+)
+from cosim.cli.simulators import Simulator
 
 
 class HumanInput(StrEnum):
@@ -20,7 +30,10 @@ class HumanInput(StrEnum):
 
 def run(
     scene: SceneFile = None,
-    sim: Annotated[Sim, typer.Option(help="The simulator.")] = Sim.MUJOCO,
+    sim: SimOption = Sim.MUJOCO,
+    host: Host = None,
+    port: Port = None,
+    launch: Launch = False,
     human: Annotated[HumanInput, typer.Option(help="Who moves the hand.")] = HumanInput.AUTO,
     headless: Annotated[bool, typer.Option("--headless", help="No window, and as fast as it goes.")] = False,
     seed: Seed = 1,
@@ -32,8 +45,11 @@ def run(
     out: Out = None,
 ) -> None:
     """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in."""
+    simulator = Simulator(sim.value, host, port, launch, headless)
+    simulator.require_reachable()
+
     from cosim.cli.physical import PhysicsOptions, run_physical
     from cosim.cli.runs import LoopOptions
 
     loop = LoopOptions(seed, solver.value, time_limit, threshold, out)
-    run_physical(scene, loop, PhysicsOptions(sim.value, headless, noise, snapshots))
+    run_physical(scene, loop, PhysicsOptions(simulator, noise, snapshots))

@@ -1,0 +1,60 @@
+"""Reach the simulator that the arguments ask for."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cosim.errors import InputError
+
+if TYPE_CHECKING:
+    from cosim.cell.blueprint import Blueprint
+    from cosim.worlds.coppelia.connection import Connection
+    from cosim.worlds.protocol import World
+
+
+@dataclass(frozen=True)
+class Simulator:
+    name: str
+    host: str | None
+    port: int | None
+    launch: bool
+    headless: bool
+
+    @property
+    def is_coppelia(self) -> bool:
+        return self.name == "coppelia"
+
+    def require_reachable(self) -> None:
+        """Fail at once on a wrong address, before the seconds that planning takes."""
+        if not self.is_coppelia and (self.host or self.port or self.launch):
+            raise InputError("--host, --port and --launch are for --sim coppelia")
+        if self.launch and self.host:
+            raise InputError("--launch starts CoppeliaSim on this machine, so it takes no --host")
+        if self.is_coppelia and not self.launch:
+            with self.connection():
+                pass
+
+    @contextmanager
+    def connection(self) -> Iterator["Connection"]:
+        from cosim.worlds.coppelia.connection import DEFAULT_HOST, DEFAULT_PORT, Connection
+        from cosim.worlds.coppelia.launcher import launched
+
+        with ExitStack() as stack:
+            port = stack.enter_context(launched(self.port, headless=self.headless))[0] if self.launch else self.port
+            yield stack.enter_context(closing(Connection(self.host or DEFAULT_HOST, port or DEFAULT_PORT)))
+
+    @contextmanager
+    def world(self, blueprint: "Blueprint", while_paused: Callable[[], None] = lambda: None) -> Iterator["World"]:
+        if self.is_coppelia:
+            from cosim.worlds.coppelia.world import CoppeliaWorld
+
+            with self.connection() as connection:
+                remote = CoppeliaWorld(connection, blueprint, display=not self.headless, while_paused=while_paused)
+                with closing(remote):
+                    yield remote
+        else:
+            from cosim.worlds.mujoco.world import MujocoWorld
+
+            with closing(MujocoWorld(blueprint)) as embedded:
+                yield embedded

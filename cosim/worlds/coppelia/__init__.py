@@ -1,0 +1,1 @@
+"""CoppeliaSim, over its ZMQ remote API."""

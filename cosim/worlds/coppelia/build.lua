@@ -1,0 +1,192 @@
+-- Builds a cell from a description (see description.py). Poses are x, y, z, qx, qy, qz, qw in the world.
+sim = require 'sim'
+
+local TAG = 'customData.cosim'
+local PRIMITIVES = {
+    box = sim.primitiveshape_cuboid,
+    cylinder = sim.primitiveshape_cylinder,
+    capsule = sim.primitiveshape_capsule,
+    ellipsoid = sim.primitiveshape_spheroid,
+}
+local VISIBLE, HIDDEN = 1, 256
+
+local root
+local mechanisms, parts = {}, {}
+local owners = {} -- each {solids = {handles}}: the fixtures, then the mechanisms, then the parts
+local ownerOf = {}
+local sensor
+
+local function adopt(handle, alias, parent, layer)
+    sim.setBoolProperty(handle, TAG, true)
+    sim.setObjectAlias(handle, alias)
+    sim.setObjectParent(handle, parent, true)
+    sim.setIntProperty(handle, 'layer', layer)
+    return handle
+end
+
+local function compound(shapes)
+    local handles = {}
+    for i, shape in ipairs(shapes) do
+        local handle = sim.createPrimitiveShape(PRIMITIVES[shape.kind], shape.size, 0)
+        sim.setObjectPose(handle, shape.pose)
+        sim.setShapeColor(handle, '', sim.colorcomponent_ambient_diffuse, shape.colour)
+        sim.setShapeColor(handle, '', sim.colorcomponent_specular, {0.06, 0.06, 0.06})
+        sim.setFloatProperty(handle, 'applyShadingAngle', math.rad(30))
+        if shape.opacity > 0 and shape.opacity < 1 then
+            sim.setShapeColor(handle, '', sim.colorcomponent_transparency, {shape.opacity})
+            sim.setBoolProperty(handle, 'applyCulling', true)
+        end
+        handles[i] = handle
+    end
+    return #handles > 1 and sim.groupShapes(handles) or handles[1]
+end
+
+local function addLooks(shapes, alias, parent)
+    if #shapes == 0 then return nil end
+    local handle = adopt(compound(shapes), alias, parent, VISIBLE)
+    sim.setBoolProperty(handle, 'respondable', false)
+    sim.setBoolProperty(handle, 'dynamic', false)
+    sim.setObjectSpecialProperty(handle, 0)
+    return handle
+end
+
+local function addSolid(shapes, alias, parent, owner, friction)
+    if #shapes == 0 then return nil end
+    local handle = adopt(compound(shapes), alias, parent, HIDDEN)
+    sim.setBoolProperty(handle, 'respondable', true)
+    sim.setBoolProperty(handle, 'dynamic', false)
+    sim.setObjectSpecialProperty(handle, sim.objectspecialproperty_collidable | sim.objectspecialproperty_measurable)
+    -- Bullet multiplies the coefficients of the two bodies in contact.
+    sim.setFloatProperty(handle, 'bullet.frictionOld', math.sqrt(friction))
+    sim.setFloatProperty(handle, 'bullet.friction', math.sqrt(friction))
+    table.insert(owner.solids, handle)
+    ownerOf[handle] = owner
+    return handle
+end
+
+local function newOwner()
+    table.insert(owners, {index = #owners, solids = {}})
+    return owners[#owners]
+end
+
+local function addMechanism(plan, friction)
+    local mechanism = newOwner()
+    mechanism.joints, mechanism.near, mechanism.far = {}, {}, {}
+    for i, link in ipairs(plan.links) do
+        local joint = sim.createJoint(link.slides and sim.joint_prismatic or sim.joint_revolute, sim.jointmode_kinematic, 0)
+        sim.setJointInterval(joint, false, {-100, 200}) -- the client keeps the limits
+        sim.setObjectPose(joint, link.pose)
+        mechanism.joints[i] = adopt(joint, link.alias, mechanism.joints[link.parent] or root, HIDDEN)
+        addLooks(link.looks, 'looks', joint)
+        local solid = addSolid(link.solids, 'solid', joint, mechanism, friction)
+        if solid and mechanism[link.section] then table.insert(mechanism[link.section], solid) end
+    end
+    mechanism.tool = sim.createDummy(0.01)
+    sim.setObjectPose(mechanism.tool, plan.tool)
+    adopt(mechanism.tool, plan.toolAlias, mechanism.joints[plan.toolLink], HIDDEN)
+    for i, joint in ipairs(mechanism.joints) do sim.setJointPosition(joint, plan.home[i]) end
+    table.insert(mechanisms, mechanism)
+end
+
+local function addPart(plan, friction)
+    local part = newOwner()
+    part.body = addSolid(plan.solids, plan.alias, root, part, friction)
+    sim.setBoolProperty(part.body, 'dynamic', true)
+    sim.setShapeMass(part.body, plan.mass)
+    local i = plan.inertia
+    sim.setShapeInertia(part.body, {i[1], 0, 0, 0, i[2], 0, 0, 0, i[3]}, {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0})
+    addLooks(plan.looks, 'looks', part.body)
+    part.ghost = addLooks(plan.ghost, plan.alias .. '_goal', root)
+    table.insert(parts, part)
+end
+
+-- The API creates neither lights nor cameras, but it loads them from a model in XML.
+local function load(element, settings)
+    local path = sim.getStringProperty(sim.handle_app, 'tempPath') .. '/cosim.simmodel.xml'
+    local file = assert(io.open(path, 'w'))
+    file:write('<CoppeliaSim><filetype>simpleModel</filetype><xmlSerializationNb>1</xmlSerializationNb>')
+    file:write(('<%s><common><alias>new</alias></common>%s</%s></CoppeliaSim>'):format(element, settings, element))
+    file:close()
+    local known = {}
+    for _, handle in ipairs(sim.getObjectsInTree(sim.handle_scene)) do known[handle] = true end
+    sim.loadModel(path) -- returns no handle for XML
+    for _, handle in ipairs(sim.getObjectsInTree(sim.handle_scene)) do
+        if not known[handle] then return handle end
+    end
+    error('no ' .. element .. ' was loaded')
+end
+
+local function addLights(lights)
+    local existing = sim.getObjectsInTree(sim.handle_scene, sim.sceneobject_light)
+    sim.setColorProperty(sim.handle_scene, 'ambientLight', {0.35, 0.35, 0.35})
+    for _, light in ipairs(lights) do
+        local loaded, handle = pcall(load, 'light', '<type>directional</type>')
+        if not loaded then return end -- the scene's own lights then stay on
+        sim.setObjectPose(adopt(handle, 'light', root, HIDDEN), light.pose)
+        sim.setLightParameters(handle, 1, nil, light.colour, {0.2, 0.2, 0.2})
+    end
+    for _, handle in ipairs(existing) do sim.setBoolProperty(handle, 'enabled', false) end
+end
+
+local function addCameras(camera)
+    local perspective, explicit, noVolume, ownBackground = 2, 1, 4, 128
+    local options = perspective | explicit | noVolume | ownBackground
+    sensor = sim.createVisionSensor(options, {64, 64, 0, 0}, {0.1, 60, 1, 0.01, 0, 0, 0.82, 0.82, 0.82, 0, 0})
+    sim.setObjectPose(adopt(sensor, 'camera', root, HIDDEN), camera.pose)
+    local view = sim.getObject('/DefaultCamera', {noError = true})
+    if view == -1 then
+        local loaded, handle = pcall(load, 'camera', '')
+        if not loaded then return end
+        view = handle
+        sim.setObjectAlias(view, 'DefaultCamera')
+        sim.setIntProperty(view, 'layer', HIDDEN)
+        pcall(sim.adjustView, 0, view, 0)
+    end
+    sim.setObjectPose(view, camera.pose)
+    sim.setFloatProperty(view, 'viewAngle', camera.viewAngle)
+    sim.setFloatArrayProperty(view, 'clippingPlanes', {0.1, 60})
+end
+
+local function setPhysics(cell)
+    sim.setIntArrayProperty(sim.handle_scene, 'dynamicsEngine', {sim.physics_bullet, 0})
+    sim.setBoolProperty(sim.handle_scene, 'dynamicsEnabled', true)
+    sim.setBoolProperty(sim.handle_scene, 'realtimeSimulation', false)
+    sim.setFloatProperty(sim.handle_scene, 'timeStep', cell.tick)
+    sim.setFloatProperty(sim.handle_scene, 'dynamicsStepSize', cell.physicsStep)
+    sim.setIntProperty(sim.handle_scene, 'bullet.iterations', cell.iterations)
+    sim.setVector3Property(sim.handle_scene, 'gravity', {0, 0, -9.81})
+end
+
+-- In a new scene, the floor goes. In one of ours, only what we made goes, and what the user added stays.
+local function clear(isNew)
+    local doomed = {}
+    for _, top in ipairs(sim.getObjectsInTree(sim.handle_scene, sim.handle_all, 2)) do
+        local isFurniture = isNew and #sim.getObjectsInTree(top, sim.sceneobject_shape) > 0
+        for _, handle in ipairs(sim.getObjectsInTree(top)) do
+            local isOurs = sim.getBoolProperty(handle, TAG, {noError = true})
+            if handle ~= root and (isFurniture or isOurs) then table.insert(doomed, handle) end
+        end
+    end
+    if #doomed > 0 then sim.removeObjects(doomed) end
+end
+
+function build(cell, isNew)
+    root = sim.getObject('.')
+    clear(isNew)
+    setPhysics(cell)
+    for _, plan in ipairs(cell.fixtures) do
+        addLooks(plan.looks, 'looks', addSolid(plan.solids, plan.alias, root, newOwner(), cell.friction))
+    end
+    for _, plan in ipairs(cell.mechanisms) do addMechanism(plan, cell.friction) end
+    for _, plan in ipairs(cell.parts) do addPart(plan, cell.friction) end
+    addLights(cell.lights)
+    addCameras(cell.camera)
+    sim.setObjectSel({})
+end
+
+function picture(width, height, viewAngle)
+    sim.setIntArray2Property(sensor, 'resolution', {width, height})
+    sim.setFloatProperty(sensor, 'viewAngle', viewAngle)
+    sim.handleVisionSensor(sensor)
+    return sensor
+end

@@ -1,0 +1,92 @@
+"""A blueprint as the plain data that build.lua reads. Names travel as data, and never as Lua."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.cell.blueprint import FRICTION, TICK, Blueprint, Body, Mechanism, Shape
+from cosim.cell.kinematics import Kinematics
+from cosim.cell.poses import Array, frame, to_vector
+
+# With a step as long as the tick, a two-level stack falls through itself.
+PHYSICS_STEP = 0.005
+_ITERATIONS = 100
+
+_LIGHTS = (((0.25, 0.35, -1.0), 0.5), ((-0.5, 0.8, -0.35), 0.35))
+
+
+def describe(blueprint: Blueprint) -> dict[str, Any]:
+    world = np.eye(4)
+    return {
+        "tick": TICK,
+        "physicsStep": PHYSICS_STEP,
+        "iterations": _ITERATIONS,
+        "friction": FRICTION,
+        "fixtures": [{"alias": _alias(name), **_body(shapes, world)} for name, shapes in blueprint.fixtures.items()],
+        "mechanisms": [_mechanism(mechanism) for mechanism in blueprint.mechanisms],
+        "parts": [_part(part) for part in blueprint.parts],
+        "lights": [{"pose": _pose(frame((0, 0, 3), way)), "colour": [strength] * 3} for way, strength in _LIGHTS],
+        "camera": {"pose": _pose(blueprint.camera), "viewAngle": view_angle(blueprint, 16, 9)},
+    }
+
+
+def view_angle(blueprint: Blueprint, width: int, height: int) -> float:
+    """CoppeliaSim measures it along the picture's longer side."""
+    return 2 * math.atan(math.tan(blueprint.fov / 2) * max(1.0, width / height))
+
+
+def _mechanism(mechanism: Mechanism) -> dict[str, Any]:
+    frames = Kinematics(mechanism).frames(np.zeros(len(mechanism.links)))
+    links = [
+        {
+            "alias": _alias(f"{mechanism.name}_{link.name}"),
+            "parent": 0 if link.parent is None else link.parent + 1,
+            "slides": link.joint == "slide",
+            "section": link.section,
+            "pose": _pose(placed),
+            **_body(link.shapes, placed),
+        }
+        for link, placed in zip(mechanism.links, frames, strict=True)
+    ]
+    return {
+        "links": links,
+        "tool": _pose(frames[mechanism.tool_link] @ mechanism.tool),
+        "toolAlias": _alias(f"{mechanism.name}_tool"),
+        "toolLink": mechanism.tool_link + 1,
+        "home": mechanism.home.tolist(),
+    }
+
+
+def _part(part: Body) -> dict[str, Any]:
+    return {
+        "alias": _alias(f"part_{part.name}"),
+        "mass": part.mass,
+        "inertia": part.inertia.tolist(),
+        "ghost": [_shape(shape) for shape in part.ghost],
+        **_body([part.collider, *part.shapes], part.pose),
+    }
+
+
+def _body(shapes: Sequence[Shape], placed: Array) -> dict[str, Any]:
+    return {
+        "solids": [_shape(shape.placed(placed)) for shape in shapes if shape.solid],
+        "looks": [_shape(shape.placed(placed)) for shape in shapes if shape.opacity > 0],
+    }
+
+
+def _shape(shape: Shape) -> dict[str, Any]:
+    # The client refuses NumPy's numbers.
+    size, colour = [float(value) for value in shape.size], [float(value) for value in shape.colour]
+    return {"kind": shape.kind, "size": size, "pose": _pose(shape.pose), "colour": colour, "opacity": shape.opacity}
+
+
+def _pose(matrix: Array) -> list[float]:
+    x, y, z, qw, qx, qy, qz = to_vector(matrix).tolist()
+    return [x, y, z, qx, qy, qz, qw]
+
+
+def _alias(name: str) -> str:
+    return re.sub(r"\W", "_", name.strip(), flags=re.ASCII)

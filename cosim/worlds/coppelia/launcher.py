@@ -1,0 +1,130 @@
+"""Find an installed CoppeliaSim, start it, and end only what was started here."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from cosim.errors import UnavailableError
+from cosim.worlds.coppelia.connection import DEFAULT_HOST, Connection, NoAnswerError
+
+_PROGRAMS = {
+    "linux": ("coppeliaSim.sh",),
+    "darwin": ("Contents/MacOS/coppeliaSim", "coppeliaSim.app/Contents/MacOS/coppeliaSim", "../MacOS/coppeliaSim"),
+    "win32": ("coppeliaSim.exe",),
+}
+_START_SECONDS = 60.0
+_GET_IT = "install it from coppeliarobotics.com, and set COPPELIASIM_ROOT to its folder"
+
+
+def find_program(platform: str = sys.platform) -> Path:
+    programs = _PROGRAMS.get(platform, _PROGRAMS["linux"])
+    root = os.environ.get("COPPELIASIM_ROOT")
+    for folder in [Path(root)] if root else _usual_places(platform):
+        for program in programs:
+            if (folder / program).is_file():
+                return folder / program
+    if root:
+        raise UnavailableError(f"COPPELIASIM_ROOT is {root}, which has no {programs[0]}")
+    if on_path := shutil.which(Path(programs[0]).name):
+        return Path(on_path)
+    raise UnavailableError(f"CoppeliaSim was not found; {_GET_IT}")
+
+
+@contextmanager
+def launched(port: int | None, *, headless: bool) -> Iterator[tuple[int, int]]:
+    """Yields its port, a free one if none is given, and its process id, once the simulator answers."""
+    program = find_program()
+    port = _free(port)
+    environment = dict(os.environ)
+    with ExitStack() as stack:
+        flags = ["-h"] if headless else []
+        if sys.platform == "linux" and not environment.get("DISPLAY"):
+            if shutil.which("Xvfb"):
+                environment["DISPLAY"], flags = stack.enter_context(_virtual_display()), ["-h"]
+            else:
+                flags = ["-H"]  # needs no display, and takes no pictures
+        log = stack.enter_context(tempfile.TemporaryFile())
+        command = [str(program), *flags, f"-GzmqRemoteApi.rpcPort={port}"]
+        process = stack.enter_context(_running(command, env=environment, cwd=program.parent, stdout=log, stderr=log))
+        _await_server(process, port, log)
+        yield port, process.pid
+
+
+def _usual_places(platform: str) -> list[Path]:
+    home = Path.home()
+    if platform == "win32":
+        parents = [Path(os.environ.get("PROGRAMFILES", r"C:\Program Files"), "CoppeliaRobotics")]
+    elif platform == "darwin":
+        parents = [Path("/Applications"), home / "Applications"]
+    else:
+        parents = [home, home / "Downloads", home / ".local" / "share", Path("/opt"), Path("/usr/local")]
+    found = [folder for parent in parents for folder in parent.glob("[Cc]oppelia[Ss]im*")]
+    return sorted(found, key=lambda folder: [int(number) for number in re.findall(r"\d+", folder.name)], reverse=True)
+
+
+def _free(port: int | None) -> int:
+    with socket.socket() as probe:
+        if port is None:
+            probe.bind((DEFAULT_HOST, 0))
+            return int(probe.getsockname()[1])
+        if probe.connect_ex((DEFAULT_HOST, port)) == 0:
+            raise UnavailableError(f"port {port} is in use; leave out --launch to attach to it, or choose another")
+    return port
+
+
+@contextmanager
+def _virtual_display() -> Iterator[str]:
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x1024x24", "-nolisten", "tcp"]
+    with _running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        number = process.stdout.readline().decode().strip() if process.stdout else ""
+        if not number:
+            raise UnavailableError("Xvfb, which gives CoppeliaSim a display, did not start")
+        yield f":{number}"
+
+
+@contextmanager
+def _running(command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    try:
+        # A session of its own: Ctrl-C is ours to handle, and its start script's children end with it.
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+    except OSError as error:
+        raise UnavailableError(f"{command[0]} cannot be started: {error.strerror}") from None
+    with process:
+        try:
+            yield process
+        finally:
+            _end(process)
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    if sys.platform == "win32":
+        process.kill()
+        return
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGTERM)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(2)
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def _await_server(process: "subprocess.Popen[bytes]", port: int, log: IO[bytes]) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(NoAnswerError):
+            Connection(DEFAULT_HOST, port).close()
+            return
+        time.sleep(0.1)
+    log.seek(0)
+    last_lines = "\n".join(log.read().decode(errors="replace").splitlines()[-8:])
+    outcome = f"did not answer in {_START_SECONDS:g} s" if process.poll() is None else "quit while starting"
+    raise UnavailableError(f"CoppeliaSim {outcome}. It said:\n{last_lines}")

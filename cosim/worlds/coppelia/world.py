@@ -1,0 +1,149 @@
+"""The `World` protocol on CoppeliaSim, in lockstep: one step and one script call per tick."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+import numpy as np
+
+from cosim.cell.blueprint import TICK, Blueprint
+from cosim.errors import UnavailableError
+from cosim.worlds.coppelia import workspace
+from cosim.worlds.coppelia.connection import Connection
+from cosim.worlds.coppelia.description import view_angle
+from cosim.worlds.protocol import Command, Picture, State
+
+_log = logging.getLogger(__name__)
+
+_W_FIRST = [0, 1, 2, 6, 3, 4, 5]
+_TRUE_HEADLESS = 2
+
+
+class CoppeliaWorld:
+    """It owns `connection`. Without `display`, the simulator's window is not redrawn, which is far faster.
+
+    `while_paused` is called again and again for as long as the user keeps the simulator paused.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        blueprint: Blueprint,
+        *,
+        display: bool = False,
+        while_paused: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.description = f"{connection.version}, Bullet 2.78"
+        self._connection = connection
+        self._blueprint = blueprint
+        self._while_paused = while_paused
+        self._mechanisms = [mechanism.name for mechanism in blueprint.mechanisms]
+        self._parts = [part.name for part in blueprint.parts]
+        self._owners = [*blueprint.fixtures, *self._mechanisms, *self._parts]
+        self._last = Command({})
+        self._ticks = 0
+        self._clock = 0.0
+        self._started = False
+        self._closing = threading.Event()
+        try:
+            self._script = workspace.build(connection, blueprint)
+            self.state = self._unpack(*self._in_script("begin"))
+            self._start(display)
+        except BaseException:
+            self.close()
+            raise
+
+    def step(self, command: Command) -> State:
+        joints = np.concatenate([[], *(command.joints[name] for name in self._mechanisms)]).astype("<f8").tobytes()
+        changes = self._changes(command)
+        paused = False
+        while True:
+            self._connection.call("sim.step")
+            clock, packed = self._in_script("exchange", self._clock + TICK / 2, joints, changes)
+            if packed:
+                break
+            if clock < 0:
+                raise UnavailableError(f"the simulation was stopped in CoppeliaSim at {self.state.time:.1f} s")
+            if not paused:
+                _log.warning("CoppeliaSim is paused; waiting until it is resumed there.")
+            paused = True
+            self._while_paused()
+            time.sleep(0.03)
+        if clock > self._clock + 1.5 * TICK:
+            self._regain_lockstep()
+            clock = self._connection.call("sim.getSimulationTime")
+        self._clock, self._last = clock, command
+        self._ticks += 1
+        self.state = self._unpack(packed)
+        return self.state
+
+    def picture(self, width: int, height: int) -> Picture:
+        if self._connection.call("sim.getIntProperty", workspace.APP, "headlessMode") == _TRUE_HEADLESS:
+            raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
+        (sensor,) = self._in_script("picture", width, height, view_angle(self._blueprint, width, height))
+        pixels, _ = self._connection.call("sim.getVisionSensorImg", sensor)
+        return np.frombuffer(pixels, np.uint8).reshape(height, width, 3)[::-1].copy()
+
+    def close(self) -> None:
+        """Leave the simulator stopped and free, if it is still there."""
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        old = self._connection
+        if self._started:
+            # On a new connection, since Ctrl-C may have cut the old one off in the middle of a call.
+            with suppress(UnavailableError), closing(Connection(old.host, old.port)) as fresh:
+                workspace.stop(fresh, seconds=3.0)
+                fresh.close(old.identity)
+        old.close()
+
+    def _start(self, display: bool) -> None:
+        call = self._connection.call
+        self._started = True
+        call("sim.setStepping", True)
+        call("sim.startSimulation")
+        if not display:  # the simulator turns it back on when the simulation ends
+            call("sim.setBoolProperty", workspace.APP, "displayEnabled", False)
+        self._clock = call("sim.getSimulationTime")
+        threading.Thread(target=self._beat, daemon=True).start()
+
+    def _beat(self) -> None:
+        """Stay known to the simulator through a long solve. It forgets a silent client, and runs on alone."""
+        with suppress(UnavailableError):  # the next step reports it
+            while not self._closing.wait(workspace.HEARTBEAT_SECONDS):
+                if time.monotonic() - self._connection.last_call > workspace.HEARTBEAT_SECONDS / 2:
+                    self._in_script("heartbeat")
+
+    def _regain_lockstep(self) -> None:
+        _log.warning("CoppeliaSim ran on alone while cosim was suspended; the arms stood still meanwhile.")
+        self._connection.reintroduce()
+        self._connection.call("sim.setStepping", True)
+
+    def _in_script(self, function: str, *arguments: Any) -> list[Any]:
+        return workspace.in_script(self._connection, self._script, function, *arguments)
+
+    def _changes(self, command: Command) -> dict[str, Any] | bool:
+        if (command.holds, command.hidden_ghosts, command.messages) == (self._last.holds, self._last.hidden_ghosts, ()):
+            return False
+        # A part has one parent, so of two arms the first carries it and the second keeps in step.
+        holders = {part: self._mechanisms.index(names[0]) + 1 for part, names in command.holds.items()}
+        return {
+            "holders": [holders.get(part, 0) for part in self._parts],
+            "ghosts": [part not in command.hidden_ghosts for part in self._parts],
+            "messages": list(command.messages),
+        }
+
+    def _unpack(self, packed: bytes) -> State:
+        values = np.frombuffer(packed, "<f8")
+        joints, tools, at = {}, {}, 0
+        for mechanism in self._blueprint.mechanisms:
+            end = at + len(mechanism.links)
+            joints[mechanism.name], tools[mechanism.name], at = values[at:end], values[end : end + 7][_W_FIRST], end + 7
+        end = at + 7 * len(self._parts)
+        poses = values[at:end].reshape(-1, 7)[:, _W_FIRST]
+        pairs = [[self._owners[index] for index in divmod(int(code), len(self._owners))] for code in set(values[end:])]
+        contacts = {(min(pair), max(pair)) for pair in pairs}
+        return State(round(self._ticks * TICK, 6), joints, tools, dict(zip(self._parts, poses, strict=True)), contacts)
