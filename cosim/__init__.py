@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cosim.allocation.plan import Assignment, Plan
     from cosim.allocation.planner import solve
-    from cosim.allocation.problem import Agent, Problem, Task
+    from cosim.allocation.problem import Agent, Problem, Task, Weights
     from cosim.errors import CosimError, InfeasibleError, InputError, UnavailableError
     from cosim.files.loading import load_problem
-    from cosim.loop.coordinator import Coordinator, Reallocation, Review
+    from cosim.loop.coordinator import Coordinator
+    from cosim.loop.review import Reallocation, Review
 
 __all__ = [
     "Agent",
@@ -24,6 +25,7 @@ __all__ = [
     "Review",
     "Task",
     "UnavailableError",
+    "Weights",
     "load_problem",
     "solve",
 ]
@@ -31,10 +33,11 @@ __all__ = [
 _MODULES = {
     "allocation.plan": ("Assignment", "Plan"),
     "allocation.planner": ("solve",),
-    "allocation.problem": ("Agent", "Problem", "Task"),
+    "allocation.problem": ("Agent", "Problem", "Task", "Weights"),
     "errors": ("CosimError", "InfeasibleError", "InputError", "UnavailableError"),
     "files.loading": ("load_problem",),
-    "loop.coordinator": ("Coordinator", "Reallocation", "Review"),
+    "loop.coordinator": ("Coordinator",),
+    "loop.review": ("Reallocation", "Review"),
 }
 
 

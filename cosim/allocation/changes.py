@@ -15,11 +15,14 @@ def staffing(task: Entry) -> str:
 def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
     """Changes of staffing, and then changes in the order of what an agent keeps. Mere shifts in time are none."""
     old = {task["name"]: staffing(task) for task in before}
+    new = {task["name"]: staffing(task) for task in after}
     changes = [
-        f"task {task['name']} goes from {old[task['name']]} to {staffing(task)}"
-        for task in after
-        if staffing(task) != old[task["name"]]
+        f"task {name} goes {f'from {old[name]} ' if name in old else ''}to {who}"
+        for name, who in new.items()
+        if who != old.get(name)
     ]
+    if dropped := [name for name in old if name not in new]:
+        changes.append(f"on hold: {', '.join(dropped)}")
     old_queues = _queues(before)
     for agent, queue in _queues(after).items():
         old_queue = old_queues.get(agent, [])

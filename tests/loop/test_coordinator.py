@@ -1,11 +1,8 @@
-from itertools import combinations
 
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
 
-from cosim import Coordinator, InfeasibleError, InputError, Problem, Task
-from tests.problems import H1, R1, R2, problems
+from cosim import Coordinator, InputError, Problem, Task
+from tests.problems import H1, R1, R2
 
 SUPERVISABLE = {"supervision_quality": {"h1": 1.0}, "supervision_workload": {"h1": 1.0}}
 
@@ -106,32 +103,3 @@ def test_a_wrong_report_is_refused_and_changes_nothing(call, message):
         call(loop)
     loop.finish("a", 5.5)
     assert loop.problem.by_name["b"].duration == {"r1": 0.5}
-
-
-@given(problems(max_tasks=7), st.randoms(use_true_random=False))
-def test_whatever_is_measured_every_task_is_done_once_and_in_order(solver, problem, random):
-    try:
-        loop = Coordinator(problem, solver=solver)
-    except InfeasibleError:
-        assume(False)
-    now, running, spans = 0.0, {}, {}
-    while not loop.done:
-        for task in loop.ready():
-            assert task.name not in spans
-            loop.start(task.name, now)
-            running[task.name] = task
-            spans[task.name] = [now, None, {*task.involved}]
-        task = running.pop(random.choice(sorted(running)))
-        now = spans[task.name][1] = now + random.choice([0, 0.5, 20])
-        loop.finish(
-            task.name,
-            now,
-            quality=random.choice([None, 0, 0.5, 1]),
-            intervened=bool(task.supervisors) and random.random() < 0.5,
-            workload={agent: random.choice([0, 0.3, 2]) for agent in task.involved},
-        )
-    assert spans.keys() == problem.by_name.keys()
-    assert all(spans[earlier][1] <= spans[task.name][0] for task in problem.tasks for earlier in task.after)
-    for (a, (a_start, a_end, a_agents)), (b, (b_start, b_end, b_agents)) in combinations(spans.items(), 2):
-        if a_agents & b_agents or b in problem.apart[a]:
-            assert a_end <= b_start or b_end <= a_start

@@ -1,7 +1,7 @@
 import pytest
 
 from cosim import Assignment, Problem, Task
-from cosim.loop.update import updated
+from cosim.loop.update import Lesson
 from tests.problems import H1, R1, R2
 
 TABLES = {
@@ -19,9 +19,9 @@ PROBLEM = Problem(
 )
 
 
-def after(agents, supervisors=(), seconds=10, quality=None, intervened=False, workload=None):
+def after(agents, supervisors=(), seconds=10, quality=None, intervened=False, workload=None, smoothing=0):
     done = Assignment("done", agents, supervisors, 5, 5 + seconds)
-    problem = updated(PROBLEM, done, quality, intervened, workload or {})
+    problem = Lesson(PROBLEM.tasks[0], done, quality, intervened, workload or {}, smoothing).applied(PROBLEM)
     assert problem.by_name["other"] == PROBLEM.by_name["other"]
     assert problem.effective_time_scale == 80
     return problem.by_name["peer"]
@@ -55,5 +55,10 @@ def test_a_nominal_zero_takes_the_measured_value():
 
 def test_tasks_without_a_group_share_nothing():
     problem = Problem([R1], [Task("a", {"r1": 0}), Task("b", {"r1": 1})])
-    result = updated(problem, Assignment("a", ("r1",), (), 0, 4), 0.5, False, {})
+    result = Lesson(problem.tasks[0], Assignment("a", ("r1",), (), 0, 4), 0.5, False, {}).applied(problem)
     assert [(task.duration, task.quality) for task in result.tasks] == [({"r1": 4}, {"r1": 0.5}), ({"r1": 1}, {})]
+
+
+def test_smoothing_keeps_a_share_of_the_old_value():
+    peer = after(("r1",), seconds=20, quality=0.4, workload={"r1": 1.0}, smoothing=0.75)
+    assert (peer.quality["r1"], peer.duration["r1"], peer.workload["r1"]) == pytest.approx((0.7, 37.5, 1.25))
