@@ -1,7 +1,7 @@
 """The errors a user can meet, each with its exit code, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class CosimError(Exception):
@@ -20,6 +20,14 @@ class InfeasibleError(CosimError):
     """No plan can satisfy the problem."""
 
     exit_code = 3
+
+
+class BlockedError(InfeasibleError):
+    """A run has done all it can, and tasks are left."""
+
+    def __init__(self, blocked: Mapping[str, str]) -> None:
+        super().__init__("blocked: " + "; ".join(f"task '{name}' {reason}" for name, reason in blocked.items()))
+        self.blocked = dict(blocked)
 
 
 class UnavailableError(CosimError):

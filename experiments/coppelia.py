@@ -24,6 +24,7 @@ from cosim.files.loading import load
 from cosim.files.trace import read_trace
 from cosim.studies.journal import Journal
 from cosim.studies.physical import PhysicalRun
+from cosim.studies.steering import Steering
 from cosim.worlds.coppelia.connection import DEFAULT_HOST, Connection
 from cosim.worlds.coppelia.launcher import launched
 from cosim.worlds.coppelia.world import CoppeliaWorld
@@ -85,7 +86,7 @@ class TimedWorld(CoppeliaWorld):
 def tick(port, _scratch):
     source = load(None)
     with closing(TimedWorld(Connection(DEFAULT_HOST, port), source.cell.blueprint)) as world:
-        PhysicalRun(source.cell, world, Coordinator(source.problem), Journal(source.problem.humans)).run()
+        PhysicalRun(source.cell, world, Steering(Coordinator(source.problem), Journal(source.problem.humans))).run()
     full, bare = np.mean(world.full), np.mean(world.bare)
     print(
         f"tick {1000 * full:.1f} ms ({1000 * np.percentile(world.full, 99):.1f} ms at the 99th percentile), "

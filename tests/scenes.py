@@ -9,8 +9,10 @@ from cosim.cell.cell import Cell
 from cosim.cell.estimates import derive_problem
 from cosim.cell.scene import Scene
 from cosim.files.documents import parse
+from cosim.loop.timetable import Timetable
 from cosim.studies.journal import Journal
 from cosim.studies.physical import PhysicalRun
+from cosim.studies.steering import Steering
 from cosim.worlds.mujoco.world import MujocoWorld
 from tests.conftest import ROOT
 
@@ -42,17 +44,22 @@ class Outcome:
         return [event["task"] for event in self.events("finish")]
 
 
-def run_in(world, cell, *, seed=1, noise=1.0, each_tick=None, problem=None, **options):
-    problem = problem or derive_problem(cell)
-    coordinator = Coordinator(problem, solver="highs")
-    outcome = Outcome(Journal(problem.humans), coordinator.plan)
-    run = PhysicalRun(cell, world, coordinator, outcome.journal, seed, noise, **options)
+def run_in(world, cell, *, problem=None, changes=(), each_tick=None, journal=None, fatigue=0.0, **options):
+    problem, timetable = problem or derive_problem(cell), Timetable(changes)
+    coordinator = Coordinator(problem, solver="highs", absent=timetable.absent)
+    outcome = Outcome(journal or Journal(problem.humans), coordinator.plan)
+    run = PhysicalRun(cell, world, Steering(coordinator, outcome.journal, timetable, fatigue), **options)
+
+    def watch():
+        assert world.state.time < 2 * outcome.plan.makespan + 60, f"stuck after {outcome.journal.events[-3:]}"
+        outcome.states.append(world.state)
+        outcome.holds.append(dict(run.floor.effectors.holds))
+        if each_tick:
+            each_tick(run)
+
+    run.after_tick.append(watch)
     try:
-        for _ in run.ticks():
-            outcome.states.append(world.state)
-            outcome.holds.append(dict(run.floor.holds))
-            if each_tick:
-                each_tick(run)
+        run.run()
     except CosimError as error:
         outcome.error = error
     return outcome

@@ -23,12 +23,25 @@ def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[st
     ]
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
-    old_queues = _queues(before)
+    queues = _queues(after)
+    return changes + [f"the order for {agent} is now {', '.join(queues[agent])}" for agent in _reordered(before, after)]
+
+
+def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
+    """The tasks that are new, have another staffing, or have another place in an agent's order."""
+    old = {task["name"]: staffing(task) for task in before}
+    restaffed = {task["name"] for task in after if staffing(task) != old.get(task["name"])}
+    return restaffed.union(*_reordered(before, after).values())
+
+
+def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
+    old_queues, moved = _queues(before), {}
     for agent, queue in _queues(after).items():
-        old_queue = old_queues.get(agent, [])
-        if [name for name in queue if name in old_queue] != [name for name in old_queue if name in queue]:
-            changes.append(f"the order for {agent} is now {', '.join(queue)}")
-    return changes
+        was = [name for name in old_queues.get(agent, []) if name in queue]
+        now = [name for name in queue if name in was]
+        if now != was:
+            moved[agent] = [name for name, other in zip(now, was, strict=True) if name != other]
+    return moved
 
 
 def _queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:

@@ -28,9 +28,12 @@ class Layout:
 
 
 class Cell:
-    def __init__(self, scene: Scene) -> None:
+    """The `late` parts are out of the cell until their tasks arrive."""
+
+    def __init__(self, scene: Scene, late: Collection[str] = ()) -> None:
         self.scene = scene
-        self.blueprint = blueprint(scene)
+        self.late = late
+        self.blueprint = blueprint(scene, late)
         self.parts = {part.name: part for part in scene.parts}
         self.starts = {part.name: centre(part, part.start) for part in scene.parts}
         self.goals = {part.name: centre(part, part.goal) for part in scene.parts}
@@ -78,7 +81,7 @@ class Cell:
         for other in self.parts:
             if other == part:
                 continue
-            if other not in self._ancestors[part]:
+            if other not in self._ancestors[part] and other not in self.late:
                 boxes.append(self.box(other, self.starts[other]))
             if part not in self._ancestors[other] and other not in layout.finished:
                 boxes.append(self.box(other, self.goals[other]))

@@ -23,7 +23,6 @@ class CollisionWatch:
         self._cell = cell
         self._agents = {*cell.arms, *cell.hands}
         self._last_seen: dict[tuple[str, str], float] = {}
-        self.count = 0
 
     def new_collisions(
         self, time: float, contacts: Set[tuple[str, str]], parts: Mapping[str, Array], working: Set[tuple[str, str]]
@@ -38,7 +37,6 @@ class CollisionWatch:
             if time - self._last_seen.get(pair, -math.inf) > _SAME_COLLISION:
                 found.append(pair)
             self._last_seen[pair] = time
-        self.count += len(found)
         return sorted(found)
 
     def _resting(self, pair: tuple[str, str], parts: Mapping[str, Array]) -> bool:

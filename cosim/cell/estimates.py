@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from cosim.allocation.groups import make_task
-from cosim.allocation.problem import Problem, Task
+from cosim.allocation.problem import Problem, Task, Weights
 from cosim.cell.carrying import NoMotionError
 from cosim.cell.cell import Cell, Layout
 from cosim.cell.scene import Part
@@ -19,6 +19,8 @@ def derive_problem(cell: Cell) -> Problem:
         min_quality=scene.min_quality,
         time_scale=scene.time_scale,
         separation=scene.separation,
+        weights=Weights(**scene.weights.model_dump()),
+        quality_model=scene.quality_model,
     )
 
 

@@ -1,6 +1,7 @@
 """The hand, and the one kind of command that moves it, whoever gives it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +16,13 @@ from cosim.cell.volumes import Skin
 
 @dataclass(frozen=True)
 class HandCommand:
-    """`velocity` is x, y, z in metres per second and yaw in radians per second. `grasp` is held down."""
+    """`velocity` is x, y, z in metres per second and yaw in radians per second. The rest are button presses."""
 
     velocity: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
     grasp: bool = False
+    """Take a part, or let go of it."""
+    accept: bool = False
+    refuse: bool = False
 
 
 class Hand:
@@ -29,14 +33,14 @@ class Hand:
         self.kinematics = Kinematics(mechanism)
         self.skin = Skin(self.kinematics)
 
-    def advance(self, joints: Array, command: HandCommand) -> Array:
+    def advance(self, joints: Array, velocity: Sequence[float], closed: bool) -> Array:
         """The joint values one tick later, kept within the hand's speed and reach."""
-        *linear, turn = command.velocity
+        *linear, turn = velocity
         share = min(1.0, self.human.speed / (math.hypot(*linear) or 1.0))
-        curl = ((CURL if command.grasp else 0.0) - joints[4:]) / TICK
-        velocity = np.array([*(share * value for value in linear), turn, *curl])
+        curl = ((CURL if closed else 0.0) - joints[4:]) / TICK
+        wanted = np.array([*(share * value for value in linear), turn, *curl])
         speeds = self.kinematics.speeds
-        moved = joints + np.maximum(-speeds, np.minimum(speeds, velocity)) * TICK
+        moved = joints + np.maximum(-speeds, np.minimum(speeds, wanted)) * TICK
         return np.asarray(np.maximum(self.kinematics.lower, np.minimum(self.kinematics.upper, moved)))
 
     def ticks_between(self, a: Array, b: Array) -> int:

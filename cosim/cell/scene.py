@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cosim.allocation.groups import validate_groups
-from cosim.allocation.problem import Agent
+from cosim.allocation.problem import Agent, QualityModel
 from cosim.errors import InputError, require_unique, unknown
-from cosim.schema import Amount, Count, Name, Number, Point, Positive, Record, Tables, Work
+from cosim.schema import Amount, Count, Name, Number, Point, Positive, Record, Tables, WeightsEntry, Work
 
 Size = tuple[Positive, Positive, Positive]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
@@ -128,6 +128,8 @@ class Motion(Record):
     turn_speed: Positive = 1.3
     """Radians per second."""
     clearance: Amount = 0.008
+    safety_distance: Amount = 0.1
+    """Between a hand and an arm that moves."""
     retries: Annotated[Count, Field(ge=0)] = 2
 
 
@@ -158,6 +160,8 @@ class Scene(Record):
     drift_threshold: Amount = 0.15
     time_scale: Positive | None = None
     separation: Amount = 0.0
+    weights: WeightsEntry = WeightsEntry()
+    quality_model: QualityModel = "sum"
     floor: Number = -0.75
     motion: Motion = Motion()
     tolerance: Tolerance = Tolerance()

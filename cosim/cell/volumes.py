@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from cosim.cell.blueprint import Shape
 from cosim.cell.kinematics import Kinematics
@@ -67,6 +68,10 @@ class Spheres:
             if near.size and (box.distances(points[near]) < radii[near]).any():
                 return box
         return None
+
+    def gap(self, other: "Spheres") -> float:
+        """The least distance between the two at their first stage."""
+        return float((cdist(self.centres[0], other.centres[0]) - np.add.outer(self.radii, other.radii)).min())
 
     def meets(self, other: "Spheres") -> bool:
         """Whether the two overlap at any one stage."""

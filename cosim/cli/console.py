@@ -13,7 +13,14 @@ from cosim.studies.journal import Journal
 
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
-_STYLES = {"do": "bold green", "supervise": "bold cyan", "plan": "yellow", "progress": "", "trouble": "bold red"}
+_STYLES = {
+    "do": "bold green",
+    "supervise": "bold cyan",
+    "plan": "yellow",
+    "progress": "",
+    "notice": "bold yellow",
+    "trouble": "bold red",
+}
 
 
 class _Warnings(logging.Handler):
@@ -34,9 +41,9 @@ def showing_progress(journal: Journal, tasks: int) -> Iterator[None]:
             progress.update(bar, advance=int(event["kind"] == "finish"), description=f"at {event['time']:.0f} s")
 
         journal.listen(advance)
-        journal.on_cue(_print_cue)
+        journal.on_cue(print_cue)
         yield
 
 
-def _print_cue(time: float, cue: Cue) -> None:
+def print_cue(time: float, cue: Cue) -> None:
     console.print(f"{time:7.1f} s  {cue.text}", style=_STYLES[cue.kind])

@@ -7,7 +7,8 @@ import typer
 
 from cosim.cli.commands.export import export
 from cosim.cli.commands.plan import plan
-from cosim.cli.commands.run import run
+from cosim.cli.commands.replay import replay, report
+from cosim.cli.commands.run import calibrate, run
 from cosim.cli.commands.simulate import simulate
 from cosim.errors import CosimError
 
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, plan, simulate, export):
+for command in (run, plan, simulate, replay, report, calibrate, export):
     app.command()(command)
 
 

@@ -1,54 +1,91 @@
 """`cosim run`."""
 
 import io
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, Union, cast
 
-from cosim.cell.cell import Cell
 from cosim.cli.console import console
-from cosim.cli.runs import LoopOptions, Run
+from cosim.cli.runs import Run
 from cosim.cli.simulators import Simulator
+from cosim.errors import CosimError
 from cosim.files import run_folder
 from cosim.files.documents import write_atomically
+from cosim.files.input_log import InputWriter
 from cosim.files.trace import TraceWriter
+from cosim.operator.protocol import Nobody, Operator
 from cosim.studies.physical import PhysicalRun
 from cosim.worlds.protocol import World
+
+if TYPE_CHECKING:
+    from cosim.cli.people import People
+    from cosim.operator.session import Session
+
+Players = Union["People", Operator]
 
 _PICTURE = (1280, 720)
 
 
 @dataclass(frozen=True)
 class PhysicsOptions:
-    simulator: Simulator
-    noise: float
-    snapshots: bool
+    noise: float = 1.0
+    may_refuse: bool = False
 
 
-def run_physical(scene: Path | None, loop: LoopOptions, options: PhysicsOptions) -> None:
-    run = Run(scene, loop, needs_scene=True)
-    cell = cast(Cell, run.source.cell)
-    with options.simulator.world(cell.blueprint) as world:
+def run_physical(
+    run: Run, simulator: Simulator, options: PhysicsOptions, people: Players, *, snapshots: bool = False
+) -> None:
+    """`people` are at a desk in real time, or else an operator that needs neither."""
+    cell, steering = run.cell, run.steering
+    with ExitStack() as stack:
+        session: Session | None = None
+        world = stack.enter_context(simulator.world(cell.blueprint, lambda: session.idle() if session else None))
         # Taken first, so that a machine that cannot render says so before the run starts.
-        first_picture = _png(world) if options.snapshots else None
-        if cell.hands:
-            console.print("The human is scripted.")
-        with (
-            run.recorded(options.simulator.name, world.description, lambda: world.state.time) as folder,
-            closing(TraceWriter(folder, cell.blueprint, tuple(cell.hands))) as trace,
-        ):
-            write_atomically(folder / run_folder.SCENE, run.source.text)
-            physical = PhysicalRun(cell, world, run.coordinator, run.journal, loop.seed, options.noise)
-            trace.append(world.state, {})
-            pictured = 0
-            if first_picture:
-                write_atomically(folder / run_folder.SNAPSHOTS / "0000.png", first_picture)
-            for _ in physical.ticks():
-                trace.append(world.state, physical.floor.inputs)
-                if options.snapshots and len(physical.floor.standing) > pictured:
-                    pictured = len(physical.floor.standing)
-                    write_atomically(folder / run_folder.SNAPSHOTS / f"{pictured:04}.png", _png(world))
+        first_picture = _png(world) if snapshots else None
+        if hasattr(people, "session"):
+            session = stack.enter_context(people.session(cell, steering, world, simulator, options.may_refuse))
+        operator = session or cast(Operator, people)
+        if cell.hands and isinstance(operator, Nobody):
+            console.print("; ".join(f"{name} is scripted" for name in cell.hands))
+        physical = PhysicalRun(cell, world, steering, seed=run.options.seed, operator=operator, **asdict(options))
+        if session:
+            session.show_plan(physical.glimpse)
+        try:
+            with (
+                run.recorded(simulator.name, world.description, lambda: world.state.time) as folder,
+                ExitStack() as files,
+            ):
+                write_atomically(folder / run_folder.SCENE, run.source.text)
+                trace = files.enter_context(closing(TraceWriter(folder, cell.blueprint)))
+                trace.append(world.state)
+                settings = {"loop": asdict(run.options), "physics": asdict(options)}
+                inputs = InputWriter(folder, operator.live, settings)
+                physical.after_tick.append(lambda: trace.append(world.state))
+                physical.after_tick.append(lambda: inputs.append(physical.floor.effectors.inputs, physical.thinking))
+                if first_picture:
+                    physical.after_tick.append(_photographer(folder, world, physical, first_picture))
+                physical.run()
+        except CosimError:
+            if session:
+                session.show_result()
+            raise
+        if session:
+            session.show_result()
+
+
+def _photographer(folder: Path, world: World, physical: PhysicalRun, first: bytes) -> Callable[[], None]:
+    """Takes a picture whenever another part is finished."""
+    taken = {0}
+    write_atomically(folder / run_folder.SNAPSHOTS / "0000.png", first)
+
+    def watch() -> None:
+        if (finished := len(physical.floor.standing)) not in taken:
+            taken.add(finished)
+            write_atomically(folder / run_folder.SNAPSHOTS / f"{finished:04}.png", _png(world))
+
+    return watch
 
 
 def _png(world: World) -> bytes:

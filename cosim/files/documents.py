@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from cosim.errors import InfeasibleError, InputError, unknown
 
 FORMAT = 1
+MAX_FILE_BYTES = 64 * 2**20
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -29,11 +30,19 @@ def naming(path: Path, *, inputs: bool = True) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(-1 if limit is None else limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    if limit is not None and len(raw) > limit:
+        raise InputError(f"is larger than the limit of {limit // 2**20} MB")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    raw = read_bytes(path)
     encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         text = raw.decode(encoding)
@@ -60,13 +69,12 @@ def parse_document(text: str, suffix: str) -> dict[str, Any]:
         raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     if not isinstance(document, dict) or not document:
         raise InputError("holds no table of keys")
-    version = document.get("format", FORMAT)
-    if version != FORMAT:
-        raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
+    _require_known_format(document)
     return document
 
 
-def parse(model: type[Model], document: dict[str, Any]) -> Model:
+def parse(model: type[Model], document: dict[str, Any], where: str = "") -> Model:
+    """`where` is the document's key, if it is part of a larger one."""
     try:
         return model.model_validate(document)
     except ValidationError as failure:
@@ -85,7 +93,7 @@ def parse(model: type[Model], document: dict[str, Any]) -> Model:
         cause = error["msg"].removeprefix("Input ").replace("valid tuple", "list").replace("Tuple", "the list")
         cause = cause.replace(" after validation", "")
         cause += "" if ", not " in cause else f", not {error['input']!r:.60}"
-    key = _describe(document, location)
+    key = (where + _describe(document, location)).removeprefix(".")
     raise InputError(f"{key}: {cause}" if key else cause)
 
 
@@ -105,6 +113,32 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def append_line(path: Path, entry: dict[str, Any]) -> None:
+    with path.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(entry, ensure_ascii=False) + "\n")
+
+
+def read_lines(path: Path) -> list[dict[str, Any]]:
+    """The entries of a JSON Lines file, of which the first carries the format."""
+    with naming(path):
+        # Whatever follows the last line break was cut short by a crash, perhaps in the middle of a character.
+        entries = []
+        for number, line in enumerate(read_bytes(path, limit=None).split(b"\n")[:-1], start=1):
+            try:
+                entries.append(dict(json.loads(line)))
+            except (ValueError, TypeError) as error:
+                raise InputError(f"line {number} is damaged: {error}") from None
+        if not entries:
+            raise InputError("is empty")
+        _require_known_format(entries[0])
+        return entries
+
+
+def _require_known_format(document: dict[str, Any]) -> None:
+    if (version := document.get("format", FORMAT)) != FORMAT:
+        raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -130,7 +164,7 @@ def _describe(document: Any, location: tuple[int | str, ...]) -> str:
             text += f"['{document['name']}']"
         else:
             text += f"[{step}]"
-    return text.removeprefix(".")
+    return text
 
 
 def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:

@@ -1,19 +1,28 @@
 """Open whichever the user names: a problem, a scene, or nothing for the paper's assembly."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from cosim.allocation.groups import make_task, validate_groups
+from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import Problem
 from cosim.errors import InputError
 from cosim.files.documents import naming, parse, parse_document, read_document, read_text
-from cosim.files.problem_file import parse_problem
+from cosim.files.events_file import EventsFile, changes
+from cosim.files.problem_file import ProblemFile, TaskEntry, parse_problem
+from cosim.files.profiles import with_profile
+from cosim.loop.timetable import Change
 
 if TYPE_CHECKING:
     from cosim.cell.cell import Cell
+    from cosim.cell.scene import Part
 
 _SCENE_KEYS = {"parts", "arms", "humans", "tables"}
+_NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem without physics"
+_PART_KEYS = {"size", "mass", "start", "goal"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,9 @@ class Source:
     text: str
     problem: Problem
     cell: "Cell | None" = None
+    changes: tuple[Change, ...] = ()
+    events: dict[str, Any] | None = None
+    """The events file that `changes` came from."""
 
     @property
     def name(self) -> str:
@@ -34,8 +46,18 @@ class Source:
         return self.cell.scene.note if self.cell else ""
 
 
+@dataclass
+class _Arrivals:
+    path: Path
+    document: dict[str, Any] | None = None
+    file: EventsFile = field(default_factory=lambda: EventsFile(events=()))
+    names: dict[int, list[str]] = field(default_factory=dict)
+    tasks: list[TaskEntry] = field(default_factory=list)
+    parts: "list[Part]" = field(default_factory=list)
+
+
 def load_problem(path: str | PathLike[str] | None = None) -> Problem:
-    """The problem in a TOML or JSON file, or the one a scene yields; by default the paper's assembly."""
+    """The problem in a file, or the one a scene yields; by default the paper's assembly."""
     return load(None if path is None else Path(path)).problem
 
 
@@ -45,27 +67,77 @@ def default_scene() -> Path:
     return in_wheel if in_wheel.exists() else package.parent / "scenes" / "assembly.toml"
 
 
-def load(path: Path | None, *, needs_scene: bool = False) -> Source:
+def load(
+    path: Path | None, *, needs_scene: bool = False, events: Path | None = None, profiles: Sequence[Path] = ()
+) -> Source:
     path = path or default_scene()
     with naming(path):
         text = read_text(path)
         document = parse_document(text, path.suffix)
-        if "tasks" in document or _SCENE_KEYS.isdisjoint(document):
-            if needs_scene:
-                raise InputError("is not a scene, as it has no parts; `cosim simulate` runs a problem without physics")
-            return Source(path, text, parse_problem(document))
-        from cosim.cell.cell import Cell
-        from cosim.cell.estimates import derive_problem
-        from cosim.cell.scene import Scene
+        is_scene = _is_scene(document)
+        if needs_scene and not is_scene:
+            raise InputError(_NO_SCENE)
+    arrivals = _read_arrivals(events, is_scene) if events else _Arrivals(path)
+    cell = _cell(path, document, arrivals) if is_scene else None
+    with naming(path):
+        if cell:
+            from cosim.cell.estimates import derive_problem
 
-        cell = Cell(parse(Scene, document))
-        return Source(path, text, derive_problem(cell), cell)
+            whole = derive_problem(cell)
+        else:
+            whole = parse_problem(document)
+    with naming(arrivals.path):
+        if arrivals.tasks:
+            groups = cell.scene.groups if cell else parse(ProblemFile, document).groups
+            validate_groups(groups, "tasks", arrivals.tasks, whole.agents)
+            timed = [make_task(entry, groups, entry.duration, entry.location) for entry in arrivals.tasks]
+            whole = replace(whole, tasks=(*whole.tasks, *timed))
+            in_order({task.name: task.after for task in whole.tasks})  # refuses a cycle before the run
+    for profile in profiles:
+        whole = with_profile(whole, profile)
+    with naming(arrivals.path):
+        due = changes(arrivals.file, arrivals.names, whole)
+    late = {task.name for change in due for task in change.tasks}
+    problem = replace(whole, tasks=tuple(task for task in whole.tasks if task.name not in late))
+    return Source(path, text, problem, cell, due, arrivals.document)
 
 
-def load_cell(path: Path) -> "Cell":
+def load_cell(path: Path, events: Path | None = None) -> "Cell":
+    document = read_document(path)
+    if not _is_scene(document):
+        raise InputError(f"{path}: {_NO_SCENE}")
+    return _cell(path, document, _read_arrivals(events, True) if events else _Arrivals(path))
+
+
+def _is_scene(document: dict[str, Any]) -> bool:
+    return "tasks" not in document and not _SCENE_KEYS.isdisjoint(document)
+
+
+def _cell(path: Path, document: dict[str, Any], arrivals: _Arrivals) -> "Cell":
     from cosim.cell.cell import Cell
     from cosim.cell.scene import Scene
 
+    with naming(path):
+        scene = parse(Scene, document)
+    with naming(arrivals.path):
+        if arrivals.parts:
+            scene = parse(Scene, {**dict(scene), "parts": (*scene.parts, *arrivals.parts)})
+        return Cell(scene, {part.name for part in arrivals.parts})
+
+
+def _read_arrivals(path: Path, is_scene: bool) -> _Arrivals:
     document = read_document(path)
     with naming(path):
-        return Cell(parse(Scene, document))
+        arrivals = _Arrivals(path, document, parse(EventsFile, document))
+        for index, event in enumerate(arrivals.file.events):
+            for entry in event.tasks:
+                where = f"events[{index}].tasks['{entry.get('name', '')}']"
+                if is_scene and not _PART_KEYS.isdisjoint(entry):
+                    from cosim.cell.scene import Part
+
+                    arrivals.parts.append(part := parse(Part, entry, where))
+                    arrivals.names.setdefault(index, []).append(part.name)
+                else:
+                    arrivals.tasks.append(task := parse(TaskEntry, entry, where))
+                    arrivals.names.setdefault(index, []).append(task.name)
+    return arrivals

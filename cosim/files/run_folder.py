@@ -1,7 +1,7 @@
 """A run's folder: what is written as the run goes, and what can be read back from it."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.documents import naming, read_document, read_text
+from cosim.files.documents import naming, read_document, read_lines
 
 Event = dict[str, Any]
 
 PROBLEM, PLAN, EVENTS, SUMMARY, REPORT = ("problem.json", "plan.json", "events.jsonl", "summary.json", "report.html")
-SCENE, SNAPSHOTS = "scene.toml", "snapshots"
+SCENE, TIMETABLE, LEARNED, SNAPSHOTS = "scene.toml", "timetable.json", "learned.json", "snapshots"
 
 
 def require_unused(folder: Path | None) -> None:
     """Refuse a folder that holds anything a run would overwrite."""
     if folder is not None:
-        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM):
+        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM, SCENE, TIMETABLE, LEARNED, SNAPSHOTS):
             if (folder / name).exists():
                 raise InputError(f"{folder}: already holds {name}, which a run would overwrite; choose another --out")
 
@@ -45,11 +45,6 @@ def claim(folder: Path | None, seed: int) -> Path:
     return path
 
 
-def append_event(folder: Path, event: Event) -> None:
-    with (folder / EVENTS).open("a", encoding="utf-8") as file:
-        file.write(json.dumps(event, ensure_ascii=False) + "\n")
-
-
 def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any]:
     """The content of `summary.json`, for events that begin with `begin` and end with `end`."""
     first, last = events[0], events[-1]
@@ -67,6 +62,7 @@ def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any
         "collisions": sum(event["kind"] == "collision" for event in events),
         "reallocations": [{"time": e["time"], "reason": e["reason"]} for e in events if e["kind"] == "reallocate"],
         "shortfalls": {name: q for e in events if e["kind"] == "review" for name, q in e["shortfalls"].items()},
+        "blocked": last["blocked"],
         "tasks": [
             {
                 "name": event["task"],
@@ -90,10 +86,30 @@ class StoredRun:
     events: list[Event]
     snapshots: list[Path]
 
+    @property
+    def task_count(self) -> int:
+        arrivals = (event["tasks"] for event in self.events if event["kind"] == "change" and event["change"] == "tasks")
+        return len(self.problem["tasks"]) + sum(map(len, arrivals))
+
 
 def read_run(folder: Path) -> StoredRun:
-    with naming(folder / EVENTS):
-        # Whatever follows the last line break is an event that a crash cut short.
-        events = [json.loads(line) for line in read_text(folder / EVENTS).split("\n")[:-1]]
-    problem, plan, summary = (read_document(folder / name) for name in (PROBLEM, PLAN, SUMMARY))
+    """A run that was killed has no last event and no summary, and reads as aborted at its last event."""
+    if not (folder / EVENTS).exists():
+        raise InputError(f"{folder}: is not the folder of a run, as it has no {EVENTS}")
+    events = read_lines(folder / EVENTS)
+    problem, plan = (read_document(folder / name) for name in (PROBLEM, PLAN))
+    with naming(folder), well_formed():
+        if events[-1]["kind"] != "end":
+            ending: Event = {"status": "aborted", "message": "it was cut off", "blocked": {}, "wall_seconds": None}
+            events.append({"time": events[-1]["time"], "kind": "end", **ending})
+        summary = summarise(events, plan["makespan"])
     return StoredRun(problem, plan, summary, events, sorted((folder / SNAPSHOTS).glob("*.png")))
+
+
+@contextmanager
+def well_formed() -> Iterator[None]:
+    """Turn a stumble over stored content into a message."""
+    try:
+        yield
+    except (KeyError, TypeError) as error:
+        raise InputError(f"is damaged, or was not written by cosim ({error!r})") from None

@@ -1,37 +1,32 @@
-"""The state of the cell and the person's input at every tick, in a file that only ever grows."""
+"""The state of the cell at every tick, in a file that only ever grows."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from cosim.cell.blueprint import TICK, Blueprint
-from cosim.cell.hand import HandCommand
 from cosim.cell.poses import Array
+from cosim.errors import InputError
 from cosim.files.documents import read_document, to_json, write_atomically
 from cosim.worlds.protocol import State
 
 HEADER, ROWS = "trace.json", "trace.f32"
 
-_IDLE = HandCommand()
-
 
 class TraceWriter:
-    def __init__(self, folder: Path, blueprint: Blueprint, humans: tuple[str, ...]) -> None:
+    def __init__(self, folder: Path, blueprint: Blueprint) -> None:
         self._mechanisms = [mechanism.name for mechanism in blueprint.mechanisms]
         self._parts = [part.name for part in blueprint.parts]
-        self._humans = humans
         columns = [("joints", mechanism.name, len(mechanism.links)) for mechanism in blueprint.mechanisms]
-        columns += [("pose", name, 7) for name in self._parts] + [("input", name, 5) for name in humans]
+        columns += [("pose", name, 7) for name in self._parts]
         described = [{"kind": kind, "name": name, "width": width} for kind, name, width in columns]
         write_atomically(folder / HEADER, to_json({"tick": TICK, "columns": described}))
         self._file = (folder / ROWS).open("wb")
 
-    def append(self, state: State, inputs: Mapping[str, HandCommand]) -> None:
-        commands = [inputs.get(name, _IDLE) for name in self._humans]
+    def append(self, state: State) -> None:
         row = [state.joints[name] for name in self._mechanisms] + [state.parts[name] for name in self._parts]
-        row += [np.array([*command.velocity, command.grasp]) for command in commands]
         self._file.write(np.concatenate(row).astype("<f4").tobytes())
+        self._file.flush()
 
     def close(self) -> None:
         self._file.close()
@@ -41,7 +36,9 @@ def read_trace(folder: Path) -> dict[tuple[str, str], Array]:
     """For each kind and name, an array with one row per tick from time 0. A last partial row is left out."""
     columns = read_document(folder / HEADER)["columns"]
     ends = np.cumsum([column["width"] for column in columns])
-    raw = (folder / ROWS).read_bytes()
+    raw = (folder / ROWS).read_bytes() if (folder / ROWS).exists() else b""
+    if len(raw) < 4 * ends[-1]:
+        raise InputError(f"{folder / ROWS}: holds no state; the run ended before its first tick")
     rows = np.frombuffer(raw, "<f4", len(raw) // (4 * ends[-1]) * ends[-1]).reshape(-1, ends[-1]).astype(float)
     blocks = np.split(rows, ends[:-1], axis=1)
     return {(column["kind"], column["name"]): block for column, block in zip(columns, blocks, strict=True)}

@@ -9,28 +9,42 @@ from cosim.allocation.changes import describe_changes
 
 @dataclass(frozen=True)
 class Cue:
-    kind: Literal["do", "supervise", "plan", "progress", "trouble"]
+    kind: Literal["do", "supervise", "plan", "progress", "notice", "trouble"]
     text: str
+    humans: Sequence[str] = ()
+    """Whom it calls on. Empty when it is for everyone."""
 
 
 def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
     task = f"task {event.get('task')}"
+    agents = " and ".join(event.get("agents", ()))
     match event["kind"]:
         case "start":
-            crew = " and ".join(event["agents"])
-            supervise = f"{' and '.join(event['supervisors'])}: supervise {task}, done by {crew}"
-            if any(agent in humans for agent in event["agents"]):
-                return Cue("do", f"{crew}: do {task}" + (f"; {supervise}" if event["supervisors"] else ""))
-            return Cue("supervise", supervise) if event["supervisors"] else Cue("progress", f"{task} begun by {crew}")
+            watchers = event["supervisors"]
+            supervise = f"{' and '.join(watchers)}: supervise {task}, done by {agents}"
+            if doers := [agent for agent in event["agents"] if agent in humans]:
+                return Cue("do", f"{agents}: do {task}" + f"; {supervise}" * bool(watchers), [*doers, *watchers])
+            return Cue("supervise", supervise, watchers) if watchers else Cue("progress", f"{task} begun by {agents}")
+        case "prompt" if event["duty"] != "place":
+            text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off; accept it or move it"
+            return Cue("supervise", text, [event["human"]])
         case "finish":
-            error = "" if event["error"] is None else f", {_millimetres(event)} off"
-            helped = ", after an intervention" if event["intervened"] else ""
-            return Cue("progress", f"{task} done: quality {event['quality']:.2f}{error}{helped}")
+            details = [] if event["quality"] is None else [f"quality {event['quality']:.2f}"]
+            details += [] if event["error"] is None else [f"{_millimetres(event)} off"]
+            details += ["after an intervention"] * event["intervened"]
+            return Cue("progress", f"{task} done" + ": " * bool(details) + ", ".join(details))
         case "intervene":
-            return Cue("supervise", f"{event['human']} corrects {task}, which is {_millimetres(event)} off")
+            return Cue("progress", f"{event['human']} steps in on {task}, which was {_millimetres(event)} off")
         case "reallocate":
-            changes = describe_changes(event["before"], event["plan"]["tasks"]) or ["the same plan is still the best"]
-            return Cue("plan", f"Re-allocated, as {event['detail']}: {'; '.join(changes)}")
+            if changes := describe_changes(event["before"], event["plan"]["tasks"]):
+                return Cue("plan", f"The plan changed, as {event['detail']}: {'; '.join(changes)}")
+            return Cue("progress", f"Planned again, as {event['detail']}: no change")
+        case "interrupt":
+            return Cue("progress", f"{task} is broken off and goes back to the pool")
+        case "hold":
+            return Cue("notice", f"{event['human']}: {agents} will wait until your hand is clear", [event["human"]])
+        case "notice":
+            return Cue("notice", f"{event['human']}: {event['message']}", [event["human"]])
         case "miss":
             return Cue(
                 "trouble", f"{task} ended {_millimetres(event)} off its goal" + event["retry"] * "; trying again"

@@ -1,5 +1,6 @@
 """A stand-in for the person, who moves the hand with the same commands that a gamepad gives."""
 
+import math
 from collections.abc import Iterator
 
 from cosim.cell.blueprint import TICK
@@ -7,13 +8,12 @@ from cosim.cell.hand import Hand, HandCommand
 from cosim.cell.hand_route import GRIP_TICKS, HandRoute
 
 
-def follow(hand: Hand, route: HandRoute) -> Iterator[tuple[int, HandCommand]]:
+def follow(hand: Hand, route: HandRoute, slowdown: float = 1.0) -> Iterator[tuple[int, HandCommand]]:
     """One command per tick, each with the index of the point that the hand is heading for."""
     for index in range(1, len(route.points)):
         here, there = route.points[index - 1], route.points[index]
-        ticks = hand.ticks_between(here, there)
+        ticks = math.ceil(hand.ticks_between(here, there) * slowdown)
         x, y, z, yaw = ((there - here) / (max(ticks, 1) * TICK)).tolist()
-        command = HandCommand((x, y, z, yaw), grasp=route.grasp < index <= route.release)
-        yield from [(index, command)] * ticks
+        yield from [(index, HandCommand((x, y, z, yaw)))] * ticks
         if index in (route.grasp, route.release):
-            yield from [(index, HandCommand(grasp=index == route.grasp))] * GRIP_TICKS
+            yield from ((index, HandCommand(grasp=tick == 1)) for tick in range(GRIP_TICKS))

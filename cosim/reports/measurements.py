@@ -15,8 +15,9 @@ _MOST_LABELS = 60
 
 
 def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
-    errors = [1000 * task["error"] for task in tasks if task["error"] is not None]
-    panels = {"quality": [task["quality"] for task in tasks]} | ({"position error (mm)": errors} if errors else {})
+    panels = {"quality": [task["quality"] or 0.0 for task in tasks]}
+    if any(task["error"] is not None for task in tasks):
+        panels["position error (mm)"] = [1000 * (task["error"] or 0.0) for task in tasks]
     figure = Figure(figsize=(WIDTH, 0.9 + 1.8 * len(panels)), layout="constrained")
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     colours = [_CORRECTED if task["intervened"] else CALM for task in tasks]
@@ -27,20 +28,22 @@ def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
     names = [task["name"][:20] for task in tasks] if len(tasks) <= _MOST_LABELS else []
     all_axes[-1].set_xticks(range(len(names)), names, rotation=90 if sum(map(len, names)) > 80 else 0)
     all_axes[-1].set_xlabel("task, in the order finished")
-    all_axes[0].set_ylim(0, 1.05)
+    all_axes[0].set_ylim(0, 1.05 * max([1.0, *panels["quality"]]))
     legend = [all_axes[0].axhline(min_quality, color=INK, linestyle="--", linewidth=1, label="minimum quality")]
     legend += [Patch(color=CALM, label="as done"), Patch(color=_CORRECTED, label="after an intervention")]
     figure.legend(handles=legend, loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
-def delta_over_time(reviews: Entries, threshold: float | None, reallocations: Sequence[float]) -> Figure:
+def delta_over_time(reviews: Entries, reallocations: Sequence[float]) -> Figure:
     figure = Figure(figsize=(WIDTH, 2.8), layout="constrained")
     axes = figure.subplots()
     deltas = [review["delta"] for review in reviews]
     axes.plot([review["time"] for review in reviews], deltas, "o-", color=CALM, label="delta", clip_on=False)
-    if threshold is not None:
-        axes.axhline(threshold, color=INK, linestyle="--", linewidth=1, label="threshold")
+    if limits := [(review["time"], review["threshold"]) for review in reviews if review["threshold"] is not None]:
+        axes.plot(
+            *zip((0, limits[0][1]), *limits, strict=True), color=INK, linestyle="--", linewidth=1, label="threshold"
+        )
     if reallocations:
         axes.plot([], [], color=ACCENT, linestyle=":", label="re-allocation")
     mark_times(axes, reallocations)

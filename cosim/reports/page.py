@@ -12,20 +12,19 @@ from PIL import Image
 
 from cosim.allocation.changes import describe_changes
 from cosim.files.documents import write_atomically
-from cosim.files.run_folder import REPORT, read_run
+from cosim.files.run_folder import REPORT, StoredRun
 from cosim.operator.cues import cue
 from cosim.reports.figures import render
 from cosim.reports.gantt import gantt
 from cosim.reports.measurements import delta_over_time, quality_and_error
 
 
-def write_report(folder: Path) -> None:
-    run = read_run(folder)
+def write_report(folder: Path, run: StoredRun) -> None:
     begin, tasks = run.events[0], run.summary["tasks"]
     reallocations = [event for event in run.events if event["kind"] == "reallocate"]
     times = [event["time"] for event in reallocations]
     agents = [agent["name"] for agent in run.problem["agents"]]
-    reviews = [event for event in run.events if event["kind"] == "review"]
+    reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
     templates = Environment(loader=PackageLoader("cosim.reports", "."), autoescape=True, undefined=StrictUndefined)
@@ -34,11 +33,12 @@ def write_report(folder: Path) -> None:
         summary=run.summary,
         problem=run.problem,
         plan=run.plan,
+        task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
         gantt=_svg(lambda: gantt(agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
         quality=_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
-        delta=_svg(lambda: delta_over_time(reviews, begin["threshold"], times)),
+        delta=_svg(lambda: delta_over_time(reviews, times)),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )

@@ -1,65 +1,61 @@
-"""A run without physics, in which outcomes are drawn as in the paper's campaign."""
+"""A run without physics."""
 
+import math
 from dataclasses import dataclass
 
-from cosim.allocation.modes import make_mode
+from cosim.allocation.modes import staffing
 from cosim.allocation.plan import Assignment
-from cosim.allocation.problem import Task
-from cosim.loop.coordinator import Coordinator
-from cosim.randomness import stream
-from cosim.studies.journal import Journal
+from cosim.allocation.problem import Problem, Task
+from cosim.studies.outcomes import Outcomes
+from cosim.studies.steering import Steering
 
 
 @dataclass(frozen=True)
-class Disturbances:
-    """Standard deviations around the problem's own values; the duration's is a share of it."""
-
-    duration: float = 0.02
-    quality: float = 0.1
-    workload: float = 0.1
-    intervention: float = 0.5
-    """The chance that a supervisor steps in."""
-
-
-@dataclass(frozen=True)
-class _Outcome:
+class _Measured:
     end: float
     quality: float
     intervened: bool
     workload: dict[str, float]
 
 
-def run_abstract(coordinator: Coordinator, journal: Journal, seed: int, disturbances: Disturbances) -> None:
-    truth = coordinator.problem
-    running: dict[str, _Outcome] = {}
+def run_abstract(steering: Steering, outcomes: Outcomes) -> None:
+    coordinator, timetable = steering.coordinator, steering.timetable
+    problem = coordinator.problem
+    nominal = dict(problem.by_name)
+    running: dict[str, _Measured] = {}
     now = 0.0
-    while not coordinator.done:
+    while True:
+        while change := timetable.pop_due(now):
+            nominal |= {task.name: task for task in change.tasks}
+            for name in steering.apply(change, now):
+                del running[name]
         for task in coordinator.ready():
-            coordinator.start(task.name, now)
-            journal.started(now, task)
-            running[task.name] = _draw(truth.by_name[task.name], task, now, seed, disturbances)
-        name = min(running, key=lambda name: running[name].end)
-        outcome = running.pop(name)
-        now = outcome.end
-        journal.finished(now, name, None, outcome.quality, outcome.intervened)
-        review = coordinator.finish(
-            name, now, quality=outcome.quality, intervened=outcome.intervened, workload=outcome.workload
-        )
-        journal.reviewed(now, name, review)
+            steering.start(task, now)
+            running[task.name] = _measure(problem, nominal[task.name], task, now, outcomes, steering)
+        if steering.is_over():
+            return
+        due = math.inf if timetable.next_time is None else timetable.next_time
+        now = min([due, *(measured.end for measured in running.values())])
+        if ending := next((name for name, measured in running.items() if measured.end == now), None):
+            done = running.pop(ending)
+            steering.finish(ending, now, quality=done.quality, intervened=done.intervened, workload=done.workload)
 
 
-def _draw(task: Task, staffing: Assignment, now: float, seed: int, sigma: Disturbances) -> _Outcome:
-    def noise(*purpose: str) -> float:
-        return float(stream(seed, task.name, *purpose).standard_normal())
-
-    unsupervised = make_mode(task, staffing.agents, ())
-    intervened = bool(staffing.supervisors) and stream(seed, task.name, "intervention").random() < sigma.intervention
-    quality = sum(task.supervision_quality[h] for h in staffing.supervisors) if intervened else unsupervised.quality
-    workload = {agent: task.workload.get(agent, 0.0) for agent in staffing.agents}
-    workload |= {human: task.supervision_workload.get(human, 0.0) for human in staffing.supervisors}
-    return _Outcome(
-        now + unsupervised.duration * max(0.0, 1 + sigma.duration * noise("duration")),
-        min(1.0, max(0.0, quality + sigma.quality * noise("quality"))),
+def _measure(
+    problem: Problem, task: Task, staff: Assignment, now: float, outcomes: Outcomes, steering: Steering
+) -> _Measured:
+    actual = outcomes.actual(task, problem.humans)
+    intervened = bool(staff.supervisors) and outcomes.intervenes(task)
+    credited, table = (staff.supervisors, actual.supervision_quality) if intervened else (staff.agents, actual.quality)
+    shares = [table[agent] / steering.tiredness(agent) for agent in credited]
+    quality = {"sum": sum(shares), "min": min(shares), "max": max(shares)}[problem.quality_model]
+    if intervened or staffing(problem, task, staff.agents, ()).quality <= 1:
+        quality = min(1.0, quality)  # only a crew whose qualities add up to more than 1 is measured above it
+    workload = {agent: actual.workload[agent] for agent in staff.agents}
+    workload |= {human: actual.supervision_workload[human] for human in staff.supervisors}
+    return _Measured(
+        now + max(actual.duration[agent] * steering.tiredness(agent) for agent in staff.agents),
+        quality,
         intervened,
-        {agent: max(0.0, value + sigma.workload * noise("workload", agent)) for agent, value in workload.items()},
+        {agent: value * steering.tiredness(agent) for agent, value in workload.items()},
     )

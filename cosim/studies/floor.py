@@ -1,84 +1,132 @@
-"""The shop floor: the moves under way, who holds what, and the world they all act on."""
+"""The shop floor: everything that acts on the world in one tick."""
 
-from collections.abc import Callable
-from weakref import WeakKeyDictionary
+from collections.abc import Collection, Mapping
+from functools import partial
+
+import numpy as np
 
 from cosim.cell.cell import Cell, Layout
 from cosim.cell.contacts import CollisionWatch
 from cosim.cell.hand import HandCommand
-from cosim.cell.poses import Array, from_vector
+from cosim.cell.marks import Marks
+from cosim.cell.poses import Array, to_vector
+from cosim.cell.volumes import Spheres, Sweep, cover
+from cosim.studies.effectors import Effectors
+from cosim.studies.journal import Journal
 from cosim.studies.moves import Move
-from cosim.worlds.protocol import Command, State, World
-
-GRASP_RANGE = 0.02
-"""The farthest that a tool may be from a part it grasps."""
-
-_BERTH = 0.02
-"""The least distance between the paths of two moves."""
+from cosim.studies.person import Person
+from cosim.studies.traffic import Traffic
+from cosim.worlds.protocol import Command, Frame, World
 
 
 class Floor:
-    """A move begins only when its whole path is clear of what is left of every other.
+    """The hands of the `live` humans are steered from outside, and every move stands still while one is near."""
 
-    So none ever has to stop or give way, and each takes the time that was estimated for it.
-    """
-
-    def __init__(self, cell: Cell, world: World, on_collision: Callable[[float, tuple[str, str]], None]) -> None:
+    def __init__(self, cell: Cell, world: World, journal: Journal, live: Collection[str]) -> None:
         self.cell = cell
-        self.state: State = world.state
+        self.effectors = Effectors(cell, world.state)
+        self.traffic = Traffic(cell)
+        self.people = {name: Person(name, self.effectors, partial(self._tell, name)) for name in live}
         self.standing: dict[str, Array] = {}
         """The finished parts, each where it was measured."""
-        self.changes = 0
-        """Counts the times a part came to lie somewhere new, after which a motion has to be planned again."""
-        self.holds: dict[str, tuple[str, ...]] = {}
-        self.inputs: dict[str, HandCommand] = {}
-        self.messages: list[str] = []
-        self.collisions = CollisionWatch(cell)
+        self.undelivered = set(cell.late)
+        self.settlings = 0
         self._world = world
-        self._on_collision = on_collision
-        self._joints = {mechanism.name: mechanism.home for mechanism in cell.blueprint.mechanisms}
-        self._moves: list[Move] = []
-        self._clear_after: WeakKeyDictionary[Move, WeakKeyDictionary[Move, float]] = WeakKeyDictionary()
+        self._journal = journal
+        self._collisions = CollisionWatch(cell)
+        self._messages: list[str] = []
+        self._on_the_way: dict[str, Sweep] = {}
+        self._waiting: set[Move] = set()
+        self._marks: Marks = {}
+        journal.on_cue(lambda _, cue: self._messages.append(cue.text))
 
-    def pose(self, part: str) -> Array:
-        return from_vector(self.state.parts[part])
+    @property
+    def time(self) -> float:
+        return self.effectors.state.time
 
-    def layout(self) -> Layout:
-        return Layout({name: self.pose(name) for name in self.cell.parts if name not in self.holds}, set(self.standing))
-
-    def begin(self, move: Move) -> bool:
-        """Start the move if its path is clear, and say whether it was."""
-        for other in self._moves:
-            known = self._clear_after.setdefault(other, WeakKeyDictionary())
-            if move not in known:
-                known[move] = other.sweep.last_stage_near(move.sweep, _BERTH)
-            if other.stage <= known[move]:
-                return False
-        self._moves.append(move)
-        return True
+    @property
+    def changes(self) -> int:
+        """Grows whenever a part comes to lie somewhere new, after which a motion has to be planned again."""
+        return self.effectors.releases.total() + self.settlings - len(self.undelivered) + len(self.cell.late)
 
     @property
     def is_still(self) -> bool:
-        return not self._moves
+        return not self.traffic.moves and not self.effectors.holds and not any(p.part for p in self.people.values())
 
-    def tick(self) -> None:
-        self.inputs = {}
-        for move in self._moves:
-            was_gripping = move.gripping
-            move.advance(self._joints, self.inputs)
-            if move.gripping and not was_gripping and self._is_at_part(move):
-                self.holds[move.part] = move.agents
-            elif was_gripping and not move.gripping:
-                self.holds.pop(move.part, None)
-                self.changes += 1
-        command = Command(dict(self._joints), dict(self.holds), frozenset(self.standing), tuple(self.messages))
-        self.messages = []
-        state = self.state = self._world.step(command)
-        working = {(agent, move.part) for move in self._moves for agent in move.agents}
-        for pair in self.collisions.new_collisions(state.time, state.contacts, state.parts, working):
-            self._on_collision(state.time, pair)
-        self._moves = [move for move in self._moves if not move.done]
+    def frame(self) -> Frame:
+        state = self.effectors.state
+        return Frame(state.joints, state.parts, self.undelivered | self.standing.keys(), self._marks)
 
-    def _is_at_part(self, move: Move) -> bool:
-        part = self.cell.box(move.part, self.pose(move.part))
-        return all(part.distances(self.state.tools[agent][None, :3])[0] <= GRASP_RANGE for agent in move.agents)
+    def layout(self) -> Layout:
+        lying = self.cell.parts.keys() - self.effectors.holds.keys() - self.undelivered
+        return Layout(
+            {name: self.effectors.pose(name) for name in self.cell.parts if name in lying}, set(self.standing)
+        )
+
+    def send_for(self, part: str) -> None:
+        """Have a late part put at its start, as soon as that place is free."""
+        place = self.cell.box(part, self.cell.starts[part])
+        self._on_the_way[part] = Sweep([(cover(place.half, place.pose[None]), np.zeros(1))])
+
+    def tick(self, commands: Mapping[str, HandCommand]) -> None:
+        effectors = self.effectors
+        effectors.inputs = {}
+        for name, person in self.people.items():
+            person.steer(commands.get(name, HandCommand()), partial(self._mechanisms, but=name))
+        for move in self.traffic.moving():
+            if not self._has_to_wait(move):
+                move.advance(effectors)
+        deliveries = self._deliveries()
+        shown = [person.marks() for person in self.people.values()]
+        self._marks = {kind: np.concatenate([m[kind] for m in shown if kind in m]) for each in shown for kind in each}
+        hidden, messages, self._messages = self.undelivered | self.standing.keys(), tuple(self._messages), []
+        command = Command(dict(effectors.joints), dict(effectors.holds), hidden, messages, deliveries, self._marks)
+        state = effectors.state = self._world.step(command)
+
+        working = {(agent, move.part) for move in self.traffic.moves for agent in move.agents}
+        working |= {(name, part) for name in self.people for part in (effectors.held_by(name),) if part}
+        for pair in self._collisions.new_collisions(state.time, state.contacts, state.parts, working):
+            self._journal.record(state.time, "collision", between=[name.strip() for name in pair])
+        self.traffic.drop_finished()
+
+    def _tell(self, human: str, message: str) -> None:
+        self._journal.record(self.time, "notice", human=human, message=message)
+
+    def _mechanisms(self, but: str) -> list[Spheres]:
+        return [self._skin(name) for name in self.effectors.joints if name != but]
+
+    def _skin(self, agent: str) -> Spheres:
+        return (self.cell.arms.get(agent) or self.cell.hands[agent]).skin.at(self.effectors.joints[agent][None])
+
+    def _has_to_wait(self, move: Move) -> bool:
+        if not self.people:
+            return False
+        moving = [self._skin(agent) for agent in move.agents]
+        if move.part in self.effectors.holds:
+            carried = self.effectors.box(move.part)
+            moving.append(cover(carried.half, carried.pose[None]))
+        # A little farther to go on than to stop, or a hand at the very limit would make it stutter.
+        limit = self.cell.scene.motion.safety_distance * (1.1 if move in self._waiting else 1.0)
+        near = [name for name, p in self.people.items() if any(a.gap(b) < limit for a in p.spheres() for b in moving)]
+        if near and move not in self._waiting:
+            self._waiting.add(move)
+            self._journal.record(self.time, "hold", agents=list(move.agents), human=near[0])
+        elif not near and move in self._waiting:
+            self._waiting.remove(move)
+            self._journal.record(self.time, "resume", agents=list(move.agents))
+        return bool(near)
+
+    def _deliveries(self) -> dict[str, Array]:
+        for part, sweep in self._on_the_way.items():
+            place = self.cell.box(part, self.cell.starts[part])
+            others = (self.effectors.box(name) for name in self.cell.parts if name not in self.undelivered)
+            if (
+                self.traffic.is_clear(sweep)
+                and all(other.gaps(place.pose[None], place.half)[0] > -0.002 for other in others)
+                and not any(skin.first_hit([place], 0.0) for skin in self._mechanisms(but=""))
+            ):
+                del self._on_the_way[part]
+                self.undelivered.remove(part)
+                self._journal.record(self.time, "deliver", task=part)
+                return {part: to_vector(place.pose)}
+        return {}

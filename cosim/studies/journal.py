@@ -1,4 +1,4 @@
-"""Everything that happens in a run, as events: stored as they come, and told to whoever listens."""
+"""Everything that happens in a run, as events: kept in order, and told to whoever listens."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -6,7 +6,7 @@ from typing import Any
 
 from cosim.allocation.plan import Assignment
 from cosim.files.run_folder import Event
-from cosim.loop.coordinator import Review
+from cosim.loop.review import Review
 from cosim.operator.cues import Cue, cue
 
 
@@ -29,33 +29,19 @@ class Journal:
     def started(self, time: float, task: Assignment) -> None:
         self.record(time, "start", task=task.name, agents=list(task.agents), supervisors=list(task.supervisors))
 
-    def finished(self, time: float, task: str, error: float | None, quality: float, intervened: bool) -> None:
-        self.record(time, "finish", task=task, error=error, quality=quality, intervened=intervened)
-
-    def reviewed(self, time: float, task: str, review: Review) -> None:
-        self.record(time, "review", task=task, delta=review.delta, shortfalls=dict(review.shortfalls))
+    def reviewed(self, time: float, task: str | None, review: Review) -> None:
+        threshold = review.threshold if review.threshold < float("inf") else None
+        self.record(
+            time, "review", task=task, delta=review.delta, threshold=threshold, shortfalls=dict(review.shortfalls)
+        )
         if change := review.reallocation:
             before = [asdict(task) for task in change.before]
             plan = asdict(change.plan)
             self.record(time, "reallocate", reason=change.reason, detail=change.detail, before=before, plan=plan)
 
-    def intervened(self, time: float, task: str, human: str, error: float, quality: float) -> None:
-        self.record(time, "intervene", task=task, human=human, error=error, quality=quality)
-
-    def missed(self, time: float, task: str, error: float, *, will_retry: bool) -> None:
-        self.record(time, "miss", task=task, error=error, retry=will_retry)
-
-    def toppled(self, time: float, tasks: list[str]) -> None:
-        self.record(time, "topple", tasks=tasks)
-
-    def collided(self, time: float, pair: tuple[str, str]) -> None:
-        self.record(time, "collision", between=[name.strip() for name in pair])
-
-    def warn(self, time: float, message: str) -> None:
-        self.record(time, "warning", message=message)
-
     def record(self, time: float, kind: str, **details: Any) -> None:
-        event = {"time": time, "kind": kind, **details}
+        # A live cell moves on while the solver works, so its answer can be older than the last event.
+        event = {"time": max(time, self.events[-1]["time"]) if self.events else time, "kind": kind, **details}
         self.events.append(event)
         for listener in self._listeners:
             listener(event)

@@ -1,69 +1,82 @@
 """Planned motions as they play out, one tick at a time."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from cosim.cell.arm_motion import ArmMotion
-from cosim.cell.hand import Hand, HandCommand
+from cosim.cell.hand import Hand
 from cosim.cell.hand_route import HandRoute
-from cosim.cell.poses import Array
 from cosim.cell.volumes import Sweep
 from cosim.operator.scripted import follow
+from cosim.studies.effectors import Effectors
 
 
-class Move(Protocol):
-    """`agents` fetch `part`, put it down and return to where they wait."""
+class Move(ABC):
+    """`agents` fetch `part`, put it down and return to where they wait.
 
-    part: str
-    agents: tuple[str, ...]
-    stage: float
-    """How far it has come, in the stages of its sweep."""
-    gripping: bool
-    released: bool
-    done: bool
+    Played `backwards`, they put the part back where they took it and return the way they came.
+    """
+
+    def __init__(self, part: str, agents: tuple[str, ...], sweep: Sweep, length: int, release_tick: int) -> None:
+        self.part, self.agents, self.sweep = part, agents, sweep
+        self.backwards = False
+        self._tick, self._length, self._release_tick = 0, length, release_tick
 
     @property
-    def sweep(self) -> Sweep: ...
+    def released(self) -> bool:
+        return self._tick >= self._release_tick
 
-    def advance(self, joints: dict[str, Array], inputs: dict[str, HandCommand]) -> None:
-        """Write the agents' joint values for the next tick, and what a person did to get them."""
+    @property
+    def done(self) -> bool:
+        return self._tick == (0 if self.backwards else self._length)
+
+    @property
+    def stage(self) -> float:
+        """The first stage of its sweep that it still needs."""
+        return 0.0 if self.backwards else self._stage()
+
+    def advance(self, effectors: Effectors) -> None:
+        self._tick += -1 if self.backwards else 1
+        self._act(effectors)
+
+    @abstractmethod
+    def _stage(self) -> float: ...
+
+    @abstractmethod
+    def _act(self, effectors: Effectors) -> None: ...
 
 
-class ArmMove:
+class ArmMove(Move):
     def __init__(self, part: str, motion: ArmMotion) -> None:
-        self.part = part
-        self.agents = tuple(arm.name for arm in motion.arms)
-        self.stage = 0.0
-        self.gripping = self.released = self.done = False
+        super().__init__(part, tuple(motion.joints), motion.sweep, motion.length, motion.release_tick)
         self._motion = motion
+        self._gripping = False
 
-    @property
-    def sweep(self) -> Sweep:
-        return self._motion.sweep
+    def _stage(self) -> float:
+        return self._tick
 
-    def advance(self, joints: dict[str, Array], inputs: dict[str, HandCommand]) -> None:
-        motion = self._motion
-        self.stage += 1
-        for name, values in motion.joints.items():
-            joints[name] = values[int(self.stage)]
-        self.released = self.stage >= motion.release_tick
-        self.gripping = self.stage >= motion.grasp_tick and not self.released
-        self.done = self.stage >= motion.length
+    def _act(self, effectors: Effectors) -> None:
+        for name, values in self._motion.joints.items():
+            effectors.joints[name] = values[self._tick]
+        was_gripping, self._gripping = self._gripping, self._motion.grasp_tick <= self._tick < self._release_tick
+        if self._gripping and not was_gripping:
+            effectors.take(self.part, self.agents)
+        elif was_gripping and not self._gripping:
+            effectors.let_go(self.part)
 
 
-class HandMove:
-    def __init__(self, part: str, hand: Hand, route: HandRoute) -> None:
-        self.part = part
-        self.agents: tuple[str, ...] = (hand.name,)
-        self.stage = 0.0
-        self.gripping = self.released = self.done = False
-        self.sweep = route.sweep
-        self._hand = hand
-        self._script = list(follow(hand, route))[::-1]
+class HandMove(Move):
+    def __init__(self, part: str, hand: Hand, route: HandRoute, slowdown: float) -> None:
+        self._script = list(follow(hand, route, slowdown))
+        release = max(tick for tick, (_, command) in enumerate(self._script, start=1) if command.grasp)
+        super().__init__(part, (hand.name,), route.sweep, len(self._script), release)
 
-    def advance(self, joints: dict[str, Array], inputs: dict[str, HandCommand]) -> None:
-        name = self._hand.name
-        self.stage, inputs[name] = self._script.pop()
-        joints[name] = self._hand.advance(joints[name], inputs[name])
-        self.released |= self.gripping and not inputs[name].grasp
-        self.gripping = inputs[name].grasp
-        self.done = not self._script
+    def _stage(self) -> float:
+        return self._script[max(0, self._tick - 1)][0]
+
+    def _act(self, effectors: Effectors) -> None:
+        command = self._script[self._tick if self.backwards else self._tick - 1][1]
+        if self.backwards:
+            x, y, z, yaw = command.velocity
+            command = replace(command, velocity=(-x, -y, -z, -yaw))
+        effectors.command_hand(self.agents[0], command, self.part)

@@ -6,35 +6,43 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import CosimError
+from cosim.errors import BlockedError, CosimError
 from cosim.files import run_folder
-from cosim.files.documents import to_json, write_atomically
+from cosim.files.documents import append_line, to_json, write_atomically
 from cosim.files.problem_file import plan_json, problem_json
-from cosim.loop.coordinator import Coordinator
-from cosim.studies.journal import Journal
+from cosim.files.profiles import learned_json
+from cosim.studies.steering import Steering
 
 
 @contextmanager
 def recording(
-    folder: Path, coordinator: Coordinator, journal: Journal, clock: Callable[[], float], began: float, **about: Any
+    folder: Path, steering: Steering, clock: Callable[[], float], began: float, **about: Any
 ) -> Iterator[None]:
     """`clock` gives simulated time, `began` is a `time.perf_counter`, and `about` goes in the first event."""
-    first_plan = coordinator.plan
-    write_atomically(folder / run_folder.PROBLEM, problem_json(coordinator.problem))
+    coordinator, journal = steering.coordinator, steering.journal
+    first_problem, first_plan = coordinator.problem, coordinator.plan
+    write_atomically(folder / run_folder.PROBLEM, problem_json(first_problem))
     write_atomically(folder / run_folder.PLAN, plan_json(first_plan))
-    journal.listen(lambda event: run_folder.append_event(folder, event))
-    journal.record(0.0, "begin", format=1, **about)
-    status, message = "completed", None
+    journal.listen(lambda event: append_line(folder / run_folder.EVENTS, event))
+    journal.record(0.0, "begin", format=1, absent=steering.timetable.absent, **about)
+    ending: dict[str, Any] = {"status": "completed", "message": None, "blocked": {}}
     try:
         yield
     except KeyboardInterrupt:
-        status, message = "aborted", "interrupted"
+        ending |= {"status": "aborted", "message": "interrupted"}
+        raise
+    except BlockedError as error:
+        ending |= {"status": "blocked", "message": str(error), "blocked": error.blocked}
         raise
     except Exception as error:
-        status, message = "failed", str(error) if isinstance(error, CosimError) else repr(error)
+        ending |= {
+            "status": "failed",
+            "message": str(error) if isinstance(error, CosimError | OSError) else repr(error),
+        }
         raise
     finally:
-        wall_seconds = round(time.perf_counter() - began, 3)
-        journal.record(clock(), "end", status=status, message=message, wall_seconds=wall_seconds)
-        summary = run_folder.summarise(journal.events, first_plan.makespan)
-        write_atomically(folder / run_folder.SUMMARY, to_json(summary))
+        journal.record(clock(), "end", **ending, wall_seconds=round(time.perf_counter() - began, 3))
+        write_atomically(
+            folder / run_folder.SUMMARY, to_json(run_folder.summarise(journal.events, first_plan.makespan))
+        )
+        write_atomically(folder / run_folder.LEARNED, learned_json(coordinator.problem, first_problem))

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.cell.marks import Marks
 from cosim.cell.poses import Array
 
 Picture = NDArray[np.uint8]
@@ -22,6 +23,9 @@ class Command:
     hidden_ghosts: Set[str] = frozenset()
     messages: tuple[str, ...] = ()
     """For the simulator's own console, if it has one."""
+    deliveries: Mapping[str, Array] = field(default_factory=dict)
+    """Parts that enter the cell now, each with the pose at which it is set down."""
+    marks: Marks = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,24 @@ class State:
     contacts: Set[tuple[str, str]]
     """Sorted pairs of names that touched during the tick, among them every pair with a mechanism or with a
     part that is moving or held. A mechanism paired with itself has met its own base."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that a picture of the cell needs."""
+
+    joints: Mapping[str, Array]
+    parts: Mapping[str, Array]
+    hidden_ghosts: Set[str] = frozenset()
+    marks: Marks = field(default_factory=dict)
+
+
+class Viewer(Protocol):
+    """Takes pictures of one size from the scene's camera, and simulates nothing."""
+
+    def picture(self, frame: Frame) -> Picture: ...
+
+    def close(self) -> None: ...
 
 
 class World(Protocol):

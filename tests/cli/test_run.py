@@ -39,7 +39,7 @@ def test_a_run_records_every_tick_and_its_scene(tmp_path):
     trace = read_trace(folder)
     assert len(trace["joints", "arm"]) == round(summary(folder)["sim_seconds"] / 0.05) + 1
     assert trace["pose", "mug"][-1, :3] == pytest.approx((0.7, 1.7, 0.74), abs=0.002)
-    assert set(trace["input", "worker"][:, 4]) == {0, 1}
+    assert (folder / "input.jsonl").read_text().count('"grasp": true') == 2
     assert load_problem(folder / "scene.toml") == load_problem(BENCH)
 
 

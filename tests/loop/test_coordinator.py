@@ -1,4 +1,3 @@
-
 import pytest
 
 from cosim import Coordinator, InputError, Problem, Task

@@ -4,7 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from cosim.files.run_folder import summarise
-from cosim.studies import floor
+from cosim.studies.effectors import GRASP_RANGE
 from cosim.worlds.mujoco.world import MujocoWorld
 from tests.scenes import document, make_cell, run_in
 
@@ -49,7 +49,7 @@ def test_a_part_that_never_arrives_fails_the_run():
 def test_a_gripper_that_is_not_at_the_part_holds_nothing():
     def stay_high(_, command):
         joints = command.joints["worker"].copy()
-        joints[2] = max(joints[2], 0.78 + 2 * floor.GRASP_RANGE)
+        joints[2] = max(joints[2], 0.78 + 2 * GRASP_RANGE)
         return replace(command, joints={**command.joints, "worker": joints})
 
     outcome = run_meddled(stay_high)
@@ -72,7 +72,9 @@ def test_a_knocked_structure_is_a_collision_and_its_parts_are_not_done():
     assert ["base", "worker"] in [event["between"] for event in outcome.events("collision")]
     assert "the structure is not standing" in str(outcome.error)
     assert "base" in outcome.finished
-    ends = {"kind": "", "time": 0, "wall_seconds": 0} | dict.fromkeys(["status", "message", "sim", "simulator", "seed"])
+    ends = {"kind": "", "time": 0, "wall_seconds": 0} | dict.fromkeys(
+        ["status", "blocked", "message", "sim", "simulator", "seed"]
+    )
     summary = summarise([ends, *outcome.journal.events, ends], 0)
     assert [task["name"] for task in summary["tasks"]] == ["mug"]
     assert summary["collisions"] >= 1

@@ -1,6 +1,8 @@
 """Put a scene's furniture, arms, hands and parts together as one blueprint."""
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,13 +12,13 @@ from cosim.cell.models import jaco2
 from cosim.cell.models.hand import hand
 from cosim.cell.models.parts import part_body
 from cosim.cell.placement import centre
-from cosim.cell.poses import frame
+from cosim.cell.poses import frame, pose
 from cosim.cell.scene import Camera, Scene, Table
 
 _TOP_THICKNESS = 0.05
 
 
-def blueprint(scene: Scene) -> Blueprint:
+def blueprint(scene: Scene, late: Collection[str]) -> Blueprint:
     # Names in a scene are trimmed, so a leading space keeps these apart from them.
     fixtures = {" floor": [box((60, 60, 0.2), (0, 0, scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
     fixtures |= {f" rail of {arm.name}": jaco2.rail(arm) for arm in scene.arms}
@@ -25,11 +27,20 @@ def blueprint(scene: Scene) -> Blueprint:
         fixtures[fixture.name] = [Shape("box", fixture.size, centre(fixture, fixture), fixture.colour, solid=True)]
     camera = scene.camera or _overview(scene)
     sight = np.subtract(camera.target, camera.at)
+    parts = [part_body(part, position) for position, part in enumerate(scene.parts, start=1)]
+    # Late parts wait in a row on the floor, behind the camera.
+    backwards = -np.append(sight[:2], 0) / np.linalg.norm(sight[:2])
+    store = np.array([*camera.at[:2], scene.floor]) + 3 * backwards
+    for index, part in enumerate(parts):
+        if part.name in late:
+            size = part.collider.size
+            parts[index] = replace(part, pose=pose(store + math.hypot(*size) / 2 * backwards + (0, 0, size[2] / 2)))
+            store += (math.hypot(*size) + 0.02) * backwards
     return Blueprint(
         scene.name,
         fixtures,
         [*map(jaco2.arm_on_track, scene.arms), *map(hand, scene.humans)],
-        [part_body(part, position) for position, part in enumerate(scene.parts, start=1)],
+        parts,
         frame(camera.at, sight, np.cross((0, 0, 1), sight)),
         math.radians(camera.fov_deg),
     )

@@ -1,55 +1,98 @@
-"""The arguments of `cosim run`."""
+"""The arguments of `cosim run` and `cosim calibrate`."""
 
-from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cosim.allocation.solvers import Solver
-from cosim.cli.options import (
-    Host,
-    Launch,
-    Out,
-    Port,
-    SceneFile,
-    Seed,
-    Sim,
-    SimOption,
-    SolverOption,
-    Threshold,
-    TimeLimit,
-    amount,
-)
+from cosim.cli import options as o
 from cosim.cli.simulators import Simulator
-
-
-class HumanInput(StrEnum):
-    AUTO = "auto"
-    SCRIPTED = "scripted"
+from cosim.errors import CosimError, InputError
 
 
 def run(
-    scene: SceneFile = None,
-    sim: SimOption = Sim.MUJOCO,
-    host: Host = None,
-    port: Port = None,
-    launch: Launch = False,
-    human: Annotated[HumanInput, typer.Option(help="Who moves the hand.")] = HumanInput.AUTO,
-    headless: Annotated[bool, typer.Option("--headless", help="No window, and as fast as it goes.")] = False,
-    seed: Seed = 1,
-    solver: SolverOption = Solver.AUTO,
-    time_limit: TimeLimit = 10.0,
-    threshold: Threshold = None,
-    noise: Annotated[float, amount("Scales the scene's placement errors; 0 turns them off.")] = 1.0,
+    scene: o.SceneFile = None,
+    sim: o.SimOption = o.Sim.MUJOCO,
+    host: o.Host = None,
+    port: o.Port = None,
+    launch: o.Launch = False,
+    human: o.Human = o.HumanInput.AUTO,
+    controls: o.ControlsFile = None,
+    recorded: Annotated[
+        Path | None, typer.Option(metavar="RUN_DIR", help="Run a played session again, headless.")
+    ] = None,
+    allow_refusal: Annotated[bool, typer.Option("--allow-refusal", help="A person may refuse a task.")] = False,
+    headless: o.Headless = False,
+    seed: o.Seed = 1,
+    noise: Annotated[float, o.amount("Scales the scene's placement errors; 0 turns them off.")] = 1.0,
+    solver: o.SolverOption = Solver.AUTO,
+    time_limit: o.TimeLimit = 10.0,
+    threshold: o.Threshold = None,
+    smoothing: o.Smoothing = 0.0,
+    switching_cost: o.SwitchingCost = 0.0,
+    change_interval: o.ChangeInterval = None,
+    fatigue: o.Fatigue = 0.0,
+    events: o.Events = None,
+    profile: o.Profiles = None,
     snapshots: Annotated[bool, typer.Option("--snapshots", help="Save a picture after every task.")] = False,
-    out: Out = None,
+    video: o.Video = None,
+    video_size: o.VideoSize = "1280x720",
+    speedup: o.Speedup = 8.0,
+    out: o.Out = None,
 ) -> None:
     """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in."""
+    loop = o.LoopOptions(seed, solver.value, time_limit, threshold, smoothing, switching_cost, change_interval, fatigue)
+    own_settings = scene or events or profile or allow_refusal or noise != 1 or loop != o.LoopOptions()
+    if recorded and (own_settings or human != o.HumanInput.AUTO):
+        raise InputError("--recorded brings its own scene, human, seed and settings; give none of them with it")
+    size = o.video_size(video_size)
+    simulator = Simulator(sim.value, host, port, launch, headless or recorded is not None)
+    simulator.require_reachable()
+
+    from cosim.cli import starting
+    from cosim.cli.physical import PhysicsOptions, Players, run_physical
+
+    people: Players
+    if recorded:
+        planned, physics, people = starting.prepare_rerun(recorded, out)
+    else:
+        seating, physics = starting.Seating(human.value, controls), PhysicsOptions(noise, allow_refusal)
+        planned, people = starting.prepare_run(scene, events, profile or [], seating, headless, loop, out)
+    if video is None:
+        run_physical(planned, simulator, physics, people, snapshots=snapshots)
+        return
+
+    from cosim.cli.watching import film_run, require_filmable
+    from cosim.reports.video import Film
+
+    film = Film(video, size, speedup)
+    require_filmable(film, simulator, planned.cell.blueprint)
+    try:
+        run_physical(planned, simulator, physics, people, snapshots=snapshots)
+    except CosimError as error:
+        if error.exit_code in (1, 3) and planned.folder:  # what went wrong is worth seeing
+            film_run(planned.folder, film, simulator.unseen())
+        raise
+    film_run(planned.folder or Path(), film, simulator.unseen())
+
+
+def calibrate(
+    scene: o.SceneFile = None,
+    agent: Annotated[str | None, typer.Option(metavar="NAME", help="Which human. By default, the first.")] = None,
+    sim: o.SimOption = o.Sim.MUJOCO,
+    host: o.Host = None,
+    port: o.Port = None,
+    launch: o.Launch = False,
+    human: o.Human = o.HumanInput.AUTO,
+    controls: o.ControlsFile = None,
+    headless: o.Headless = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, where played runs look for it.")] = None,
+) -> None:
+    """Record a person's task times once, and store them as a profile for later runs."""
     simulator = Simulator(sim.value, host, port, launch, headless)
     simulator.require_reachable()
 
-    from cosim.cli.physical import PhysicsOptions, run_physical
-    from cosim.cli.runs import LoopOptions
+    from cosim.cli import starting
 
-    loop = LoopOptions(seed, solver.value, time_limit, threshold, out)
-    run_physical(scene, loop, PhysicsOptions(simulator, noise, snapshots))
+    starting.calibrate(scene, agent, simulator, starting.Seating(human.value, controls), out)

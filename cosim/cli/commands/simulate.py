@@ -1,25 +1,30 @@
 """The arguments of `cosim simulate`."""
 
-from typing import Annotated
-
 from cosim.allocation.solvers import Solver
-from cosim.cli.options import AnyFile, Out, Seed, SolverOption, Threshold, TimeLimit, amount
+from cosim.cli import options as o
 
 
 def simulate(
-    file: AnyFile = None,
-    seed: Seed = 1,
-    solver: SolverOption = Solver.AUTO,
-    time_limit: TimeLimit = 10.0,
-    threshold: Threshold = None,
-    duration_sigma: Annotated[float, amount("Standard deviation of a duration, as a share of it.")] = 0.02,
-    quality_sigma: Annotated[float, amount("Standard deviation of a measured quality.")] = 0.1,
-    workload_sigma: Annotated[float, amount("Standard deviation of a measured workload.")] = 0.1,
-    out: Out = None,
+    file: o.AnyFile = None,
+    seed: o.Seed = 1,
+    solver: o.SolverOption = Solver.AUTO,
+    time_limit: o.TimeLimit = 10.0,
+    threshold: o.Threshold = None,
+    smoothing: o.Smoothing = 0.0,
+    switching_cost: o.SwitchingCost = 0.0,
+    change_interval: o.ChangeInterval = None,
+    fatigue: o.Fatigue = 0.0,
+    duration_sigma: o.DurationSigma = 0.02,
+    quality_sigma: o.QualitySigma = 0.1,
+    workload_sigma: o.WorkloadSigma = 0.1,
+    events: o.Events = None,
+    profile: o.Profiles = None,
+    out: o.Out = None,
 ) -> None:
     """Run the loop without physics, on randomly disturbed outcomes."""
-    from cosim.cli.runs import LoopOptions, run_without_physics
-    from cosim.studies.abstract import Disturbances
+    from cosim.cli.runs import run_without_physics
+    from cosim.studies.outcomes import Disturbances
 
-    loop = LoopOptions(seed, solver.value, time_limit, threshold, out)
-    run_without_physics(file, loop, Disturbances(duration_sigma, quality_sigma, workload_sigma))
+    loop = o.LoopOptions(seed, solver.value, time_limit, threshold, smoothing, switching_cost, change_interval, fatigue)
+    sigma = Disturbances(duration_sigma, quality_sigma, workload_sigma)
+    run_without_physics(file, events, profile or [], loop, sigma, out)

@@ -15,6 +15,7 @@ local mechanisms, parts = {}, {}
 local owners = {} -- each {solids = {handles}}: the fixtures, then the mechanisms, then the parts
 local ownerOf = {}
 local sensor
+local drawings = {}
 
 local function adopt(handle, alias, parent, layer)
     sim.setBoolProperty(handle, TAG, true)
@@ -26,8 +27,10 @@ end
 
 local function compound(shapes)
     local handles = {}
-    for i, shape in ipairs(shapes) do
-        local handle = sim.createPrimitiveShape(PRIMITIVES[shape.kind], shape.size, 0)
+    for i, packed in ipairs(shapes) do
+        local n = sim.unpackDoubleTable(packed[2])
+        local shape = {size = {n[1], n[2], n[3]}, colour = {n[4], n[5], n[6]}, opacity = n[7], pose = {table.unpack(n, 8)}}
+        local handle = sim.createPrimitiveShape(PRIMITIVES[packed[1]], shape.size, 0)
         sim.setObjectPose(handle, shape.pose)
         sim.setShapeColor(handle, '', sim.colorcomponent_ambient_diffuse, shape.colour)
         sim.setShapeColor(handle, '', sim.colorcomponent_specular, {0.06, 0.06, 0.06})
@@ -179,6 +182,9 @@ function build(cell, isNew)
     end
     for _, plan in ipairs(cell.mechanisms) do addMechanism(plan, cell.friction) end
     for _, plan in ipairs(cell.parts) do addPart(plan, cell.friction) end
+    for i, colour in ipairs(cell.markColours) do
+        drawings[i] = sim.addDrawingObject(sim.drawing_lines, 3, 0, -1, 0, colour)
+    end
     addLights(cell.lights)
     addCameras(cell.camera)
     sim.setObjectSel({})

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from cosim.cell.blueprint import FRICTION, TICK, Blueprint, Body, Mechanism, Shape
 from cosim.cell.kinematics import Kinematics
+from cosim.cell.marks import COLOURS, Marks
 from cosim.cell.poses import Array, frame, to_vector
 
 # With a step as long as the tick, a two-level stack falls through itself.
@@ -25,6 +26,7 @@ def describe(blueprint: Blueprint) -> dict[str, Any]:
         "physicsStep": PHYSICS_STEP,
         "iterations": _ITERATIONS,
         "friction": FRICTION,
+        "markColours": [list(colour) for colour in COLOURS.values()],
         "fixtures": [{"alias": _alias(name), **_body(shapes, world)} for name, shapes in blueprint.fixtures.items()],
         "mechanisms": [_mechanism(mechanism) for mechanism in blueprint.mechanisms],
         "parts": [_part(part) for part in blueprint.parts],
@@ -36,6 +38,20 @@ def describe(blueprint: Blueprint) -> dict[str, Any]:
 def view_angle(blueprint: Blueprint, width: int, height: int) -> float:
     """CoppeliaSim measures it along the picture's longer side."""
     return 2 * math.atan(math.tan(blueprint.fov / 2) * max(1.0, width / height))
+
+
+def pack(arrays: Iterable[Array]) -> bytes:
+    """Lua unpacks doubles far faster than it decodes a list."""
+    return np.concatenate([[], *(array.ravel() for array in arrays)]).astype("<f8").tobytes()
+
+
+def pack_poses(vectors: Iterable[Array]) -> bytes:
+    return pack(vector[[0, 1, 2, 4, 5, 6, 3]] for vector in vectors)
+
+
+def pack_marks(marks: Marks) -> list[bytes]:
+    """Rounded, so that a part which only trembles is not drawn again."""
+    return [pack([marks[kind].round(3) + 0.0] if kind in marks else []) for kind in COLOURS]
 
 
 def _mechanism(mechanism: Mechanism) -> dict[str, Any]:
@@ -77,10 +93,8 @@ def _body(shapes: Sequence[Shape], placed: Array) -> dict[str, Any]:
     }
 
 
-def _shape(shape: Shape) -> dict[str, Any]:
-    # The client refuses NumPy's numbers.
-    size, colour = [float(value) for value in shape.size], [float(value) for value in shape.colour]
-    return {"kind": shape.kind, "size": size, "pose": _pose(shape.pose), "colour": colour, "opacity": shape.opacity}
+def _shape(shape: Shape) -> list[Any]:
+    return [shape.kind, pack([np.array([*shape.size, *shape.colour, shape.opacity, *_pose(shape.pose)])])]
 
 
 def _pose(matrix: Array) -> list[float]:

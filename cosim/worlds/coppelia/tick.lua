@@ -8,6 +8,7 @@ function sysCall_init() end
 function sysCall_afterSimulation()
     stopped = true
     for _, part in ipairs(parts) do sim.setIntProperty(part.ghost, 'layer', VISIBLE) end
+    for _, drawing in ipairs(drawings) do sim.addDrawingObjectItem(drawing, nil) end
 end
 
 function heartbeat() lastHeard = sim.getSystemTime() end
@@ -93,6 +94,13 @@ function begin()
     return state()
 end
 
+local function setGhosts(shown)
+    for i, part in ipairs(parts) do
+        if shown[i] ~= part.ghostShown then sim.setIntProperty(part.ghost, 'layer', shown[i] and VISIBLE or 0) end
+        part.ghostShown = shown[i]
+    end
+end
+
 local function setParts(changes)
     for i, part in ipairs(parts) do
         local holder = mechanisms[changes.holders[i]]
@@ -102,7 +110,16 @@ local function setParts(changes)
             sim.setObjectParent(part.body, holder and holder.tool or root, true)
             sim.resetDynamicObject(part.body)
         end
-        sim.setIntProperty(part.ghost, 'layer', changes.ghosts[i] and VISIBLE or 0)
+    end
+    setGhosts(changes.ghosts)
+    for _, delivery in ipairs(changes.deliveries) do
+        sim.setObjectPose(parts[delivery[1]].body, sim.unpackDoubleTable(delivery[2]))
+        sim.resetDynamicObject(parts[delivery[1]].body)
+    end
+    for i, drawing in ipairs(drawings) do
+        sim.addDrawingObjectItem(drawing, nil)
+        local ends = #changes.marks[i] > 0 and sim.unpackDoubleTable(changes.marks[i]) or {}
+        for at = 1, #ends, 6 do sim.addDrawingObjectItem(drawing, {table.unpack(ends, at, at + 5)}) end
     end
     for _, message in ipairs(changes.messages) do sim.addLog(sim.verbosity_scriptinfos, message) end
 end
@@ -132,6 +149,15 @@ function exchange(since, joints, changes)
     if changes then setParts(changes) end
     setJoints(joints)
     return time, state()
+end
+
+-- Poses the cell as it was recorded, with the simulation stopped.
+function show(joints, poses, ghosts)
+    for _, mechanism in ipairs(mechanisms) do mechanism.values = mechanism.values or {} end
+    setJoints(joints)
+    setGhosts(ghosts)
+    local values = sim.unpackDoubleTable(poses)
+    for i, part in ipairs(parts) do sim.setObjectPose(part.body, {table.unpack(values, 7 * i - 6, 7 * i)}) end
 end
 
 -- The way in for the client. The simulator would tell it that a function failed, but not why.

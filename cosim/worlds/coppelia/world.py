@@ -13,13 +13,13 @@ from cosim.cell.blueprint import TICK, Blueprint
 from cosim.errors import UnavailableError
 from cosim.worlds.coppelia import workspace
 from cosim.worlds.coppelia.connection import Connection
-from cosim.worlds.coppelia.description import view_angle
+from cosim.worlds.coppelia.description import pack, pack_marks, pack_poses
+from cosim.worlds.coppelia.viewer import take_picture
 from cosim.worlds.protocol import Command, Picture, State
 
 _log = logging.getLogger(__name__)
 
 _W_FIRST = [0, 1, 2, 6, 3, 4, 5]
-_TRUE_HEADLESS = 2
 
 
 class CoppeliaWorld:
@@ -44,6 +44,7 @@ class CoppeliaWorld:
         self._parts = [part.name for part in blueprint.parts]
         self._owners = [*blueprint.fixtures, *self._mechanisms, *self._parts]
         self._last = Command({})
+        self._marks = pack_marks({})
         self._ticks = 0
         self._clock = 0.0
         self._started = False
@@ -57,7 +58,7 @@ class CoppeliaWorld:
             raise
 
     def step(self, command: Command) -> State:
-        joints = np.concatenate([[], *(command.joints[name] for name in self._mechanisms)]).astype("<f8").tobytes()
+        joints = pack(command.joints[name] for name in self._mechanisms)
         changes = self._changes(command)
         paused = False
         while True:
@@ -81,11 +82,7 @@ class CoppeliaWorld:
         return self.state
 
     def picture(self, width: int, height: int) -> Picture:
-        if self._connection.call("sim.getIntProperty", workspace.APP, "headlessMode") == _TRUE_HEADLESS:
-            raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
-        (sensor,) = self._in_script("picture", width, height, view_angle(self._blueprint, width, height))
-        pixels, _ = self._connection.call("sim.getVisionSensorImg", sensor)
-        return np.frombuffer(pixels, np.uint8).reshape(height, width, 3)[::-1].copy()
+        return take_picture(self._connection, self._script, self._blueprint, (width, height))
 
     def close(self) -> None:
         """Leave the simulator stopped and free, if it is still there."""
@@ -126,14 +123,20 @@ class CoppeliaWorld:
         return workspace.in_script(self._connection, self._script, function, *arguments)
 
     def _changes(self, command: Command) -> dict[str, Any] | bool:
-        if (command.holds, command.hidden_ghosts, command.messages) == (self._last.holds, self._last.hidden_ghosts, ()):
+        last = self._last
+        marks = pack_marks(command.marks)
+        unchanged = (command.holds, command.hidden_ghosts, marks) == (last.holds, last.hidden_ghosts, self._marks)
+        if unchanged and not command.messages and not command.deliveries:
             return False
+        self._marks = marks
         # A part has one parent, so of two arms the first carries it and the second keeps in step.
         holders = {part: self._mechanisms.index(names[0]) + 1 for part, names in command.holds.items()}
         return {
             "holders": [holders.get(part, 0) for part in self._parts],
             "ghosts": [part not in command.hidden_ghosts for part in self._parts],
             "messages": list(command.messages),
+            "deliveries": [[self._parts.index(p) + 1, pack_poses([pose])] for p, pose in command.deliveries.items()],
+            "marks": marks,
         }
 
     def _unpack(self, packed: bytes) -> State:

@@ -28,7 +28,7 @@ _FRAME = f"""
   </default>
   <visual>
     <headlight ambient="0.42 0.42 0.42" diffuse="0.25 0.25 0.25" specular="0.05 0.05 0.05"/>
-    <quality shadowsize="4096" offsamples="4"/>
+    <quality numslices="16" numstacks="8" numquads="1"/>
     <map znear="0.05" zfar="20" shadowclip="1.2"/>
   </visual>
   <asset><texture type="skybox" builtin="gradient" rgb1="0.9 0.93 0.97" rgb2="0.7 0.75 0.8" width="64"/></asset>
@@ -90,9 +90,9 @@ def _part(world: Element, index: int, part: Body) -> Element:
 def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> None:
     looking_back = blueprint.camera @ pose(rpy=(0, math.pi, 0))  # MuJoCo's cameras look along -z
     SubElement(world, "camera", _placed(looking_back), fovy=f"{math.degrees(blueprint.fov)}")
-    places = np.array([part.pose[:3, 3] for part in blueprint.parts])
+    places = np.array([shape.pose[:3, 3] for part in blueprint.parts for shape in part.ghost])
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
-    SubElement(root, "statistic", extent=f"{2 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
+    SubElement(root, "statistic", extent=f"{2.6 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
     sun = np.array([0.25, 0.35, -1.0])
     light = {"pos": _numbers(middle - 3 * sun), "dir": _numbers(sun), "diffuse": "0.5 0.5 0.48"}
     SubElement(world, "light", light, type="directional", specular="0.15 0.15 0.15")

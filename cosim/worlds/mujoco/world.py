@@ -10,7 +10,7 @@ from cosim.cell.poses import Array, from_vector, inverse, to_vector
 from cosim.errors import CosimError
 from cosim.worlds.mujoco.camera import Camera
 from cosim.worlds.mujoco.mjcf import PHYSICS_STEP, to_mjcf
-from cosim.worlds.protocol import Command, Picture, State
+from cosim.worlds.protocol import Command, Frame, Picture, State
 
 _STEPS = round(TICK / PHYSICS_STEP)
 
@@ -29,8 +29,7 @@ class MujocoWorld:
         self._joint_count = ends[-1]
         owners = ["", *blueprint.fixtures, *(m.name for m in blueprint.mechanisms for _ in m.links), *self._parts]
         self._owner_of_geom = [owners[body] for body in model.geom_bodyid]
-        self._holds: Mapping[str, tuple[str, ...]] = {}
-        self._hidden_ghosts: Set[str] = frozenset()
+        self._last = Command({})
         self._camera: Camera | None = None
         self._ticks = 0
         for mechanism in blueprint.mechanisms:
@@ -41,10 +40,12 @@ class MujocoWorld:
 
     def step(self, command: Command) -> State:
         model, data = self._model, self._data
-        self._hidden_ghosts = command.hidden_ghosts
-        self._keep_awake({*self._holds, *command.holds})
-        if command.holds != self._holds:
+        self._keep_awake({*self._last.holds, *command.holds})
+        if command.holds != self._last.holds:
             self._change_holds(command.holds)
+        for part, pose in command.deliveries.items():
+            data.qpos[self._joint_count :].reshape(-1, 7)[self._parts[part]] = pose
+        self._last = command
         for name, span in self._spans.items():
             data.qvel[span] = (command.joints[name] - data.qpos[span]) / TICK
         touching = []
@@ -64,7 +65,9 @@ class MujocoWorld:
         if self._camera is None or self._camera.size != (width, height):
             self.close()
             self._camera = Camera(self._blueprint, width, height)
-        return self._camera.picture(self._data.qpos, self._hidden_ghosts)
+        return self._camera.picture(
+            Frame(self.state.joints, self.state.parts, self._last.hidden_ghosts, self._last.marks)
+        )
 
     def close(self) -> None:
         if self._camera:
@@ -78,10 +81,9 @@ class MujocoWorld:
             for holder in holders:
                 weld = model.equality(f"hold{self._mechanisms[holder]}_{self._parts[part]}").id
                 data.eq_active[weld] = True
-                if holder not in self._holds.get(part, ()):
+                if holder not in self._last.holds.get(part, ()):
                     link, held = (self._body_pose(body) for body in (model.eq_obj1id[weld], model.eq_obj2id[weld]))
                     model.eq_data[weld, :10] = (0, 0, 0, *to_vector(inverse(link) @ held))
-        self._holds = dict(holds)
 
     def _keep_awake(self, parts: Set[str]) -> None:
         """A part that was held still would fall asleep in mid-air when let go. A force of -0.0 prevents it."""

@@ -1,0 +1,92 @@
+"""`cosim replay` and `--video`."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+from rich.progress import track
+
+from cosim.cell.blueprint import Blueprint
+from cosim.cli.console import console, print_cue
+from cosim.cli.simulators import Simulator
+from cosim.errors import InputError
+from cosim.operator import sdl
+from cosim.operator.replayer import Replayer
+from cosim.operator.screen.window import VIEW_SIZE, Window
+from cosim.reports.encoder import find_ffmpeg
+from cosim.reports.playback import Playback
+from cosim.reports.video import Film, make_video
+from cosim.worlds.protocol import Frame, Viewer
+
+_SUPERSAMPLING = 1.5
+
+
+def require_filmable(film: Film, simulator: Simulator, blueprint: Blueprint) -> None:
+    """Name what is missing now, rather than after a run that someone has played."""
+    find_ffmpeg()
+    try:
+        film.path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{film.path}: cannot be written: {error.strerror}") from None
+    if not simulator.is_coppelia:
+        from cosim.worlds.mujoco.camera import Camera
+
+        Camera(blueprint, 16, 16, smooth=False).close()
+
+
+def film_run(folder: Path, film: Film, simulator: Simulator) -> None:
+    playback = Playback(folder)
+    require_filmable(film, simulator, playback.cell.blueprint)
+    size = film.view_size(playback.status(0))
+    with _still_camera(playback, simulator, size) as viewer:
+        progress = partial(track, description="Video", console=console, transient=True, disable=not console.is_terminal)
+        make_video(playback, viewer, film, progress)
+    print(f"video: {film.path}")
+
+
+def watch_run(folder: Path, simulator: Simulator) -> None:
+    playback = Playback(folder)
+    blueprint = playback.cell.blueprint
+    if not sdl.start(window=True):
+        console.print("There is no display, so here are the run's cues; --video needs none.")
+        for moment, cue in playback.status(playback.duration).cues:
+            print_cue(moment, cue)
+    elif simulator.is_coppelia:
+        from cosim.worlds.coppelia.viewer import CoppeliaViewer
+
+        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, VIEW_SIZE)) as remote:
+            _play(playback, None, remote.show)
+    else:
+        from cosim.worlds.mujoco.background import BackgroundCamera
+
+        with closing(BackgroundCamera(blueprint, VIEW_SIZE, playback.frame(0))) as camera:
+            _play(playback, camera, lambda _: None)
+
+
+def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], None]) -> None:
+    replayer = Replayer(Window(playback.cell.scene.name, playback.status(0), viewer), playback.duration)
+    last = time.perf_counter()
+    while replayer.advance((now := time.perf_counter()) - last):
+        last = now
+        frame = playback.frame(replayer.time)
+        show(frame)
+        replayer.draw(playback.status(replayer.time), frame)
+        time.sleep(max(0.0, 1 / 30 - (time.perf_counter() - now)))
+
+
+@contextmanager
+def _still_camera(playback: Playback, simulator: Simulator, size: tuple[int, int]) -> Iterator[Viewer]:
+    blueprint = playback.cell.blueprint
+    if simulator.is_coppelia:
+        from cosim.worlds.coppelia.viewer import CoppeliaViewer
+
+        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, size)) as remote:
+            yield remote
+    else:
+        from cosim.worlds.mujoco.camera import Camera
+
+        # Larger and then shrunk: in software that smooths edges at half the cost of multisampling.
+        with closing(Camera(blueprint, *(round(_SUPERSAMPLING * side) for side in size), smooth=False)) as camera:
+            yield camera

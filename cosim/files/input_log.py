@@ -1,0 +1,50 @@
+"""`input.jsonl`: what each hand was told, one line for every tick at which something changed."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from cosim.cell.hand import HandCommand
+from cosim.errors import InputError
+from cosim.files.documents import append_line, read_lines
+from cosim.operator.recorded import Moment, Recorded
+
+INPUT = "input.jsonl"
+
+
+class InputWriter:
+    """`settings` are whatever else it takes to run the same session again."""
+
+    def __init__(self, folder: Path, live: Collection[str], settings: Mapping[str, Any]) -> None:
+        self._path = folder / INPUT
+        self._tick = 0
+        self._last = Moment({}, 0)
+        append_line(self._path, {"format": 1, "live": list(live), "settings": dict(settings)})
+
+    def append(self, hands: Mapping[str, HandCommand], thinking: int) -> None:
+        self._tick += 1
+        moment = Moment({name: command for name, command in hands.items() if command != HandCommand()}, thinking)
+        if moment != self._last:
+            self._last = moment
+            told = {name: {k: v for k, v in asdict(command).items() if v} for name, command in moment.hands.items()}
+            append_line(self._path, {"tick": self._tick, "hands": told} | ({"thinking": thinking} if thinking else {}))
+
+
+def read_input(folder: Path) -> tuple[Recorded, dict[str, Any]]:
+    """The recording as an operator, and the settings of its run."""
+    header, *lines = read_lines(folder / INPUT)
+    try:
+        moments = {
+            line["tick"]: Moment(
+                {n: HandCommand(**told | {"velocity": tuple(told["velocity"])}) for n, told in line["hands"].items()},
+                line.get("thinking", 0),
+            )
+            for line in lines
+        }
+        live, settings = header["live"], header["settings"]
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder / INPUT}: is no record of input ({error!r})") from None
+    if not live:
+        raise InputError(f"{folder}: its humans were scripted, so there is no session to feed; its seed repeats it")
+    return Recorded(live, moments), settings

@@ -1,0 +1,1 @@
+"""What the window and videos show."""

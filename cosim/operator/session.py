@@ -1,0 +1,233 @@
+"""A run in real time: devices in, window and sounds out."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from cosim.cell.blueprint import TICK
+from cosim.cell.cell import Cell
+from cosim.cell.hand import HandCommand
+from cosim.operator import seats as seating
+from cosim.operator.controls import Controls
+from cosim.operator.cues import Cue
+from cosim.operator.devices import Device, Keyboard
+from cosim.operator.protocol import Glimpse
+from cosim.operator.screen.paint import CUE_COLOURS
+from cosim.operator.screen.panel import Panel, Player, control_names, legend
+from cosim.operator.screen.window import Banner, Window
+from cosim.operator.sdl import pygame
+from cosim.operator.seats import Seat
+from cosim.operator.sounds import Speaker
+from cosim.operator.status import Status
+
+SPEEDS = (1, 2, 4, 8, 16)
+
+_FRAME_SECONDS = 1 / 30
+_LONGEST_GAP = 0.2
+"""The window is drawn this often even when the simulation is behind."""
+_MOST_CATCHING_UP = 0.25
+_BANNER_SECONDS = 7.0
+_PREVIEW_SECONDS = 3.0
+_RESULT_SECONDS = 15.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Desk:
+    """What the people have in front of them."""
+
+    seats: Mapping[str, Seat]
+    controls: Controls
+    keyboard: Keyboard | None
+    window: Window | None
+
+
+class Session:
+    """An `Operator`. `speed` holds while no person has anything in hand; `pace` scales all of time."""
+
+    def __init__(
+        self, cell: Cell, desk: Desk, status: Status, *, speed: int = 1, may_refuse: bool = False, pace: float = 1.0
+    ) -> None:
+        self.live = tuple(desk.seats)
+        self.paused = False
+        self._cell, self._desk, self._status = cell, desk, status
+        self._speed, self._may_refuse, self._pace = speed, may_refuse, pace
+        self._heading = seating.heading(cell.blueprint)
+        self._speaker = Speaker()
+        self._unplugged: set[str] = set()
+        self._started = desk.window is None
+        self._hands_busy = self._dismissed = False
+        self._opened = self._due = self._drawn = time.perf_counter()
+        self._thinking_since = self._changed_at = math.inf
+        self._glimpse: Callable[[], Glimpse] | None = None
+
+    def announce(self, cue: Cue) -> None:
+        self._speaker.play(cue.kind)
+        if cue.kind == "plan":
+            self._changed_at = time.perf_counter()
+        for name, seat in self._desk.seats.items():
+            if seat.pad and (name in cue.humans or cue.kind == "plan"):
+                seat.pad.rumble()
+
+    def show_plan(self, glimpse: Callable[[], Glimpse]) -> None:
+        """Until a person starts the run; with nobody to do so, for a few seconds."""
+        self._glimpse = glimpse
+        while not self._started:
+            self.idle()
+            self._started |= not self.live and time.perf_counter() - self._opened > _PREVIEW_SECONDS
+        self._due = time.perf_counter()
+
+    def commands(self, glimpse: Callable[[], Glimpse]) -> Mapping[str, HandCommand]:
+        self._glimpse = glimpse
+        self._pump()
+        if time.perf_counter() - self._drawn > _LONGEST_GAP:
+            self._draw()
+        while self.paused or self._unplugged or time.perf_counter() < self._due:
+            self.idle()
+        self._pump()  # last of all, so that the freshest input goes into the tick
+        fine = self._desk.controls.fine_speed
+        commands = {
+            name: seat.command(self._cell.hands[name].human.speed, self._heading, fine)
+            for name, seat in self._desk.seats.items()
+        }
+        self._hands_busy = any(any(commands[name].velocity) or name in self._status.duties for name in self.live)
+        self._due = max(self._due, time.perf_counter() - _MOST_CATCHING_UP) + TICK / self._current_speed / self._pace
+        return commands
+
+    def think(self, work: Callable[[], Any], tick: Callable[[], None], number: int) -> Any:
+        result: Future[Any] = Future()
+        # A daemon, so that closing the window does not wait for a long solve.
+        threading.Thread(target=_fulfil, args=(result, work), daemon=True).start()
+        self._thinking_since = time.perf_counter()
+        while not wait([result], timeout=max(0.005, self._due - time.perf_counter())).done:
+            tick()
+        self._thinking_since = math.inf
+        return result.result()
+
+    def idle(self) -> None:
+        """Keep window and devices alive for a moment in which the world stands still."""
+        self._pump()
+        now = time.perf_counter()
+        waiting = self.paused or self._unplugged or not self._started or self._status.ended or now > self._due + TICK
+        if now - self._drawn >= _FRAME_SECONDS and (waiting or self._due - now > 0.008):
+            self._draw()
+        else:
+            time.sleep(0.005 if waiting else min(0.005, max(0.0, self._due - now)))
+        if waiting:
+            self._due = max(self._due, now - 2 * TICK)
+
+    def show_result(self) -> None:
+        until = time.perf_counter() + (_RESULT_SECONDS if self.live else _PREVIEW_SECONDS)
+        while self._desk.window and not self._dismissed and time.perf_counter() < until:
+            self.idle()
+
+    @property
+    def _current_speed(self) -> int:
+        return 1 if self._hands_busy else self._speed
+
+    def _pump(self) -> None:
+        desk = self._desk
+        for event in pygame.event.get():
+            if event.type == pygame.QUIT or (event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE):
+                self._dismissed = True
+                if not self._status.ended:
+                    raise KeyboardInterrupt
+            if event.type == pygame.CONTROLLERDEVICEADDED:
+                self._replug(event.device_index)
+            if not desk.seats and desk.keyboard:
+                self._press(None, desk.keyboard.handle(event))
+            for name, seat in desk.seats.items():
+                had_pad = seat.pad is not None and seat.pad.is_plugged
+                for device in seat.devices:
+                    self._press(seat, device.handle(event))
+                if had_pad and seat.pad and not seat.pad.is_plugged:
+                    self._unplugged.add(name)
+                    _log.warning("The gamepad of %s is unplugged; the run is paused until it is back.", name)
+
+    def _replug(self, index: int) -> None:
+        pads = {name: seat.pad for name, seat in self._desk.seats.items() if seat.pad}
+        instance = pygame.joystick.Joystick(index).get_instance_id()
+        empty = [name for name, pad in pads.items() if not pad.is_plugged]
+        if empty and all(pad.instance != instance for pad in pads.values()):
+            pads[empty[0]].plug(index)
+            self._unplugged.discard(empty[0])
+            _log.warning("The gamepad of %s is back.", empty[0])
+
+    def _press(self, seat: Seat | None, action: str | None) -> None:
+        if action in ("faster", "slower"):
+            step = SPEEDS.index(self._speed) + (1 if action == "faster" else -1)
+            self._speed = SPEEDS[min(len(SPEEDS) - 1, max(0, step))]
+        elif action and self._status.ended:
+            self._dismissed = True
+        elif action and not self._started:
+            self._started = True
+        elif action == "pause":
+            self.paused = not (self.paused or self._unplugged)
+            self._unplugged.clear()  # someone who has lost their pad may go on with the keyboard
+        elif action and seat and not (self.paused or self._unplugged):
+            seat.pressed.add(action)
+
+    def _draw(self) -> None:
+        self._drawn = time.perf_counter()
+        if self._desk.window is None or self._glimpse is None:
+            return
+        glimpse = self._glimpse()
+        players = {name: self._player(name, glimpse) for name in self.live}
+        keys = (
+            next(iter(players.values())).keys
+            if players
+            else self._keys(self._desk.keyboard, ("pause", "faster", "slower"))
+        )
+        panel = Panel(
+            f"{self._current_speed}x" + f" (then {self._speed}x)" * (self._speed > self._current_speed),
+            legend(keys),
+            players,
+        )
+        self._desk.window.draw(self._status, glimpse.time, glimpse.frame, panel, self._banner(keys))
+
+    def _player(self, name: str, glimpse: Glimpse) -> Player:
+        seat, way = self._desk.seats[name], glimpse.way_to_go[name]
+        device = seat.devices[0] if seat.pad and seat.pad.is_plugged else seat.devices[-1]
+        cos, sin = math.cos(self._heading), math.sin(self._heading)
+        seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
+        return Player(
+            glimpse.holding[name],
+            seen,
+            self._keys(device, [a for a in device.bindings if self._may_refuse or a != "refuse"]),
+        )
+
+    @staticmethod
+    def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
+        return control_names(device.kind, {action: device.bindings[action] for action in actions}) if device else {}
+
+    def _banner(self, keys: Mapping[str, str]) -> Banner | None:
+        status, now = self._status, time.perf_counter()
+        if end := status.ended:
+            colour = CUE_COLOURS["do" if end["status"] == "completed" else "trouble"]
+            return (end["status"].title(), [end["message"] or f"{len(status.done)} tasks done.", "Esc closes."], colour)
+        if not self._started:
+            lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
+            lines += ["The panel says what to do, and a sound calls you."] * bool(self.live)
+            return (f"Press {keys['grasp']} to start" if self.live else "The plan", lines, CUE_COLOURS["do"])
+        if self._unplugged:
+            return ("Gamepad unplugged", [f"Plug it in to go on, or press {keys['pause']}."], CUE_COLOURS["trouble"])
+        if self.paused:
+            return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
+        if now - self._thinking_since > 0.5:
+            return ("Planning…", [], CUE_COLOURS["plan"])
+        if 0 <= now - self._changed_at < _BANNER_SECONDS:
+            return ("The plan changed", status.changes[:6], CUE_COLOURS["plan"])
+        return None
+
+
+def _fulfil(result: "Future[Any]", work: Callable[[], Any]) -> None:
+    try:
+        result.set_result(work())
+    except BaseException as error:
+        result.set_exception(error)

@@ -1,0 +1,54 @@
+"""One synthesised sound for each kind of cue."""
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.operator.sdl import pygame
+
+RATE = 44100
+
+_NOTES = {
+    # hertz, seconds
+    "do": ((660, 0.11), (990, 0.22)),
+    "supervise": ((520, 0.12), (0, 0.05), (520, 0.12)),
+    "plan": ((880, 0.09), (700, 0.09), (440, 0.22)),
+}
+
+_log = logging.getLogger(__name__)
+
+
+def tone(kind: str) -> NDArray[np.int16] | None:
+    """Mono samples at `RATE`, or None for a kind of cue that is silent."""
+    if kind not in _NOTES:
+        return None
+    notes = []
+    for hertz, seconds in _NOTES[kind]:
+        time = np.arange(int(seconds * RATE)) / RATE
+        envelope = np.minimum(1, np.minimum(time, seconds - time) / 0.01) * np.exp(-2 * time / seconds)
+        notes.append(envelope * (np.sin(2 * np.pi * hertz * time) + 0.3 * np.sin(4 * np.pi * hertz * time)))
+    return (np.concatenate(notes) * 12000).astype(np.int16)
+
+
+def open_mixer() -> str | None:
+    """Why there is no sound, if there is none."""
+    try:
+        pygame.mixer.init(RATE, -16, 1, allowedchanges=0)
+    except (pygame.error, NotImplementedError) as error:
+        return str(error)
+    return None
+
+
+class Speaker:
+    def __init__(self) -> None:
+        self._sounds: dict[str, pygame.mixer.Sound] = {}
+        if cause := open_mixer():
+            _log.warning("No sound device (%s); cues will be silent.", cause)
+            return
+        for kind in _NOTES:
+            self._sounds[kind] = pygame.mixer.Sound(buffer=np.asarray(tone(kind)).tobytes())
+
+    def play(self, kind: str) -> None:
+        if kind in self._sounds:
+            self._sounds[kind].play()

@@ -1,0 +1,46 @@
+"""A stored run at any moment, with nothing simulated again."""
+
+from pathlib import Path
+
+from cosim.cell.blueprint import TICK
+from cosim.errors import InputError
+from cosim.files import run_folder
+from cosim.files.loading import load_cell
+from cosim.files.trace import read_trace
+from cosim.operator.status import Status
+from cosim.worlds.protocol import Frame
+
+
+class Playback:
+    def __init__(self, folder: Path) -> None:
+        self.run = run_folder.read_run(folder)
+        if self.run.summary["sim"] == "none":
+            raise InputError(f"{folder}: the run had no physics, so there is nothing to see; it has a report.html")
+        timetable = folder / run_folder.TIMETABLE
+        self.cell = load_cell(folder / run_folder.SCENE, timetable if timetable.exists() else None)
+        self._trace = read_trace(folder)
+        self._ticks = len(next(iter(self._trace.values())))
+        self.duration = (self._ticks - 1) * TICK
+        self._rewind()
+
+    def status(self, time: float) -> Status:
+        events = self.run.events
+        if self._fed and events[self._fed - 1]["time"] > time:
+            self._rewind()
+        while self._fed < len(events) and (events[self._fed]["time"] <= time or time >= self.duration):
+            self._status.feed(events[self._fed])
+            self._fed += 1
+        return self._status
+
+    def frame(self, time: float) -> Frame:
+        tick, status = min(self._ticks - 1, round(time / TICK)), self.status(time)
+        joints, parts = (
+            {n: rows[tick] for (k, n), rows in self._trace.items() if k == kind} for kind in ("joints", "pose")
+        )
+        return Frame(joints, parts, status.done | ({*self.cell.late} - status.delivered))
+
+    def _rewind(self) -> None:
+        agents = self.run.problem["agents"]
+        humans = [agent["name"] for agent in agents if agent["kind"] == "human"]
+        self._status = Status([agent["name"] for agent in agents], humans, self.run.plan["tasks"])
+        self._fed = 0

@@ -1,0 +1,94 @@
+"""A run as a video: the cell, captions, the Gantt chart with its cursor, and the cue sounds."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.operator.screen.paint import BACKGROUND, CUE_COLOURS, draw_picture, lettering
+from cosim.operator.screen.timeline import clock, draw_timeline, timeline_height
+from cosim.operator.sdl import pygame
+from cosim.operator.sounds import RATE, tone
+from cosim.operator.status import Status
+from cosim.reports.encoder import encode
+from cosim.reports.playback import Playback
+from cosim.worlds.protocol import Viewer
+
+_CAPTION_SECONDS = 2.5
+_LAST_FRAME_SECONDS = 1.5
+
+
+@dataclass(frozen=True)
+class Film:
+    path: Path
+    size: tuple[int, int] = (1280, 720)
+    speedup: float = 8.0
+
+    @property
+    def fps(self) -> int:
+        return 10 if self.path.suffix.lower() == ".gif" else 25
+
+    def view_size(self, status: Status) -> tuple[int, int]:
+        width, height = self.size
+        return width, height - min(timeline_height(status), height // 4)
+
+
+def make_video(
+    playback: Playback, viewer: Viewer, film: Film, watched: Callable[[Sequence[float]], Iterable[float]] = iter
+) -> None:
+    """`viewer` takes pictures in the proportions of `film.view_size`. `watched` may show progress."""
+    count = math.ceil((playback.duration / film.speedup + _LAST_FRAME_SECONDS) * film.fps)
+    times = [min(playback.duration, index * film.speedup / film.fps) for index in range(count)]
+    surface = pygame.Surface(film.size)
+
+    def frames() -> Iterable[bytes]:
+        drawn = None
+        for time in watched(times):
+            if time != drawn:
+                _draw(surface, playback, viewer, film, time)
+            drawn = time
+            yield pygame.image.tobytes(surface, "RGB")
+
+    encode(film.path, film.size, film.fps, frames(), _soundtrack(playback, film.speedup, count / film.fps), RATE)
+
+
+def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, film: Film, time: float) -> None:
+    status = playback.status(time)
+    view = pygame.Rect((0, 0), film.view_size(status))
+    surface.fill(BACKGROUND)
+    draw_picture(surface, viewer.picture(playback.frame(time)), view)
+    draw_timeline(surface, pygame.Rect(0, view.bottom, view.width, film.size[1] - view.bottom), status, time)
+    size = max(12, view.height // 30)
+
+    def plate(text: str, colour: tuple[int, int, int], **where: tuple[int, int]) -> pygame.Rect:
+        image = lettering(text, size, colour, width=int(0.85 * view.width))
+        box = image.get_rect(**where)
+        pygame.draw.rect(surface, BACKGROUND, box.inflate(size, size // 2), border_radius=5)
+        surface.blit(image, box)
+        return box
+
+    plate(
+        f"{playback.cell.scene.name}   {clock(time)}   {film.speedup:g}x", CUE_COLOURS["progress"], topleft=(size, size)
+    )
+    recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * film.speedup]
+    # When much happens at once, what calls on a person comes before mere progress.
+    shown = sorted(sorted(range(len(recent)), key=lambda i: (recent[i].kind != "progress", i))[-2:])
+    bottom = view.bottom - size
+    for cue in (recent[index] for index in reversed(shown)):
+        text = f"The plan changed: {'; '.join(status.changes)}" if cue.kind == "plan" else cue.text
+        text = text if len(text) < 100 else text[:98] + "…"
+        bottom = plate(text, CUE_COLOURS[cue.kind], midbottom=(view.centerx, bottom)).top - size * 3 // 4
+
+
+def _soundtrack(playback: Playback, speedup: float, seconds: float) -> NDArray[np.int16]:
+    track = np.zeros(round(seconds * RATE), np.int16)
+    free = 0
+    for time, cue in playback.status(playback.duration).cues:
+        if (samples := tone(cue.kind)) is not None:
+            start = min(len(track), max(free, round(time / speedup * RATE)))  # cues of one moment follow each other
+            free = min(len(track), start + len(samples))
+            track[start:free] = samples[: free - start]
+    return track
