@@ -13,6 +13,7 @@ from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import TOLERANCE, Problem, Task, require_amount
 from cosim.allocation.schedule import Schedule, sequence
 from cosim.errors import InfeasibleError, InputError, unknown
+from cosim.loop.familiar import in_familiar_order
 from cosim.loop.outlook import Outlook
 from cosim.loop.review import Reallocation, Reason, Review
 from cosim.loop.threshold import DRIFT_THRESHOLD, Threshold
@@ -214,7 +215,8 @@ class Coordinator:
     def _replan(self, outlook: Outlook, current: Schedule | None) -> None:
         shown = {task.name: task for task in self._waiting} if self._switching_cost else {}
         situation = replace(outlook.situation, shown=shown, switching_cost=self._switching_cost)
-        self._plan = self._planner.plan(outlook.problem, situation, current)
+        plan = self._planner.plan(outlook.problem, situation, current)
+        self._plan = in_familiar_order(outlook.problem, situation, plan, self._waiting)
         self._waiting = sequence(outlook.problem, self._plan.tasks)
         self._planned_with = self._problem
         self._planned = {task.name: task for task in (*outlook.running, *self._plan.tasks)}

@@ -1,6 +1,9 @@
 """One synthesised sound for each kind of cue."""
 
 import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +37,24 @@ def tone(kind: str) -> NDArray[np.int16] | None:
 def open_mixer() -> str | None:
     """Why there is no sound, if there is none."""
     try:
-        pygame.mixer.init(RATE, -16, 1, allowedchanges=0)
+        with _muted_stderr():
+            pygame.mixer.init(RATE, -16, 1, allowedchanges=0)
     except (pygame.error, NotImplementedError) as error:
         return str(error)
     return None
+
+
+@contextmanager
+def _muted_stderr() -> Iterator[None]:
+    """With no sound card, ALSA prints a screenful past Python."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 class Speaker:

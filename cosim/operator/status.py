@@ -52,7 +52,7 @@ class Status:
                 self.duties = {human: duty for human, duty in self.duties.items() if duty["task"] != name}
             case "prompt":
                 self.duties[event["human"]] = event
-            case "miss":
+            case "answer":
                 self.duties = {human: duty for human, duty in self.duties.items() if duty["task"] != name}
             case "reallocate":
                 self._adopt(event["before"], event["plan"]["tasks"])

@@ -55,7 +55,7 @@ class Floor:
 
     def frame(self) -> Frame:
         state = self.effectors.state
-        return Frame(state.joints, state.parts, self.undelivered | self.standing.keys(), self._marks)
+        return Frame(state.joints, state.parts, self._hidden_ghosts(), self._marks)
 
     def layout(self) -> Layout:
         lying = self.cell.parts.keys() - self.effectors.holds.keys() - self.undelivered
@@ -79,7 +79,7 @@ class Floor:
         deliveries = self._deliveries()
         shown = [person.marks() for person in self.people.values()]
         self._marks = {kind: np.concatenate([m[kind] for m in shown if kind in m]) for each in shown for kind in each}
-        hidden, messages, self._messages = self.undelivered | self.standing.keys(), tuple(self._messages), []
+        hidden, messages, self._messages = self._hidden_ghosts(), tuple(self._messages), []
         command = Command(dict(effectors.joints), dict(effectors.holds), hidden, messages, deliveries, self._marks)
         state = effectors.state = self._world.step(command)
 
@@ -88,6 +88,11 @@ class Floor:
         for pair in self._collisions.new_collisions(state.time, state.contacts, state.parts, working):
             self._journal.record(state.time, "collision", between=[name.strip() for name in pair])
         self.traffic.drop_finished()
+
+    def _hidden_ghosts(self) -> set[str]:
+        """While a person has a part to move, the ghosts of all the others would only veil it."""
+        in_focus = {person.part for person in self.people.values() if person.part}
+        return self.cell.parts.keys() - in_focus if in_focus else self.undelivered | self.standing.keys()
 
     def _tell(self, human: str, message: str) -> None:
         self._journal.record(self.time, "notice", human=human, message=message)

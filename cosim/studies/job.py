@@ -130,14 +130,15 @@ class Job:
                     releases = effectors.releases[name]
                     yield from self._settle()
                     if name not in effectors.holds and self._is_good_enough_for(person):
-                        return
+                        break
                 elif person.accepted:
                     if duty == "check" or self._measure().placed:
-                        return
+                        break
                     person.accepted = False
                     person.tell(f"part {name} is not at its goal yet")
         finally:
             person.entrust(None)
+        self._record("answer", human=person.name)
 
     def _is_good_enough_for(self, person: Person) -> bool:
         name, result = self.task.name, self._measure()

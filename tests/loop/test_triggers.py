@@ -164,3 +164,13 @@ def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(sol
     for a, b in combinations(done.values(), 2):
         if {*a.involved} & {*b.involved} or b.name in whole.apart[a.name]:
             assert a.end <= b.start or b.end <= a.start
+
+
+def test_a_new_plan_keeps_the_old_order_where_that_costs_nothing(solver):
+    tasks = [Task(name, {"h1": seconds}) for name, seconds in zip("abcde", (3, 9, 1, 7, 5), strict=True)]
+    problem = Problem(TEAM, [*tasks, Task("x", {"r1": 1})])
+    loop = Coordinator(problem, solver=solver)
+    loop._waiting.reverse()
+    told = [task.name for task in loop._waiting if task.name != "x"]
+    loop.leave("r1", 0)
+    assert [task.name for task in sorted(loop.plan.tasks, key=lambda task: task.start)] == told

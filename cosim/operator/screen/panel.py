@@ -115,6 +115,6 @@ def _instruction(player: Player, bar: Bar, prompt: Mapping[str, object] | None) 
 
 def _directions(way: Sequence[float]) -> str:
     words = (("right", "left"), ("forward", "back"), ("up", "down"))
-    steps = [f"{pair[m < 0]} {abs(100 * m):.0f}" for m, pair in zip(way, words, strict=False) if abs(m) >= 0.005]
-    turn = f"turn {'left' if way[3] > 0 else 'right'} {abs(math.degrees(way[3])):.0f}°" * (abs(way[3]) > 0.03)
+    steps = [f"{pair[bool(m < 0)]} {abs(100 * m):.0f}" for m, pair in zip(way, words, strict=False) if abs(m) >= 0.005]
+    turn = f"turn {'left' if way[3] > 0 else 'right'} {abs(math.degrees(way[3])):.0f}°" if abs(way[3]) > 0.03 else ""
     return ", ".join(filter(None, [", ".join(steps) + " cm" * bool(steps), turn])) or "You are there."
