@@ -1,6 +1,8 @@
 """Measure the paper's assembly on a real CoppeliaSim, which is found as for `cosim run --launch`.
 
 seeds      whole runs with noise
+fault      r2 leaves and comes back
+cells      the other bundled scenes
 agreement  with noise off, against MuJoCo
 tick       the cost of a tick against a bare `sim.step()`, taken in turns through one whole run
 
@@ -29,6 +31,8 @@ from cosim.worlds.coppelia.connection import DEFAULT_HOST, Connection
 from cosim.worlds.coppelia.launcher import launched
 from cosim.worlds.coppelia.world import CoppeliaWorld
 
+SCENES = Path(__file__).parent.parent / "scenes"
+
 
 def run(folder, *options):
     command = [sys.executable, "-m", "cosim", "run", "--headless", "--out", folder, *options]
@@ -36,17 +40,26 @@ def run(folder, *options):
     return json.loads((folder / "summary.json").read_text())
 
 
+def clean(port, folder, *options):
+    summary = run(folder, "--sim", "coppelia", "--port", port, *options)
+    print(
+        f"{folder.name}: {summary['status']}, {len(summary['tasks'])} tasks, {summary['collisions']} collisions, "
+        f"{summary['sim_seconds']:.0f} s in {summary['wall_seconds']:.0f} s {summary['message'] or ''}",
+        flush=True,
+    )
+    return summary["status"] == "completed" and not summary["collisions"]
+
+
 def seeds(port, scratch):
-    met = True
-    for seed in range(1, 6):
-        summary = run(scratch / f"seed{seed}", "--sim", "coppelia", "--port", port, "--seed", seed)
-        print(
-            f"seed {seed}: {summary['status']}, {len(summary['tasks'])} tasks, {summary['collisions']} collisions, "
-            f"{summary['sim_seconds']:.0f} s in {summary['wall_seconds']:.0f} s {summary['message'] or ''}",
-            flush=True,
-        )
-        met &= summary["status"] == "completed" and not summary["collisions"]
-    return met
+    return all([clean(port, scratch / f"seed {seed}", "--seed", seed) for seed in range(1, 6)])  # noqa: C419
+
+
+def fault(port, scratch):
+    return clean(port, scratch / "fault", "--events", SCENES / "fault.events.toml")
+
+
+def cells(port, scratch):
+    return all([clean(port, scratch / name, SCENES / f"{name}.toml") for name in ("desk", "kits")])  # noqa: C419
 
 
 def agreement(port, scratch):
@@ -96,7 +109,7 @@ def tick(port, _scratch):
 
 
 def main():
-    sections = {section.__name__: section for section in (seeds, agreement, tick)}
+    sections = {section.__name__: section for section in (seeds, fault, cells, agreement, tick)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", choices=sections, action="append")
     chosen = parser.parse_args().only or sections

@@ -6,14 +6,13 @@ local PRIMITIVES = {
     box = sim.primitiveshape_cuboid,
     cylinder = sim.primitiveshape_cylinder,
     capsule = sim.primitiveshape_capsule,
-    ellipsoid = sim.primitiveshape_spheroid,
 }
 local VISIBLE, HIDDEN = 1, 256
 
 local root
 local mechanisms, parts = {}, {}
 local owners = {} -- each {solids = {handles}}: the fixtures, then the mechanisms, then the parts
-local ownerOf = {}
+local ownerOf, sectionOf = {}, {} -- by solid
 local sensor
 local drawings = {}
 
@@ -25,28 +24,30 @@ local function adopt(handle, alias, parent, layer)
     return handle
 end
 
-local function compound(shapes)
+local function primitive(solid)
+    local handle = sim.createPrimitiveShape(PRIMITIVES[solid.kind], solid.size, 0)
+    sim.setObjectPose(handle, solid.pose)
+    return handle
+end
+
+local function mesh(look)
+    local vertices, indices = sim.unpackDoubleTable(look.vertices), sim.unpackInt32Table(look.indices)
+    local handle = sim.createShape(look.opacity < 1 and 1 or 0, math.rad(30), vertices, indices)
+    sim.setShapeColor(handle, '', sim.colorcomponent_ambient_diffuse, look.colour)
+    sim.setShapeColor(handle, '', sim.colorcomponent_specular, {0.06, 0.06, 0.06})
+    if look.opacity < 1 then sim.setShapeColor(handle, '', sim.colorcomponent_transparency, {look.opacity}) end
+    return handle
+end
+
+local function compound(plans, create)
     local handles = {}
-    for i, packed in ipairs(shapes) do
-        local n = sim.unpackDoubleTable(packed[2])
-        local shape = {size = {n[1], n[2], n[3]}, colour = {n[4], n[5], n[6]}, opacity = n[7], pose = {table.unpack(n, 8)}}
-        local handle = sim.createPrimitiveShape(PRIMITIVES[packed[1]], shape.size, 0)
-        sim.setObjectPose(handle, shape.pose)
-        sim.setShapeColor(handle, '', sim.colorcomponent_ambient_diffuse, shape.colour)
-        sim.setShapeColor(handle, '', sim.colorcomponent_specular, {0.06, 0.06, 0.06})
-        sim.setFloatProperty(handle, 'applyShadingAngle', math.rad(30))
-        if shape.opacity > 0 and shape.opacity < 1 then
-            sim.setShapeColor(handle, '', sim.colorcomponent_transparency, {shape.opacity})
-            sim.setBoolProperty(handle, 'applyCulling', true)
-        end
-        handles[i] = handle
-    end
+    for i, plan in ipairs(plans) do handles[i] = create(plan) end
     return #handles > 1 and sim.groupShapes(handles) or handles[1]
 end
 
 local function addLooks(shapes, alias, parent)
     if #shapes == 0 then return nil end
-    local handle = adopt(compound(shapes), alias, parent, VISIBLE)
+    local handle = adopt(compound(shapes, mesh), alias, parent, VISIBLE)
     sim.setBoolProperty(handle, 'respondable', false)
     sim.setBoolProperty(handle, 'dynamic', false)
     sim.setObjectSpecialProperty(handle, 0)
@@ -55,7 +56,7 @@ end
 
 local function addSolid(shapes, alias, parent, owner, friction)
     if #shapes == 0 then return nil end
-    local handle = adopt(compound(shapes), alias, parent, HIDDEN)
+    local handle = adopt(compound(shapes, primitive), alias, parent, HIDDEN)
     sim.setBoolProperty(handle, 'respondable', true)
     sim.setBoolProperty(handle, 'dynamic', false)
     sim.setObjectSpecialProperty(handle, sim.objectspecialproperty_collidable | sim.objectspecialproperty_measurable)
@@ -74,7 +75,7 @@ end
 
 local function addMechanism(plan, friction)
     local mechanism = newOwner()
-    mechanism.joints, mechanism.near, mechanism.far = {}, {}, {}
+    mechanism.joints = {}
     for i, link in ipairs(plan.links) do
         local joint = sim.createJoint(link.slides and sim.joint_prismatic or sim.joint_revolute, sim.jointmode_kinematic, 0)
         sim.setJointInterval(joint, false, {-100, 200}) -- the client keeps the limits
@@ -82,7 +83,7 @@ local function addMechanism(plan, friction)
         mechanism.joints[i] = adopt(joint, link.alias, mechanism.joints[link.parent] or root, HIDDEN)
         addLooks(link.looks, 'looks', joint)
         local solid = addSolid(link.solids, 'solid', joint, mechanism, friction)
-        if solid and mechanism[link.section] then table.insert(mechanism[link.section], solid) end
+        if solid then sectionOf[solid] = link.section end
     end
     mechanism.tool = sim.createDummy(0.01)
     sim.setObjectPose(mechanism.tool, plan.tool)

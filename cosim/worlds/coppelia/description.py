@@ -11,6 +11,7 @@ from cosim.cell.blueprint import FRICTION, TICK, Blueprint, Body, Mechanism, Sha
 from cosim.cell.kinematics import Kinematics
 from cosim.cell.marks import COLOURS, Marks
 from cosim.cell.poses import Array, frame, to_vector
+from cosim.worlds.coppelia.meshes import merged
 
 # With a step as long as the tick, a two-level stack falls through itself.
 PHYSICS_STEP = 0.005
@@ -81,20 +82,33 @@ def _part(part: Body) -> dict[str, Any]:
         "alias": _alias(f"part_{part.name}"),
         "mass": part.mass,
         "inertia": part.inertia.tolist(),
-        "ghost": [_shape(shape) for shape in part.ghost],
+        "ghost": _looks(part.ghost),
         **_body([part.collider, *part.shapes], part.pose),
     }
 
 
 def _body(shapes: Sequence[Shape], placed: Array) -> dict[str, Any]:
-    return {
-        "solids": [_shape(shape.placed(placed)) for shape in shapes if shape.solid],
-        "looks": [_shape(shape.placed(placed)) for shape in shapes if shape.opacity > 0],
-    }
+    shapes = [shape.placed(placed) for shape in shapes]
+    # The client refuses NumPy's numbers.
+    solids = [{"kind": s.kind, "size": list(map(float, s.size)), "pose": _pose(s.pose)} for s in shapes if s.solid]
+    return {"solids": solids, "looks": _looks(shapes)}
 
 
-def _shape(shape: Shape) -> list[Any]:
-    return [shape.kind, pack([np.array([*shape.size, *shape.colour, shape.opacity, *_pose(shape.pose)])])]
+def _looks(shapes: Iterable[Shape]) -> list[dict[str, Any]]:
+    """One mesh for each colour."""
+    by_colour: dict[tuple[float, ...], list[Shape]] = {}
+    for shape in shapes:
+        by_colour.setdefault((*map(float, shape.colour), shape.opacity), []).append(shape)
+    meshes = {colour: merged(group) for colour, group in by_colour.items() if colour[3] > 0}
+    return [
+        {
+            "colour": colour[:3],
+            "opacity": colour[3],
+            "vertices": pack([points]),
+            "indices": faces.astype("<i4").tobytes(),
+        }
+        for colour, (points, faces) in meshes.items()
+    ]
 
 
 def _pose(matrix: Array) -> list[float]:

@@ -15,33 +15,44 @@ function heartbeat() lastHeard = sim.getSystemTime() end
 
 function silence() return math.min(1e9, sim.getSystemTime() - lastHeard) end
 
-local function collection(handles)
-    local handle = sim.createCollection(0)
-    for _, member in ipairs(handles) do sim.addItemToCollection(handle, sim.handle_single, member, 0) end
-    return handle
+-- Each solid's own box, and the box around that along the world's axes.
+local solids, solidOf = {}, {}
+
+local function locate(owner)
+    local abs = math.abs
+    for _, handle in ipairs(owner.solids) do
+        local solid = solidOf[handle]
+        local m = sim.multiplyMatrices(sim.getObjectMatrix(handle), solid.frame)
+        local a, b, c = solid.size[1] / 2, solid.size[2] / 2, solid.size[3] / 2
+        solid.x, solid.dx = m[4], abs(m[1]) * a + abs(m[2]) * b + abs(m[3]) * c
+        solid.y, solid.dy = m[8], abs(m[5]) * a + abs(m[6]) * b + abs(m[7]) * c
+        solid.z, solid.dz = m[12], abs(m[9]) * a + abs(m[10]) * b + abs(m[11]) * c
+    end
 end
 
 local function prepare(owner)
-    local others = {}
-    for solid, its in pairs(ownerOf) do
-        if its ~= owner then table.insert(others, solid) end
+    owner.values = {}
+    for _, handle in ipairs(owner.solids) do
+        local size, pose = sim.getShapeBB(handle)
+        solidOf[handle] = {handle = handle, owner = owner, size = size, frame = sim.poseToMatrix(pose)}
+        table.insert(solids, solidOf[handle])
     end
-    owner.own, owner.others, owner.values = collection(owner.solids), collection(others), {}
-    if owner.near and #owner.near > 0 then owner.base, owner.tip = collection(owner.near), collection(owner.far) end
+    locate(owner)
 end
 
 -- The engine reports no contact between two bodies that it does not move, so those are found from the meshes.
+-- That is slow, so only solids whose boxes overlap are compared.
 local function addOverlaps(owner, contacts)
-    local before = #contacts
-    if sim.checkCollision(owner.own, owner.others) > 0 then
-        for _, other in ipairs(owners) do
-            if other ~= owner and sim.checkCollision(owner.own, other.own) > 0 then
-                table.insert(contacts, owner.index * #owners + other.index)
+    local abs, before = math.abs, #contacts
+    for _, handle in ipairs(owner.solids) do
+        local a, isFar = solidOf[handle], sectionOf[handle] == 'far'
+        for _, b in ipairs(solids) do
+            if abs(a.z - b.z) <= a.dz + b.dz and abs(a.y - b.y) <= a.dy + b.dy and abs(a.x - b.x) <= a.dx + b.dx
+                and (b.owner ~= owner or isFar and sectionOf[b.handle] == 'near')
+                and sim.checkCollision(handle, b.handle) > 0 then
+                table.insert(contacts, owner.index * #owners + b.owner.index)
             end
         end
-    end
-    if owner.base and sim.checkCollision(owner.base, owner.tip) > 0 then
-        table.insert(contacts, owner.index * #owners + owner.index)
     end
     owner.touching = #contacts > before
 end
@@ -63,26 +74,29 @@ end
 
 -- Doubles: each mechanism's joints and tool pose, each part's pose, then the contacts.
 local function state()
-    local values, contacts = {}, {}
+    local values, contacts, suspects = {}, {}, {}
     for _, mechanism in ipairs(mechanisms) do
         if mechanism.moved or not mechanism.read then
             mechanism.read = {}
             for i, joint in ipairs(mechanism.joints) do mechanism.read[i] = sim.getJointPosition(joint) end
             append(mechanism.read, sim.getObjectPose(mechanism.tool))
+            locate(mechanism)
         end
         append(values, mechanism.read)
-        if mechanism.moved or mechanism.touching then addOverlaps(mechanism, contacts) end
+        if mechanism.moved or mechanism.touching then table.insert(suspects, mechanism) end
     end
     for _, part in ipairs(parts) do
-        local pose, last = sim.getObjectPose(part.body), part.pose
+        local pose, shift = sim.getObjectPose(part.body), 0
         append(values, pose)
-        if part.holder then
-            addOverlaps(part, contacts)
-        elseif last and math.abs(pose[1] - last[1]) + math.abs(pose[2] - last[2]) + math.abs(pose[3] - last[3]) > 5e-5 then
-            addEngineContacts(part, contacts)
+        for i, was in ipairs(part.pose or pose) do shift = shift + math.abs(pose[i] - was) end
+        part.pose = part.pose or pose
+        if part.holder or shift > 1e-4 then
+            part.pose = pose
+            locate(part)
+            if part.holder then table.insert(suspects, part) else addEngineContacts(part, contacts) end
         end
-        part.pose = pose
     end
+    for _, owner in ipairs(suspects) do addOverlaps(owner, contacts) end
     append(values, contacts)
     return sim.packDoubleTable(values)
 end
