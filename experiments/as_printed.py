@@ -1,12 +1,14 @@
 """Problem (1) as the paper prints it, constraint by constraint, to test and measure our model against.
 
-Two departures keep it correct for any job: M is the horizon, and "cannot" fixes a variable at zero.
+Two departures keep it correct for any job: M is the horizon, and "cannot" fixes a variable at zero. A third
+favours it: each pair of tasks is ordered once, not once each way, so 20 tasks fit the bundled Gurobi licence.
 """
 
 from importlib import import_module
-from itertools import permutations
+from itertools import combinations
 
-from cosim.allocation.milp import Milp, scaled
+from cosim.allocation.deadline import Deadline
+from cosim.allocation.exact.milp import Milp, Settings, scaled
 from cosim.allocation.problem import TOLERANCE, Problem
 
 _COST_UNITS = 1000.0
@@ -16,13 +18,15 @@ def build(problem: Problem) -> Milp:
     milp = Milp()
     tasks, agents = problem.tasks, [agent.name for agent in problem.agents]
     big_m = sum(max(task.duration.values(), default=0.0) for task in tasks) + 1.0
-    x = {(t.name, a): milp.variable(0, a in t.duration, integer=True) for t in tasks for a in agents}
+    x = {(t.name, a): milp.variable(f"X_{t.name}_{a}", 0, a in t.duration, integer=True) for t in tasks for a in agents}
     s = {
-        (t.name, a): milp.variable(0, t.supervision_quality.get(a, 0) > 0, integer=True) for t in tasks for a in agents
+        (t.name, a): milp.variable(f"S_{t.name}_{a}", 0, t.supervision_quality.get(a, 0) > 0, integer=True)
+        for t in tasks
+        for a in agents
     }
-    start = {task.name: milp.variable(0, big_m) for task in tasks}
-    end = {task.name: milp.variable(0, big_m) for task in tasks}
-    makespan = milp.variable(0, big_m)
+    start = {task.name: milp.variable(f"start_{task.name}", 0, big_m) for task in tasks}
+    end = {task.name: milp.variable(f"end_{task.name}", 0, big_m) for task in tasks}
+    makespan = milp.variable("makespan", 0, big_m)
     objective = [(makespan, 1 / problem.effective_time_scale)]
 
     for task in tasks:
@@ -40,14 +44,14 @@ def build(problem: Problem) -> Milp:
         for earlier in task.after:
             milp.at_least([(start[i], 1), (end[earlier], -1)], 0)
 
-    for i, k in permutations(start, 2):
+    for i, k in combinations(start, 2):
         k_after_i, i_after_k = [(start[k], 1), (end[i], -1)], [(start[i], 1), (end[k], -1)]
         for a in agents:
-            v = milp.binary()
+            v = milp.binary(f"V_{i}_{k}_{a}")
             both = [(column, -big_m) for column in (x[i, a], x[k, a], s[i, a], s[k, a])]
             milp.at_least([*k_after_i, *both, (v, -big_m)], -3 * big_m)
             milp.at_least([*i_after_k, *both, (v, big_m)], -2 * big_m)
-        z = milp.binary()
+        z = milp.binary(f"Z_{i}_{k}")
         slack = 0 if k in problem.apart[i] else big_m
         milp.at_least([*k_after_i, (z, -big_m)], -slack - big_m)
         milp.at_least([*i_after_k, (z, big_m)], -slack)
@@ -58,8 +62,11 @@ def build(problem: Problem) -> Milp:
 
 def solve(problem: Problem, solver: str, seconds: float) -> tuple[float | None, float]:
     """The best cost found, if any, and the lower bound."""
+    deadline = Deadline(seconds)
     milp = build(problem)
-    solution = import_module(f"cosim.allocation.{solver}").solve_milp(milp, seconds, 1e-7 * _COST_UNITS)
+    solution = import_module(f"cosim.allocation.exact.{solver}").solve_milp(
+        milp, Settings(1e-7 * _COST_UNITS), deadline
+    )
     if solution.values is None:
         return None, solution.bound / _COST_UNITS
     objective = sum(weight * value for weight, value in zip(milp.objective, solution.values, strict=True))

@@ -1,6 +1,7 @@
 """Small problems for tests, and their optimum by brute force."""
 
 import math
+import random
 from dataclasses import replace
 from itertools import combinations, permutations, product
 
@@ -68,6 +69,54 @@ def with_options(draw, max_tasks=4):
     busy_until, not_before = {"r1": draw(time)}, {tasks[0].name: draw(time)}
     switching_cost = draw(st.sampled_from([0.0, 0.1, 0.6, 2.0]))
     return problem, Situation(draw(time), busy_until, not_before, shown=shown, switching_cost=switching_cost)
+
+
+def awkward(seed):
+    """A problem and a situation: few tasks contend for few agents, with twins, fractional times and every option."""
+    rng = random.Random(seed)
+    agents = rng.choice([(R1, R2), (R1, R2, H1), (R1, H1, H2), (R1, R2, H1, H2)])
+    humans = [agent.name for agent in agents if agent.kind == "human"]
+    alike, fractional = rng.random() < 0.4, rng.random() < 0.5
+
+    def table(values, names=tuple(agent.name for agent in agents)):
+        drawn = {key: rng.choice(values) for key in (*names, "r", "h")}
+        return {name: drawn[name[0] if alike else name] for name in names}
+
+    times = [rng.uniform(1, 9) for _ in range(5)] if fractional else [0.0, 1.0, 2.0, 3.0, 5.0, 8.0]
+    tasks = []
+    for index in range(4 if len(agents) < 4 else 3):
+        earlier = [task.name for task in tasks]
+        if tasks and rng.random() < 0.25:
+            tasks.append(replace(tasks[-1], name=f"t{index}"))
+            continue
+        tasks.append(
+            Task(
+                f"t{index}",
+                table(times),
+                crew=rng.choice([1, 1, 2]),
+                after=[name for name in earlier if rng.random() < 0.25],
+                apart_from=[name for name in earlier if rng.random() < 0.15],
+                quality=table([0.3, 0.5, 0.6, 0.9]),
+                workload=table([0.5, 0.5, 0.6]),
+                supervision_quality=table([0.0, 0.2, 0.5, 0.7], humans),
+                supervision_workload=table([0.1, 0.5, 0.7], humans),
+                preference=table([0.0, 0.0, 0.2, -0.1], humans),
+            )
+        )
+    problem = Problem(
+        agents,
+        tasks,
+        min_quality=rng.choice([0.0, 0.5, 0.6]),
+        time_scale=rng.choice([None, 4.0]),
+        weights=rng.choice([Weights(), Weights(3, 0.5, 2), Weights(1, 0, 0), Weights(0, 1, 1)]),
+        quality_model=rng.choice(["sum", "sum", "min", "max"]),
+    )
+    shown = {
+        "t0": Assignment("t0", ("r1",), tuple(humans[:1]), 0, 0),
+        "t1": Assignment("t1", (agents[-1].name,), (), 0, 0),
+    }
+    under_way = Situation(1.0, {"r1": 1 + times[1]}, {"t2": 1 + times[2]}, shown=shown, switching_cost=0.3)
+    return problem, rng.choice([Situation(), under_way])
 
 
 def brute_force(problem, situation=None):

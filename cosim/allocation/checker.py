@@ -6,7 +6,6 @@ both make a wrong plan and pass it.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 from cosim.allocation.plan import Assignment
 from cosim.allocation.problem import Problem, Situation, Task
@@ -62,15 +61,21 @@ def _timing(situation: Situation, task: Task, entry: Assignment, ends: dict[str,
 
 
 def _overlaps(problem: Problem, tasks: dict[str, Task], plan: Sequence[Assignment]) -> Iterator[str]:
-    for a, b in combinations(plan, 2):
-        if a.end <= b.start + _SECONDS or b.end <= a.start + _SECONDS:
-            continue
+    for a, b in _simultaneous(plan):
         for agent in set(a.agents + a.supervisors) & set(b.agents + b.supervisors):
             yield f"'{agent}' has tasks '{a.name}' and '{b.name}' at once"
         p, q = tasks[a.name].location, tasks[b.name].location
         near = p is not None and q is not None and math.dist(p, q) < problem.separation
         if near or a.name in tasks[b.name].apart_from or b.name in tasks[a.name].apart_from:
             yield f"tasks '{a.name}' and '{b.name}' use one place at once"
+
+
+def _simultaneous(plan: Sequence[Assignment]) -> Iterator[tuple[Assignment, Assignment]]:
+    running: list[Assignment] = []
+    for entry in sorted(plan, key=lambda entry: entry.start):
+        running = [other for other in running if other.end > entry.start + _SECONDS]
+        yield from ((other, entry) for other in running if entry.end > other.start + _SECONDS)
+        running.append(entry)
 
 
 def _totals(

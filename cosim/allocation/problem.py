@@ -1,10 +1,9 @@
 """The allocation problem: agents, tasks, and the paper's parameters for each pair of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from itertools import combinations
 from typing import Literal, get_args
 
 from cosim.allocation.plan import Assignment
@@ -121,8 +120,7 @@ class Problem:
         """For each task, the tasks it must not overlap: the paper's symmetric D."""
         pairs = [(task.name, other) for task in self.tasks for other in task.apart_from]
         if self.separation > 0:
-            located = [(task.name, task.location) for task in self.tasks if task.location is not None]
-            pairs += [(a, b) for (a, p), (b, q) in combinations(located, 2) if math.dist(p, q) < self.separation]
+            pairs += _closer_than(self.separation, {t.name: t.location for t in self.tasks if t.location is not None})
         apart: dict[str, set[str]] = {task.name: set() for task in self.tasks}
         for first, second in pairs:
             apart[first].add(second)
@@ -169,6 +167,17 @@ class Situation:
     @property
     def idle_at(self) -> float:
         return max([self.now, *self.busy_until.values()])
+
+
+def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iterator[tuple[str, str]]:
+    """Sweeps along the widest axis, so that thousands of points are not all held against each other."""
+    spans = [max(values) - min(values) for values in zip(*points.values(), strict=True)]
+    axis = spans.index(max(spans)) if spans else 0
+    behind: list[tuple[str, Sequence[float]]] = []
+    for name, point in sorted(points.items(), key=lambda item: item[1][axis]):
+        behind = [item for item in behind if point[axis] - item[1][axis] < distance]
+        yield from ((other, name) for other, place in behind if math.dist(place, point) < distance)
+        behind.append((name, point))
 
 
 def require_amount(key: str, value: float, most: float = math.inf) -> None:

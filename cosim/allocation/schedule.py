@@ -1,6 +1,6 @@
 """Times and cost of tasks whose staffing and order are known."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from cosim.allocation.modes import Mode, staffing_in
@@ -67,38 +67,6 @@ def retime(problem: Problem, situation: Situation, ordered: Sequence[Assignment]
             task.name, staffing_in(problem, situation, problem.by_name[task.name], task.agents, task.supervisors)
         )
     return timeline.schedule()
-
-
-def greedy(problem: Problem, situation: Situation, modes: Mapping[str, Sequence[Mode]]) -> Schedule:
-    """A quick valid schedule: longest remaining chain first, each task in its cheapest mode at the time."""
-    chain = {name: tail + min(m.duration for m in modes[name]) for name, tail in tails(problem, modes).items()}
-    timeline = Timeline(problem, situation)
-    for name in in_order(predecessors(problem), lambda name: -chain[name]):
-        costs = [
-            mode.cost + (timeline.earliest(name, mode) + mode.duration) * problem.cost_per_second
-            for mode in modes[name]
-        ]
-        timeline.append(name, modes[name][costs.index(min(costs))])
-    return timeline.schedule()
-
-
-def heads(problem: Problem, situation: Situation, modes: Mapping[str, Sequence[Mode]]) -> dict[str, float]:
-    """For each task, a time before which it cannot start."""
-    empty = Timeline(problem, situation)
-    head: dict[str, float] = {}
-    for name in in_order(predecessors(problem)):
-        ends = [head[p] + min(m.duration for m in modes[p]) for p in problem.by_name[name].after]
-        head[name] = max([min(empty.earliest(name, mode) for mode in modes[name]), *ends])
-    return head
-
-
-def tails(problem: Problem, modes: Mapping[str, Sequence[Mode]]) -> dict[str, float]:
-    """For each task, the least time that its successors need after it ends."""
-    tail = dict.fromkeys(problem.by_name, 0.0)
-    for name in reversed(in_order(predecessors(problem))):
-        for earlier in problem.by_name[name].after:
-            tail[earlier] = max(tail[earlier], tail[name] + min(mode.duration for mode in modes[name]))
-    return tail
 
 
 def predecessors(problem: Problem) -> dict[str, Sequence[str]]:

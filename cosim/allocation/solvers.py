@@ -7,3 +7,4 @@ class Solver(StrEnum):
     AUTO = "auto"
     GUROBI = "gurobi"
     HIGHS = "highs"
+    CPSAT = "cpsat"

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from rich import box
 from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
 from cosim.allocation.plan import Plan
-from cosim.allocation.planner import solve
+from cosim.allocation.planner import Planner
+from cosim.allocation.problem import Situation
 from cosim.cli.console import console
 from cosim.errors import InputError
 from cosim.files.documents import naming, write_atomically
@@ -16,13 +18,48 @@ from cosim.files.loading import Source, load
 from cosim.files.problem_file import plan_json
 
 
-def print_plan(file: Path | None, solver: str, time_limit: float, as_json: bool, chart: Path | None) -> None:
+def print_plan(
+    file: Path | None, solver: str, time_limit: float, as_json: bool, chart: Path | None, model: Path | None
+) -> None:
     if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--gantt: '{chart}' must end in .png, .svg or .pdf")
-    with console.status("Planning"):
+    if model and model.suffix.lower() not in (".mps", ".lp"):
+        raise InputError(f"--export: '{model}' must end in .mps or .lp")
+    with console.status("Reading"):
         source = load(file)
-        with naming(source.path, inputs=False):
-            plan = solve(source.problem, solver=solver, time_limit=time_limit)
+    if model:
+        from cosim.allocation.exact.export import model_file
+
+        with console.status("Writing the model"), naming(source.path):
+            content = model_file(source.problem, model.suffix.lower())
+        write_atomically(model, content)
+    plan, interrupted = _plan(source, solver, time_limit)
+    _show(source, plan, as_json, chart)
+    if interrupted:
+        console.print("Interrupted: that is the best plan so far.", style="yellow")
+        raise KeyboardInterrupt
+
+
+def _plan(source: Source, solver: str, time_limit: float) -> tuple[Plan, bool]:
+    """The plan, and whether Ctrl-C cut the search short."""
+    columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn(f"of {time_limit:g} s {{task.description}}"))
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        line = progress.add_task("")
+
+        def show(cost: float, bound: float) -> None:
+            progress.update(line, description=f" cost {cost:.6f}  bound {bound:.6f}  gap {cost - bound:.6f}")
+
+        planner = Planner(solver, time_limit, show)
+        try:
+            with naming(source.path, inputs=False):
+                return planner.plan(source.problem, Situation()), False
+        except KeyboardInterrupt:
+            if planner.interrupted is None:
+                raise
+            return planner.interrupted, True
+
+
+def _show(source: Source, plan: Plan, as_json: bool, chart: Path | None) -> None:
     if as_json:
         print(plan_json(plan), end="")
     else:

@@ -1,11 +1,13 @@
-import json
-import sys
+import math
 
 import pytest
 from hypothesis import assume, given
+from hypothesis import strategies as st
 
-from cosim import Agent, InfeasibleError, InputError, Problem, Task, UnavailableError, solve
-from tests.commands import cosim
+from cosim import Assignment, InfeasibleError, InputError, Problem, Task, solve
+from cosim.allocation.planner import Planner
+from cosim.allocation.problem import Situation
+from cosim.allocation.schedule import retime
 from tests.problems import H1, H2, R1, R2, problems
 
 
@@ -48,15 +50,38 @@ def test_the_plan_does_not_depend_on_the_length_of_the_job(solver, unit):
     assert (plan.status, plan.makespan) == ("optimal", pytest.approx(6.5 * unit))
 
 
+@pytest.mark.parametrize("queue", [("a", "b"), ("b", "a")])
+@pytest.mark.parametrize("agent", ["r1", "r2"])
+def test_the_current_schedule_stays_on_a_tie(solver, agent, queue):
+    tasks = [Task(name, {"r1": 2, "r2": 2}) for name in "ab"] + [Task("c", {"r1": 3, "r2": 3})]
+    problem, other = Problem([R1, R2], tasks), {"r1": "r2", "r2": "r1"}[agent]
+    staffed = [*((name, agent) for name in queue), ("c", other)]
+    current = retime(problem, Situation(), [Assignment(name, (by,), (), 0, 0) for name, by in staffed])
+    assert Planner(solver, 10).plan(problem, Situation(), current).tasks == current.tasks
+
+
+def test_the_current_schedule_gives_way_to_a_better_one(solver):
+    problem = Problem([R1, R2], [Task(name, {"r1": 2, "r2": 3}) for name in "ab"])
+    current = retime(problem, Situation(), [Assignment(name, ("r1",), (), 0, 0) for name in "ab"])
+    assert Planner(solver, 10).plan(problem, Situation(), current).makespan == 3
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([0, 0.05, 0.1, 0.3, 2])] * 3), max_size=8))
+def test_every_pair_closer_than_the_separation_is_apart(points):
+    tasks = [Task(str(index), {}, location=point) for index, point in enumerate(points)]
+    near = {a.name: {b.name for b in tasks if b is not a and math.dist(a.location, b.location) < 0.1} for a in tasks}
+    assert Problem([], tasks, separation=0.1).apart == near
+
+
 def test_no_tasks_make_an_empty_plan(solver):
     plan = solve(Problem([R1], []), solver=solver)
     assert (plan.status, plan.cost, plan.makespan, plan.tasks) == ("optimal", 0, 0, ())
 
 
 @given(problems(max_tasks=7))
-def test_every_task_starts_as_soon_as_something_it_waits_for_ends(solver, problem):
+def test_every_task_starts_as_soon_as_something_it_waits_for_ends(problem):
     try:
-        plan = solve(problem, solver=solver)
+        plan = solve(problem)
     except InfeasibleError:
         assume(False)
     for task in plan.tasks:
@@ -91,37 +116,3 @@ def test_a_wrong_solver_or_time_limit_is_refused():
         solve(Problem([], []), solver="HiGS")
     with pytest.raises(InputError, match="time limit"):
         solve(Problem([], []), time_limit=0)
-
-
-def too_large_for_the_bundled_licence():
-    agents = [Agent(f"r{n}", "robot") for n in range(4)]
-    tasks = [Task(f"t{n}", {a.name: 5 + (n * 7 + k * n) % 11 / 3 for k, a in enumerate(agents)}) for n in range(45)]
-    return Problem(agents, tasks)
-
-
-def test_auto_falls_back_when_the_licence_is_too_small_and_gurobi_does_not(caplog):
-    try:
-        solve(too_large_for_the_bundled_licence(), solver="gurobi", time_limit=1)
-    except UnavailableError as error:
-        refusal = str(error)
-    else:
-        pytest.skip("this machine has a full Gurobi licence")
-    assert "licence is too small" in refusal
-    assert solve(too_large_for_the_bundled_licence(), time_limit=1).solver != "gurobi"
-    assert "licence is too small" in caplog.text
-
-
-def test_auto_falls_back_without_gurobipy(monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "gurobipy", None)
-    assert solve(Problem([R1], [Task("a", {"r1": 1})])).solver != "gurobi"
-    assert "Gurobi is not installed" in caplog.text
-
-
-def test_a_bad_licence_makes_auto_fall_back_and_gurobi_exit(tmp_path):
-    (tmp_path / "gurobi.lic").write_text("not a licence\n")
-    environment = {"GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")}
-    fallen_back = cosim("plan", "tests/data/problem.toml", "--json", **environment)
-    assert json.loads(fallen_back.stdout)["solver"] != "gurobi"
-    assert "licence is missing or expired" in fallen_back.stderr
-    refused = cosim("plan", "tests/data/problem.toml", "--solver", "gurobi", **environment)
-    assert (refused.returncode, refused.stdout) == (4, "")

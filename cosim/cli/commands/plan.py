@@ -15,8 +15,12 @@ def plan(
     time_limit: TimeLimit = 60.0,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
     gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .svg or .pdf.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the MILP to a .mps or .lp first.")] = None,
 ) -> None:
-    """Decide who does each task, who supervises it and when."""
+    """Decide who does each task, who supervises it and when.
+
+    Ctrl-C prints the best plan so far.
+    """
     from cosim.cli.plan import print_plan
 
-    print_plan(file, solver.value, time_limit, json, gantt)
+    print_plan(file, solver.value, time_limit, json, gantt, export)

@@ -1,8 +1,9 @@
 """A mixed-integer linear program as plain data, which any solver can load."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 Terms = list[tuple[int, float]]
 """A linear expression: (column, coefficient) pairs, in which a column may repeat."""
@@ -12,10 +13,15 @@ def scaled(terms: Terms, factor: float) -> Terms:
     return [(column, value * factor) for column, value in terms]
 
 
+def total(columns: Iterable[int], factor: float = 1.0) -> Terms:
+    return [(column, factor) for column in columns]
+
+
 @dataclass
 class Milp:
     """Minimise `objective`, with each row at least its `row_lower`. Rows are stored as compressed sparse rows."""
 
+    names: list[str] = field(default_factory=list)
     lower: list[float] = field(default_factory=list)
     upper: list[float] = field(default_factory=list)
     integer: list[bool] = field(default_factory=list)
@@ -26,15 +32,21 @@ class Milp:
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
 
-    def variable(self, lower: float, upper: float, *, integer: bool = False) -> int:
+    @property
+    def size(self) -> int:
+        """Columns or rows, whichever there are more of."""
+        return max(len(self.lower), len(self.row_lower))
+
+    def variable(self, name: str, lower: float, upper: float, *, integer: bool = False) -> int:
+        self.names.append(name)
         self.lower.append(lower)
         self.upper.append(upper)
         self.integer.append(integer)
         self.objective.append(0.0)
         return len(self.lower) - 1
 
-    def binary(self) -> int:
-        return self.variable(0.0, 1.0, integer=True)
+    def binary(self, name: str) -> int:
+        return self.variable(name, 0.0, 1.0, integer=True)
 
     def at_least(self, terms: Terms, bound: float) -> None:
         self._row(terms, bound, is_equality=False)
@@ -46,8 +58,17 @@ class Milp:
         merged = _merge(terms)
         self.objective = [merged.get(column, 0.0) for column in range(len(self.lower))]
 
+    def rows(self) -> Iterator[tuple[list[int], list[float], float, bool]]:
+        """Each row's columns, coefficients and right-hand side, and whether it is an equality."""
+        for (first, last), bound, equality in zip(
+            pairwise(self.row_starts), self.row_lower, self.row_is_equality, strict=True
+        ):
+            yield self.columns[first:last], self.values[first:last], bound, equality
+
     def _row(self, terms: Terms, bound: float, *, is_equality: bool) -> None:
         merged = _merge(terms)
+        if not merged and bound == 0:
+            return
         self.columns += merged.keys()
         self.values += merged.values()
         self.row_starts.append(len(self.columns))
@@ -56,15 +77,27 @@ class Milp:
 
 
 @dataclass(frozen=True)
+class Settings:
+    gap: float
+    """Absolute, in the objective's units."""
+    effort: float = math.inf
+    """A limit in roughly seconds that, unlike the clock, falls at the same point in every run."""
+    start: Sequence[float] | None = None
+    lean: bool = False
+    """Only branch: for a model with a ceiling so tight that the solver's own heuristics cost more than they find."""
+
+
+@dataclass(frozen=True)
 class Solution:
     values: Sequence[float] | None = None
     """None when the solver found no solution."""
     bound: float = -math.inf
-    infeasible: bool = False
+    finished: bool = False
+    """Whether the search ran to its end."""
 
 
 def _merge(terms: Terms) -> dict[int, float]:
     merged: dict[int, float] = {}
     for column, value in terms:
         merged[column] = merged.get(column, 0.0) + value
-    return {column: value for column, value in merged.items() if abs(value) > 1e-9}
+    return {column: value for column, value in merged.items() if value}

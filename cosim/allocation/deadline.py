@@ -1,0 +1,63 @@
+"""When planning has to stop: at its time limit, or at Ctrl-C."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Thread
+from typing import TypeVar
+
+Answer = TypeVar("Answer")
+
+_POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.2
+
+
+class Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._began = time.perf_counter()
+        self._seconds = seconds
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._seconds - self.elapsed)
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    @property
+    def overdue(self) -> bool:
+        """Whether even the work for a first plan should cut corners."""
+        return self.elapsed > self._seconds + _GRACE_SECONDS
+
+    def run(self, solve: Callable[[], Answer], cancel: Callable[[], object]) -> Answer | None:
+        """A solver's answer, or None if it is still going a moment after it was told to stop.
+
+        It gets a thread of its own, because Python cannot see Ctrl-C while a solver holds the main one.
+        Ctrl-C sets `interrupted` and does not raise, so that what the solver has found is not lost.
+        """
+        answer: Future[Answer] = Future()
+
+        def work() -> None:
+            try:
+                answer.set_result(solve())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        try:
+            Thread(target=work, name="solver").start()
+            while not (answer.done() or self.passed):
+                wait([answer], _POLL_SECONDS)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            patience = time.perf_counter() + _GRACE_SECONDS
+            while not answer.done() and time.perf_counter() < patience:
+                cancel()  # again and again, as a solver that is still starting forgets it
+                wait([answer], _POLL_SECONDS)
+        return answer.result() if answer.done() else None

@@ -1,0 +1,1 @@
+"""The models that prove a plan optimal, and the solvers that take them."""

@@ -1,0 +1,1 @@
+"""Good plans, quickly and without a solver."""

@@ -1,0 +1,128 @@
+"""The anytime search: a quick plan, and then rounds of improving and proving, each longer than the last.
+
+Every step is limited by a count of its work and never by the clock, which only ends the search. So a search
+that finishes takes the same steps, and gives the same plan, however busy the machine is. Effort is work in
+units of very roughly a second.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from cosim.allocation.deadline import Deadline
+from cosim.allocation.exact.engine import Engine
+from cosim.allocation.frontier import Frontier
+from cosim.allocation.heuristics.annealing import anneal
+from cosim.allocation.heuristics.construction import build, compact
+from cosim.allocation.heuristics.tabu import TabuSearch
+from cosim.allocation.instance import Draft
+
+Step = Callable[[], object]
+
+_SMALL = 40
+"""Up to this many tasks a proof is likely, so the solver gets most of the time."""
+
+_EFFORT_PER_ITEM = 2e-4
+"""For the first improvements: by task, and then by pair of tasks that the solver would have to order."""
+
+_FIRST_EFFORT, _GROWTH, _MOST_EFFORT = 0.25, 3, 1e6
+_ALTERNATIVES = 750
+"""Twice this many binaries are within any Gurobi licence."""
+
+_WORTH_AIMING = 1e-3
+_SOLVER_PRECISION = 1e-7
+
+
+class Search:
+    def __init__(self, frontier: Frontier, engine: Engine, deadline: Deadline) -> None:
+        self._frontier, self._engine, self._deadline = frontier, engine, deadline
+        self._tasks = len(frontier.instance.roles)
+        self._proven = False
+        self._aim = 0.4
+
+    def run(self) -> None:
+        self._frontier.offer(None)
+        steps = self._steps()
+        while not self._over:
+            next(steps)()
+
+    @property
+    def _over(self) -> bool:
+        return self._proven or self._frontier.closed or self._deadline.passed
+
+    def _steps(self) -> Iterator[Step]:
+        frontier, small = self._frontier, self._tasks <= _SMALL
+        price = partial(frontier.price, 30 if small else 80)
+        yield from (price, frontier.construct, partial(self._improve, _EFFORT_PER_ITEM * min(self._tasks, 200)))
+        yield from (frontier.narrow, price)
+        yield partial(self._engine.expect, frontier.instance.collisions)
+        if small:
+            if self._engine.name != "cpsat":  # a MILP's time falls steeply as the plan it starts from improves
+                yield partial(self._improve, _EFFORT_PER_ITEM * frontier.instance.collisions)
+            yield partial(self._prove, 1.0 if self._engine.name == "cpsat" else 0.1)
+        effort = _FIRST_EFFORT
+        while True:
+            yield partial(self._balance, effort / 4)
+            yield partial(self._improve, effort / 2 if small else effort * 2)
+            yield from (frontier.narrow, partial(frontier.price, 200))
+            if not small:
+                yield partial(self._raise_bound, effort / 2)
+            yield partial(self._prove, effort * 8 if small else effort / 2)
+            effort = min(effort * _GROWTH, _MOST_EFFORT)
+
+    def _improve(self, effort: float, start: Draft | None = None) -> None:
+        frontier = self._frontier
+        instance, ranked, best = frontier.instance, frontier.shortlist(), start or frontier.best
+        microseconds = effort * 1e6
+        if any(len(option.resources) > 1 for option in best.chosen):
+            microseconds /= 2
+            moves = int(microseconds / (20 + 5 * self._tasks))
+            best = self._follow(anneal(instance, ranked, best, moves, frontier.rng, self._deadline)) or best
+        if not self._over:
+            tabu = TabuSearch(instance, ranked, frontier.prices, frontier.rng)
+            self._follow(tabu.improve(best, int(microseconds / (150 + self._tasks)), self._deadline))
+
+    def _follow(self, drafts: Iterator[Draft]) -> Draft | None:
+        draft = None
+        for draft in drafts:
+            self._frontier.offer(draft)
+            if self._over:
+                break
+        return draft
+
+    def _balance(self, effort: float) -> None:
+        """Let the solver staff the tasks as if they could overlap, and then put that staffing in order."""
+        frontier = self._frontier
+        goal = frontier.goal(frontier.ceiling_for(_ALTERNATIVES), sampled=True)
+        chosen, bound = self._engine.staff(goal, self._deadline, effort)
+        if not frontier.instance.unlisted:
+            frontier.offer(None, min(bound, goal.ceiling))
+        if chosen is None or self._over:
+            return
+        fixed = replace(goal.instance, options=[[option] for option in chosen])
+        if draft := build(fixed, [[(0.0, option)] for option in chosen], 1.0, self._deadline):
+            draft = compact(fixed, draft, self._deadline)
+            frontier.offer(draft)
+            if not self._over:
+                self._improve(effort * 2, draft)
+
+    def _prove(self, effort: float) -> None:
+        self._solve(self._frontier.ceiling, effort)
+
+    def _raise_bound(self, effort: float) -> None:
+        """Aim below the best plan. That model is smaller, and if it is empty the bound moves up to the aim."""
+        frontier = self._frontier
+        while not self._over and (gap := frontier.best.score - frontier.bound) > _WORTH_AIMING:
+            if not self._solve(frontier.bound + self._aim * gap, effort):
+                self._aim *= 0.7
+                return
+
+    def _solve(self, ceiling: float, effort: float) -> bool:
+        """Search all plans with a score of at most `ceiling`, and say whether that came to an end."""
+        frontier, before = self._frontier, self._frontier.best
+        outcome = self._engine.solve(frontier.goal(ceiling), self._deadline, effort)
+        frontier.offer(outcome.draft, min(outcome.bound, ceiling))
+        # A model built around a very poor plan is too coarse for a proof, but the next one will not be.
+        precise = frontier.best is before or frontier.best.score - frontier.bound <= _SOLVER_PRECISION
+        self._proven = outcome.finished and frontier.best.score <= ceiling and precise
+        return outcome.finished

@@ -1,0 +1,1 @@
+"""The planning benchmark: `python -m experiments.planning`."""

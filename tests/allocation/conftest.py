@@ -1,0 +1,31 @@
+from importlib.util import find_spec
+
+import pytest
+
+from cosim.allocation import translation
+from cosim.allocation.planner import SOLVERS
+from tests.problems import awkward, brute_force
+
+NAMED = [name for name in SOLVERS if name != "auto"]
+INSTALLED = [name for name in NAMED if name != "cpsat" or find_spec("ortools")]
+
+
+@pytest.fixture(params=NAMED)
+def solver(request):
+    if request.param not in INSTALLED:
+        pytest.skip("the cpsat extra is not installed")
+    return request.param
+
+
+@pytest.fixture(params=["listed", "unlisted"])
+def listing(request, monkeypatch):
+    """Also treat every task as one with too many staffings to list."""
+    if request.param == "unlisted":
+        monkeypatch.setattr(translation, "_STAFFINGS_PER_TASK", (0, 0))
+
+
+@pytest.fixture(scope="session")
+def solved():
+    """Feasible awkward problems, each with its situation, least cost and fewest supervisions."""
+    cases = [(*case, brute_force(*case)) for case in map(awkward, range(70))]
+    return [(problem, situation, *optimum) for problem, situation, optimum in cases if optimum]
