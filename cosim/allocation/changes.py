@@ -23,8 +23,8 @@ def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[st
     ]
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
-    queues = _queues(after)
-    return changes + [f"the order for {agent} is now {', '.join(queues[agent])}" for agent in _reordered(before, after)]
+    order = queues(after)
+    return changes + [f"the order for {agent} is now {', '.join(order[agent])}" for agent in _reordered(before, after)]
 
 
 def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
@@ -35,8 +35,8 @@ def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
 
 
 def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
-    old_queues, moved = _queues(before), {}
-    for agent, queue in _queues(after).items():
+    old_queues, moved = queues(before), {}
+    for agent, queue in queues(after).items():
         was = [name for name in old_queues.get(agent, []) if name in queue]
         now = [name for name in queue if name in was]
         if now != was:
@@ -44,9 +44,10 @@ def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, lis
     return moved
 
 
-def _queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:
-    queues: dict[str, list[str]] = {}
+def queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:
+    """Each agent's tasks, done or supervised, in order."""
+    found: dict[str, list[str]] = {}
     for task in sorted(tasks, key=lambda task: (task["start"], task["end"], task["name"])):
         for agent in (*task["agents"], *task["supervisors"]):
-            queues.setdefault(agent, []).append(task["name"])
-    return queues
+            found.setdefault(agent, []).append(task["name"])
+    return found

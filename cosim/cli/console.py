@@ -1,11 +1,14 @@
 """Cues, warnings and progress, all on standard error."""
 
 import logging
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
 
 from cosim.files.run_folder import Event
 from cosim.operator.cues import Cue
@@ -43,6 +46,17 @@ def showing_progress(journal: Journal, tasks: int) -> Iterator[None]:
         journal.listen(advance)
         journal.on_cue(print_cue)
         yield
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """A result, so on standard output. The first row has the headings."""
+    columns = (
+        Column(title, justify="right" if index else "left", overflow="fold") for index, title in enumerate(rows[0])
+    )
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows[1:]:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
 
 
 def print_cue(time: float, cue: Cue) -> None:

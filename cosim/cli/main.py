@@ -5,6 +5,9 @@ import sys
 
 import typer
 
+from cosim.cli.commands.campaign import campaign
+from cosim.cli.commands.compare import compare
+from cosim.cli.commands.doctor import doctor
 from cosim.cli.commands.export import export
 from cosim.cli.commands.plan import plan
 from cosim.cli.commands.replay import replay, report
@@ -19,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, plan, simulate, replay, report, calibrate, export):
+for command in (run, plan, simulate, campaign, compare, replay, report, calibrate, export, doctor):
     app.command()(command)
 
 

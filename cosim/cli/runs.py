@@ -86,7 +86,7 @@ def run_without_physics(
 ) -> None:
     run = Run(lambda: load(file, events=events, profiles=profiles), options, out)
     with run.recorded("none", "no physics", lambda: run.steering.journal.events[-1]["time"]):
-        run_abstract(run.steering, Outcomes(options.seed, sigma))
+        run_abstract(run.steering, Outcomes(options.seed, sigma), run.source.problem)
 
 
 def report(folder: Path) -> None:

@@ -106,7 +106,7 @@ def calibrate(
     run_physical(run, simulator, PhysicsOptions(noise=0.0), people or Nobody())
 
     factor = cell.hands[human].human.time_factor
-    for task in run_folder.summarise(run.steering.journal.events, 0.0)["tasks"]:
+    for task in run_folder.finished_tasks(run.steering.journal.events):
         if human in task["agents"]:
             seconds = round(factor * (task["end"] - task["start"]), 2)
             known.setdefault(task["name"], {}).setdefault("duration", {})[human] = seconds

@@ -8,8 +8,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from cosim.errors import InputError
-from cosim.files.documents import naming, read_document, read_lines
+from cosim.files.documents import naming, parse, read_document, read_lines
 
 Event = dict[str, Any]
 
@@ -48,8 +50,6 @@ def claim(folder: Path | None, seed: int) -> Path:
 def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any]:
     """The content of `summary.json`, for events that begin with `begin` and end with `end`."""
     first, last = events[0], events[-1]
-    starts = {event["task"]: event for event in events if event["kind"] == "start"}
-    toppled = {name for event in events if event["kind"] == "topple" for name in event["tasks"]}
     return {
         "status": last["status"],
         "message": last["message"],
@@ -63,19 +63,55 @@ def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any
         "reallocations": [{"time": e["time"], "reason": e["reason"]} for e in events if e["kind"] == "reallocate"],
         "shortfalls": {name: q for e in events if e["kind"] == "review" for name, q in e["shortfalls"].items()},
         "blocked": last["blocked"],
-        "tasks": [
-            {
-                "name": event["task"],
-                "agents": starts[event["task"]]["agents"],
-                "supervisors": starts[event["task"]]["supervisors"],
-                "start": starts[event["task"]]["time"],
-                "end": event["time"],
-                **{key: event[key] for key in ("error", "quality", "intervened")},
-            }
-            for event in events
-            if event["kind"] == "finish" and event["task"] not in toppled
-        ],
+        "tasks": finished_tasks(events),
     }
+
+
+def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """A part that has fallen since is not finished."""
+    starts = {event["task"]: event for event in events if event["kind"] == "start"}
+    toppled = {name for event in events if event["kind"] == "topple" for name in event["tasks"]}
+    return [
+        {
+            "name": event["task"],
+            "agents": starts[event["task"]]["agents"],
+            "supervisors": starts[event["task"]]["supervisors"],
+            "start": starts[event["task"]]["time"],
+            "end": event["time"],
+            **{key: event[key] for key in ("error", "quality", "intervened")},
+        }
+        for event in events
+        if event["kind"] == "finish" and event["task"] not in toppled
+    ]
+
+
+class _Finished(BaseModel):
+    name: str
+    agents: list[str]
+    supervisors: list[str]
+    start: float
+    end: float
+    error: float | None
+    intervened: bool
+
+
+class _Reallocated(BaseModel):
+    time: float
+    reason: str
+
+
+class _Summary(BaseModel):
+    status: str
+    collisions: int
+    reallocations: list[_Reallocated]
+    tasks: list[_Finished]
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """What two runs can be compared on."""
+    document = read_document(folder / SUMMARY)
+    with naming(folder / SUMMARY):
+        return parse(_Summary, document).model_dump()
 
 
 @dataclass(frozen=True)

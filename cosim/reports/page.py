@@ -27,8 +27,8 @@ def write_report(folder: Path, run: StoredRun) -> None:
     reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
-    templates = Environment(loader=PackageLoader("cosim.reports", "."), autoescape=True, undefined=StrictUndefined)
-    page = templates.get_template("report.html.jinja").render(
+    page = fill(
+        "report.html.jinja",
         begin=begin,
         summary=run.summary,
         problem=run.problem,
@@ -36,16 +36,21 @@ def write_report(folder: Path, run: StoredRun) -> None:
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
-        gantt=_svg(lambda: gantt(agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
-        quality=_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
-        delta=_svg(lambda: delta_over_time(reviews, times)),
+        gantt=inline_svg(lambda: gantt(agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
+        quality=inline_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
+        delta=inline_svg(lambda: delta_over_time(reviews, times)),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )
     write_atomically(folder / REPORT, page)
 
 
-def _svg(draw: Callable[[], Figure]) -> Markup:
+def fill(template: str, **values: object) -> str:
+    templates = Environment(loader=PackageLoader("cosim.reports", "."), autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template).render(**values)
+
+
+def inline_svg(draw: Callable[[], Figure]) -> Markup:
     text = render(draw, "svg").decode()
     return Markup(text[text.index("<svg") :])
 

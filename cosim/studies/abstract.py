@@ -18,9 +18,9 @@ class _Measured:
     workload: dict[str, float]
 
 
-def run_abstract(steering: Steering, outcomes: Outcomes) -> None:
+def run_abstract(steering: Steering, outcomes: Outcomes, problem: Problem) -> None:
+    """`problem` has the values that `outcomes` disturbs."""
     coordinator, timetable = steering.coordinator, steering.timetable
-    problem = coordinator.problem
     nominal = dict(problem.by_name)
     running: dict[str, _Measured] = {}
     now = 0.0

@@ -1,0 +1,1 @@
+"""Many trials of several policies on the same disturbances."""

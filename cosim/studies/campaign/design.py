@@ -1,0 +1,84 @@
+"""What a campaign is: its settings, and the random start of each trial."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from cosim.allocation.modes import best_quality_mode, staffing
+from cosim.allocation.plan import Plan
+from cosim.allocation.problem import TOLERANCE, Problem, Task
+from cosim.errors import InfeasibleError
+from cosim.randomness import stream
+from cosim.studies.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, floor_key
+
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything that decides a trial's result, other than the problem and the trial's number."""
+
+    seed: int
+    policies: tuple[str, ...]
+    solver: str
+    time_limit: float
+    threshold: float
+    initial_sigma: float
+    disturbances: Disturbances
+    physics: bool = False
+
+    def trial_seed(self, trial: int) -> int:
+        return int(stream(self.seed, "trial", str(trial)).integers(2**62))
+
+    def with_variances(self) -> "Design":
+        """With each spread read as a variance, as the paper's notation has it."""
+        sigma = self.disturbances
+        roots = {name: math.sqrt(getattr(sigma, name)) for name in ("duration", "quality", "workload")}
+        return replace(self, initial_sigma=math.sqrt(self.initial_sigma), disturbances=replace(sigma, **roots))
+
+
+def with_random_qualities(problem: Problem, sigma: float, seed: int) -> Problem:
+    """Every quality is the minimum plus noise, alike within a group, and drawn again until all tasks can be done."""
+    if sigma == 0:
+        return problem
+    groups: dict[str, list[Task]] = {}
+    for task in problem.tasks:
+        groups.setdefault(floor_key(task, "", "")[0], []).append(task)
+    drawn = {
+        task.name: task for name, tasks in groups.items() for task in _draw_group(problem, name, tasks, sigma, seed)
+    }
+    return replace(problem, tasks=tuple(drawn[task.name] for task in problem.tasks))
+
+
+def floors(problem: Problem, plan: Plan) -> dict[tuple[str, str, str], float]:
+    """The least each quality may turn out to be if `plan` is to stay feasible: a task's margin is shared equally."""
+    found: dict[tuple[str, str, str], float] = {}
+    for entry in plan.tasks:
+        task = problem.by_name[entry.name]
+        margin = max(0.0, staffing(problem, task, entry.agents, entry.supervisors).quality - problem.min_quality)
+        share = margin / len(entry.involved) if problem.quality_model == "sum" else margin
+        for table, agents in (("quality", entry.agents), ("supervision_quality", entry.supervisors)):
+            for agent in agents:
+                key = floor_key(task, table, agent)
+                found[key] = max(found.get(key, 0.0), getattr(task, table).get(agent, 1.0) - share)
+    return found
+
+
+def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float, seed: int) -> list[Task]:
+    rng, agents = stream(seed, "initial", name), [agent.name for agent in problem.agents]
+    for _ in range(_DRAWS):
+        doing, supervising = (
+            dict(zip(agents, row.tolist(), strict=True))
+            for row in rng.normal(problem.min_quality, sigma, (2, len(agents))).clip(LEAST_SUPERVISION_QUALITY, 1)
+        )
+        drawn = [
+            replace(
+                task,
+                quality={agent: doing[agent] for agent in task.duration},
+                supervision_quality={h: supervising[h] for h, able in task.supervision_quality.items() if able},
+            )
+            for task in tasks
+        ]
+        if all(best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE for task in drawn):
+            return drawn
+    raise InfeasibleError(f"{name} did not reach the minimum quality in {_DRAWS} draws; try --initial-sigma 0")

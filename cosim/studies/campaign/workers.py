@@ -1,0 +1,68 @@
+"""Run trials on this machine's cores or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from cosim.errors import UnavailableError
+from cosim.studies.campaign.trial import Trials
+
+_AGAIN = "the same command goes on where it stopped"
+
+
+def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
+    """Results as they come."""
+    if jobs == 1 or len(numbers) < 2:
+        yield from map(trials.run, numbers)
+        return
+    # Spawned, because solvers and renderers do not survive a fork.
+    context = multiprocessing.get_context("spawn")
+    stop_reader, stop_writer = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(min(jobs, len(numbers)), context, _prepare_worker, (stop_reader,))
+    try:
+        for future in as_completed([pool.submit(trials.run, number) for number in numbers]):
+            yield future.result()
+        pool.shutdown()
+    except BrokenProcessPool:
+        raise UnavailableError(f"a worker process died; {_AGAIN}") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        stop_writer.close()
+
+
+def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator[dict[str, Any]]:
+    """The scheduler gives the trials of a worker that dies to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise UnavailableError('--scheduler needs Dask: pip install "hrc-cosim[cluster]"') from None
+    try:
+        client = distributed.Client(address, timeout=5)
+    except (OSError, ValueError) as error:
+        raise UnavailableError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        if not client.scheduler_info()["workers"]:
+            logging.getLogger(__name__).warning("The scheduler has no workers yet; waiting for one.")
+        try:
+            for future in distributed.as_completed(client.map(trials.run, numbers, pure=False)):
+                yield future.result()
+        except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
+            raise UnavailableError(f"the cluster at {address} was lost ({error!r}); {_AGAIN}") from None
+
+
+def _prepare_worker(stop: Any) -> None:
+    def end_with_the_parent() -> None:
+        try:
+            stop.recv()
+        finally:  # the pipe closes when the parent is done, interrupted or killed
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("cosim").setLevel(logging.ERROR)
+    threading.Thread(target=end_with_the_parent, daemon=True).start()
