@@ -59,7 +59,7 @@ def fault(port, scratch):
 
 
 def cells(port, scratch):
-    return all([clean(port, scratch / name, SCENES / f"{name}.toml") for name in ("desk", "kits")])  # noqa: C419
+    return all([clean(port, scratch / name, SCENES / f"{name}.toml") for name in ("desk", "packs")])  # noqa: C419
 
 
 def agreement(port, scratch):

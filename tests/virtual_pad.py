@@ -9,12 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim import Coordinator
+from cosim.cell.estimates import derive_problem
 from cosim.operator import sdl
 from cosim.operator.controls import Controls
 from cosim.operator.devices import Keyboard
+from cosim.operator.screen.window import Window
 from cosim.operator.seats import take_seats
 from cosim.operator.session import Desk, Session
 from cosim.operator.status import Status
+from cosim.studies.journal import Journal
+from tests.scenes import run_in_mujoco
 
 # The two orders in which Xbox pads list their raw axes.
 LAYOUTS = {
@@ -100,6 +105,16 @@ def make_session(cell, journal, plan=(), *, choice="gamepad", controls=None, win
     journal.listen(status.feed)
     journal.on_cue(lambda _, cue: session.announce(cue))
     return session
+
+
+def play(cell, each_tick, problem=None, *, may_refuse=False, **options):
+    problem, journal = problem or derive_problem(cell), Journal(list(cell.hands))
+    plan = Coordinator(problem, solver="highs").plan.tasks
+    session = make_session(cell, journal, plan, may_refuse=may_refuse, window=lambda status: Window("", status, None))
+    sdl.pygame.event.post(sdl.pygame.event.Event(sdl.pygame.KEYDOWN, key=sdl.pygame.K_SPACE))  # which starts the run
+    return run_in_mujoco(
+        cell, problem=problem, journal=journal, operator=session, each_tick=each_tick, may_refuse=may_refuse, **options
+    )
 
 
 class Player:

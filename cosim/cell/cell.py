@@ -48,7 +48,7 @@ class Cell:
             if shape.solid
         ]
         self._parked = {name: _parked(agent.kinematics) for name, agent in (self.arms | self.hands).items()}
-        self._ancestors = ancestors({part.name: part.after for part in scene.parts})
+        self.ancestors = ancestors({part.name: part.after for part in scene.parts})
 
     def box(self, part: str, pose: Array) -> Box:
         return Box(part, pose, np.array(self.parts[part].size) / 2)
@@ -81,9 +81,9 @@ class Cell:
         for other in self.parts:
             if other == part:
                 continue
-            if other not in self._ancestors[part] and other not in self.late:
+            if other not in self.ancestors[part] and other not in self.late:
                 boxes.append(self.box(other, self.starts[other]))
-            if part not in self._ancestors[other] and other not in layout.finished:
+            if part not in self.ancestors[other] and other not in layout.finished:
                 boxes.append(self.box(other, self.goals[other]))
             if other in layout.poses:
                 boxes.append(self.box(other, layout.poses[other]))

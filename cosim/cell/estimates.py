@@ -7,15 +7,27 @@ from cosim.allocation.groups import make_task
 from cosim.allocation.problem import Problem, Task, Weights
 from cosim.cell.carrying import NoMotionError
 from cosim.cell.cell import Cell, Layout
+from cosim.cell.inspection import layout_faults
 from cosim.cell.scene import Part
-from cosim.errors import InfeasibleError
+from cosim.errors import InfeasibleError, InputError
 
 
 def derive_problem(cell: Cell) -> Problem:
+    """Raises `InputError` with every fault in the layout, or else `InfeasibleError` with every part out of reach."""
     scene = cell.scene
+    if faults := list(layout_faults(cell)):
+        raise InputError("\n  ".join(faults))
+    tasks = []
+    for part in scene.parts:
+        try:
+            tasks.append(_task(cell, part))
+        except InfeasibleError as error:
+            faults.append(str(error))
+    if faults:
+        raise InfeasibleError("\n  ".join(faults))
     return Problem(
         scene.agents,
-        tuple(_task(cell, part) for part in scene.parts),
+        tuple(tasks),
         min_quality=scene.min_quality,
         time_scale=scene.time_scale,
         separation=scene.separation,

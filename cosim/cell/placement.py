@@ -66,10 +66,10 @@ def measure(part: Part, actual: Array, tolerance: Tolerance) -> Measurement:
     return Measurement(error, turned, quality, bool(level and quality > 0))
 
 
-def draw_error(errors: list[PlacementError], rng: np.random.Generator) -> Array:
+def draw_error(errors: list[PlacementError], rng: np.random.Generator, seconds: float = 0.0) -> Array:
     """One sample of x, y and yaw for a crew, which has the mean of its members' settings."""
     sigma = np.mean([(e.sigma, e.sigma, math.radians(e.yaw_sigma_deg)) for e in errors], axis=0)
-    bias = np.mean([(*e.bias, 0.0) for e in errors], axis=0)
+    bias = np.mean([(*np.add(e.bias, np.multiply(e.drift, seconds / 60)), 0.0) for e in errors], axis=0)
     return np.asarray(bias + sigma * rng.standard_normal(3))
 
 

@@ -8,9 +8,13 @@ from pydantic import Field, model_validator
 from cosim.allocation.groups import validate_groups
 from cosim.allocation.problem import Agent, QualityModel
 from cosim.errors import InputError, require_unique, unknown
-from cosim.schema import Amount, Count, Name, Number, Point, Positive, Record, Tables, WeightsEntry, Work
+from cosim.schema import Amount, Count, Name, Number, Positive, Record, Tables, WeightsEntry, Work
 
-Size = tuple[Positive, Positive, Positive]
+Length = Annotated[Number, Field(ge=0.001, le=20)]
+PartLength = Annotated[Number, Field(ge=0.005, le=2)]
+Speed = Annotated[Number, Field(ge=0.001, le=2)]
+Coordinate = Annotated[Number, Field(ge=-100, le=100)]
+Point = tuple[Coordinate, Coordinate, Coordinate]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Colour = tuple[Fraction, Fraction, Fraction]
 Symmetry = Literal["none", "half_turn", "box", "cube", "round"]
@@ -21,7 +25,7 @@ class Table(Record):
     name: Name
     top: Point
     """The centre of its top surface."""
-    size: tuple[Positive, Positive]
+    size: tuple[Length, Length]
     colour: Colour = (0.8, 0.8, 0.78)
 
 
@@ -33,7 +37,7 @@ class Placement(Record):
 
 class Fixture(Placement):
     name: Name
-    size: Size
+    size: tuple[Length, Length, Length]
     colour: Colour = (0.35, 0.37, 0.4)
 
 
@@ -42,13 +46,15 @@ class PlacementError(Record):
 
     sigma: Amount = 0.0
     bias: tuple[Number, Number] = (0.0, 0.0)
+    drift: tuple[Number, Number] = (0.0, 0.0)
+    """What the bias grows by in each minute of a run."""
     yaw_sigma_deg: Amount = 0.0
 
 
 class Rail(Record):
     start: Point
     end: Point
-    speed: Positive = 0.25
+    speed: Speed = 0.25
 
     @model_validator(mode="after")
     def _is_level(self) -> Self:
@@ -88,7 +94,7 @@ class Human(Record):
     """At 0 the fingers point along +y."""
     reach: Reach
     payload: Positive = 2.0
-    speed: Positive = 0.2
+    speed: Speed = 0.2
     time_factor: Positive = 1.1
     recorded: dict[str, Positive] = Field(default_factory=dict)
     colour: Colour = (0.2, 0.55, 0.4)
@@ -105,8 +111,8 @@ class Part(Work):
     """A part, and the task of the same name that moves it from `start` to `goal`."""
 
     shape: Look = "box"
-    size: Size
-    mass: Positive
+    size: tuple[PartLength, PartLength, PartLength]
+    mass: Annotated[Number, Field(ge=0.001, le=1000)]
     colour: Colour = (0.85, 0.65, 0.3)
     symmetry: Symmetry | None = None
     start: Placement
@@ -124,13 +130,13 @@ class Part(Work):
 
 
 class Motion(Record):
-    speed: Positive = 0.05
-    turn_speed: Positive = 1.3
+    speed: Speed = 0.05
+    turn_speed: Annotated[Number, Field(ge=0.01)] = 1.3
     """Radians per second."""
     clearance: Amount = 0.008
     safety_distance: Amount = 0.1
     """Between a hand and an arm that moves."""
-    retries: Annotated[Count, Field(ge=0)] = 2
+    retries: Annotated[Count, Field(ge=0, le=100)] = 2
 
 
 class Tolerance(Record):
@@ -162,7 +168,7 @@ class Scene(Record):
     separation: Amount = 0.0
     weights: WeightsEntry = WeightsEntry()
     quality_model: QualityModel = "sum"
-    floor: Number = -0.75
+    floor: Coordinate = -0.75
     motion: Motion = Motion()
     tolerance: Tolerance = Tolerance()
     camera: Camera | None = None

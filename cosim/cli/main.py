@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from cosim.cli.commands.authoring import check, init, schema
 from cosim.cli.commands.campaign import campaign
 from cosim.cli.commands.compare import compare
 from cosim.cli.commands.doctor import doctor
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, plan, simulate, campaign, compare, replay, report, calibrate, export, doctor):
+for command in (run, plan, simulate, campaign, compare, replay, report, calibrate, init, check, schema, export, doctor):
     app.command()(command)
 
 

@@ -1,6 +1,5 @@
 """`cosim run`."""
 
-import io
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
@@ -16,6 +15,7 @@ from cosim.files.documents import write_atomically
 from cosim.files.input_log import InputWriter
 from cosim.files.trace import TraceWriter
 from cosim.operator.protocol import Nobody, Operator
+from cosim.reports.snapshots import png
 from cosim.studies.physical import PhysicalRun
 from cosim.worlds.protocol import World
 
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from cosim.operator.session import Session
 
 Players = Union["People", Operator]
-
-_PICTURE = (1280, 720)
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ def run_physical(
         session: Session | None = None
         world = stack.enter_context(simulator.world(cell.blueprint, lambda: session.idle() if session else None))
         # Taken first, so that a machine that cannot render says so before the run starts.
-        first_picture = _png(world) if snapshots else None
+        first_picture = png(world) if snapshots else None
         if hasattr(people, "session"):
             session = stack.enter_context(people.session(cell, steering, world, simulator, options.may_refuse))
         operator = session or cast(Operator, people)
@@ -83,14 +81,6 @@ def _photographer(folder: Path, world: World, physical: PhysicalRun, first: byte
     def watch() -> None:
         if (finished := len(physical.floor.standing)) not in taken:
             taken.add(finished)
-            write_atomically(folder / run_folder.SNAPSHOTS / f"{finished:04}.png", _png(world))
+            write_atomically(folder / run_folder.SNAPSHOTS / f"{finished:04}.png", png(world))
 
     return watch
-
-
-def _png(world: World) -> bytes:
-    from PIL import Image
-
-    buffer = io.BytesIO()
-    Image.fromarray(world.picture(*_PICTURE)).save(buffer, "PNG")
-    return buffer.getvalue()

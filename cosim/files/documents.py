@@ -1,6 +1,5 @@
 """TOML and JSON in and out, with errors that name the file, the key and the cause."""
 
-import codecs
 import json
 import os
 import tomllib
@@ -12,9 +11,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InfeasibleError, InputError, unknown
+from cosim.files.text import read_bytes, read_text
+from cosim.files.tidying import MAX_DEPTH, tidied
 
 FORMAT = 1
-MAX_FILE_BYTES = 64 * 2**20
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -30,46 +30,40 @@ def naming(path: Path, *, inputs: bool = True) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(-1 if limit is None else limit + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if limit is not None and len(raw) > limit:
-        raise InputError(f"is larger than the limit of {limit // 2**20} MB")
-    return raw
-
-
-def read_text(path: Path) -> str:
-    raw = read_bytes(path)
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError("is not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_document(path: Path) -> dict[str, Any]:
+    """A file that a person may have written."""
     with naming(path):
         return parse_document(read_text(path), path.suffix)
 
 
+def read_stored(path: Path) -> dict[str, Any]:
+    """A file that only cosim writes."""
+    with naming(path):
+        return _of_known_format(_decode(read_text(path), path.suffix))
+
+
 def parse_document(text: str, suffix: str) -> dict[str, Any]:
+    return checked(_decode(text, suffix))
+
+
+def checked(document: dict[str, Any]) -> dict[str, Any]:
+    """In one spelling, within the limits, and of a format that this cosim reads."""
+    content = {key: value for key, value in _of_known_format(document).items() if key != "$schema"}
+    return _of_known_format(tidied(content))
+
+
+def _decode(text: str, suffix: str) -> dict[str, Any]:
     if not text.strip():
         raise InputError("is empty")
     is_json = suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
+    except ValueError as error:
         raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     if not isinstance(document, dict) or not document:
         raise InputError("holds no table of keys")
-    _require_known_format(document)
     return document
 
 
@@ -107,7 +101,10 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
@@ -132,13 +129,14 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
                 raise InputError(f"line {number} is damaged: {error}") from None
         if not entries:
             raise InputError("is empty")
-        _require_known_format(entries[0])
+        _of_known_format(entries[0])
         return entries
 
 
-def _require_known_format(document: dict[str, Any]) -> None:
+def _of_known_format(document: dict[str, Any]) -> dict[str, Any]:
     if (version := document.get("format", FORMAT)) != FORMAT:
         raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
+    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -10,10 +10,13 @@ from cosim.allocation.groups import make_task, validate_groups
 from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import Problem
 from cosim.errors import InputError
-from cosim.files.documents import naming, parse, parse_document, read_document, read_text
+from cosim.files.documents import checked, naming, parse, parse_document, read_document
 from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, parse_problem
 from cosim.files.profiles import with_profile
+from cosim.files.sheets import SUFFIXES
+from cosim.files.task_table import read_task_table
+from cosim.files.text import read_text
 from cosim.loop.timetable import Change
 
 if TYPE_CHECKING:
@@ -72,8 +75,8 @@ def load(
 ) -> Source:
     path = path or default_scene()
     with naming(path):
-        text = read_text(path)
-        document = parse_document(text, path.suffix)
+        text = "" if _is_table(path) else read_text(path)
+        document = checked(read_task_table(path)) if _is_table(path) else parse_document(text, path.suffix)
         is_scene = _is_scene(document)
         if needs_scene and not is_scene:
             raise InputError(_NO_SCENE)
@@ -103,10 +106,14 @@ def load(
 
 
 def load_cell(path: Path, events: Path | None = None) -> "Cell":
-    document = read_document(path)
+    document = {} if _is_table(path) else read_document(path)
     if not _is_scene(document):
         raise InputError(f"{path}: {_NO_SCENE}")
     return _cell(path, document, _read_arrivals(events, True) if events else _Arrivals(path))
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
 
 
 def _is_scene(document: dict[str, Any]) -> bool:

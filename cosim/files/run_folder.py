@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from cosim.errors import InputError
-from cosim.files.documents import naming, parse, read_document, read_lines
+from cosim.files.documents import naming, parse, read_lines, read_stored
 
 Event = dict[str, Any]
 
@@ -109,7 +109,7 @@ class _Summary(BaseModel):
 
 def read_summary(folder: Path) -> dict[str, Any]:
     """What two runs can be compared on."""
-    document = read_document(folder / SUMMARY)
+    document = read_stored(folder / SUMMARY)
     with naming(folder / SUMMARY):
         return parse(_Summary, document).model_dump()
 
@@ -133,7 +133,7 @@ def read_run(folder: Path) -> StoredRun:
     if not (folder / EVENTS).exists():
         raise InputError(f"{folder}: is not the folder of a run, as it has no {EVENTS}")
     events = read_lines(folder / EVENTS)
-    problem, plan = (read_document(folder / name) for name in (PROBLEM, PLAN))
+    problem, plan = (read_stored(folder / name) for name in (PROBLEM, PLAN))
     with naming(folder), well_formed():
         if events[-1]["kind"] != "end":
             ending: Event = {"status": "aborted", "message": "it was cut off", "blocked": {}, "wall_seconds": None}

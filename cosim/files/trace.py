@@ -7,7 +7,7 @@ import numpy as np
 from cosim.cell.blueprint import TICK, Blueprint
 from cosim.cell.poses import Array
 from cosim.errors import InputError
-from cosim.files.documents import read_document, to_json, write_atomically
+from cosim.files.documents import read_stored, to_json, write_atomically
 from cosim.worlds.protocol import State
 
 HEADER, ROWS = "trace.json", "trace.f32"
@@ -34,7 +34,7 @@ class TraceWriter:
 
 def read_trace(folder: Path) -> dict[tuple[str, str], Array]:
     """For each kind and name, an array with one row per tick from time 0. A last partial row is left out."""
-    columns = read_document(folder / HEADER)["columns"]
+    columns = read_stored(folder / HEADER)["columns"]
     ends = np.cumsum([column["width"] for column in columns])
     raw = (folder / ROWS).read_bytes() if (folder / ROWS).exists() else b""
     if len(raw) < 4 * ends[-1]:

@@ -149,7 +149,7 @@ class Job:
         return self._is_good(result)
 
     def _begin(self, agents: tuple[str, ...], *, nudge: bool) -> Ticks[None]:
-        error = self._noise * draw_error([self._cell.errors[agent] for agent in agents], self._random)
+        error = self._noise * draw_error([self._cell.errors[agent] for agent in agents], self._random, self._floor.time)
         move = yield from begin_move(self._floor, self._steering, self.task.name, agents, error, nudge=nudge)
         self._moves.append(move)
 

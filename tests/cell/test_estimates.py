@@ -40,9 +40,8 @@ def test_an_arms_duration_is_its_path_at_the_scenes_speed(assembly):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"goal": {"at": [5, 2, 0.7]}}, "not arm, because its start or its goal is out of reach; not worker"),
+        ({"start": {"at": [0.28, 1.4, 0.7]}}, "not arm, because its start or its goal is out of reach; not worker"),
         ({"mass": 9, "size": [0.16, 0.14, 0.06]}, "the gripper opens 0.125 m .* it weighs 9 kg"),
-        ({"goal": {"at": [1, 2, 0.68]}}, "'desk' overlaps the part at its goal"),
         ({"crew": 2}, "the scene lacks two arms"),
     ],
 )

@@ -55,7 +55,9 @@ def test_an_interrupted_run_leaves_a_summary_and_a_report(tmp_path, stop):
 
 
 def test_a_failed_run_exits_1_and_says_why(tmp_path):
-    (tmp_path / "scene.toml").write_text(BENCH.read_text().replace("[0.7, 1.7, 0.7]", "[0.7, 1.7, 0.75]"))
+    (tmp_path / "scene.toml").write_text(
+        BENCH.read_text().replace("speed = 0.4", "speed = 0.4\nerror = { bias = [0.2, 0] }")
+    )
     result = cosim("run", tmp_path / "scene.toml", "--headless", "--out", tmp_path / "run")
     assert (result.returncode, summary(tmp_path / "run")["status"]) == (1, "failed")
     assert "part 'mug' is not at its goal after 3 attempts" in result.stderr.splitlines()[-1]

@@ -7,23 +7,9 @@ import numpy as np
 import pytest
 
 from cosim import Coordinator
-from cosim.cell.estimates import derive_problem
 from cosim.files.input_log import InputWriter, read_input
-from cosim.operator.screen.window import Window
-from cosim.operator.sdl import pygame
-from cosim.studies.journal import Journal
 from tests.scenes import document, make_cell, run_in_mujoco
-from tests.virtual_pad import Player, make_session
-
-
-def play(cell, each_tick, problem=None, *, may_refuse=False, **options):
-    problem, journal = problem or derive_problem(cell), Journal(list(cell.hands))
-    plan = Coordinator(problem, solver="highs").plan.tasks
-    session = make_session(cell, journal, plan, may_refuse=may_refuse, window=lambda status: Window("", status, None))
-    pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=pygame.K_SPACE))  # which starts the run
-    return run_in_mujoco(
-        cell, problem=problem, journal=journal, operator=session, each_tick=each_tick, may_refuse=may_refuse, **options
-    )
+from tests.virtual_pad import Player, play
 
 
 def bench(**changes):

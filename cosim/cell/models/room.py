@@ -16,16 +16,17 @@ from cosim.cell.poses import frame, pose
 from cosim.cell.scene import Camera, Scene, Table
 
 _TOP_THICKNESS = 0.05
+_ARM_HEIGHT = 0.8
 
 
 def blueprint(scene: Scene, late: Collection[str]) -> Blueprint:
+    camera = scene.camera or _overview(scene)
     # Names in a scene are trimmed, so a leading space keeps these apart from them.
-    fixtures = {" floor": [box((60, 60, 0.2), (0, 0, scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
+    fixtures = {" floor": [box((60, 60, 0.2), (*camera.target[:2], scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
     fixtures |= {f" rail of {arm.name}": jaco2.rail(arm) for arm in scene.arms}
     fixtures |= {table.name: _table(table, scene.floor) for table in scene.tables}
     for fixture in scene.fixtures:
         fixtures[fixture.name] = [Shape("box", fixture.size, centre(fixture, fixture), fixture.colour, solid=True)]
-    camera = scene.camera or _overview(scene)
     sight = np.subtract(camera.target, camera.at)
     parts = [part_body(part, position) for position, part in enumerate(scene.parts, start=1)]
     # Late parts wait in a row on the floor, behind the camera.
@@ -59,8 +60,9 @@ def _table(table: Table, floor: float) -> list[Shape]:
 def _overview(scene: Scene) -> Camera:
     points = [place.at for part in scene.parts for place in (part.start, part.goal)]
     points += [end for arm in scene.arms for end in (arm.rail.start, arm.rail.end)]
+    points += [(x, y, z + _ARM_HEIGHT) for x, y, z in (arm.rail.start for arm in scene.arms)]
     points += [human.rest for human in scene.humans]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
-    target = (low + high) / 2
-    at = target + (math.dist(low, high) + 0.8) * np.array([0.25, -0.8, 0.6])
+    target = (low + high) / 2 - (0, 0, (high[2] - low[2]) / 5)
+    at = target + (math.dist(low, high) + 0.8) * np.array([0.22, -0.78, 0.52])
     return Camera(at=at.tolist(), target=target.tolist())

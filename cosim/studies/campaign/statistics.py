@@ -32,7 +32,7 @@ def summarise(results: Results) -> dict[str, dict[str, Any]]:
         }
         if policy != "static":
             summary[policy]["against_static"] = {
-                key: paired(column(policy, key), column("static", key)) for key in ("cost", "delta")
+                key: paired(column(policy, key), column("static", key)) for key in ("cost", "delta")[: 1 + bool(deltas)]
             }
     return summary
 

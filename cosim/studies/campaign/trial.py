@@ -47,6 +47,8 @@ class Trials:
             else:
                 run_abstract(steering, outcomes, problem)
             results[policy] = _score(steering, problem if self.scene else actual, measured=self.scene is not None)
+            if policy in ("greedy", "oracle"):  # neither has a plan that it holds against measurements
+                results[policy]["deltas"] = []
         return {"trial": number, "policies": results}
 
 

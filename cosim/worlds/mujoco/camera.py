@@ -41,6 +41,8 @@ class Camera:
             part.name: model.geom_bodyid == model.body(f"ghost{index}").id for index, part in enumerate(blueprint.parts)
         }
 
+        self._ghost_geoms = set(np.flatnonzero(model.geom_rgba[:, 3] < 1).tolist())
+
     def picture(self, frame: Frame) -> Picture:
         model, data = self._model, self._data
         for name, geoms in self._ghosts.items():
@@ -54,6 +56,9 @@ class Camera:
             model, data, mujoco.MjvOption(), None, self._view, mujoco.mjtCatBit.mjCAT_ALL, self._scene
         )
         self._scene.flags[mujoco.mjtRndFlag.mjRND_SHADOW] = self.shadows
+        for geom in self._scene.geoms[: self._scene.ngeom] if self.shadows else ():
+            if geom.objid in self._ghost_geoms:
+                geom.category = mujoco.mjtCatBit.mjCAT_DECOR  # a ghost casts no shadow
         self._add_marks(frame.marks)
         viewport = mujoco.MjrRect(0, 0, *self.size)
         mujoco.mjr_render(viewport, self._scene, self._context)

@@ -1,0 +1,34 @@
+"""Numbers in a table, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+
+from cosim.errors import InputError
+from cosim.files.sheets import Cell
+
+_NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?)", re.ASCII)
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Numbers:
+    """Takes the decimal mark from the cells that leave no doubt about it."""
+
+    def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
+        sure = [
+            _NUMBER.fullmatch(cell)
+            for cell in cells
+            if isinstance(cell, str) and not _COULD_BE_THOUSANDS.fullmatch(cell)
+        ]
+        self._marks = {found[2] for found in sure if found and found[2]} or ({"."} if delimiter == "," else set())
+
+    def read(self, cell: Cell) -> float:
+        if isinstance(cell, float):
+            return cell
+        found = _NUMBER.fullmatch(cell.replace("\u2212", "-"))
+        if not found:
+            raise InputError(f"'{cell}' is not a plain, finite number, such as 1234.5")
+        if _COULD_BE_THOUSANDS.fullmatch(cell) and self._marks != {found[2]}:
+            whole, fraction = cell.split(found[2])
+            raise InputError(f"'{cell}' could have decimals or thousands; write {cell}0 or {whole}{fraction}")
+        value = float(found[1].replace(",", "."))
+        return value / 100 if found[3] else value

@@ -1,0 +1,58 @@
+"""Bytes to text, as editors and spreadsheets save it."""
+
+import codecs
+import logging
+import re
+import unicodedata
+from pathlib import Path
+
+from cosim.errors import InputError
+
+MAX_FILE_BYTES = 64 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN_SIGNS = "°€£§µ±²\u2013\u2014\u2018\u2019\u201c\u201d\u2026\u00a0\u00d7"
+
+_log = logging.getLogger(__name__)
+
+
+def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(-1 if limit is None else limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if limit is not None and len(raw) > limit:
+        raise InputError(f"is larger than the limit of {limit // 2**20} MB")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    raw = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    encoding = encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        text = _as_western(path, raw, raw.count(b"\n", 0, error.start) + 1)
+    if "\0" in text:
+        raise InputError("is not text")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _as_western(path: Path, raw: bytes, line: int) -> str:
+    """A code page leaves no mark. Windows-1252 is taken only where the result reads as Western European words."""
+    text = raw.decode("cp1252", errors="replace")
+    unusual = re.findall(r"[^\x00-\x7f]+", text)
+    if raw.startswith(codecs.BOM_UTF8) or not all(
+        len(run) <= 2 and all(sign.isalpha() or sign in _WESTERN_SIGNS for sign in run) for run in unusual
+    ):
+        raise InputError(f"line {line} is not UTF-8, and its code page cannot be told; save the file as UTF-8")
+    example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
+    _log.warning("%s is not UTF-8; reading it as Windows-1252, which gives '%s'.", path, example and example[0])
+    return text

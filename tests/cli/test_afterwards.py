@@ -1,0 +1,154 @@
+"""What can be done with a run's folder: video, replay, report, profiles."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+
+from cosim import UnavailableError
+from cosim.files.loading import load
+from cosim.reports.playback import Playback
+from cosim.worlds.mujoco.camera import Camera
+from tests.commands import cosim, finish, start, wait_for
+from tests.conftest import ROOT
+from tests.scenes import BENCH, make_cell
+
+NO_DISPLAY = {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a display")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    assert cosim("run", BENCH, "--headless", "--out", folder).returncode == 0
+    return folder
+
+
+@pytest.fixture
+def renderer():
+    try:
+        Camera(make_cell().blueprint, 16, 16).close()
+    except UnavailableError as error:
+        pytest.skip(str(error))
+
+
+def assert_is_a_film_of(folder, video, speedup):
+    reader = imageio_ffmpeg.read_frames(str(video))
+    about = next(reader)
+    frames = np.array([np.frombuffer(frame, np.uint8).reshape(202, 360, 3) for frame in reader], dtype=int)
+    seconds = json.loads((folder / "summary.json").read_text())["sim_seconds"] / speedup + 1.5
+    assert (about["codec"], about["size"]) == ("h264", (360, 202))
+    assert len(frames) / about["fps"] == pytest.approx(seconds, abs=0.1)
+    cell = frames[:, 40:110]  # clear of the clock, the captions and the chart
+    assert (np.abs(cell[0] - cell[len(cell) // 4]) > 40).mean() > 0.005
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-i", video, "-f", "s16le", "-ar", "8000", "-"]
+    sound = np.abs(np.frombuffer(subprocess.check_output(command), "<i2").astype(int))
+    assert len(sound) / 8000 == pytest.approx(seconds, abs=0.2)
+    assert sound[:2000].max() > 3000 > 30 * sound[-2000:].max()  # "do this" at the start, and silence at the end
+
+
+def test_a_video_has_the_right_length_sound_and_motion(renderer, tmp_path):
+    options = ["--video", tmp_path / "a.mp4", "--video-size", "360x202", "--speedup", 20]
+    assert cosim("run", BENCH, "--headless", "--out", tmp_path / "run", *options).returncode == 0
+    assert_is_a_film_of(tmp_path / "run", tmp_path / "a.mp4", 20)
+
+
+def test_a_video_can_come_from_coppeliasim(coppelia, folder, tmp_path):
+    options = ["--video", tmp_path / "a.mp4", "--video-size", "360x202", "--speedup", 20]
+    assert (
+        cosim(
+            "replay", folder, "--sim", "coppelia", "--port", coppelia[0], *options, MUJOCO_GL="glfw", **NO_DISPLAY
+        ).returncode
+        == 0
+    )
+    assert_is_a_film_of(folder, tmp_path / "a.mp4", 20)
+
+
+@linux_only
+def test_a_missing_gl_library_is_named_before_the_run_starts(tmp_path):
+    options = ["--video", tmp_path / "a.mp4", "--out", tmp_path / "run"]
+    result = cosim("run", BENCH, "--headless", *options, MUJOCO_GL="glfw", **NO_DISPLAY)
+    assert (result.returncode, "apt install libosmesa6" in result.stderr, (tmp_path / "run").exists()) == (
+        4,
+        True,
+        False,
+    )
+
+
+def test_playback_can_jump_back_and_forth(folder):
+    playback = Playback(folder)
+    assert playback.frame(playback.duration).hidden_ghosts == {"base", "post", "mug"}
+    assert playback.frame(playback.duration).parts["mug"][:2] == pytest.approx((0.7, 1.7), abs=0.002)
+    assert (playback.frame(0).hidden_ghosts, playback.status(0).ended) == (set(), None)
+    assert [bar.state for bar in playback.status(0).agenda("worker", 0)] == ["running"]
+
+
+@linux_only
+def test_with_no_display_a_run_says_so_and_a_replay_prints_the_cues(folder, tmp_path):
+    result = cosim("run", BENCH, "--out", tmp_path, **NO_DISPLAY)
+    assert (result.returncode, "no display" in result.stderr, "worker is scripted" in result.stderr) == (0, True, True)
+    assert "worker: do task mug" in cosim("replay", folder, **NO_DISPLAY).stderr
+    assert cosim("run", BENCH, "--human", "keyboard", **NO_DISPLAY).returncode == 4
+
+
+def assert_still_opens(folder):
+    result = cosim("report", folder)
+    assert (result.returncode, result.stdout.split(":")[0] in ("aborted", "failed")) == (0, True)
+    assert json.loads((folder / "summary.json").read_text())["tasks"]
+    assert Playback(folder).duration > 5
+
+
+def test_a_killed_run_still_opens_replays_and_reports(tmp_path):
+    process = start("run", "--headless", "--out", tmp_path)
+    wait_for(process, "done: quality")
+    process.send_signal(signal.SIGKILL)
+    finish(process)
+    with (tmp_path / "events.jsonl").open("ab") as file:
+        file.write('{"time": 99, "kind": "é'.encode()[:-1])
+    assert_still_opens(tmp_path)
+
+
+def test_a_run_that_fills_the_disk_says_so_and_still_opens(tmp_path):
+    resource = pytest.importorskip("resource")
+    result = subprocess.run(
+        [sys.executable, "-m", "cosim", "run", "--headless", "--out", tmp_path],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (700_001, 700_001)),
+        capture_output=True,
+        text=True,
+        cwd=ROOT,
+    )
+    assert (result.returncode, "Traceback" in result.stderr, "too large" in result.stderr) == (1, False, True)
+    assert_still_opens(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["events.jsonl", "plan.json", "trace.json"])
+def test_a_newer_format_is_refused_by_name(folder, tmp_path, name):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    (copy / name).write_text((copy / name).read_text().replace('"format": 1', '"format": 2'))
+    result = cosim("replay", copy)
+    assert (result.returncode, f"{name}: format: this cosim reads format 1, not 2" in result.stderr) == (2, True)
+
+
+def test_what_a_run_learned_starts_the_next(folder):
+    measured = {task["name"]: task for task in json.loads((folder / "summary.json").read_text())["tasks"]}
+    tasks = load(BENCH, profiles=[folder / "learned.json"]).problem.by_name
+    assert tasks["base"].quality["arm"] == measured["post"]["quality"] != 0.9
+    assert tasks["mug"].duration["worker"] == pytest.approx(measured["mug"]["end"] - measured["mug"]["start"])
+
+
+def test_calibration_stores_the_times_of_everything_the_person_can_do_times_the_factor(tmp_path):
+    result = cosim("calibrate", BENCH, "--headless", "--human", "scripted", "--out", "me.json", cwd=tmp_path)
+    assert result.returncode == 0
+    (run,) = (tmp_path / "runs").iterdir()
+    calibrated = load(BENCH, profiles=[tmp_path / "me.json"]).problem
+    done = json.loads((run / "summary.json").read_text())["tasks"]
+    assert [task["agents"] for task in done] == [["worker"]] * 3
+    for task in done:
+        assert calibrated.by_name[task["name"]].duration["worker"] == pytest.approx(
+            1.1 * (task["end"] - task["start"]), abs=0.01
+        )

@@ -1,0 +1,63 @@
+import json
+from copy import deepcopy
+from xml.etree import ElementTree
+
+import pytest
+
+from cosim.files.run_folder import read_summary
+from cosim.studies.comparison import Tolerances, compare
+from tests.commands import cosim
+from tests.conftest import ROOT
+
+NOMINAL = ROOT / "baselines" / "nominal"
+
+
+def swap_first_two_of_r1(summary):
+    a, b = [task for task in summary["tasks"] if task["agents"] == ["r1"]][:2]
+    a["name"], b["name"] = b["name"], a["name"]
+
+
+@pytest.mark.parametrize(
+    ("check", "alter"),
+    [
+        ("status", lambda s: s.update(status="failed")),
+        ("collisions", lambda s: s.update(collisions=1)),
+        ("assignments", lambda s: s["tasks"].pop()),
+        ("assignments", lambda s: s["tasks"][-1].update(supervisors=["h2"])),
+        ("order", swap_first_two_of_r1),
+        ("times", lambda s: s["tasks"][-1].update(end=s["tasks"][-1]["end"] + 1.1)),
+        ("errors", lambda s: s["tasks"][0].update(error=s["tasks"][0]["error"] + 0.004)),
+        ("errors", lambda s: s["tasks"][0].update(error=None)),
+        ("reallocations", lambda s: s["reallocations"].append({"time": 1, "reason": "drift"})),
+        ("reallocations", lambda s: s["reallocations"][0].update(time=0)),
+    ],
+)
+def test_each_kind_of_difference_is_found(check, alter):
+    baseline = read_summary(NOMINAL)
+    run = deepcopy(baseline)
+    run["tasks"][-1]["start"] += 0.9
+    assert not any(compare(baseline, run, Tolerances(1, 0.003)).values())
+    alter(run)
+    assert compare(baseline, run, Tolerances(1, 0.003))[check]
+
+
+def test_the_gate_fails_when_behaviour_changes(tmp_path):
+    scene = (ROOT / "scenes" / "assembly.toml").read_text().replace("speed = 0.05 ", "speed = 0.052 ")
+    (tmp_path / "faster.toml").write_text(scene)
+    cosim("run", tmp_path / "faster.toml", "--headless", "--solver", "highs", "--out", tmp_path / "run")
+    result = cosim("compare", NOMINAL, tmp_path / "run", "--junit", tmp_path / "junit.xml")
+    assert (result.returncode, "times: DIFFERS" in result.stdout, "collisions: same" in result.stdout) == (
+        1,
+        True,
+        True,
+    )
+    suite = ElementTree.parse(tmp_path / "junit.xml").getroot()
+    assert "tolerance 1 s" in suite.find("testcase[@name='times']/failure").text
+    assert int(suite.get("failures")) == len(suite.findall("testcase/failure"))
+    assert cosim("compare", tmp_path / "run", tmp_path / "run").returncode == 0
+
+
+def test_a_folder_that_is_no_run_is_bad_input(tmp_path):
+    (tmp_path / "summary.json").write_text(json.dumps({"format": 1, "trials": 5}))
+    result = cosim("compare", NOMINAL, tmp_path)
+    assert (result.returncode, "summary.json: status: is missing" in result.stderr) == (2, True)
