@@ -71,7 +71,7 @@ def test_a_wrong_problem_names_the_file_the_key_and_the_cause(tmp_path, old, new
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mass = 0.4", "mass = 0", "parts['base'].mass: should be greater than 0, not 0"),
+        ("mass = 0.4", "mass = 0", "parts['base'].mass: should be greater than or equal to 0.001, not 0"),
         ("yaw_deg = 30", "yaw = 30", "parts['base'].start: unknown key 'yaw'; did you mean 'yaw_deg'?"),
         ("[0.6, 2.0, 0.7]", "[0.6, 2.0]", "parts['base'].start.at[2]: is missing"),
         ("park = 0.3", "park = 3", "arms['arm']: park is 3 m along a rail of 1 m"),
