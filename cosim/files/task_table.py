@@ -3,6 +3,7 @@
 import csv
 import difflib
 import io
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,10 +26,10 @@ _TEXTS = {
     "apart_from": "apart_from",
 }
 _NUMBERS = ("crew", "x", "y", "z")
-_IGNORED = ("note", "notes", "comment", "comments", "description")
+_IGNORED = ("note", "notes", "comment", "comments", "description", "remarks")
 _SETTINGS = ("format", "min_quality", "time_scale", "separation", "quality_model", "humans", "robots")
 _WEIGHTS = ("makespan_weight", "quality_weight", "workload_weight")
-_NOTHING = ("", "-", "\u2013", "\u2014")
+_NOTHING = ("", "n/a", "N/A", "-", "\u2013", "\u2014")
 
 Column = tuple[str, str]
 """A key, and the agent if the key has one."""
@@ -50,6 +51,10 @@ def read_task_table(path: Path) -> dict[str, Any]:
     if not body:
         raise InputError(f"has no tasks below its header in row {top + 1}")
     tasks = [_task(row, number, header, columns, numbers) for number, row in body]
+    if len(tasks) > 2 and _adds_up(tasks[-1], tasks[:-1]):
+        raise InputError(
+            f"row {body[-1][0]}: '{tasks[-1]['name']}' is the sum of the rows above, not a task; remove it"
+        )
     names = {task["name"].casefold() for task in tasks}
     for task in tasks:
         for key in task.keys() & ("after", "apart_from"):
@@ -171,11 +176,15 @@ def _task(
                 task[key] = numbers.read(cell) if key in _NUMBERS else _text(cell)
     if "name" not in task:
         raise InputError(f"row {number}: the task has no name")
-    if "crew" in task and task["crew"].is_integer():
-        task["crew"] = int(task["crew"])
     if task.keys() & set("xyz"):
         task["location"] = [task.pop(axis, 0.0) for axis in "xyz"]
     return task
+
+
+def _adds_up(last: dict[str, Any], others: list[dict[str, Any]]) -> bool:
+    sums = {agent: sum(task["duration"].get(agent, 0.0) for task in others) for agent in last["duration"]}
+    is_named_so = fold(last["name"]).rstrip(":") in ("total", "totals", "sum", "grand_total")
+    return is_named_so and all(math.isclose(sums[agent], value) for agent, value in last["duration"].items())
 
 
 def _split(text: str, names: set[str]) -> list[str]:

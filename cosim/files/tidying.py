@@ -20,6 +20,7 @@ _BY_NAME = {
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
 _CHOICES = ("kind", "shape", "symmetry", "model", "quality_model")
+_COUNTS = ("crew", "retries", "format")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -78,7 +79,7 @@ def _tidy(
         return fold(text) if key in _CHOICES else _known(text, names.get(_REFERENCES.get(key, ""), {}))
     if isinstance(value, int | float) and MAX_NUMBER < abs(value) < float("inf"):
         raise InputError(f"{where}: a number is beyond the limit of {MAX_NUMBER:g}")
-    return value
+    return int(value) if key in _COUNTS and isinstance(value, float) and value.is_integer() else value
 
 
 def _known(name: str, by_folded: Mapping[str, str | None]) -> str:
@@ -86,7 +87,7 @@ def _known(name: str, by_folded: Mapping[str, str | None]) -> str:
 
 
 def _text(raw: str, where: str) -> str:
-    text = raw.strip()
+    text = raw.replace("\u00a0", " ").strip()
     if _UNPRINTABLE.search(text):
         raise InputError(f"{where}: {text[:40]!r} has a line break or another control character in it")
     if len(text) > MAX_TEXT:

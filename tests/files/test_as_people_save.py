@@ -97,6 +97,7 @@ def test_a_workbook_is_the_same_problem(tmp_path):
         (TABLE.replace("\nGröße,", "\n1,"), "the name '1' is used twice"),
         (TABLE.replace("\nGröße,", "\n,"), "row 4: the task has no name"),
         (TABLE.replace("Größe", "Размер").replace("ë", "e").encode("cp1251"), "line 4 is not UTF-8"),
+        (TABLE + "Total,,,1041.5,42.25,,\n", "row 6: 'Total' is the sum of the rows above"),
         ("a,b\n1,2\n", "has no header row"),
     ],
     ids=lambda value: "",

@@ -4,6 +4,7 @@ import ctypes.util
 import os
 import sys
 import time
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -99,8 +100,10 @@ def _gl_context(width: int, height: int) -> Any:
     failures = []
     for backend in _backends():
         try:
-            context = import_module(f"mujoco.{backend}").GLContext(width, height)
-            context.make_current()
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", module="glfw")  # it only warns when it fails
+                context = import_module(f"mujoco.{backend}").GLContext(width, height)
+                context.make_current()
         except Exception as error:  # each backend fails in a way of its own
             failures.append(f"{backend} failed ({error})")
         else:
