@@ -14,13 +14,12 @@ def staffing(task: Entry) -> str:
 
 def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
     """Changes of staffing, and then changes in the order of what an agent keeps. Mere shifts in time are none."""
-    old = {task["name"]: staffing(task) for task in before}
-    new = {task["name"]: staffing(task) for task in after}
-    changes = [
-        f"task {name} goes {f'from {old[name]} ' if name in old else ''}to {who}"
-        for name, who in new.items()
-        if who != old.get(name)
-    ]
+    old, new = ({task["name"]: task for task in tasks} for tasks in (before, after))
+    alike: dict[str, list[str]] = {}
+    for name, task in new.items():
+        if name not in old or staffing(task) != staffing(old[name]):
+            alike.setdefault(_restaffing(old.get(name), task), []).append(name)
+    changes = [f"task{'s' * (len(names) > 1)} {', '.join(names)} {how}" for how, names in alike.items()]
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
     order = queues(after)
@@ -32,6 +31,14 @@ def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
     old = {task["name"]: staffing(task) for task in before}
     restaffed = {task["name"] for task in after if staffing(task) != old.get(task["name"])}
     return restaffed.union(*_reordered(before, after).values())
+
+
+def _restaffing(old: Entry | None, new: Entry) -> str:
+    if old is None:
+        return f"to {staffing(new)}"
+    if list(old["agents"]) != list(new["agents"]):
+        return f"from {' and '.join(old['agents'])} to {staffing(new)}"
+    return f"now supervised by {' and '.join(new['supervisors'])}" if new["supervisors"] else "no longer supervised"
 
 
 def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:

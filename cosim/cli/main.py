@@ -1,5 +1,6 @@
 """The `cosim` command."""
 
+import io
 import signal
 import sys
 
@@ -30,6 +31,8 @@ for command in (run, plan, simulate, campaign, compare, replay, report, calibrat
 def main() -> None:
     # Ending on SIGTERM as on Ctrl-C leaves a summary behind and the simulator stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end a command on a console that lacks its letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="cosim")
     except CosimError as error:

@@ -1,6 +1,7 @@
 import json
 import re
 
+from cosim.allocation.changes import changed_tasks, describe_changes
 from cosim.reports.gantt import gantt
 from tests.commands import cosim
 
@@ -22,7 +23,7 @@ def test_the_report_stands_alone_shows_reallocations_and_keeps_names_as_text(tmp
     page = (tmp_path / str(seed) / "report.html").read_text(encoding="utf-8")
     escaped = "&lt;b&gt;$a_1$ &amp; [red]x[/red]"
     assert f"supervise task {HOSTILE}" in result.stderr
-    assert f"task {escaped} goes from r to r supervised by h" in page
+    assert f"task {escaped} now supervised by h" in page
     assert f">{escaped}</text>" in page
     assert "<b>" not in page
     assert page.count("<svg") == 3
@@ -37,3 +38,22 @@ def test_a_gantt_chart_has_a_lane_per_agent_and_dashes_supervision():
     assert [(line.get_linestyle(), list(line.get_xdata()), round(line.get_ydata()[0])) for line in axes.lines] == [
         ("--", [2, 9], 2)
     ]
+
+
+def test_changes_between_plans_are_put_briefly():
+    def plan(*tasks):
+        return [
+            {"name": n, "agents": [a], "supervisors": [*s], "start": i, "end": i + 1}
+            for i, (n, a, s) in enumerate(tasks)
+        ]
+
+    before = plan(("1", "r", "h"), ("2", "r", "h"), ("3", "r", ""), ("4", "q", ""), ("5", "q", ""), ("6", "q", ""))
+    after = plan(("1", "r", ""), ("2", "r", ""), ("3", "h", ""), ("5", "q", ""), ("4", "q", ""), ("7", "r", "h"))
+    assert describe_changes(before, after) == [
+        "tasks 1, 2 no longer supervised",
+        "task 3 from r to h",
+        "task 7 to r supervised by h",
+        "on hold: 6",
+        "the order for q is now 5, 4",
+    ]
+    assert changed_tasks(before, after) == {"1", "2", "3", "4", "5", "7"}

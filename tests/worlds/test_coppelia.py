@@ -164,3 +164,11 @@ def test_launch_starts_a_simulator_and_ends_only_that_one(port, user, tmp_path):
     with pytest.raises(UnavailableError, match="no CoppeliaSim at"):
         Connection("127.0.0.1", own_port)
     assert user("sim.getSimulationState") == workspace.STOPPED
+
+
+def test_an_idle_run_with_a_window_steps_now_and_then_and_stays_in_lockstep(port, user, caplog):
+    with closing(CoppeliaWorld(Connection("127.0.0.1", port), CELL.blueprint, display=True)) as world:
+        time.sleep(2)
+        assert 0 < user("sim.getSimulationTime") < 0.5
+        assert [world.step(STAY).time for _ in range(2)] == [0.05, 0.1]
+    assert "ran on alone" not in caplog.text

@@ -188,6 +188,7 @@ function build(cell, isNew)
     end
     addLights(cell.lights)
     addCameras(cell.camera)
+    sim.setObjectProperty(root, sim.getObjectProperty(root) | sim.objectproperty_collapsed)
     sim.setObjectSel({})
 end
 

@@ -113,7 +113,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGTERM)
         with suppress(subprocess.TimeoutExpired):
-            process.wait(2)
+            process.wait(3)
         os.killpg(process.pid, signal.SIGKILL)
 
 

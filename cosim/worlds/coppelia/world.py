@@ -48,6 +48,7 @@ class CoppeliaWorld:
         self._ticks = 0
         self._clock = 0.0
         self._started = False
+        self._stepping = threading.Lock()
         self._closing = threading.Event()
         try:
             self._script = workspace.build(connection, blueprint)
@@ -58,6 +59,10 @@ class CoppeliaWorld:
             raise
 
     def step(self, command: Command) -> State:
+        with self._stepping:
+            return self._step(command)
+
+    def _step(self, command: Command) -> State:
         joints = pack(command.joints[name] for name in self._mechanisms)
         changes = self._changes(command)
         paused = False
@@ -105,14 +110,23 @@ class CoppeliaWorld:
         if not display:  # the simulator turns it back on when the simulation ends
             call("sim.setBoolProperty", workspace.APP, "displayEnabled", False)
         self._clock = call("sim.getSimulationTime")
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._beat, args=(display,), daemon=True).start()
 
-    def _beat(self) -> None:
+    def _beat(self, display: bool) -> None:
         """Stay known to the simulator through a long solve. It forgets a silent client, and runs on alone."""
         with suppress(UnavailableError):  # the next step reports it
             while not self._closing.wait(workspace.HEARTBEAT_SECONDS):
                 if time.monotonic() - self._connection.last_call > workspace.HEARTBEAT_SECONDS / 2:
                     self._in_script("heartbeat")
+                    if display:
+                        self._let_the_window_breathe()
+
+    def _let_the_window_breathe(self) -> None:
+        """Held for seconds, the window freezes and offers to abort the server. A step with nothing moved frees it."""
+        with self._stepping:
+            if not self._closing.is_set():
+                self._connection.call("sim.step")
+                self._clock = self._connection.call("sim.getSimulationTime")
 
     def _regain_lockstep(self) -> None:
         _log.warning("CoppeliaSim ran on alone while cosim was suspended; the arms stood still meanwhile.")
