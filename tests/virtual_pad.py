@@ -14,9 +14,10 @@ from cosim.cell.estimates import derive_problem
 from cosim.operator import sdl
 from cosim.operator.controls import Controls
 from cosim.operator.devices import Keyboard
+from cosim.operator.presenter import Desk
 from cosim.operator.screen.window import Window
 from cosim.operator.seats import take_seats
-from cosim.operator.session import Desk, Session
+from cosim.operator.session import Session
 from cosim.operator.status import Status
 from cosim.studies.journal import Journal
 from tests.scenes import run_in_mujoco

@@ -13,9 +13,10 @@ from cosim.files.documents import naming, parse, read_document
 from cosim.operator import sdl
 from cosim.operator.controls import Controls
 from cosim.operator.devices import Keyboard
+from cosim.operator.presenter import Desk
 from cosim.operator.screen.window import VIEW_SIZE, Window
 from cosim.operator.seats import describe_seats, take_seats
-from cosim.operator.session import Desk, Session
+from cosim.operator.session import Session
 from cosim.operator.status import Status
 from cosim.studies.steering import Steering
 from cosim.worlds.protocol import Frame, World

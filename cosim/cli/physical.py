@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Union, cast
+from typing import TYPE_CHECKING
 
 from cosim.cli.console import console
 from cosim.cli.runs import Run
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from cosim.cli.people import People
     from cosim.operator.session import Session
 
-Players = Union["People", Operator]
-
 
 @dataclass(frozen=True)
 class PhysicsOptions:
@@ -33,18 +31,24 @@ class PhysicsOptions:
 
 
 def run_physical(
-    run: Run, simulator: Simulator, options: PhysicsOptions, people: Players, *, snapshots: bool = False
+    run: Run,
+    simulator: Simulator,
+    options: PhysicsOptions,
+    people: "People | None",
+    *,
+    recorded: Operator | None = None,
+    snapshots: bool = False,
 ) -> None:
-    """`people` are at a desk in real time, or else an operator that needs neither."""
+    """With `people` it runs in real time. With neither them nor a `recorded` session, every human is scripted."""
     cell, steering = run.cell, run.steering
     with ExitStack() as stack:
         session: Session | None = None
         world = stack.enter_context(simulator.world(cell.blueprint, lambda: session.idle() if session else None))
         # Taken first, so that a machine that cannot render says so before the run starts.
         first_picture = png(world) if snapshots else None
-        if hasattr(people, "session"):
+        if people:
             session = stack.enter_context(people.session(cell, steering, world, simulator, options.may_refuse))
-        operator = session or cast(Operator, people)
+        operator = session or recorded or Nobody()
         if cell.hands and isinstance(operator, Nobody):
             console.print("; ".join(f"{name} is scripted" for name in cell.hands))
         physical = PhysicalRun(cell, world, steering, seed=run.options.seed, operator=operator, **asdict(options))

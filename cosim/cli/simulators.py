@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cosim.errors import InputError
@@ -24,9 +24,6 @@ class Simulator:
     @property
     def is_coppelia(self) -> bool:
         return self.name == "coppelia"
-
-    def unseen(self) -> "Simulator":
-        return replace(self, headless=True)
 
     def require_reachable(self) -> None:
         """Fail at once on a wrong address, before the seconds that planning takes."""

@@ -10,7 +10,7 @@ import typer
 from cosim.cell.cell import Cell
 from cosim.cli.console import console
 from cosim.cli.options import LoopOptions
-from cosim.cli.physical import PhysicsOptions, Players, run_physical
+from cosim.cli.physical import PhysicsOptions, run_physical
 from cosim.cli.runs import Run
 from cosim.cli.simulators import Simulator
 from cosim.errors import InputError, unknown
@@ -20,7 +20,7 @@ from cosim.files.input_log import read_input
 from cosim.files.loading import Source, default_scene, load, load_cell
 from cosim.files.problem_file import parse_problem
 from cosim.files.profiles import profile_json
-from cosim.operator.protocol import Nobody, Operator
+from cosim.operator.protocol import Operator
 
 if TYPE_CHECKING:
     from cosim.cli.people import People
@@ -53,13 +53,13 @@ def prepare_run(
     headless: bool,
     loop: LoopOptions,
     out: Path | None,
-) -> tuple[Run, Players]:
+) -> tuple[Run, "People | None"]:
     cell = load_cell(scene or default_scene())
     people = seating.take(list(cell.hands), headless=headless)
     if people and people.seats and (own := default_profile(cell)).exists():
         console.print(f"Using the task times in {own}")
         profiles = [own, *profiles]
-    return Run(lambda: load(scene, needs_scene=True, events=events, profiles=profiles), loop, out), people or Nobody()
+    return Run(lambda: load(scene, needs_scene=True, events=events, profiles=profiles), loop, out), people
 
 
 def prepare_rerun(folder: Path, out: Path | None) -> tuple[Run, PhysicsOptions, Operator]:
@@ -103,7 +103,7 @@ def calibrate(
         raise InputError("there is no gamepad or window for a person to play with; --human scripted times the stand-in")
     problem = replace(source.problem, tasks=tasks, min_quality=0.0)
     run = Run(lambda: replace(source, problem=problem), LoopOptions(threshold=1e9), None)
-    run_physical(run, simulator, PhysicsOptions(noise=0.0), people or Nobody())
+    run_physical(run, simulator, PhysicsOptions(noise=0.0), people)
 
     factor = cell.hands[human].human.time_factor
     for task in run_folder.finished_tasks(run.steering.journal.events):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from rich.progress import track
 
 from cosim.cell.blueprint import Blueprint
 from cosim.cli.console import console, print_cue
+from cosim.cli.runs import Run
 from cosim.cli.simulators import Simulator
-from cosim.errors import InputError
+from cosim.errors import CosimError, InputError, UnavailableError
 from cosim.operator import sdl
 from cosim.operator.replayer import Replayer
 from cosim.operator.screen.window import VIEW_SIZE, Window
@@ -23,7 +25,24 @@ from cosim.worlds.protocol import Frame, Viewer
 _SUPERSAMPLING = 1.5
 
 
-def require_filmable(film: Film, simulator: Simulator, blueprint: Blueprint) -> None:
+@contextmanager
+def filmed(run: Run, film: Film, simulator: Simulator) -> Iterator[None]:
+    """Makes the video after the run, from its folder. A run that failed or was blocked is worth seeing too."""
+    _require_filmable(film, simulator, run.cell.blueprint)
+    failure = None
+    try:
+        yield
+    except UnavailableError:
+        raise
+    except CosimError as error:
+        failure = error
+    if run.folder:
+        film_run(run.folder, film, replace(simulator, headless=True))
+    if failure:
+        raise failure
+
+
+def _require_filmable(film: Film, simulator: Simulator, blueprint: Blueprint) -> None:
     """Name what is missing now, rather than after a run that someone has played."""
     find_ffmpeg()
     try:
@@ -38,7 +57,7 @@ def require_filmable(film: Film, simulator: Simulator, blueprint: Blueprint) -> 
 
 def film_run(folder: Path, film: Film, simulator: Simulator) -> None:
     playback = Playback(folder)
-    require_filmable(film, simulator, playback.cell.blueprint)
+    _require_filmable(film, simulator, playback.cell.blueprint)
     size = film.view_size(playback.status(0))
     with _still_camera(playback, simulator, size) as viewer:
         progress = partial(track, description="Video", console=console, transient=True, disable=not console.is_terminal)

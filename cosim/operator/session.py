@@ -4,22 +4,17 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
 from typing import Any
 
 from cosim.cell.blueprint import TICK
 from cosim.cell.cell import Cell
 from cosim.cell.hand import HandCommand
 from cosim.operator import seats as seating
-from cosim.operator.controls import Controls
 from cosim.operator.cues import Cue
-from cosim.operator.devices import Device, Keyboard
+from cosim.operator.presenter import Desk, Phase, Presenter
 from cosim.operator.protocol import Glimpse
-from cosim.operator.screen.paint import CUE_COLOURS
-from cosim.operator.screen.panel import Panel, Player, control_names, legend
-from cosim.operator.screen.window import Banner, Window
 from cosim.operator.sdl import pygame
 from cosim.operator.seats import Seat
 from cosim.operator.sounds import Speaker
@@ -32,20 +27,11 @@ _LONGEST_GAP = 0.2
 """The window is drawn this often even when the simulation is behind."""
 _MOST_CATCHING_UP = 0.25
 _BANNER_SECONDS = 7.0
+_THINKING_SECONDS = 0.5
 _PREVIEW_SECONDS = 3.0
 _RESULT_SECONDS = 15.0
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Desk:
-    """What the people have in front of them."""
-
-    seats: Mapping[str, Seat]
-    controls: Controls
-    keyboard: Keyboard | None
-    window: Window | None
 
 
 class Session:
@@ -55,10 +41,11 @@ class Session:
         self, cell: Cell, desk: Desk, status: Status, *, speed: int = 1, may_refuse: bool = False, pace: float = 1.0
     ) -> None:
         self.live = tuple(desk.seats)
-        self.paused = False
+        self._paused = False
         self._cell, self._desk, self._status = cell, desk, status
-        self._speed, self._may_refuse, self._pace = speed, may_refuse, pace
+        self._speed, self._pace = speed, pace
         self._heading = seating.heading(cell.blueprint)
+        self._presenter = Presenter(desk, status, self._heading, may_refuse)
         self._speaker = Speaker()
         self._unplugged: set[str] = set()
         self._started = desk.window is None
@@ -88,7 +75,7 @@ class Session:
         self._pump()
         if time.perf_counter() - self._drawn > _LONGEST_GAP:
             self._draw()
-        while self.paused or self._unplugged or time.perf_counter() < self._due:
+        while self._paused or self._unplugged or time.perf_counter() < self._due:
             self.idle()
         self._pump()  # last of all, so that the freshest input goes into the tick
         fine = self._desk.controls.fine_speed
@@ -114,7 +101,7 @@ class Session:
         """Keep window and devices alive for a moment in which the world stands still."""
         self._pump()
         now = time.perf_counter()
-        waiting = self.paused or self._unplugged or not self._started or self._status.ended or now > self._due + TICK
+        waiting = self._paused or self._unplugged or not self._started or self._status.ended or now > self._due + TICK
         if now - self._drawn >= _FRAME_SECONDS and (waiting or self._due - now > 0.008):
             self._draw()
         else:
@@ -168,62 +155,25 @@ class Session:
         elif action and not self._started:
             self._started = True
         elif action == "pause":
-            self.paused = not (self.paused or self._unplugged)
+            self._paused = not (self._paused or self._unplugged)
             self._unplugged.clear()  # someone who has lost their pad may go on with the keyboard
-        elif action and seat and not (self.paused or self._unplugged):
+        elif action and seat and not (self._paused or self._unplugged):
             seat.pressed.add(action)
 
     def _draw(self) -> None:
-        self._drawn = time.perf_counter()
-        if self._desk.window is None or self._glimpse is None:
+        now = self._drawn = time.perf_counter()
+        if self._glimpse is None:
             return
-        glimpse = self._glimpse()
-        players = {name: self._player(name, glimpse) for name in self.live}
-        keys = (
-            next(iter(players.values())).keys
-            if players
-            else self._keys(self._desk.keyboard, ("pause", "faster", "slower"))
-        )
-        panel = Panel(
-            f"{self._current_speed}x" + f" (then {self._speed}x)" * (self._speed > self._current_speed),
-            legend(keys),
-            players,
-        )
-        self._desk.window.draw(self._status, glimpse.time, glimpse.frame, panel, self._banner(keys))
-
-    def _player(self, name: str, glimpse: Glimpse) -> Player:
-        seat, way = self._desk.seats[name], glimpse.way_to_go[name]
-        device = seat.devices[0] if seat.pad and seat.pad.is_plugged else seat.devices[-1]
-        cos, sin = math.cos(self._heading), math.sin(self._heading)
-        seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
-        return Player(
-            glimpse.holding[name],
-            seen,
-            self._keys(device, [a for a in device.bindings if self._may_refuse or a != "refuse"]),
-        )
-
-    @staticmethod
-    def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
-        return control_names(device.kind, {action: device.bindings[action] for action in actions}) if device else {}
-
-    def _banner(self, keys: Mapping[str, str]) -> Banner | None:
-        status, now = self._status, time.perf_counter()
-        if end := status.ended:
-            colour = CUE_COLOURS["do" if end["status"] == "completed" else "trouble"]
-            return (end["status"].title(), [end["message"] or f"{len(status.done)} tasks done.", "Esc closes."], colour)
         if not self._started:
-            lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
-            lines += ["The panel says what to do, and a sound calls you."] * bool(self.live)
-            return (f"Press {keys['grasp']} to start" if self.live else "The plan", lines, CUE_COLOURS["do"])
-        if self._unplugged:
-            return ("Gamepad unplugged", [f"Plug it in to go on, or press {keys['pause']}."], CUE_COLOURS["trouble"])
-        if self.paused:
-            return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
-        if now - self._thinking_since > 0.5:
-            return ("Planning…", [], CUE_COLOURS["plan"])
-        if 0 <= now - self._changed_at < _BANNER_SECONDS:
-            return ("The plan changed", status.changes[:6], CUE_COLOURS["plan"])
-        return None
+            phase: Phase = "waiting to start"
+        elif self._unplugged or self._paused:
+            phase = "unplugged" if self._unplugged else "paused"
+        elif now - self._thinking_since > _THINKING_SECONDS:
+            phase = "planning"
+        else:
+            phase = "plan changed" if 0 <= now - self._changed_at < _BANNER_SECONDS else "running"
+        speed = f"{self._current_speed}x" + f" (then {self._speed}x)" * (self._speed > self._current_speed)
+        self._presenter.draw(self._glimpse, phase, speed)
 
 
 def _fulfil(result: "Future[Any]", work: Callable[[], Any]) -> None:

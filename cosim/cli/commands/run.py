@@ -1,5 +1,6 @@
 """The arguments of `cosim run` and `cosim calibrate`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 from cosim.allocation.solvers import Solver
 from cosim.cli import options as o
 from cosim.cli.simulators import Simulator
-from cosim.errors import CosimError, InputError
+from cosim.errors import InputError
 
 
 def run(
@@ -51,30 +52,21 @@ def run(
     simulator.require_reachable()
 
     from cosim.cli import starting
-    from cosim.cli.physical import PhysicsOptions, Players, run_physical
+    from cosim.cli.physical import PhysicsOptions, run_physical
 
-    people: Players
+    people, operator = None, None
     if recorded:
-        planned, physics, people = starting.prepare_rerun(recorded, out)
+        planned, physics, operator = starting.prepare_rerun(recorded, out)
     else:
         seating, physics = starting.Seating(human.value, controls), PhysicsOptions(noise, allow_refusal)
         planned, people = starting.prepare_run(scene, events, profile or [], seating, headless, loop, out)
-    if video is None:
-        run_physical(planned, simulator, physics, people, snapshots=snapshots)
-        return
+    with ExitStack() as stack:
+        if video:
+            from cosim.cli.watching import filmed
+            from cosim.reports.video import Film
 
-    from cosim.cli.watching import film_run, require_filmable
-    from cosim.reports.video import Film
-
-    film = Film(video, size, speedup)
-    require_filmable(film, simulator, planned.cell.blueprint)
-    try:
-        run_physical(planned, simulator, physics, people, snapshots=snapshots)
-    except CosimError as error:
-        if error.exit_code in (1, 3) and planned.folder:  # what went wrong is worth seeing
-            film_run(planned.folder, film, simulator.unseen())
-        raise
-    film_run(planned.folder or Path(), film, simulator.unseen())
+            stack.enter_context(filmed(planned, Film(video, size, speedup), simulator))
+        run_physical(planned, simulator, physics, people, recorded=operator, snapshots=snapshots)
 
 
 def calibrate(

@@ -1,0 +1,78 @@
+"""What the window of a live session says."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from cosim.operator.controls import Controls
+from cosim.operator.devices import Device, Keyboard
+from cosim.operator.protocol import Glimpse
+from cosim.operator.screen.paint import CUE_COLOURS
+from cosim.operator.screen.panel import Panel, Player, control_names, legend
+from cosim.operator.screen.window import Banner, Window
+from cosim.operator.seats import Seat
+from cosim.operator.status import Status
+
+Phase = Literal["waiting to start", "running", "paused", "unplugged", "planning", "plan changed"]
+
+
+@dataclass(frozen=True)
+class Desk:
+    """What the people have in front of them."""
+
+    seats: Mapping[str, Seat]
+    controls: Controls
+    keyboard: Keyboard | None
+    window: Window | None
+
+
+class Presenter:
+    def __init__(self, desk: Desk, status: Status, heading: float, may_refuse: bool) -> None:
+        self._desk, self._status, self._heading, self._may_refuse = desk, status, heading, may_refuse
+
+    def draw(self, look: Callable[[], Glimpse], phase: Phase, speed: str) -> None:
+        if self._desk.window is None:
+            return
+        glimpse = look()
+        players = {name: self._player(name, glimpse) for name in self._desk.seats}
+        onlookers = _keys(self._desk.keyboard, ("pause", "faster", "slower"))
+        keys = next((player.keys for player in players.values()), onlookers)
+        panel = Panel(speed, legend(keys), players)
+        self._desk.window.draw(self._status, glimpse.time, glimpse.frame, panel, self._banner(phase, keys))
+
+    def _player(self, name: str, glimpse: Glimpse) -> Player:
+        seat, way = self._desk.seats[name], glimpse.way_to_go[name]
+        device = seat.devices[0] if seat.pad and seat.pad.is_plugged else seat.devices[-1]
+        cos, sin = math.cos(self._heading), math.sin(self._heading)
+        seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
+        actions = [action for action in device.bindings if self._may_refuse or action != "refuse"]
+        return Player(glimpse.holding[name], seen, _keys(device, actions))
+
+    def _banner(self, phase: Phase, keys: Mapping[str, str]) -> Banner | None:
+        status, playing = self._status, bool(self._desk.seats)
+        if end := status.ended:
+            colour = CUE_COLOURS["do" if end["status"] == "completed" else "trouble"]
+            return (end["status"].title(), [end["message"] or f"{len(status.done)} tasks done.", "Esc closes."], colour)
+        match phase:
+            case "waiting to start":
+                lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
+                lines += ["The panel says what to do, and a sound calls you."] * playing
+                return (f"Press {keys['grasp']} to start" if playing else "The plan", lines, CUE_COLOURS["do"])
+            case "unplugged":
+                return (
+                    "Gamepad unplugged",
+                    [f"Plug it in to go on, or press {keys['pause']}."],
+                    CUE_COLOURS["trouble"],
+                )
+            case "paused":
+                return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
+            case "planning":
+                return ("Planning…", [], CUE_COLOURS["plan"])
+            case "plan changed":
+                return ("The plan changed", status.changes[:6], CUE_COLOURS["plan"])
+        return None
+
+
+def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
+    return control_names(device.kind, {action: device.bindings[action] for action in actions}) if device else {}
