@@ -5,7 +5,10 @@ import pytest
 
 from cosim import UnavailableError
 from cosim.cell.blueprint import TICK
-from cosim.cell.poses import from_vector, inverse
+from cosim.cell.cell import Cell
+from cosim.cell.poses import from_vector, inverse, to_vector
+from cosim.cell.scene import Scene
+from cosim.files.documents import parse
 from cosim.worlds.protocol import Command
 from tests.scenes import document, make_cell, run_in
 
@@ -117,6 +120,19 @@ def test_a_picture_is_upright_and_shows_a_ghost_until_it_is_hidden(open_world):
     world.step(Command(HOME, hidden_ghosts=frozenset(cell.parts)))
     change = (first - world.picture(700, 210))[120:140, 300:400].mean(axis=(0, 1))
     assert change[1] > change[0] + 5
+
+
+def test_names_stay_text_and_a_late_part_can_be_delivered(open_world):
+    scene, name = document(), "]]\"/><geom '& \\ %s 北 --@func"
+    scene["parts"][2]["name"] = scene["name"] = name
+    scene["tables"][0]["name"] = name + "!"
+    cell = Cell(parse(Scene, scene), late={name})
+    world = open_world(cell.blueprint)
+    drive(world, 5)
+    assert world.state.parts[name][2] < 0
+    world.step(Command(HOME, messages=(name,), deliveries={name: to_vector(cell.starts[name])}))
+    drive(world, 10)
+    assert from_vector(world.state.parts[name]) == pytest.approx(cell.starts[name], abs=1e-3)
 
 
 def test_a_whole_run_completes(open_world):

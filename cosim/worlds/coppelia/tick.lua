@@ -135,7 +135,8 @@ local function setParts(changes)
         local ends = #changes.marks[i] > 0 and sim.unpackDoubleTable(changes.marks[i]) or {}
         for at = 1, #ends, 6 do sim.addDrawingObjectItem(drawing, {table.unpack(ends, at, at + 5)}) end
     end
-    for _, message in ipairs(changes.messages) do sim.addLog(sim.verbosity_scriptinfos, message) end
+    -- The space keeps a name that ends in '@html' from turning the line into markup.
+    for _, message in ipairs(changes.messages) do sim.addLog(sim.verbosity_scriptinfos, message .. ' ') end
 end
 
 local function setJoints(packed)
