@@ -68,8 +68,8 @@ class Frontier:
 
     def price(self, steps: int) -> None:
         """Find prices for the options that are left. Everything below needs them."""
-        if self.instance.unlisted:
-            for _ in range(2):
+        for _ in range(2):
+            if self.instance.unlisted and not self._deadline.passed:
                 prices = Relaxation(replace(self.instance, unlisted=frozenset()), steps, self._deadline).prices
                 self.instance = with_samples(self.instance, prices, self.rng, self._deadline)
         self._relaxation = Relaxation(self.instance, steps, self._deadline)

@@ -18,6 +18,9 @@ from cosim.errors import CosimError, InputError, unknown
 SOLVERS = tuple(solver.value for solver in Solver)
 OPTIMALITY_GAP = 1e-6
 
+_CLOSING_SECONDS_PER_TASK = 1e-4
+"""Kept back from the time limit, for timing and checking the plan."""
+
 Progress = Callable[[float, float], None]
 """Hears the best cost and the lower bound so far."""
 
@@ -48,7 +51,8 @@ class Planner:
     def plan(self, problem: Problem, situation: Situation, current: Schedule | None = None) -> Plan:
         """`current` is a valid schedule that stays unless a better one is found."""
         self.interrupted = None
-        engine, deadline = Engine(self._selection), Deadline(self._time_limit)
+        deadline = Deadline(self._time_limit - _CLOSING_SECONDS_PER_TASK * len(problem.tasks))
+        engine = Engine(self._selection)
         translation = Translation(problem, situation, deadline)
 
         def report(score: float, bound: float) -> None:

@@ -5,12 +5,11 @@ each of several cases that make quality linear: under "min" the lowest quality a
 gives the highest, and under "sum" a reward for quality that stands in for the minimum.
 """
 
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.allocation.roles import Option, Role, Roles
+from cosim.allocation.roles import Option, Roles
 
 Floats = NDArray[np.float64]
 
@@ -50,7 +49,7 @@ class Pricing:
             best = np.argsort(values, axis=None, kind="stable")[:_SAMPLED]
             picked = [crews.reshape(values.size, -1)[index] for index in best if np.isfinite(values.flat[index])]
         distinct = sorted({tuple(sorted(self._agents[column] for column in crew)) for crew in picked})
-        options = (self._supervise(self._roles.members(crew, ())[0], prices) for crew in distinct)
+        options = (self._roles.supervised(self._roles.members(crew, ())[0], prices.tolist()) for crew in distinct)
         return [option for option in options if option is not None]
 
     def _cases(self, quality: Floats, cost: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
@@ -78,27 +77,3 @@ class Pricing:
         crews = np.argsort(np.where(self._leader[0], -np.inf, doing), kind="stable")[..., : self._roles.size]
         values = np.take_along_axis(doing, crews, -1).sum(-1) + watching.sum(-1) + self._constant
         return values + self._roles.base_cost + self._levels[:, None] * prices[list(self._roles.places)].sum(), crews
-
-    def _supervise(self, crew: Sequence[Role], prices: Floats) -> Option | None:
-        """Add each supervisor who pays, and then the best value for money until the quality is enough."""
-        roles, duration = self._roles, max(role.duration for role in crew)
-        busy = {role.agent for role in crew}
-        others = {r: r.cost + duration * float(prices[r.agent]) for r in roles.watchers if r.agent not in busy}
-        members = list(crew)
-        while others:
-            quality = roles.quality(members)
-            gains = {role: roles.quality([*members, role]) - quality for role in others}
-            net = {
-                role: price - roles.quality_weight * gains[role]
-                for role, price in others.items()
-                if gains[role] >= min(0.0, roles.required - quality)
-            }
-            worth = {role: cost for role, cost in net.items() if cost < 0}
-            if not worth and quality < roles.required:
-                lack = roles.required - quality
-                worth = {role: cost / min(gains[role], lack) for role, cost in net.items() if gains[role] > 0}
-            if not worth:
-                break
-            members.append(min(worth, key=worth.__getitem__))
-            del others[members[-1]]
-        return roles.option(crew, members[len(crew) :]) if roles.quality(members) >= roles.required else None

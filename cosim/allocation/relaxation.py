@@ -37,7 +37,7 @@ def plain_bound(instance: Instance) -> float:
 
 def _plain_floor(roles: Roles) -> float:
     weight = roles.quality_weight
-    doing = sorted(role.cost - weight * role.quality for role in roles.doers)[: roles.size]
+    doing = (role.cost - weight * role.quality for role in roles.cheap_crew())
     return roles.base_cost + sum(doing) + sum(min(0.0, role.cost - weight * role.quality) for role in roles.watchers)
 
 

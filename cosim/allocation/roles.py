@@ -52,6 +52,33 @@ class Roles:
     def members(self, crew: Sequence[int], supervisors: Sequence[int]) -> tuple[list[Role], list[Role]]:
         return [r for r in self.doers if r.agent in crew], [r for r in self.watchers if r.agent in supervisors]
 
+    def supervised(self, crew: Sequence[Role], prices: Sequence[float]) -> Option | None:
+        """Add each supervisor who pays, and then the best value for money until the quality is enough."""
+        duration = max(role.duration for role in crew)
+        busy = {role.agent for role in crew}
+        others = {r: r.cost + duration * prices[r.agent] for r in self.watchers if r.agent not in busy}
+        members = list(crew)
+        while others:
+            quality = self.quality(members)
+            gains = {role: self.quality([*members, role]) - quality for role in others}
+            net = {
+                role: price - self.quality_weight * gains[role]
+                for role, price in others.items()
+                if gains[role] >= min(0.0, self.required - quality)
+            }
+            worth = {role: cost for role, cost in net.items() if cost < 0}
+            if not worth and quality < self.required:
+                lack = self.required - quality
+                worth = {role: cost / min(gains[role], lack) for role, cost in net.items() if gains[role] > 0}
+            if not worth:
+                break
+            members.append(min(worth, key=worth.__getitem__))
+            del others[members[-1]]
+        return self.option(crew, members[len(crew) :]) if self.quality(members) >= self.required else None
+
+    def cheap_crew(self) -> list[Role]:
+        return sorted(self.doers, key=lambda role: role.cost - self.quality_weight * role.quality)[: self.size]
+
     @property
     def shortest(self) -> float:
         return sorted(role.duration for role in self.doers)[self.size - 1]

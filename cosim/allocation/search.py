@@ -29,6 +29,9 @@ _FIRST_EFFORT, _GROWTH, _MOST_EFFORT = 0.25, 3, 1e6
 _ALTERNATIVES = 750
 """Twice this many binaries are within any Gurobi licence."""
 
+_TEAM_RENT = 0.2
+"""Where tasks wait for whole teams, loads matter less than the prices say."""
+
 _WORTH_AIMING = 1e-3
 _SOLVER_PRECISION = 1e-7
 
@@ -74,12 +77,14 @@ class Search:
         frontier = self._frontier
         instance, ranked, best = frontier.instance, frontier.shortlist(), start or frontier.best
         microseconds = effort * 1e6
+        prices = frontier.prices
         if any(len(option.resources) > 1 for option in best.chosen):
             microseconds /= 2
+            prices = [_TEAM_RENT * price for price in prices]
             moves = int(microseconds / (20 + 5 * self._tasks))
             best = self._follow(anneal(instance, ranked, best, moves, frontier.rng, self._deadline)) or best
         if not self._over:
-            tabu = TabuSearch(instance, ranked, frontier.prices, frontier.rng)
+            tabu = TabuSearch(instance, ranked, prices, frontier.rng)
             self._follow(tabu.improve(best, int(microseconds / (150 + self._tasks)), self._deadline))
 
     def _follow(self, drafts: Iterator[Draft]) -> Draft | None:

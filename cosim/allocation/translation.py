@@ -66,7 +66,7 @@ class Translation:
             listed = None if deadline.overdue else roles[-1].list_options(limit)
             if listed is None:
                 unlisted.add(number)
-                listed = self._best_quality(task, roles[-1])
+                listed = self._first_sample(task, roles[-1])
             if not listed:
                 raise InfeasibleError(describe_shortfall(problem, task))
             options.append(listed)
@@ -91,7 +91,10 @@ class Translation:
             resolution=resolution,
         )
 
-    def _best_quality(self, task: Task, roles: Roles) -> list[Option]:
+    def _first_sample(self, task: Task, roles: Roles) -> list[Option]:
+        """A cheap staffing of enough quality, or else the one of the best quality, if that is enough."""
+        if cheap := roles.supervised(roles.cheap_crew(), [0.0] * len(self._agents)):
+            return [cheap]
         mode = best_quality_mode(self._problem, task)
         return [self._option(roles, mode.crew, mode.supervisors)] if mode.quality >= roles.required else []
 

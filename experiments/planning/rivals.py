@@ -5,6 +5,7 @@ import os
 from itertools import combinations
 
 from ortools.sat.python import cp_model
+from pyjobshop import Model
 
 from cosim import Problem
 
@@ -53,15 +54,14 @@ def plain_cpsat(problem: Problem, seconds: float) -> tuple[float | None, float]:
     solver.parameters.max_time_in_seconds = seconds
     solver.parameters.num_workers = os.cpu_count()
     solver.parameters.absolute_gap_limit = 1e-7
-    if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return solver.objective_value, solver.best_objective_bound
-    return None, -math.inf
+    status = solver.solve(model)
+    if status == cp_model.OPTIMAL:  # with a fractional objective, its bound can lag behind its proof
+        return solver.objective_value, solver.objective_value
+    return (solver.objective_value, solver.best_objective_bound) if status == cp_model.FEASIBLE else (None, -math.inf)
 
 
 def pyjobshop(problem: Problem, seconds: float) -> tuple[float | None, float]:
     """The makespan of a flexible job shop, and its bound, from PyJobShop on CP-SAT."""
-    from pyjobshop import Model
-
     model = Model()
     machines = {agent.name: model.add_machine() for agent in problem.agents}
     tasks = {task.name: model.add_task() for task in problem.tasks}

@@ -10,13 +10,12 @@ from cosim.allocation.heuristics.network import Network
 from cosim.allocation.instance import Draft, Instance
 from cosim.allocation.roles import Option
 
-_CRITICAL_TASKS, _OTHER_TASKS = 5, 3
+_CRITICAL_TASKS, _OTHER_TASKS = 7, 3
 """How many tasks each move chooses among. Those off the critical path only move to become cheaper."""
 
-_PRICE_WEIGHT = 0.2
-_TENURE = 10
+_TENURE = 4
 _PATIENCE = 1000
-_COMPACT_EVERY = 30
+_COMPACT_EVERY = 60
 
 
 class TabuSearch:
@@ -43,8 +42,8 @@ class TabuSearch:
                 network, stale = Network(instance, best), 0
 
     def _guide(self, option: Option) -> float:
-        """The option's cost, with some rent for the time it takes from busy agents."""
-        return option.cost + _PRICE_WEIGHT * option.duration * sum([self._prices[r] for r in option.resources])
+        """The option's cost, with rent for the time it takes from busy agents."""
+        return option.cost + option.duration * sum([self._prices[r] for r in option.resources])
 
     def _move(self, network: Network, turn: int) -> None:
         """Make the most promising move that does not undo a recent one, even if it makes the plan worse."""
