@@ -25,6 +25,7 @@ from cosim.cli.starting import Seating, prepare_run
 from cosim.files.trace import TraceWriter
 from cosim.operator import sdl
 from cosim.operator.screen.window import Window
+from cosim.studies.floor import Floor
 from tests.virtual_pad import VirtualPad
 
 SECONDS = 70
@@ -34,6 +35,7 @@ class Probe:
     def __init__(self, pad):
         self.pad = pad
         self.ticks, self.recording, self.latencies, self.frames = [], [], [], 0
+        self.begun = 0
         self._x, self._way, self._flipped = None, 0, None
 
     def flip_the_stick(self):
@@ -45,7 +47,7 @@ class Probe:
             time.sleep(rng.uniform(0.2, 0.4))
             way = -self._way or 1
             self.pad.push(leftx=0.6 * way)
-            self._way, self._flipped = way, (time.perf_counter(), len(self.ticks))
+            self._way, self._flipped = way, (time.perf_counter(), self.begun)
             self.pad.tap("y")
         sdl.pygame.event.post(sdl.pygame.event.Event(sdl.pygame.QUIT))
 
@@ -53,8 +55,7 @@ class Probe:
         self.ticks.append(time.perf_counter())
         x, self._x = self._x, state.tools["h1"][0]
         if self._flipped and (self._x - x) * self._way > 1e-5:
-            # A tick that was under way at the flip cannot have seen it, so 2 counts it.
-            self.latencies.append((self.ticks[-1] - self._flipped[0], len(self.ticks) - self._flipped[1]))
+            self.latencies.append((self.ticks[-1] - self._flipped[0], self.begun - self._flipped[1]))
             self._flipped = None
 
 
@@ -64,7 +65,11 @@ def main():
     sim = parser.parse_args().sim
     if not sdl.start(window=True):
         sys.exit("this needs a display")
-    probe, append, draw = Probe(VirtualPad()), TraceWriter.append, Window.draw
+    probe, append, draw, tick = Probe(VirtualPad()), TraceWriter.append, Window.draw, Floor.tick
+
+    def counted_tick(*arguments):
+        probe.begun += 1
+        tick(*arguments)
 
     def timed_append(writer, state):
         probe.after_tick(state)
@@ -79,6 +84,7 @@ def main():
         tempfile.TemporaryDirectory() as out,
         patch.object(TraceWriter, "append", timed_append),
         patch.object(Window, "draw", counted_draw),
+        patch.object(Floor, "tick", counted_tick),
     ):
         run, people = prepare_run(None, None, [], Seating("gamepad", None), False, LoopOptions(seed=3), Path(out))
         threading.Thread(target=probe.flip_the_stick, daemon=True).start()
@@ -92,9 +98,9 @@ def main():
     print(f"{sim}: {rate:.3f} of real time over {wall[-1]:.0f} s; {probe.frames / wall[-1]:.0f} redraws a second")
     print(f"longest gap between ticks {1000 * np.diff(wall).max():.0f} ms")
     print(f"recording {1e6 * np.mean(probe.recording):.0f} us a tick")
-    print(f"{len(seconds)} flips, {np.mean(ticks <= 2):.0%} of them in the next tick to begin")
+    print(f"{len(seconds)} flips, {np.mean(ticks <= 1):.0%} of them in the next tick to begin")
     print(f"flip to moved hand {median:.0f} ms at the median, {slow:.0f} ms at the 95th percentile")
-    return 0 if rate > 0.99 and ticks.max() <= 2 else 1
+    return 0 if rate > 0.99 and ticks.max() <= 1 else 1
 
 
 if __name__ == "__main__":

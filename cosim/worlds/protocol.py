@@ -37,8 +37,8 @@ class State:
     tools: Mapping[str, Array]
     parts: Mapping[str, Array]
     contacts: Set[tuple[str, str]]
-    """Sorted pairs of names that touched during the tick, among them every pair with a mechanism or with a
-    part that is moving or held. A mechanism paired with itself has met its own base."""
+    """Sorted pairs of names that touched during the tick. It has every pair with a mechanism or with a part that
+    is moving or held, except perhaps a part and its own holder. A mechanism paired with itself has met its own base."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ local function locate(owner)
 end
 
 local function prepare(owner)
-    owner.values = {}
+    owner.values, owner.heldBy = {}, {}
     for _, handle in ipairs(owner.solids) do
         local size, pose = sim.getShapeBB(handle)
         solidOf[handle] = {handle = handle, owner = owner, size = size, frame = sim.poseToMatrix(pose)}
@@ -49,6 +49,7 @@ local function addOverlaps(owner, contacts)
         for _, b in ipairs(solids) do
             if abs(a.z - b.z) <= a.dz + b.dz and abs(a.y - b.y) <= a.dy + b.dy and abs(a.x - b.x) <= a.dx + b.dx
                 and (b.owner ~= owner or isFar and sectionOf[b.handle] == 'near')
+                and not (owner.heldBy[b.owner] or b.owner.heldBy[owner])
                 and sim.checkCollision(handle, b.handle) > 0 then
                 table.insert(contacts, owner.index * #owners + b.owner.index)
             end
@@ -117,7 +118,10 @@ end
 
 local function setParts(changes)
     for i, part in ipairs(parts) do
-        local holder = mechanisms[changes.holders[i]]
+        part.heldBy = {}
+        for _, index in ipairs(changes.holders[i]) do part.heldBy[mechanisms[index]] = true end
+        -- A part has one parent, so of two arms the first carries it and the second keeps in step.
+        local holder = mechanisms[changes.holders[i][1] or 0]
         if holder ~= part.holder then
             part.holder = holder
             sim.setBoolProperty(part.body, 'dynamic', not holder)

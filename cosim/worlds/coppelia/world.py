@@ -143,10 +143,9 @@ class CoppeliaWorld:
         if unchanged and not command.messages and not command.deliveries:
             return False
         self._marks = marks
-        # A part has one parent, so of two arms the first carries it and the second keeps in step.
-        holders = {part: self._mechanisms.index(names[0]) + 1 for part, names in command.holds.items()}
+        holders = [[self._mechanisms.index(name) + 1 for name in command.holds.get(part, ())] for part in self._parts]
         return {
-            "holders": [holders.get(part, 0) for part in self._parts],
+            "holders": holders,
             "ghosts": [part not in command.hidden_ghosts for part in self._parts],
             "messages": list(command.messages),
             "deliveries": [[self._parts.index(p) + 1, pack_poses([pose])] for p, pose in command.deliveries.items()],
