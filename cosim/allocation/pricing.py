@@ -5,7 +5,6 @@ each of several cases that make quality linear: under "min" the lowest quality a
 gives the highest, and under "sum" a reward for quality that stands in for the minimum.
 """
 
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -14,7 +14,9 @@ from cosim.cli.console import console, print_cue
 from cosim.cli.runs import Run
 from cosim.cli.simulators import Simulator
 from cosim.errors import CosimError, InputError, UnavailableError
+from cosim.files.run_folder import read_run
 from cosim.operator import sdl
+from cosim.operator.cues import cue
 from cosim.operator.replayer import Replayer
 from cosim.operator.screen.window import VIEW_SIZE, Window
 from cosim.reports.encoder import find_ffmpeg
@@ -66,13 +68,17 @@ def film_run(folder: Path, film: Film, simulator: Simulator) -> None:
 
 
 def watch_run(folder: Path, simulator: Simulator) -> None:
+    run = read_run(folder)
+    if run.summary["sim"] == "none" or not sdl.start(window=True):
+        why = "The run had no physics" if run.summary["sim"] == "none" else "There is no display (--video needs none)"
+        console.print(f"{why}, so here are its cues.")
+        for event in run.events:
+            if found := cue(event, run.humans):
+                print_cue(event["time"], found)
+        return
     playback = Playback(folder)
     blueprint = playback.cell.blueprint
-    if not sdl.start(window=True):
-        console.print("There is no display, so here are the run's cues; --video needs none.")
-        for moment, cue in playback.status(playback.duration).cues:
-            print_cue(moment, cue)
-    elif simulator.is_coppelia:
+    if simulator.is_coppelia:
         from cosim.worlds.coppelia.viewer import CoppeliaViewer
 
         with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, VIEW_SIZE)) as remote:

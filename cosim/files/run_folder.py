@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from cosim.errors import InputError
+from cosim.files.campaign_folder import TRIALS
 from cosim.files.documents import naming, parse, read_lines, read_stored
 
 Event = dict[str, Any]
@@ -22,7 +23,7 @@ SCENE, TIMETABLE, LEARNED, SNAPSHOTS = "scene.toml", "timetable.json", "learned.
 def require_unused(folder: Path | None) -> None:
     """Refuse a folder that holds anything a run would overwrite."""
     if folder is not None:
-        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM, SCENE, TIMETABLE, LEARNED, SNAPSHOTS):
+        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM, SCENE, TIMETABLE, LEARNED, SNAPSHOTS, TRIALS):
             if (folder / name).exists():
                 raise InputError(f"{folder}: already holds {name}, which a run would overwrite; choose another --out")
 
@@ -121,6 +122,14 @@ class StoredRun:
     summary: dict[str, Any]
     events: list[Event]
     snapshots: list[Path]
+
+    @property
+    def agents(self) -> list[str]:
+        return [agent["name"] for agent in self.problem["agents"]]
+
+    @property
+    def humans(self) -> list[str]:
+        return [agent["name"] for agent in self.problem["agents"] if agent["kind"] == "human"]
 
     @property
     def task_count(self) -> int:

@@ -23,7 +23,6 @@ def write_report(folder: Path, run: StoredRun) -> None:
     begin, tasks = run.events[0], run.summary["tasks"]
     reallocations = [event for event in run.events if event["kind"] == "reallocate"]
     times = [event["time"] for event in reallocations]
-    agents = [agent["name"] for agent in run.problem["agents"]]
     reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
@@ -36,7 +35,7 @@ def write_report(folder: Path, run: StoredRun) -> None:
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
-        gantt=inline_svg(lambda: gantt(agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
+        gantt=inline_svg(lambda: gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
         quality=inline_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
         delta=inline_svg(lambda: delta_over_time(reviews, times)),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],

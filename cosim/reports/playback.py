@@ -40,7 +40,5 @@ class Playback:
         return Frame(joints, parts, status.done | ({*self.cell.late} - status.delivered))
 
     def _rewind(self) -> None:
-        agents = self.run.problem["agents"]
-        humans = [agent["name"] for agent in agents if agent["kind"] == "human"]
-        self._status = Status([agent["name"] for agent in agents], humans, self.run.plan["tasks"])
+        self._status = Status(self.run.agents, self.run.humans, self.run.plan["tasks"])
         self._fed = 0
