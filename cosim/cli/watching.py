@@ -69,14 +69,14 @@ def film_run(folder: Path, film: Film, simulator: Simulator) -> None:
 
 def watch_run(folder: Path, simulator: Simulator) -> None:
     run = read_run(folder)
-    if run.summary["sim"] == "none" or not sdl.start(window=True):
-        why = "The run had no physics" if run.summary["sim"] == "none" else "There is no display (--video needs none)"
+    playback = None if run.summary["sim"] == "none" else Playback(folder)
+    if playback is None or not sdl.start(window=True):
+        why = "The run had no physics" if playback is None else "There is no display (--video needs none)"
         console.print(f"{why}, so here are its cues.")
         for event in run.events:
             if found := cue(event, run.humans):
                 print_cue(event["time"], found)
         return
-    playback = Playback(folder)
     blueprint = playback.cell.blueprint
     if simulator.is_coppelia:
         from cosim.worlds.coppelia.viewer import CoppeliaViewer

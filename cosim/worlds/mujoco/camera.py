@@ -100,10 +100,11 @@ def _gl_context(width: int, height: int) -> Any:
     failures = []
     for backend in _backends():
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("error", module="glfw")  # it only warns when it fails
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 context = import_module(f"mujoco.{backend}").GLContext(width, height)
-                context.make_current()
+            if backend == "glfw" and not context._context:  # it only warns when it fails
+                raise RuntimeError(caught[0].message if caught else "no window")
+            context.make_current()
         except Exception as error:  # each backend fails in a way of its own
             failures.append(f"{backend} failed ({error})")
         else:
