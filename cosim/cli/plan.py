@@ -16,10 +16,17 @@ from cosim.errors import InputError
 from cosim.files.documents import naming, write_atomically
 from cosim.files.loading import Source, load
 from cosim.files.problem_file import plan_json
+from cosim.files.task_table import plan_csv
 
 
 def print_plan(
-    file: Path | None, solver: str, time_limit: float, as_json: bool, chart: Path | None, model: Path | None
+    file: Path | None,
+    solver: str,
+    time_limit: float,
+    as_json: bool,
+    table: Path | None,
+    chart: Path | None,
+    model: Path | None,
 ) -> None:
     if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--gantt: '{chart}' must end in .png, .svg or .pdf")
@@ -34,7 +41,7 @@ def print_plan(
             content = model_file(source.problem, model.suffix.lower())
         write_atomically(model, content)
     plan, interrupted = _plan(source, solver, time_limit)
-    _show(source, plan, as_json, chart)
+    _show(source, plan, as_json, table, chart)
     if interrupted:
         console.print("Interrupted: that is the best plan so far.", style="yellow")
         raise KeyboardInterrupt
@@ -59,11 +66,13 @@ def _plan(source: Source, solver: str, time_limit: float) -> tuple[Plan, bool]:
             return planner.interrupted, True
 
 
-def _show(source: Source, plan: Plan, as_json: bool, chart: Path | None) -> None:
+def _show(source: Source, plan: Plan, as_json: bool, table: Path | None, chart: Path | None) -> None:
     if as_json:
         print(plan_json(plan), end="")
     else:
         _print_table(source, plan)
+    if table:
+        write_atomically(table, plan_csv(plan))
     if chart:
         from cosim.reports.figures import render
         from cosim.reports.gantt import gantt

@@ -26,8 +26,10 @@ def test_another_solver_finds_the_optimum_in_the_file(suffix, listing, solved, t
 
 
 def test_the_command_exports_and_then_plans(tmp_path):
-    result = cosim("plan", "tests/data/problem.toml", "--json", "--export", tmp_path / "new" / "model.lp")
-    assert optimum_of(tmp_path / "new" / "model.lp") == pytest.approx(json.loads(result.stdout)["cost"], abs=1e-6)
+    model, table = tmp_path / "new" / "model.lp", tmp_path / "plan.csv"
+    plan = json.loads(cosim("plan", "tests/data/problem.toml", "--json", "--export", model, "--csv", table).stdout)
+    assert optimum_of(model) == pytest.approx(plan["cost"], abs=1e-6)
+    assert len(table.read_text().splitlines()) == 1 + len(plan["tasks"])
 
 
 def test_what_cannot_be_exported_says_why(tmp_path):

@@ -14,6 +14,7 @@ def plan(
     solver: SolverOption = Solver.AUTO,
     time_limit: TimeLimit = 60.0,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
     gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .svg or .pdf.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the MILP to a .mps or .lp first.")] = None,
 ) -> None:
@@ -23,4 +24,4 @@ def plan(
     """
     from cosim.cli.plan import print_plan
 
-    print_plan(file, solver.value, time_limit, json, gantt, export)
+    print_plan(file, solver.value, time_limit, json, csv, gantt, export)
