@@ -27,7 +27,7 @@ def amount(text: str, least: float = 0, most: float | None = None) -> typer.mode
 _DEFAULT = "By default, the paper's assembly."
 SceneFile = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
 AnyFile = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
-SolverOption = Annotated[Solver, typer.Option(help="auto takes Gurobi, and HiGHS if Gurobi cannot be used.")]
+SolverOption = Annotated[Solver, typer.Option(help="auto takes Gurobi, else CP-SAT if installed, else HiGHS.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", callback=finite, help="Seconds allowed for each solve.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed and solver give the same run.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. By default a new one in runs/.")]
