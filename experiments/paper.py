@@ -1,6 +1,7 @@
 """Make our version of each of the paper's figures, and the studies that go beyond them, under runs/paper."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 import time
@@ -25,6 +26,7 @@ def main():
     parser.add_argument("figures", nargs="+", choices=COMMANDS)
     for name in parser.parse_args().figures:
         print(f"== {name}: cosim", *COMMANDS[name], flush=True)
+        shutil.rmtree(OUT / name, ignore_errors=True)  # or a campaign would go on from its stored trials
         began = time.perf_counter()
         subprocess.run([sys.executable, "-m", "cosim", *map(str, COMMANDS[name])], check=True)
         print(f"took {time.perf_counter() - began:.0f} s", flush=True)
