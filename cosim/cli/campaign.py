@@ -65,7 +65,7 @@ def run_campaign(
     write_atomically(folder / TABLE, statistics.table(results))
     write_atomically(folder / SUMMARY, to_json(summary))
     write_campaign_report(folder, summary, results)
-    print_table([row[:7] for row in rows(summary)])
+    print_table([row[:4] for row in rows(summary)])
     print(f"report: {folder / REPORT}")
 
 

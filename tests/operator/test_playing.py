@@ -5,10 +5,15 @@ import time
 
 import numpy as np
 import pytest
+import typer
 
 from cosim import Coordinator
+from cosim.cli.options import LoopOptions
+from cosim.cli.starting import Seating, default_profile, prepare_run
+from cosim.files.documents import write_atomically
 from cosim.files.input_log import InputWriter, read_input
-from tests.scenes import document, make_cell, run_in_mujoco
+from cosim.files.profiles import profile_json
+from tests.scenes import BENCH, document, make_cell, run_in_mujoco
 from tests.virtual_pad import Player, play
 
 
@@ -153,3 +158,11 @@ def test_the_hand_moves_on_while_the_solver_works(pad, monkeypatch):
 
     assert play(bench(), each_tick).error is None
     assert moved.is_set()
+
+
+@pytest.mark.parametrize(("human", "is_loaded"), [("gamepad", True), ("scripted", False)])
+def test_a_calibration_is_loaded_when_a_person_plays(pad, tmp_path, monkeypatch, human, is_loaded):
+    monkeypatch.setattr(typer, "get_app_dir", lambda _: tmp_path)
+    write_atomically(default_profile(make_cell()), profile_json({"mug": {"duration": {"worker": 77.0}}}))
+    run, _ = prepare_run(BENCH, None, [], Seating(human, None), True, LoopOptions(), None)
+    assert (run.source.problem.by_name["mug"].duration["worker"] == 77) == is_loaded

@@ -172,3 +172,17 @@ def test_an_idle_run_with_a_window_steps_now_and_then_and_stays_in_lockstep(port
         assert 0 < user("sim.getSimulationTime") < 0.5
         assert [world.step(STAY).time for _ in range(2)] == [0.05, 0.1]
     assert "ran on alone" not in caplog.text
+
+
+def test_a_run_that_was_suspended_until_forgotten_regains_lockstep(port, user, monkeypatch, caplog):
+    monkeypatch.setattr(connection, "_EVICTION_SECONDS", 1)
+    monkeypatch.setattr(CoppeliaWorld, "_beat", lambda *_: None)
+    with open_world(port) as world:
+        world.step(STAY)
+        time.sleep(2)
+        assert [world.step(STAY).time for _ in range(2)] == [0.1, 0.15]
+        before = user("sim.getSimulationTime")
+        time.sleep(0.3)
+        world.step(STAY)
+        assert user("sim.getSimulationTime") == pytest.approx(before + 0.05)
+    assert caplog.text.count("ran on alone") == 1
