@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from cosim.allocation.problem import Problem, Situation, Task
+from cosim.allocation.problem import TOLERANCE, Problem, Situation, Task
 from cosim.errors import InfeasibleError
 
 
@@ -73,6 +73,10 @@ def best_quality_mode(problem: Problem, task: Task) -> Mode:
         sorted(able, key=lambda agent: watching.get(agent, 0.0)),
     )
     return max((with_crew(crew[: task.crew]) for crew in crews), key=lambda mode: mode.quality)
+
+
+def can_reach_minimum(problem: Problem, task: Task) -> bool:
+    return best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE
 
 
 def describe_shortfall(problem: Problem, task: Task) -> str:

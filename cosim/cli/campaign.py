@@ -15,7 +15,6 @@ from cosim.files.documents import naming, to_json, write_atomically
 from cosim.files.loading import load
 from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import REPORT, SUMMARY
-from cosim.loop.threshold import DRIFT_THRESHOLD
 from cosim.studies.campaign import statistics, workers
 from cosim.studies.campaign.design import Design
 from cosim.studies.campaign.policies import validate_policy
@@ -36,10 +35,8 @@ def run_campaign(
     if design.physics and "oracle" in design.policies:
         raise InputError("--policy oracle cannot know in advance how placements turn out in --physics")
     source = load(file, needs_scene=design.physics)
-    scene = source.cell.scene if source.cell else None
-    default = scene.drift_threshold if scene else DRIFT_THRESHOLD
-    design = replace(design, threshold=default if threshold is None else threshold)
-    trials = Trials(design, source.problem, scene if design.physics else None)
+    design = replace(design, threshold=source.threshold(threshold))
+    trials = Trials(design, source.problem, source.cell.scene if source.cell and design.physics else None)
     content = source.text if design.physics else problem_json(source.problem)
     folder = out or Path("runs", f"{datetime.now():%Y%m%d-%H%M%S}-campaign")
     log = TrialLog(folder, {"problem": hashlib.sha256(content.encode()).hexdigest(), **asdict(design)})

@@ -4,9 +4,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cosim.allocation.modes import best_quality_mode, describe_shortfall
+from cosim.allocation.modes import can_reach_minimum, describe_shortfall
 from cosim.allocation.precedence import in_order
-from cosim.allocation.problem import TOLERANCE, Problem, Task
+from cosim.allocation.problem import Problem, Task
+from cosim.allocation.schedule import predecessors
 from cosim.cli.console import console, print_table
 from cosim.errors import InfeasibleError
 from cosim.files.documents import naming, write_atomically
@@ -25,7 +26,7 @@ def check_file(file: Path | None, picture: Path | None) -> None:
     with console.status("Checking"):
         problem = load(file).problem
     with naming(file):
-        in_order({task.name: task.after for task in problem.tasks})
+        in_order(predecessors(problem))
         if faults := [fault for task in problem.tasks if (fault := _fault(problem, task))]:
             raise InfeasibleError("\n  ".join(faults))
     agents = [agent.name for agent in problem.agents]
@@ -37,7 +38,7 @@ def check_file(file: Path | None, picture: Path | None) -> None:
 
 def _fault(problem: Problem, task: Task) -> str | None:
     try:
-        reaches = best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE
+        reaches = can_reach_minimum(problem, task)
     except InfeasibleError as error:
         return str(error)
     return None if reaches else describe_shortfall(problem, task)

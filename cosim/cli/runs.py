@@ -12,7 +12,6 @@ from cosim.files import run_folder
 from cosim.files.documents import naming, to_json, write_atomically
 from cosim.files.loading import Source, load
 from cosim.loop.coordinator import Coordinator
-from cosim.loop.threshold import DRIFT_THRESHOLD
 from cosim.loop.timetable import Timetable
 from cosim.studies.abstract import run_abstract
 from cosim.studies.journal import Journal
@@ -36,12 +35,11 @@ class Run:
         with console.status("Planning"):
             self.source = source = read()
             timetable = Timetable(source.changes)
-            default = source.cell.scene.drift_threshold if source.cell else DRIFT_THRESHOLD
             with naming(source.path, inputs=False):
                 coordinator = Coordinator(
                     source.problem,
                     solver=options.solver,
-                    threshold=default if options.threshold is None else options.threshold,
+                    threshold=source.threshold(options.threshold),
                     time_limit=options.time_limit,
                     absent=timetable.absent,
                     smoothing=options.smoothing,

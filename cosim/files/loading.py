@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.allocation.groups import make_task, validate_groups
 from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import Problem
+from cosim.allocation.schedule import predecessors
 from cosim.errors import InputError
 from cosim.files.documents import checked, naming, parse, parse_document, read_document
 from cosim.files.events_file import EventsFile, changes
@@ -17,6 +18,7 @@ from cosim.files.profiles import with_profile
 from cosim.files.sheets import SUFFIXES
 from cosim.files.task_table import read_task_table
 from cosim.files.text import read_text
+from cosim.loop.threshold import DRIFT_THRESHOLD
 from cosim.loop.timetable import Change
 
 if TYPE_CHECKING:
@@ -43,6 +45,12 @@ class Source:
     @property
     def name(self) -> str:
         return self.cell.scene.name if self.cell else self.path.stem
+
+    def threshold(self, chosen: float | None) -> float:
+        """The limit on delta: the one chosen, else the scene's, else the paper's."""
+        if chosen is not None:
+            return chosen
+        return self.cell.scene.drift_threshold if self.cell else DRIFT_THRESHOLD
 
     @property
     def note(self) -> str:
@@ -95,7 +103,7 @@ def load(
             validate_groups(groups, "tasks", arrivals.tasks, whole.agents)
             timed = [make_task(entry, groups, entry.duration, entry.location) for entry in arrivals.tasks]
             whole = replace(whole, tasks=(*whole.tasks, *timed))
-            in_order({task.name: task.after for task in whole.tasks})  # refuses a cycle before the run
+            in_order(predecessors(whole))  # refuses a cycle before the run
     for profile in profiles:
         whole = with_profile(whole, profile)
     with naming(arrivals.path):

@@ -6,11 +6,11 @@ from dataclasses import asdict, replace
 from typing import TypeVar
 
 from cosim.allocation.changes import describe_changes
-from cosim.allocation.modes import best_quality_mode, describe_shortfall
+from cosim.allocation.modes import can_reach_minimum, describe_shortfall
 from cosim.allocation.plan import Assignment, Plan
 from cosim.allocation.planner import Planner
 from cosim.allocation.precedence import in_order
-from cosim.allocation.problem import TOLERANCE, Problem, Task, require_amount
+from cosim.allocation.problem import Problem, Task, require_amount
 from cosim.allocation.schedule import Schedule, sequence
 from cosim.errors import InfeasibleError, InputError, unknown
 from cosim.loop.familiar import in_familiar_order
@@ -61,7 +61,7 @@ class Coordinator:
         self._lessons: dict[str, Lesson] = {}
         self._shortfalls: Mapping[str, float] = {}
         for task in problem.tasks:
-            if best_quality_mode(problem, task).quality < problem.min_quality - TOLERANCE:
+            if not can_reach_minimum(problem, task):
                 raise InfeasibleError(describe_shortfall(problem, task))
         self._replan(self._look_ahead(), None)
 

@@ -7,7 +7,7 @@ from cosim.allocation.checker import violations
 from cosim.allocation.plan import Assignment, Plan
 from cosim.allocation.precedence import in_order
 from cosim.allocation.problem import TOLERANCE, Problem, Situation
-from cosim.allocation.schedule import retime
+from cosim.allocation.schedule import predecessors, retime
 
 
 def in_familiar_order(problem: Problem, situation: Situation, plan: Plan, told: Sequence[Assignment]) -> Plan:
@@ -16,7 +16,7 @@ def in_familiar_order(problem: Problem, situation: Situation, plan: Plan, told: 
     staffed = {task.name: task for task in plan.tasks}
     if not staffed or not staffed.keys() <= place.keys():
         return plan
-    order = in_order({task.name: task.after for task in problem.tasks}, place.__getitem__)
+    order = in_order(predecessors(problem), place.__getitem__)
     kept = retime(problem, situation, [staffed[name] for name in order])
     if kept.cost > plan.cost + TOLERANCE or violations(problem, situation, kept.tasks, kept.makespan, kept.cost):
         return plan

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from cosim.allocation.modes import staffing
+from cosim.allocation.modes import COMBINE, staffing
 from cosim.allocation.plan import Assignment
 from cosim.allocation.problem import Problem, Task
 from cosim.studies.outcomes import Outcomes
@@ -48,7 +48,7 @@ def _measure(
     intervened = bool(staff.supervisors) and outcomes.intervenes(task)
     credited, table = (staff.supervisors, actual.supervision_quality) if intervened else (staff.agents, actual.quality)
     shares = [table[agent] / steering.tiredness(agent) for agent in credited]
-    quality = {"sum": sum(shares), "min": min(shares), "max": max(shares)}[problem.quality_model]
+    quality = COMBINE[problem.quality_model](shares)
     if intervened or staffing(problem, task, staff.agents, ()).quality <= 1:
         quality = min(1.0, quality)  # only a crew whose qualities add up to more than 1 is measured above it
     workload = {agent: actual.workload[agent] for agent in staff.agents}

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cosim.allocation.modes import best_quality_mode, staffing
+from cosim.allocation.modes import can_reach_minimum, staffing
 from cosim.allocation.plan import Plan
-from cosim.allocation.problem import TOLERANCE, Problem, Task
+from cosim.allocation.problem import Problem, Task
 from cosim.errors import InfeasibleError
 from cosim.randomness import stream
 from cosim.studies.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, floor_key
@@ -79,6 +79,6 @@ def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float
             )
             for task in tasks
         ]
-        if all(best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE for task in drawn):
+        if all(can_reach_minimum(problem, task) for task in drawn):
             return drawn
     raise InfeasibleError(f"{name} did not reach the minimum quality in {_DRAWS} draws; try --initial-sigma 0")
