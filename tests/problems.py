@@ -71,7 +71,7 @@ def with_options(draw, max_tasks=4):
     return problem, Situation(draw(time), busy_until, not_before, shown=shown, switching_cost=switching_cost)
 
 
-def awkward(seed):
+def awkward(seed, count=None):
     """A problem and a situation: few tasks contend for few agents, with twins, fractional times and every option."""
     rng = random.Random(seed)
     agents = rng.choice([(R1, R2), (R1, R2, H1), (R1, H1, H2), (R1, R2, H1, H2)])
@@ -84,7 +84,7 @@ def awkward(seed):
 
     times = [rng.uniform(1, 9) for _ in range(5)] if fractional else [0.0, 1.0, 2.0, 3.0, 5.0, 8.0]
     tasks = []
-    for index in range(4 if len(agents) < 4 else 3):
+    for index in range(count or (4 if len(agents) < 4 else 3)):
         earlier = [task.name for task in tasks]
         if tasks and rng.random() < 0.25:
             tasks.append(replace(tasks[-1], name=f"t{index}"))

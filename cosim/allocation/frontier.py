@@ -12,6 +12,7 @@ from cosim.allocation.instance import Draft, Instance
 from cosim.allocation.relaxation import Relaxation, plain_bound, with_samples
 
 _SHORTLIST = 8
+_TEAM_RENT = 0.2
 _HASTES = (0.02, 0.1, 0.3)
 _ROUNDING_MARGIN = 1 + 1e-7
 
@@ -47,8 +48,12 @@ class Frontier:
         self.best = first if held is None or first.score < held.score - instance.resolution else held
 
     @property
+    def gap(self) -> float:
+        return self.best.score - self.bound
+
+    @property
     def closed(self) -> bool:
-        return self.best.score - self.bound <= self.instance.resolution
+        return self.gap <= self.instance.resolution
 
     @property
     def ceiling(self) -> float:
@@ -58,6 +63,11 @@ class Frontier:
     @property
     def prices(self) -> list[float]:
         return [float(price) for price in self._relaxation.prices]
+
+    @property
+    def team_prices(self) -> list[float]:
+        """Where tasks wait for whole teams, loads matter less than the prices say."""
+        return [_TEAM_RENT * price for price in self.prices]
 
     def offer(self, draft: Draft | None, bound: float = -math.inf) -> None:
         if draft is not None and draft.score < self.best.score - self.instance.resolution:

@@ -126,6 +126,13 @@ class Instance:
     def ready_at(self, option: Option) -> float:
         return max(self.free_at[resource] for resource in option.resources)
 
+    def in_order_of(self, times: Sequence[float]) -> list[int]:
+        """The tasks by these times, but never before a predecessor, which rounding or a tie could cause."""
+        times = list(times)
+        for task in self.order:
+            times[task] = max([times[task], *(times[other] for other in self.before[task])])
+        return sorted(self.order, key=times.__getitem__)
+
     def draft(self, order: Sequence[int], chosen: Sequence[Option]) -> Draft:
         free_at, starts, ends = list(self.free_at), list(self.release), list(self.release)
         for task in order:

@@ -96,7 +96,7 @@ class Relaxation:
     def bounds_by_option(self) -> list[list[float]]:
         """For each option, a bound on the score of every plan that has it."""
         instance = self.instance
-        ready = np.array(instance.head)[self._task]
+        ready = np.array(instance.head, dtype=float)[self._task]
         np.maximum.at(ready, self._user, np.array(instance.free_at)[self._used])
         path = np.maximum(instance.critical_path, ready + self._duration + np.array(instance.tail)[self._task])
         return self._by_task(np.max([base + rate * path + excess for base, rate, excess in self._bounds], axis=0))

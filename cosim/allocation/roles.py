@@ -141,7 +141,7 @@ def make_roles(
             base_cost += idle
         if name in task.duration:
             to_do += weight * task.workload.get(name, 0.0) - task.preference.get(name, 0.0)
-            doers.append(Role(number, task.quality.get(name, 1.0), to_do, task.duration[name]))
+            doers.append(Role(number, task.quality.get(name, 1.0), to_do, float(task.duration[name])))
         if task.supervision_quality.get(name, 0.0) > 0:
             to_watch += weight * task.supervision_workload.get(name, 0.0) + supervision_cost
             watchers.append(Role(number, task.supervision_quality[name], to_watch))

@@ -6,27 +6,15 @@ from dataclasses import replace
 import pytest
 
 from cosim import Problem, Task, solve
-from cosim.allocation.deadline import Deadline
 from cosim.allocation.exact.engine import Engine
 from cosim.allocation.exact.formulation import Formulation
 from cosim.allocation.exact.selection import Selection
 from cosim.allocation.exact.units import milp_units, ticks
-from cosim.allocation.frontier import Frontier
 from cosim.allocation.problem import Situation
 from cosim.allocation.translation import Translation
 from experiments.planning.generators import mixed, towers
+from tests.allocation.conftest import NEVER, start_badly
 from tests.problems import R1, R2
-
-NEVER = Deadline(math.inf)
-
-
-def start_badly(problem, situation):
-    translation = Translation(problem, situation, NEVER)
-    instance = translation.instance
-    frontier = Frontier(instance, None, NEVER)
-    frontier.best = instance.draft(instance.order, [options[-1] for options in instance.options])
-    frontier.price(10)
-    return translation, frontier
 
 
 def test_the_whole_model_has_the_optimum_and_the_fewest_supervisions(solver, listing, solved):

@@ -52,8 +52,11 @@ def test_matches_the_model_as_printed_at_the_size_of_the_paper(assembly):
             assert solve(problem, solver=solver).cost == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("sweeps", [True, False])
 @pytest.mark.parametrize(("name", "cost"), [("tower14", 1.038994), ("mixed14", -2.204841), ("mixed20", -3.478984)])
-def test_proves_the_known_optimum(shared, solver, name, cost):
+def test_proves_the_known_optimum(shared, solver, name, cost, sweeps, monkeypatch):
+    if not sweeps:
+        monkeypatch.setattr("cosim.allocation.sweep.cores._MOST_TASKS", 0)
     plan = solve(load_problem(shared / "problems" / f"{name}.json"), solver=solver)
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(cost, abs=1e-6))
 

@@ -38,9 +38,7 @@ class Timing(Assignment):
             return None
         # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
         middles = [values[start] + values[end] for start, end in zip(self.start, self.end, strict=True)]
-        for task in self.instance.order:
-            middles[task] = max([middles[task], *(middles[other] for other in self.instance.before[task])])
-        return self.instance.draft(sorted(self.instance.order, key=middles.__getitem__), chosen)
+        return self.instance.draft(self.instance.in_order_of(middles), chosen)
 
     def values(self, draft: Draft) -> list[float]:
         values = super().values(draft)

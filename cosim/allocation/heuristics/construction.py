@@ -81,6 +81,20 @@ def build(instance: Instance, ranked: Ranked, haste: float, deadline: Deadline) 
     return instance.draft(sorted(order, key=lambda task: starts[task] + ends[task]), chosen)
 
 
+def complete(instance: Instance, placed: Sequence[tuple[int, Option]], deadline: Deadline) -> Draft:
+    """A plan around some tasks in a given order. The others go into the gaps, each in its cheapest option."""
+    chosen = [min(options, key=lambda option: option.cost) for options in instance.options]
+    turn = [float(len(placed))] * len(chosen)
+    for position, (task, option) in enumerate(placed):
+        chosen[task], turn[task] = option, position
+    for task in reversed(instance.order):
+        turn[task] = min([turn[task], *(turn[other] for other in instance.after[task])])
+    order = sorted(_longest_chain_first(instance), key=turn.__getitem__)
+    starts = _pack(order, chosen, instance.before, instance.release, instance.free_at)
+    order.sort(key=lambda task: 2 * starts[task] + chosen[task].duration)
+    return compact(instance, instance.draft(order, chosen), deadline)
+
+
 def repack(instance: Instance, order: Sequence[int], chosen: Sequence[Option]) -> Draft:
     """Push every task as late as it can go, last first, and then as early. Gaps close on the way."""
     backwards = order[::-1]

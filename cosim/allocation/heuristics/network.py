@@ -60,6 +60,9 @@ class Network:
         ends, tails, chosen, limit = self._forward.reach, self._backward.reach, self.chosen, self.makespan * (1 - 1e-10)
         return [task for task in self.order if ends[task] + tails[task] - chosen[task][0] >= limit]
 
+    def latest_starts(self) -> list[float]:
+        return [self.makespan - reach for reach in self._backward.reach]
+
     def around(self, task: int) -> float:
         """What precedence alone adds to any path through the task."""
         return self._forward.ready[task] + self._backward.ready[task]
