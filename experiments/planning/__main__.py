@@ -14,7 +14,7 @@ from experiments.planning.instances import Instances
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.planning", description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", help="milp, cpsat, reallocation, quick, gap, huge or fjsp; by default all"
+        "sections", nargs="*", help="milp, cpsat, reallocation, quick, gap, many, huge or fjsp; by default all"
     )
     parser.add_argument(
         "--data", type=Path, default=Path("../shared"), help="the folder that holds problems/ and fjsp/"

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 from cosim import Problem, solve
 from cosim.allocation.planner import OPTIMALITY_GAP
@@ -51,6 +52,12 @@ class Result:
 def ours(problem: Problem, solver: str, seconds: float) -> Result:
     plan = solve(problem, solver=solver, time_limit=seconds)
     return Result(plan.cost, plan.bound, plan.solve_seconds, plan.makespan, plan.solver)
+
+
+def solver_alone(problem: Problem, solver: str, seconds: float) -> Result:
+    """Ours with no bound or proof from a sweep, which shows what the tighter model is worth by itself."""
+    with patch("cosim.allocation.sweep.cores._MOST_TASKS", 0):
+        return ours(problem, solver, seconds)
 
 
 def theirs(problem: Problem, rival: Rival, seconds: float) -> Result:

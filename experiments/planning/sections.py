@@ -6,29 +6,50 @@ from collections.abc import Iterator
 from functools import partial
 
 from cosim import Coordinator, Problem, load_problem
+from cosim.allocation.planner import OPTIMALITY_GAP
 from experiments import as_printed
 from experiments.planning import rivals
 from experiments.planning.instances import Instances
-from experiments.planning.measuring import Result, command, heading, ours, row, theirs, verdict, within_limit
+from experiments.planning.measuring import (
+    Result,
+    command,
+    heading,
+    ours,
+    row,
+    solver_alone,
+    theirs,
+    verdict,
+    within_limit,
+)
 
 PROOF_SECONDS, SEARCH_SECONDS = 10, 20
 MILP_SOLVERS = ("gurobi", "highs")
 _UP_TO_20 = ("tower14 mixed14 mixed20", "tower14 tower14 mixed14 mixed14 mixed17 mixed20 mixed20")
 _OVER_20 = ("tower28 mixed30", "tower28 mixed25 mixed30 mixed30")
+_MANY = (
+    ("mixed14", 100, MILP_SOLVERS, PROOF_SECONDS, OPTIMALITY_GAP),
+    ("mixed20", 100, MILP_SOLVERS, PROOF_SECONDS, OPTIMALITY_GAP),
+    ("mixed30", 30, ("highs", "cpsat"), PROOF_SECONDS, 0.02),
+    ("mixed60", 30, ("highs",), SEARCH_SECONDS, 0.02),
+)
 _AT_THEIR_OPTIMA = {f"fattahi{n}" for n in range(1, 19)} | {f"kacem{n}" for n in range(1, 4)}
 
 
 def milp(instances: Instances) -> bool:
-    columns = [f"{model}, {solver}" for solver in MILP_SOLVERS for model in ("as printed", "ours")]
+    columns = [f"{model}, {solver}" for solver in MILP_SOLVERS for model in ("as printed", "ours", "no sweep")]
     heading("Seconds to a proof, against the model as printed", ["problem", *columns])
-    pairs: dict[str, list[tuple[Result, Result]]] = {solver: [] for solver in MILP_SOLVERS}
+    runs: dict[str, list[tuple[Result, Result, Result]]] = {solver: [] for solver in MILP_SOLVERS}
     for name, problem in instances.pick(*_UP_TO_20).items():
         for solver in MILP_SOLVERS:
             printed = theirs(problem, lambda p, s, solver=solver: as_printed.solve(p, solver, s), PROOF_SECONDS)
-            pairs[solver].append((printed, ours(problem, solver, PROOF_SECONDS)))
-        row(name, *(result.timing for solver in MILP_SOLVERS for result in pairs[solver][-1]))
-    verdicts = [_compare(pairs[solver], 10, f"on {solver}") for solver in MILP_SOLVERS]
-    return all(verdicts)
+            runs[solver].append((printed, *(run(problem, solver, PROOF_SECONDS) for run in (ours, solver_alone))))
+        row(name, *(result.timing for solver in MILP_SOLVERS for result in runs[solver][-1]))
+    met = True
+    for solver, each in runs.items():
+        met &= _compare([(printed, own) for printed, own, _ in each], 10, f"on {solver}")
+        ratio = statistics.geometric_mean(printed.seconds / alone.seconds for printed, _, alone in each)
+        print(f"With no sweep: {ratio:.1f}x, and {sum(alone.proven for _, _, alone in each)} of {len(each)} proven")
+    return met
 
 
 def cpsat(instances: Instances) -> bool:
@@ -111,6 +132,21 @@ def gap(instances: Instances) -> bool:
     return met
 
 
+def many(instances: Instances) -> bool:
+    """A few problems in a hundred are far harder than the rest, and the other sections are too short to meet them."""
+    heading("Many fresh problems", ["problems", "solver", "proven", "median, s", "most, s", "widest cost - bound"])
+    met = True
+    for kind, count, solvers, seconds, widest in _MANY:
+        problems = instances.pick("", f"{kind} " * count).values()
+        for solver in solvers:
+            results = [ours(problem, solver, seconds) for problem in problems]
+            times, worst = [result.seconds for result in results], max(result.gap for result in results)
+            proven, median = sum(result.proven for result in results), statistics.median(times)
+            row(f"{count} {kind}", solver, proven, f"{median:.3f}", f"{max(times):.2f}", f"{worst:.4f}")
+            met &= worst <= widest and all(within_limit(result, seconds) for result in results)
+    return verdict(met, "every problem of up to 20 tasks is proven, and every other is within 0.02")
+
+
 def huge(instances: Instances) -> bool:
     heading(
         "5,000 tasks, base install", ["problem", "time limit, s", "cost - bound", "solve, s", "whole command, s", "MB"]
@@ -165,4 +201,4 @@ def fjsp(instances: Instances) -> bool:
     return all(verdicts)
 
 
-SECTIONS = {section.__name__: section for section in (milp, cpsat, reallocation, quick, gap, huge, fjsp)}
+SECTIONS = {section.__name__: section for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp)}
