@@ -19,7 +19,7 @@ from cosim.files.documents import naming, read_document, write_atomically
 from cosim.files.input_log import read_input
 from cosim.files.loading import Source, default_scene, load, load_cell
 from cosim.files.problem_file import parse_problem
-from cosim.files.profiles import profile_json
+from cosim.files.profiles import profile_json, read_profile
 from cosim.operator.protocol import Operator
 
 if TYPE_CHECKING:
@@ -97,7 +97,8 @@ def calibrate(
         for task in source.problem.tasks
     ]
     profile = profile or default_profile(cell)
-    known = read_document(profile).get("tasks", {}) if profile.exists() else {}
+    stored = read_profile(profile) if profile.exists() else {}  # a fault in it must show before the person plays
+    known = {name: tables.model_dump(exclude_unset=True) for name, tables in stored.items()}
     people = seating.take([human], headless=simulator.headless, speed=_CALIBRATION_SPEED)
     if seating.human != "scripted" and not (people and people.seats):
         raise InputError("there is no gamepad or window for a person to play with; --human scripted times the stand-in")

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,10 +63,23 @@ def _decode(text: str, suffix: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"is nested deeper than the limit of {MAX_DEPTH} levels") from None
     except ValueError as error:
-        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}{_lookalike(text, error)}") from None
     if not isinstance(document, dict) or not document:
         raise InputError("holds no table of keys")
     return document
+
+
+def _lookalike(text: str, error: ValueError) -> str:
+    """A sign at the place of the error that a word processor put for a plain one. It is hard to see."""
+    place = re.search(r"line (\d+),? column (\d+)", str(error))
+    if not place:
+        return ""
+    sign = "".join(text.split("\n")[int(place[1]) - 1 :][:1])[int(place[2]) - 1 :][:1]
+    if sign.isascii() or sign.isalnum():
+        return ""
+    return (
+        f"; the sign there is a {unicodedata.name(sign, 'control character').lower()}, so type it again as plain text"
+    )
 
 
 def parse(model: type[Model], document: dict[str, Any], where: str = "") -> Model:
@@ -134,7 +149,9 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
 
 
 def _of_known_format(document: dict[str, Any]) -> dict[str, Any]:
-    if (version := document.get("format", FORMAT)) != FORMAT:
+    if not isinstance(version := document.get("format", FORMAT), int | float):
+        raise InputError(f"format: should be the number {FORMAT}, not {version!r:.60}")
+    if version != FORMAT:
         raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
     return document
 

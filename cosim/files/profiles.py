@@ -26,10 +26,15 @@ class ProfileFile(Record):
     tasks: dict[str, Measured]
 
 
-def with_profile(problem: Problem, path: Path) -> Problem:
+def read_profile(path: Path) -> dict[str, Measured]:
     document = read_document(path)
     with naming(path):
-        measured = parse(ProfileFile, document).tasks
+        return parse(ProfileFile, document).tasks
+
+
+def with_profile(problem: Problem, path: Path) -> Problem:
+    measured = read_profile(path)
+    with naming(path):
         for name, tables in measured.items():
             if name not in problem.by_name:
                 raise InputError(f"tasks: {unknown('task', name, problem.by_name)}")

@@ -42,7 +42,13 @@ def read_text(path: Path) -> str:
         text = _as_western(path, raw, raw.count(b"\n", 0, error.start) + 1)
     if "\0" in text:
         raise InputError("is not text")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return _unfenced(unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n")))
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence of text copied from a page. The lines keep their numbers."""
+    opening, (content, _, closing) = re.match(r"(\s*)```[\w ]*(?=\n)", text), text.rstrip().rpartition("\n")
+    return opening[1] + content[opening.end() :] + "\n" if opening and closing.strip() == "```" else text
 
 
 def _as_western(path: Path, raw: bytes, line: int) -> str:

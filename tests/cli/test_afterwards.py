@@ -141,6 +141,18 @@ def test_what_a_run_learned_starts_the_next(folder):
     assert tasks["mug"].duration["worker"] == pytest.approx(measured["mug"]["end"] - measured["mug"]["start"])
 
 
+def test_calibration_keeps_the_rest_of_a_profile_and_refuses_a_faulty_one_before_the_run(tmp_path):
+    profile, arguments = tmp_path / "me.json", ("--headless", "--human", "scripted", "--out", "me.json")
+    profile.write_text(faulty := '{"tasks": {"base": {"duration": 3}}}')
+    result = cosim("calibrate", BENCH, *arguments, cwd=tmp_path)
+    assert (result.returncode, profile.read_text(), (tmp_path / "runs").exists()) == (2, faulty, False)
+    assert "me.json: tasks.base.duration: should be a table" in result.stderr
+    profile.write_text('{"tasks": {"base": {"duration": {"arm": 3}, "quality": {"arm": 0.5}}}}')
+    assert cosim("calibrate", BENCH, *arguments, cwd=tmp_path).returncode == 0
+    base = json.loads(profile.read_text())["tasks"]["base"]
+    assert base == {"duration": {"arm": 3, "worker": base["duration"]["worker"]}, "quality": {"arm": 0.5}}
+
+
 def test_calibration_stores_the_times_of_everything_the_person_can_do_times_the_factor(tmp_path):
     result = cosim("calibrate", BENCH, "--headless", "--human", "scripted", "--out", "me.json", cwd=tmp_path)
     assert result.returncode == 0

@@ -42,6 +42,12 @@ def workbook(*sheets):
     return file.getvalue()
 
 
+def test_a_markdown_fence_is_ignored_and_lines_keep_their_numbers(tmp_path):
+    assert loaded(tmp_path, f"```toml\n{TOML}```", "p.toml") == loaded(tmp_path, TOML, "p.toml")
+    with pytest.raises(InputError, match="at line 3,"):
+        loaded(tmp_path, "\n```\nformat =\n```\n", "p.toml")
+
+
 def test_a_table_has_the_right_values(tmp_path):
     problem = loaded(tmp_path, TABLE)
     assert [(agent.name, agent.kind) for agent in problem.agents] == [("r1", "robot"), ("Zoë", "human")]
@@ -58,6 +64,7 @@ def test_a_table_has_the_right_values(tmp_path):
     [
         *(TABLE.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
         delimited(";", ","),
+        f"\n```csv\n{TABLE}```\n",
         "sep=;\n" + delimited(";"),
         delimited("\t").encode("utf-16"),
         TABLE.replace("\n", "\r"),

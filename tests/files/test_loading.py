@@ -61,6 +61,9 @@ def refusal(tmp_path, source, old, new):
         ('"human"', '"cyborg"', "agents['h1'].kind: should be 'robot' or 'human', not 'cyborg'"),
         ("crew = 2", "crew = 0", ".crew: must be a whole number of at least 1, not 0"),
         ("format = 1", "format = 2", "format: this cosim reads format 1, not 2"),
+        ("format = 1", 'format = "1"', "format: should be the number 1, not '1'"),
+        ("format = 1", "format =\u00a01", "(at line 1, column 9); the sign there is a no-break space"),
+        ('"human"', "\u201chuman\u201d", "the sign there is a left double quotation mark"),
         ("format = 1", "format = ", "is not valid TOML: Invalid value (at line 1"),
     ],
 )
