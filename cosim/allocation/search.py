@@ -32,8 +32,10 @@ _ALTERNATIVES = 750
 """Twice this many binaries are within any Gurobi licence."""
 
 _LEAST_SHARE = 1 / 9
-_ONE_WINDOW = 1e-9
+"""Of its effort, for a step that keeps failing: it still grows with the rounds."""
 
+_ONE_WINDOW = 1e-9
+"""The first window is swept whatever the effort."""
 
 _WORTH_AIMING = 1e-3
 _SOLVER_PRECISION = 1e-7
