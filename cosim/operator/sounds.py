@@ -31,7 +31,7 @@ def tone(kind: str) -> NDArray[np.int16] | None:
         time = np.arange(int(seconds * RATE)) / RATE
         envelope = np.minimum(1, np.minimum(time, seconds - time) / 0.01) * np.exp(-2 * time / seconds)
         notes.append(envelope * (np.sin(2 * np.pi * hertz * time) + 0.3 * np.sin(4 * np.pi * hertz * time)))
-    return (np.concatenate(notes) * 12000).astype(np.int16)
+    return np.asarray(np.concatenate(notes) * 12000, dtype=np.int16)
 
 
 def open_mixer() -> str | None:

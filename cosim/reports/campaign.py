@@ -58,7 +58,7 @@ def _delta_after_each_task(results: Results) -> Figure:
             tasks, mean, deviation = np.arange(1, deltas.shape[1] + 1), deltas.mean(axis=0), deltas.std(axis=0)
             bands = (
                 (np.maximum(0, mean - deviation), mean, mean + deviation),
-                np.percentile(deltas, (25, 50, 75), axis=0),
+                tuple(np.percentile(deltas, (25, 50, 75), axis=0)),
             )
             for axes, (low, middle, high) in zip((by_mean, by_median), bands, strict=True):
                 axes.fill_between(tasks, low, high, color=colour, alpha=0.15, linewidth=0)
