@@ -30,10 +30,9 @@ class Deadline:
     def passed(self) -> bool:
         return self.left == 0
 
-    @property
-    def overdue(self) -> bool:
-        """Whether even the work for a first plan should cut corners."""
-        return self.elapsed > self._seconds + _GRACE_SECONDS
+    def overdue(self, work_left: float) -> bool:
+        """Whether even the work for a first plan should cut corners, given the seconds that it needs regardless."""
+        return self.elapsed + work_left > self._seconds + _GRACE_SECONDS
 
     def run(self, solve: Callable[[], Answer], cancel: Callable[[], object]) -> Answer | None:
         """A solver's answer, or None if it is still going a moment after it was told to stop.

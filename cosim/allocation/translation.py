@@ -17,6 +17,9 @@ _LARGEST_TRIFLE = 2e-8
 _STAFFINGS_IN_ALL = 100_000
 _STAFFINGS_PER_TASK = (48, 600)
 
+_SAMPLING_SECONDS_PER_TASK = 1e-4
+"""What a task takes even when its staffings are not listed."""
+
 
 class Translation:
     """With `break_ties`, the instance charges each supervision a trifle, so that the fewest win among equal costs."""
@@ -63,7 +66,8 @@ class Translation:
         roles, options, unlisted = [], [], set()
         for number, task in enumerate(problem.tasks):
             roles.append(make_roles(problem, situation, task, tuple(places[number]), self._trifle))
-            listed = None if deadline.overdue else roles[-1].list_options(limit)
+            work_left = _SAMPLING_SECONDS_PER_TASK * (len(problem.tasks) - number)
+            listed = None if deadline.overdue(work_left) else roles[-1].list_options(limit)
             if listed is None:
                 unlisted.add(number)
                 listed = self._first_sample(task, roles[-1])

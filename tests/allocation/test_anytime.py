@@ -13,6 +13,7 @@ from cosim.allocation.checker import violations
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.planner import Planner
 from cosim.allocation.problem import Situation
+from cosim.allocation.translation import Translation
 from cosim.files.problem_file import problem_json
 from experiments.planning.generators import job_shop, mixed, towers
 from tests.conftest import ROOT
@@ -41,6 +42,15 @@ def test_any_time_limit_gives_a_valid_plan(solver, time_limit):
     plan = solve(problem, solver=solver, time_limit=time_limit)
     assert violations(problem, Situation(), plan.tasks, plan.makespan, plan.cost) == []
     assert plan.solver == solver
+
+
+def test_listing_staffings_keeps_time_back_for_the_tasks_still_to_come(monkeypatch):
+    monkeypatch.setattr(Deadline, "elapsed", 0.0)
+    problem = mixed(3000, 2, 1, seed=0)
+    unlisted = Translation(problem, Situation(), Deadline(0.0)).instance.unlisted
+    assert 0 in unlisted
+    assert 2999 not in unlisted
+    assert not Translation(problem, Situation(), Deadline(1.0)).instance.unlisted
 
 
 def test_a_plan_made_with_no_time_even_to_list_staffings_is_valid_and_its_bound_true(monkeypatch, solved):
