@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from cosim.files.loading import load
 from cosim.worlds.coppelia.launcher import launched
+from tests.solvers import ALL, must_be_used
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -15,9 +16,11 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
-@pytest.fixture(params=["gurobi", "highs"])
-def solver(request):
-    return request.param
+@pytest.fixture(params=ALL)
+def solver(request, caplog):
+    """Each solver's name. The test fails unless it gives that solver a model in this process, and gets the proof."""
+    with must_be_used(request.param, caplog) as name:
+        yield name
 
 
 @pytest.fixture(scope="session")

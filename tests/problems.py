@@ -119,6 +119,44 @@ def awkward(seed, count=None):
     return problem, rng.choice([Situation(), under_way])
 
 
+def graham(machines):
+    """Graham's worst case for longest-first scheduling, which takes 4m - 1 where the optimum is 3m."""
+    robots = [Agent(f"r{n}", "robot") for n in range(machines)]
+    lengths = [*range(machines, 2 * machines), *range(machines, 2 * machines), machines]
+    tasks = [Task(f"t{n}", {robot.name: length for robot in robots}) for n, length in enumerate(lengths)]
+    return Problem(robots, tasks), 3 * machines
+
+
+def johnson(jobs, seed):
+    """A flow shop of two machines, whose optimal order is given by Johnson's rule."""
+    rng = random.Random(seed)
+    times = [(rng.randint(1, 30), rng.randint(1, 30)) for _ in range(jobs)]
+    first = second = 0
+    for a, b in sorted(times, key=lambda pair: (0, pair[0]) if pair[0] < pair[1] else (1, -pair[1])):
+        first += a
+        second = max(first, second) + b
+    tasks = [Task(f"a{n}", {"r1": a}) for n, (a, _) in enumerate(times)]
+    tasks += [Task(f"b{n}", {"r2": b}, after=[f"a{n}"]) for n, (_, b) in enumerate(times)]
+    return Problem([R1, R2], tasks), second
+
+
+def tiling(stages, seed):
+    """Three robots that can be busy throughout, with a lift by all three after each stage."""
+    rng, robots = random.Random(seed), [R1, R2, Agent("r3", "robot")]
+    tasks, lift = [], []
+    for stage in range(stages):
+        pieces = [length for cut in rng.sample(range(1, 20), 3) for length in (cut, 20 - cut)]
+        names = [f"s{stage}_{n}" for n in range(len(pieces))]
+        tasks += [Task(n, {r.name: t for r in robots}, after=lift) for n, t in zip(names, pieces, strict=True)]
+        lift = [f"lift{stage}"]
+        tasks.append(Task(lift[0], {robot.name: 5 for robot in robots}, crew=3, after=names))
+    return Problem(robots, tasks), 25 * stages
+
+
+KNOWN_OPTIMA = {"graham": graham(4), "johnson": johnson(6, seed=0), "tiling": tiling(2, seed=0)}
+"""Problems of 9 to 14 tasks, each with its least makespan."""
+
+
 def brute_force(problem, situation=None):
     """The least cost and the fewest supervisions at that cost, or None, from every staffing in every order."""
     situation = situation or Situation()

@@ -9,7 +9,7 @@ from itertools import chain
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.heuristics.construction import Ranked, build, compact, first_draft
 from cosim.allocation.instance import Draft, Instance
-from cosim.allocation.relaxation import Relaxation, plain_bound, with_samples
+from cosim.allocation.relaxation import Relaxation, find, plain_bound, with_samples
 
 _SHORTLIST = 8
 _TEAM_RENT = 0.2
@@ -42,8 +42,11 @@ class Frontier:
         report: Callable[[float, float], None] | None = None,
     ) -> None:
         self.instance, self._deadline, self._report = instance, deadline, report
+        self._whole = instance
         self.rng = random.Random(0)
         self.bound = plain_bound(instance)
+        self.bound_by = "bounds"
+        """The solver or method that gave the bound."""
         first = first_draft(instance)
         self.best = first if held is None or first.score < held.score - instance.resolution else held
 
@@ -69,9 +72,11 @@ class Frontier:
         """Where tasks wait for whole teams, loads matter less than the prices say."""
         return [_TEAM_RENT * price for price in self.prices]
 
-    def offer(self, draft: Draft | None, bound: float = -math.inf) -> None:
+    def offer(self, draft: Draft | None, bound: float = -math.inf, by: str = "bounds") -> None:
         if draft is not None and draft.score < self.best.score - self.instance.resolution:
             self.best = draft
+        if bound > self.bound:
+            self.bound_by = by
         self.bound = min(max(self.bound, bound), self.best.score)
         if self._report:
             self._report(self.best.score, self.bound)
@@ -103,6 +108,17 @@ class Frontier:
         if len(bounds) <= alternatives:
             return self.ceiling
         return min(self.ceiling, math.nextafter(bounds[alternatives], -math.inf))
+
+    def whole_goal(self) -> Goal:
+        """Every plan that is as good as the best, with no option ruled out by prices."""
+        options = [
+            listed if find(listed, chosen) is not None else [*listed, chosen]
+            for listed, chosen in zip(self._whole.options, self.best.chosen, strict=True)
+        ]
+        instance = replace(self._whole, options=options)
+        slack = (self.ceiling - plain_bound(instance)) / instance.rate if instance.rate else math.inf
+        horizon = max(self.best.makespan, min(instance.serial_makespan, instance.critical_path + slack))
+        return Goal(instance, self.ceiling, horizon * _ROUNDING_MARGIN, self.best)
 
     def goal(self, ceiling: float, *, sampled: bool = False) -> Goal:
         """With `sampled`, the unlisted tasks have only their samples, so its bounds prove nothing for them."""

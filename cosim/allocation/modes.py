@@ -1,6 +1,6 @@
 """The ways one task can be staffed: a crew, and the humans who supervise it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cosim.allocation.problem import TOLERANCE, Problem, Situation, Task
@@ -20,6 +20,8 @@ class Mode:
     def involved(self) -> tuple[str, ...]:
         return self.crew + self.supervisors
 
+
+_MOST_NAMED = 10
 
 COMBINE: dict[str, Callable[[Sequence[float]], float]] = {"sum": sum, "min": min, "max": max}
 
@@ -77,6 +79,21 @@ def best_quality_mode(problem: Problem, task: Task) -> Mode:
 
 def can_reach_minimum(problem: Problem, task: Task) -> bool:
     return best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE
+
+
+def below_minimum(qualities: Mapping[str, float | None], min_quality: float) -> dict[str, float]:
+    """Of the qualities by task, those that were measured and miss the minimum."""
+    return {name: q for name, q in qualities.items() if q is not None and q < min_quality - TOLERANCE}
+
+
+def describe_missed_minimum(missed: Mapping[str, float], min_quality: float) -> str:
+    def shown(quality: float) -> str:
+        """With as many digits as it takes to look lower than the minimum."""
+        return next(f"{quality:.{digits}f}" for digits in range(2, 12) if round(quality, digits) < min_quality)
+
+    listed = ", ".join(f"'{name}' ({shown(quality)})" for name, quality in list(missed.items())[:_MOST_NAMED])
+    listed += f" and {len(missed) - _MOST_NAMED} more" * (len(missed) > _MOST_NAMED)
+    return f"{len(missed)} task{'s' * (len(missed) > 1)} ended below the minimum quality {min_quality:g}: {listed}"
 
 
 def describe_shortfall(problem: Problem, task: Task) -> str:

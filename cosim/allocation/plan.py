@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+_OWN_PROOFS = {"bounds": "cosim's lower bounds", "dp": "cosim's dynamic programme"}
+
 
 @dataclass(frozen=True)
 class Assignment:
@@ -21,7 +23,11 @@ class Assignment:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """`cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6."""
+    """`cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6.
+
+    `solver` is the one that was chosen, whether or not it was needed. `proved_by` is who closed the gap: "gurobi",
+    "highs" or "cpsat"; "bounds" or "dp" for cosim's own methods; None if the plan is not proven optimal.
+    """
 
     status: Literal["optimal", "feasible"]
     solver: str
@@ -30,3 +36,11 @@ class Plan:
     makespan: float
     solve_seconds: float
     tasks: tuple[Assignment, ...]
+    proved_by: str | None = None
+
+
+def describe_proof(status: str, proved_by: str | None) -> str:
+    """Whether a plan is optimal and who showed it, in words. An older stored plan does not say who."""
+    if status != "optimal":
+        return "feasible, not proved optimal"
+    return f"optimal, proved by {_OWN_PROOFS.get(proved_by, proved_by)}" if proved_by else "optimal"

@@ -1,13 +1,15 @@
 """From a problem to a checked plan."""
 
+import logging
 from collections.abc import Callable
+from dataclasses import replace
 
 from cosim.allocation.checker import violations
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.exact.engine import Engine
 from cosim.allocation.exact.selection import Selection
 from cosim.allocation.frontier import Frontier
-from cosim.allocation.plan import Plan
+from cosim.allocation.plan import Plan, describe_proof
 from cosim.allocation.problem import Problem, Situation
 from cosim.allocation.schedule import Schedule
 from cosim.allocation.search import Search
@@ -24,14 +26,17 @@ _CLOSING_SECONDS_PER_TASK = 1e-4
 Progress = Callable[[float, float], None]
 """Hears the best cost and the lower bound so far."""
 
+_log = logging.getLogger(__name__)
 
-def solve(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0) -> Plan:
+
+def solve(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0, method: str | None = None) -> Plan:
     """The best plan found within `time_limit` seconds, checked against every constraint.
 
     `solver` is "gurobi", "highs", "cpsat", or "auto", which takes Gurobi and logs a warning when it has to
-    fall back. Raises `InfeasibleError`, or `UnavailableError` if the named solver cannot be used.
+    fall back. `method` replaces the problem's own. Raises `InfeasibleError`, or `UnavailableError` if the named
+    solver cannot be used.
     """
-    return Planner(solver, time_limit).plan(problem, Situation())
+    return Planner(solver, time_limit).plan(replace(problem, method=method) if method else problem, Situation())
 
 
 class Planner:
@@ -45,6 +50,7 @@ class Planner:
         self._selection = Selection(solver)
         self._time_limit = time_limit
         self._progress = progress
+        self._warned = False
         self.interrupted: Plan | None = None
         """The best that `plan` had when it raised `KeyboardInterrupt`, if it had any."""
 
@@ -62,23 +68,33 @@ class Planner:
         held = None if current is None else translation.draft(current)
         frontier = Frontier(translation.instance, held, deadline, report)
         try:
-            Search(frontier, engine, deadline).run()
+            search = Search(frontier, engine, deadline)
+            search.run()
+            if problem.method == "milp":
+                search.prove_with_solver()
         except KeyboardInterrupt:
             deadline.interrupted = True
         best = current if current is not None and frontier.best is held else translation.schedule(frontier.best)
         if faults := violations(problem, situation, best.tasks, best.makespan, best.cost):
             raise CosimError(f"the plan from {engine.name} failed its check, which is a bug in cosim: {faults[0]}")
         bound = min(translation.cost_bound(frontier.bound), best.cost)
+        is_optimal = best.cost - bound <= OPTIMALITY_GAP
         plan = Plan(
-            status="optimal" if best.cost - bound <= OPTIMALITY_GAP else "feasible",
+            status="optimal" if is_optimal else "feasible",
             solver=engine.name,
             cost=best.cost,
             bound=bound,
             makespan=best.makespan,
             solve_seconds=deadline.elapsed,
             tasks=best.tasks,
+            proved_by=frontier.bound_by if is_optimal else None,
         )
         if deadline.interrupted:
             self.interrupted = plan
             raise KeyboardInterrupt
+        if problem.method == "milp" and problem.tasks and plan.proved_by != plan.solver and not self._warned:
+            self._warned = True
+            cause = "within the time limit" if deadline.passed else "as the model is too large for it"
+            found = describe_proof(plan.status, plan.proved_by)
+            _log.warning("%s", f"The method is milp, but {plan.solver} gave no proof {cause}; the plan is {found}")
         return plan

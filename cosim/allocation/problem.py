@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal, get_args
 
 from cosim.allocation.plan import Assignment
+from cosim.allocation.solvers import Method
 from cosim.errors import InputError, require_unique, unknown
 
 TOLERANCE = 1e-9
@@ -68,7 +69,8 @@ class Problem:
     """Agents and tasks to allocate. Raises `InputError` if a name or value is wrong.
 
     `time_scale` is the paper's T_M in seconds. Tasks whose locations are closer than `separation` metres
-    never overlap. `quality_model` makes a task's quality from that of everyone involved in it.
+    never overlap. `quality_model` makes a task's quality from that of everyone involved in it. With `method`
+    "milp" the solver has to prove every plan, and with "auto" whichever method is quickest does.
     """
 
     agents: Sequence[Agent]
@@ -79,6 +81,7 @@ class Problem:
     separation: float = 0.0
     weights: Weights = field(default_factory=Weights)
     quality_model: QualityModel = "sum"
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         require_unique("agents", (agent.name for agent in self.agents))
@@ -94,6 +97,8 @@ class Problem:
             raise InputError(f"weights: must be a Weights, not {self.weights!r}")
         if self.quality_model not in get_args(QualityModel):
             raise InputError(f"quality_model: {unknown('model', str(self.quality_model), get_args(QualityModel))}")
+        if self.method not in list(Method):
+            raise InputError(f"method: {unknown('method', str(self.method), list(Method))}")
         for task in self.tasks:
             self._validate(task)
 

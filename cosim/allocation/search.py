@@ -11,7 +11,7 @@ from functools import partial
 
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.exact.engine import Engine
-from cosim.allocation.frontier import Frontier
+from cosim.allocation.frontier import Frontier, Goal
 from cosim.allocation.heuristics.annealing import anneal
 from cosim.allocation.heuristics.construction import build, compact
 from cosim.allocation.heuristics.tabu import TabuSearch
@@ -39,6 +39,7 @@ _ONE_WINDOW = 1e-9
 
 _WORTH_AIMING = 1e-3
 _SOLVER_PRECISION = 1e-7
+_WHOLE_MODEL_EFFORT = 0.5
 
 
 class Search:
@@ -55,6 +56,26 @@ class Search:
         steps = self._steps()
         while not self._over:
             next(steps)()
+
+    def prove_with_solver(self) -> None:
+        """Have the solver prove the best plan, even though another method has.
+
+        It gets the whole model first. If that takes long, it gets the one without the options that prices rule out.
+        """
+        frontier, deadline = self._frontier, self._deadline
+        if self._proven or deadline.passed or not self._tasks:
+            return
+        if not self._confirms(frontier.whole_goal(), _WHOLE_MODEL_EFFORT) and not deadline.passed:
+            frontier.price(200)
+            self._confirms(frontier.goal(frontier.ceiling), min(_MOST_EFFORT, deadline.left * _GROWTH))
+
+    def _confirms(self, goal: Goal, effort: float) -> bool:
+        frontier = self._frontier
+        outcome = self._engine.solve(goal, self._deadline, effort)
+        frontier.offer(outcome.draft)
+        if confirmed := outcome.finished and frontier.best.score - outcome.bound <= _SOLVER_PRECISION:
+            frontier.bound_by = self._engine.name
+        return confirmed
 
     @property
     def _over(self) -> bool:
@@ -141,7 +162,7 @@ class Search:
         goal = frontier.goal(frontier.ceiling_for(_ALTERNATIVES), sampled=True)
         chosen, bound = self._engine.staff(goal, self._deadline, effort)
         if not frontier.instance.unlisted:
-            frontier.offer(None, min(bound, goal.ceiling))
+            frontier.offer(None, min(bound, goal.ceiling), self._engine.milp_solver)
         if chosen is None or self._over:
             return
         fixed = replace(goal.instance, options=[[option] for option in chosen])
@@ -166,8 +187,10 @@ class Search:
         """Search all plans with a score of at most `ceiling`, and say whether that came to an end."""
         frontier, before = self._frontier, self._frontier.best
         outcome = self._engine.solve(frontier.goal(ceiling), self._deadline, effort)
-        frontier.offer(outcome.draft, min(outcome.bound, ceiling))
+        frontier.offer(outcome.draft, min(outcome.bound, ceiling), self._engine.name)
         # A model built around a very poor plan is too coarse for a proof, but the next one will not be.
         precise = frontier.best is before or frontier.gap <= _SOLVER_PRECISION
         self._proven = outcome.finished and frontier.best.score <= ceiling and precise
+        if self._proven:
+            frontier.bound_by = self._engine.name
         return outcome.finished

@@ -1,4 +1,4 @@
-"""The solvers that can be asked for by name."""
+"""The solvers and methods that can be asked for by name."""
 
 from enum import StrEnum
 
@@ -8,3 +8,8 @@ class Solver(StrEnum):
     GUROBI = "gurobi"
     HIGHS = "highs"
     CPSAT = "cpsat"
+
+
+class Method(StrEnum):
+    AUTO = "auto"
+    MILP = "milp"

@@ -33,6 +33,7 @@ def derive_problem(cell: Cell) -> Problem:
         separation=scene.separation,
         weights=Weights(**scene.weights.model_dump()),
         quality_model=scene.quality_model,
+        method=scene.method,
     )
 
 

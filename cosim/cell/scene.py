@@ -168,6 +168,7 @@ class Scene(Record):
     separation: Amount = 0.0
     weights: WeightsEntry = WeightsEntry()
     quality_model: QualityModel = "sum"
+    method: Literal["auto", "milp"] = "auto"
     floor: Coordinate = -0.75
     motion: Motion = Motion()
     tolerance: Tolerance = Tolerance()

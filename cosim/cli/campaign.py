@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
@@ -37,7 +38,9 @@ def run_campaign(
     source = load(file, needs_scene=design.physics)
     design = replace(design, threshold=source.threshold(threshold))
     trials = Trials(design, source.problem, source.cell.scene if source.cell and design.physics else None)
-    content = source.text if design.physics else problem_json(source.problem)
+    # The method changes who proves a plan and not the plan, so a campaign can go on under another.
+    content = problem_json(replace(source.problem, method="auto"))
+    content = re.sub(r"(?m)^method *=.*\n", "", source.text) if design.physics else content
     folder = out or Path("runs", f"{datetime.now():%Y%m%d-%H%M%S}-campaign")
     log = TrialLog(folder, {"problem": hashlib.sha256(content.encode()).hexdigest(), **asdict(design)})
 

@@ -1,9 +1,12 @@
 """`cosim doctor`: try each thing that a run may need, for real."""
 
+import sys
 from collections.abc import Callable
 from contextlib import closing
 from importlib.metadata import version
+from importlib.util import find_spec
 
+from cosim.allocation.exact.selection import BUNDLED_LICENCE, backend
 from cosim.allocation.planner import solve
 from cosim.allocation.problem import Agent, Problem, Task
 from cosim.cell.blueprint import Blueprint
@@ -11,11 +14,11 @@ from cosim.cli.simulators import Simulator
 from cosim.errors import UnavailableError
 from cosim.files.loading import default_scene, load_cell
 from cosim.operator import sdl
-from cosim.operator.devices import pad_indices
+from cosim.operator.devices import wait_for_pad
 from cosim.operator.sounds import open_mixer
 from cosim.worlds.protocol import Command
 
-_ESSENTIAL = ("MuJoCo", "HiGHS")
+_PAD_SECONDS = 2.0
 
 
 def examine(simulator: Simulator) -> bool:
@@ -33,16 +36,19 @@ def examine(simulator: Simulator) -> bool:
         "Rendering": lambda: _rendering(blueprint),
         "Video": _video,
     }
-    needed = (*_ESSENTIAL, *["CoppeliaSim"] * bool(simulator.host or simulator.port or simulator.launch))
-    healthy = True
+    is_named = bool(simulator.host or simulator.port or simulator.launch)
+    needed = {"HiGHS", *["MuJoCo"] * bool(find_spec("mujoco")), *["CoppeliaSim"] * is_named}
+    lacking = set()
     for name, check in checks.items():
         try:
             verdict, detail = "ok", check()
         except (UnavailableError, ImportError) as error:
             verdict, detail = "FAILED" if name in needed else "missing", str(error)
-            healthy &= name not in needed
+            lacking.add(name)
         print(f"{name:12} {verdict:8} {detail}", flush=True)
-    return healthy
+    if has_no_simulator := lacking >= {"MuJoCo", "CoppeliaSim"}:
+        print("No simulator works, so `cosim run` cannot.")
+    return not has_no_simulator and not lacking & needed
 
 
 def _mujoco(blueprint: Blueprint) -> str:
@@ -69,24 +75,20 @@ def _coppelia(simulator: Simulator) -> str:
 
 
 def _solver(name: str, package: str) -> str:
-    solve(Problem([Agent("a", "robot")], [Task("t", {"a": 1.0})]), solver=name)
+    solve(Problem([Agent("a", "robot")], [Task("t", {"a": 1.0})]), solver=name, method="milp")
     return f"{package} {version(package)}"
 
 
 def _gurobi() -> str:
+    if not find_spec("gurobipy"):
+        raise UnavailableError("gurobipy is not installed (it has no build for Windows on ARM); auto takes HiGHS")
     try:
         found = _solver("gurobi", "gurobipy")
     except UnavailableError as error:
         fix = "`pip install -U gurobipy` renews the bundled licence, and GRB_LICENSE_FILE names your own"
         raise UnavailableError(f"{error}. {fix}; until then auto takes another solver") from None
-    import gurobipy
-
-    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
-        model.addVars(2001)
-        try:
-            model.optimize()
-        except gurobipy.GurobiError:
-            return f"{found}, with the bundled licence: non-production use, 2,000 variables and constraints"
+    if not backend("gurobi").covers(BUNDLED_LICENCE + 1):
+        return f"{found}, with the bundled licence: non-production use, 2,000 variables and constraints"
     return f"{found}, with a full licence"
 
 
@@ -97,13 +99,12 @@ def _window() -> str:
 
 
 def _gamepad() -> str:
-    if pads := pad_indices():
+    if pads := wait_for_pad(_PAD_SECONDS):
         return ", ".join(sdl.pygame.joystick.Joystick(index).get_name() for index in pads)
     if sdl.controller.get_count():
         raise UnavailableError("a joystick is there, but SDL does not know its layout; set SDL_GAMECONTROLLERCONFIG")
-    raise UnavailableError(
-        "none found; plug one in (on Linux, you must be allowed to read /dev/input), or use the keyboard"
-    )
+    rights = " (you must be allowed to read /dev/input)" * (sys.platform == "linux")
+    raise UnavailableError(f"none found; plug one in or wake it{rights}, or use the keyboard")
 
 
 def _sound() -> str:
@@ -113,11 +114,14 @@ def _sound() -> str:
 
 
 def _rendering(blueprint: Blueprint) -> str:
+    if not find_spec("mujoco"):
+        raise UnavailableError("without MuJoCo, pictures and videos need --sim coppelia")
+    from cosim.worlds.mujoco.backends import advice
     from cosim.worlds.mujoco.world import MujocoWorld
 
     with closing(MujocoWorld(blueprint)) as world:
         if not world.picture(64, 36).any():
-            raise UnavailableError("pictures come out black; set MUJOCO_GL to egl, osmesa or glfw")
+            raise UnavailableError(f"pictures come out black. {advice()}")
     return "MuJoCo draws the cell"
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cosim.allocation.solvers import Solver
+from cosim.allocation.solvers import Method, Solver
 from cosim.errors import InputError
 
 
@@ -28,6 +28,9 @@ _DEFAULT = "By default, the paper's assembly."
 SceneFile = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
 AnyFile = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
 SolverOption = Annotated[Solver, typer.Option(help="auto takes Gurobi, else CP-SAT if installed, else HiGHS.")]
+MethodOption = Annotated[
+    Method | None, typer.Option(help="milp has the solver prove every plan. By default the file's, or auto.")
+]
 TimeLimit = Annotated[float, typer.Option(metavar="S", callback=finite, help="Seconds allowed for each solve.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed and solver give the same run.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. By default a new one in runs/.")]

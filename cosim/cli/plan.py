@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from cosim.allocation.plan import Plan
+from cosim.allocation.plan import Plan, describe_proof
 from cosim.allocation.planner import Planner
 from cosim.allocation.problem import Situation
 from cosim.cli.console import console
@@ -22,6 +22,7 @@ from cosim.files.task_table import plan_csv
 def print_plan(
     file: Path | None,
     solver: str,
+    method: str | None,
     time_limit: float,
     as_json: bool,
     table: Path | None,
@@ -33,7 +34,7 @@ def print_plan(
     if model and model.suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"--export: '{model}' must end in .mps or .lp")
     with console.status("Reading"):
-        source = load(file)
+        source = load(file, method=method)
     if model:
         from cosim.allocation.exact.export import model_file
 
@@ -92,7 +93,8 @@ def _print_table(source: Source, plan: Plan) -> None:
         )
     Console(markup=False, emoji=False, highlight=False).print(table)
     bound = "" if plan.status == "optimal" else f", lower bound {plan.bound:.6f}"
-    print(f"\n{plan.status} by {plan.solver} in {plan.solve_seconds:.2f} s: cost {plan.cost:.6f}{bound}")
+    proof = describe_proof(plan.status, plan.proved_by)
+    print(f"\n{proof}, in {plan.solve_seconds:.2f} s: cost {plan.cost:.6f}{bound}")
     print(f"makespan {plan.makespan:.2f} s, T_M {source.problem.effective_time_scale:.2f} s")
     if source.note:
         print(source.note)

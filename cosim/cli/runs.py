@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from cosim.allocation.modes import describe_missed_minimum
+from cosim.allocation.plan import describe_proof
 from cosim.cli.console import console, showing_progress
 from cosim.cli.options import LoopOptions
 from cosim.files import run_folder
@@ -59,7 +61,7 @@ class Run:
         folder = self.folder = run_folder.claim(self._out, seed)
         if source.events:
             write_atomically(folder / run_folder.TIMETABLE, to_json(source.events))
-        planned = f"{len(plan.tasks)} tasks in {plan.makespan:.1f} s, planned by {plan.solver}"
+        planned = f"{len(plan.tasks)} tasks in {plan.makespan:.1f} s, {describe_proof(plan.status, plan.proved_by)}"
         console.print(f"{source.name}, {simulator}: {planned}")
         about = {"name": source.name, "note": source.note, "sim": sim, "simulator": simulator, "seed": seed}
         total = len(source.problem.tasks) + sum(len(change.tasks) for change in source.changes)
@@ -78,11 +80,12 @@ def run_without_physics(
     file: Path | None,
     events: Path | None,
     profiles: list[Path],
+    method: str | None,
     options: LoopOptions,
     sigma: Disturbances,
     out: Path | None,
 ) -> None:
-    run = Run(lambda: load(file, events=events, profiles=profiles), options, out)
+    run = Run(lambda: load(file, events=events, profiles=profiles, method=method), options, out)
     with run.recorded("none", "no physics", lambda: run.steering.journal.events[-1]["time"]):
         run_abstract(run.steering, Outcomes(options.seed, sigma), run.source.problem)
 
@@ -100,3 +103,5 @@ def report(folder: Path) -> None:
         f"(planned {summary['planned_makespan']:.1f} s); re-allocations: {len(summary['reallocations'])}, "
         f"collisions: {summary['collisions']}\nreport: {folder / run_folder.REPORT}"
     )
+    if missed := summary["below_minimum"]:
+        print(describe_missed_minimum(missed, summary["min_quality"]))

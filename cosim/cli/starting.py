@@ -49,6 +49,7 @@ def prepare_run(
     scene: Path | None,
     events: Path | None,
     profiles: list[Path],
+    method: str | None,
     seating: Seating,
     headless: bool,
     loop: LoopOptions,
@@ -59,7 +60,9 @@ def prepare_run(
     if people and people.seats and (own := default_profile(cell)).exists():
         console.print(f"Using the task times in {own}")
         profiles = [own, *profiles]
-    return Run(lambda: load(scene, needs_scene=True, events=events, profiles=profiles), loop, out), people
+    return Run(
+        lambda: load(scene, needs_scene=True, events=events, profiles=profiles, method=method), loop, out
+    ), people
 
 
 def prepare_rerun(folder: Path, out: Path | None) -> tuple[Run, PhysicsOptions, Operator]:

@@ -79,7 +79,12 @@ def default_scene() -> Path:
 
 
 def load(
-    path: Path | None, *, needs_scene: bool = False, events: Path | None = None, profiles: Sequence[Path] = ()
+    path: Path | None,
+    *,
+    needs_scene: bool = False,
+    events: Path | None = None,
+    profiles: Sequence[Path] = (),
+    method: str | None = None,
 ) -> Source:
     path = path or default_scene()
     with naming(path):
@@ -109,7 +114,8 @@ def load(
     with naming(arrivals.path):
         due = changes(arrivals.file, arrivals.names, whole)
     late = {task.name for change in due for task in change.tasks}
-    problem = replace(whole, tasks=tuple(task for task in whole.tasks if task.name not in late))
+    tasks = tuple(task for task in whole.tasks if task.name not in late)
+    problem = replace(whole, tasks=tasks, method=str(method or whole.method))
     return Source(path, text, problem, cell, due, arrivals.document)
 
 

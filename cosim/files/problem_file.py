@@ -29,6 +29,7 @@ class ProblemFile(Record):
     separation: Number = 0.0
     weights: WeightsEntry = WeightsEntry()
     quality_model: QualityModel = "sum"
+    method: Literal["auto", "milp"] = "auto"
     agents: tuple[AgentEntry, ...]
     groups: dict[str, Tables] = Field(default_factory=dict)
     tasks: tuple[TaskEntry, ...]
@@ -47,6 +48,7 @@ def parse_problem(document: dict[str, Any]) -> Problem:
         separation=file.separation,
         weights=Weights(**file.weights.model_dump()),
         quality_model=file.quality_model,
+        method=file.method,
     )
 
 
@@ -58,6 +60,7 @@ def problem_json(problem: Problem) -> str:
             "separation": problem.separation,
             **({} if problem.weights == Weights() else {"weights": asdict(problem.weights)}),
             **({} if problem.quality_model == "sum" else {"quality_model": problem.quality_model}),
+            **({} if problem.method == "auto" else {"method": problem.method}),
             "agents": [asdict(agent) for agent in problem.agents],
             "tasks": [
                 {key: value for key, value in asdict(task).items() if value or key == "duration"}

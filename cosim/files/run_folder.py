@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from cosim.allocation.modes import below_minimum
 from cosim.errors import InputError
 from cosim.files.campaign_folder import TRIALS
 from cosim.files.documents import naming, parse, read_lines, read_stored
@@ -48,9 +49,9 @@ def claim(folder: Path | None, seed: int) -> Path:
     return path
 
 
-def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any]:
+def summarise(events: Sequence[Event], planned_makespan: float, min_quality: float) -> dict[str, Any]:
     """The content of `summary.json`, for events that begin with `begin` and end with `end`."""
-    first, last = events[0], events[-1]
+    first, last, tasks = events[0], events[-1], finished_tasks(events)
     return {
         "status": last["status"],
         "message": last["message"],
@@ -64,7 +65,9 @@ def summarise(events: Sequence[Event], planned_makespan: float) -> dict[str, Any
         "reallocations": [{"time": e["time"], "reason": e["reason"]} for e in events if e["kind"] == "reallocate"],
         "shortfalls": {name: q for e in events if e["kind"] == "review" for name, q in e["shortfalls"].items()},
         "blocked": last["blocked"],
-        "tasks": finished_tasks(events),
+        "min_quality": min_quality,
+        "below_minimum": below_minimum({task["name"]: task["quality"] for task in tasks}, min_quality),
+        "tasks": tasks,
     }
 
 
@@ -93,6 +96,7 @@ class _Finished(BaseModel):
     start: float
     end: float
     error: float | None
+    quality: float | None = None
     intervened: bool
 
 
@@ -106,13 +110,26 @@ class _Summary(BaseModel):
     collisions: int
     reallocations: list[_Reallocated]
     tasks: list[_Finished]
+    shortfalls: dict[str, float] | None = None
+    min_quality: float | None = None
+    below_minimum: dict[str, float] | None = None
+
+
+class _Minimum(BaseModel):
+    min_quality: float | None = None
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    """What two runs can be compared on."""
+    """What two runs can be compared on. What an older summary lacks is None."""
     document = read_stored(folder / SUMMARY)
     with naming(folder / SUMMARY):
-        return parse(_Summary, document).model_dump()
+        summary = parse(_Summary, document).model_dump()
+    summary["has_quality"] = all("quality" in task for task in document["tasks"])
+    if summary["min_quality"] is None and (folder / PROBLEM).exists():
+        problem = read_stored(folder / PROBLEM)
+        with naming(folder / PROBLEM):
+            summary["min_quality"] = parse(_Minimum, problem).min_quality
+    return summary
 
 
 @dataclass(frozen=True)
@@ -147,7 +164,7 @@ def read_run(folder: Path) -> StoredRun:
         if events[-1]["kind"] != "end":
             ending: Event = {"status": "aborted", "message": "it was cut off", "blocked": {}, "wall_seconds": None}
             events.append({"time": events[-1]["time"], "kind": "end", **ending})
-        summary = summarise(events, plan["makespan"])
+        summary = summarise(events, plan["makespan"], problem["min_quality"])
     return StoredRun(problem, plan, summary, events, sorted((folder / SNAPSHOTS).glob("*.png")))
 
 

@@ -27,7 +27,7 @@ _TEXTS = {
 }
 _NUMBERS = ("crew", "x", "y", "z")
 _IGNORED = ("note", "notes", "comment", "comments", "description", "remarks")
-_SETTINGS = ("format", "min_quality", "time_scale", "separation", "quality_model", "humans", "robots")
+_SETTINGS = ("format", "min_quality", "time_scale", "separation", "quality_model", "method", "humans", "robots")
 _WEIGHTS = ("makespan_weight", "quality_weight", "workload_weight")
 _NOTHING = ("", "n/a", "N/A", "-", "\u2013", "\u2014")
 
@@ -139,7 +139,7 @@ def _settings(rows: list[list[Cell]], numbers: Numbers) -> dict[str, Any]:
             elif key in ("humans", "robots"):
                 settings[key] = [name for value in values for name in _split(_text(value), set())]
             else:
-                settings[key] = _text(values[0]) if key == "quality_model" else numbers.read(values[0])
+                settings[key] = _text(values[0]) if key in ("quality_model", "method") else numbers.read(values[0])
     weights = {key.removesuffix("_weight"): settings.pop(key) for key in _WEIGHTS if key in settings}
     return settings | ({"weights": weights} if weights else {})
 

@@ -19,7 +19,7 @@ _BY_NAME = {
 }
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
-_CHOICES = ("kind", "shape", "symmetry", "model", "quality_model")
+_CHOICES = ("kind", "shape", "symmetry", "model", "quality_model", "method")
 _COUNTS = ("crew", "retries", "format")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import TypeVar
 
 from cosim.allocation.changes import describe_changes
-from cosim.allocation.modes import can_reach_minimum, describe_shortfall
+from cosim.allocation.modes import below_minimum, can_reach_minimum, describe_shortfall
 from cosim.allocation.plan import Assignment, Plan
 from cosim.allocation.planner import Planner
 from cosim.allocation.precedence import in_order
@@ -224,12 +224,14 @@ class Coordinator:
     def _review(
         self, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
     ) -> Review:
+        measured = {name: lesson.quality for name, lesson in self._lessons.items()}
         return Review(
             delta=delta,
             threshold=self._threshold.value,
             reallocation=change,
             shortfalls=self._shortfalls,
             interrupted=interrupted,
+            below_minimum=below_minimum(measured, self._problem.min_quality),
         )
 
     def _advance(self, time: float) -> None:

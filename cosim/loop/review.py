@@ -1,7 +1,7 @@
 """What the loop answers when it is told something."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from cosim.allocation.plan import Assignment, Plan
@@ -31,3 +31,5 @@ class Review:
     """The waiting tasks that cannot reach the minimum quality, each with the best it can."""
     interrupted: tuple[str, ...]
     """Running tasks that went back to the pool. The cell has to stop work on them."""
+    below_minimum: Mapping[str, float] = field(default_factory=dict)
+    """Every finished task so far that was measured below the minimum quality, with that quality."""

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from cosim.allocation.changes import describe_changes
+from cosim.allocation.modes import describe_missed_minimum
+from cosim.allocation.plan import describe_proof
 from cosim.files.documents import write_atomically
 from cosim.files.run_folder import REPORT, StoredRun
 from cosim.operator.cues import cue
@@ -26,12 +28,15 @@ def write_report(folder: Path, run: StoredRun) -> None:
     reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
+    missed = run.summary["below_minimum"]
     page = fill(
         "report.html.jinja",
         begin=begin,
         summary=run.summary,
         problem=run.problem,
         plan=run.plan,
+        proof=lambda plan: describe_proof(plan["status"], plan.get("proved_by")),
+        missed=missed and describe_missed_minimum(missed, run.problem["min_quality"]),
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosim.allocation.changes import queues, staffing
+from cosim.allocation.modes import below_minimum
 
 Summary = Mapping[str, Any]
 
@@ -13,14 +14,18 @@ Summary = Mapping[str, Any]
 class Tolerances:
     seconds: float
     metres: float
+    quality: float
 
 
-def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str, list[str]]:
-    """For each check, what differs."""
+def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str, list[str] | None]:
+    """For each check, what differs; or None if a summary is too old to hold what the check needs."""
     old, new = ({task["name"]: task for task in summary["tasks"]} for summary in (baseline, run))
     both = [(name, old[name], new[name]) for name in old if name in new]
     was, now = queues([a for _, a, _ in both]), queues([b for _, _, b in both])
-    checks = {
+    qualities = [
+        _strays(f"the quality of task {n}", a["quality"], b["quality"], tolerances.quality, "") for n, a, b in both
+    ]
+    checks: dict[str, list[str | None] | None] = {
         "status": [_differs("the status", baseline["status"], run["status"])],
         "assignments": [_differs(f"task {n}", _who(old.get(n)), _who(new.get(n))) for n in old | new],
         "order": [_differs(f"the order for {agent}", *_common(was[agent], now.get(agent, []))) for agent in was],
@@ -32,10 +37,31 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
         "errors": [
             _strays(f"the error of task {n}", a["error"], b["error"], tolerances.metres, "m") for n, a, b in both
         ],
+        "quality": qualities if baseline["has_quality"] and run["has_quality"] else None,
+        "below_minimum": _by_task("ended below the minimum", _missed(baseline, run), _missed(run, baseline)),
+        "shortfalls": _by_task("could not be staffed to the minimum", baseline["shortfalls"], run["shortfalls"]),
         "reallocations": list(_reallocations(baseline["reallocations"], run["reallocations"], tolerances.seconds)),
         "collisions": [_differs("the number of collisions", baseline["collisions"], run["collisions"])],
     }
-    return {check: [finding for finding in findings if finding] for check, findings in checks.items()}
+    return {check: None if found is None else list(filter(None, found)) for check, found in checks.items()}
+
+
+def _missed(summary: Summary, other: Summary) -> Mapping[str, float] | None:
+    """An older summary does not list these tasks, but its qualities show them, given the minimum of either run."""
+    if summary["below_minimum"] is not None:
+        return dict(summary["below_minimum"])
+    minimum = other["min_quality"] if summary["min_quality"] is None else summary["min_quality"]
+    if minimum is None or not summary["has_quality"]:
+        return None
+    return below_minimum({task["name"]: task["quality"] for task in summary["tasks"]}, minimum)
+
+
+def _by_task(what: str, old: Mapping[str, float] | None, new: Mapping[str, float] | None) -> list[str | None] | None:
+    if old is None or new is None:
+        return None
+    gone = [f"task {name} {what} in the baseline ({old[name]:.4g}), and not now" for name in old if name not in new]
+    come = [f"task {name} {what} now ({new[name]:.4g}), and not in the baseline" for name in new if name not in old]
+    return [*gone, *come]
 
 
 def _who(task: Mapping[str, Any] | None) -> str:
@@ -60,5 +86,5 @@ def _differs(what: str, old: object, new: object) -> str | None:
 def _strays(what: str, old: float | None, new: float | None, tolerance: float, unit: str) -> str | None:
     if old is None or new is None:
         return _differs(what, *("not measured" if value is None else "measured" for value in (old, new)))
-    within = abs(old - new) <= tolerance + 1e-9
-    return None if within else f"{what} was {old:.4g} {unit}, and is {new:.4g} {unit} (tolerance {tolerance:g} {unit})"
+    within, unit = abs(old - new) <= tolerance + 1e-9, unit and f" {unit}"
+    return None if within else f"{what} was {old:.4g}{unit}, and is {new:.4g}{unit} (tolerance {tolerance:g}{unit})"

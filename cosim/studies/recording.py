@@ -42,7 +42,6 @@ def recording(
         raise
     finally:
         journal.record(clock(), "end", **ending, wall_seconds=round(time.perf_counter() - began, 3))
-        write_atomically(
-            folder / run_folder.SUMMARY, to_json(run_folder.summarise(journal.events, first_plan.makespan))
-        )
+        summary = run_folder.summarise(journal.events, first_plan.makespan, first_problem.min_quality)
+        write_atomically(folder / run_folder.SUMMARY, to_json(summary))
         write_atomically(folder / run_folder.LEARNED, learned_json(coordinator.problem, first_problem))

@@ -1,16 +1,12 @@
 import math
-from importlib.util import find_spec
 
 import pytest
 
 from cosim.allocation import translation
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.frontier import Frontier
-from cosim.allocation.planner import SOLVERS
 from tests.problems import awkward, brute_force
 
-NAMED = [name for name in SOLVERS if name != "auto"]
-INSTALLED = [name for name in NAMED if name != "cpsat" or find_spec("ortools")]
 NEVER = Deadline(math.inf)
 
 
@@ -21,13 +17,6 @@ def start_badly(problem, situation):
     frontier.best = instance.draft(instance.order, [options[-1] for options in instance.options])
     frontier.price(10)
     return numbered, frontier
-
-
-@pytest.fixture(params=NAMED)
-def solver(request):
-    if request.param not in INSTALLED:
-        pytest.skip("the cpsat extra is not installed")
-    return request.param
 
 
 @pytest.fixture(params=["listed", "unlisted"])

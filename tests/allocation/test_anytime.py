@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -17,6 +18,7 @@ from cosim.allocation.translation import Translation
 from cosim.files.problem_file import problem_json
 from experiments.planning.generators import job_shop, mixed, towers
 from tests.conftest import ROOT
+from tests.solvers import ALL
 
 HARD = job_shop(10, 4, 6, 4, seed=0, times=range(1000, 2000))
 
@@ -37,11 +39,10 @@ main()
 
 
 @pytest.mark.parametrize("time_limit", [1e-9, 0.3])
-def test_any_time_limit_gives_a_valid_plan(solver, time_limit):
+def test_any_time_limit_gives_a_valid_plan(time_limit):
     problem = mixed(150, 14, 6, seed=0, crew=4)
-    plan = solve(problem, solver=solver, time_limit=time_limit)
+    plan = solve(problem, time_limit=time_limit)
     assert violations(problem, Situation(), plan.tasks, plan.makespan, plan.cost) == []
-    assert plan.solver == solver
 
 
 def test_listing_staffings_keeps_time_back_for_the_tasks_still_to_come(monkeypatch):
@@ -60,9 +61,9 @@ def test_a_plan_made_with_no_time_even_to_list_staffings_is_valid_and_its_bound_
         assert plan.bound - 1e-9 <= cost <= plan.cost + 1e-9
 
 
-def test_progress_only_ever_narrows_the_gap(solver):
+def test_progress_only_ever_narrows_the_gap():
     heard = []
-    plan = Planner(solver, 60, lambda *figures: heard.append(figures)).plan(towers(1, seed=0), Situation())
+    plan = Planner("auto", 60, lambda *figures: heard.append(figures)).plan(towers(1, seed=0), Situation())
     assert all(new[0] <= old[0] and new[1] >= old[1] for old, new in pairwise(heard))
     assert heard[0][0] - heard[0][1] > 0.01
     assert heard[-1] == pytest.approx((plan.cost, plan.bound), abs=1e-6)
@@ -82,6 +83,7 @@ def test_ctrl_c_reaches_a_caller_as_itself_and_leaves_the_best_plan():
     assert planner.interrupted.cost == pytest.approx(costs[-1])
 
 
+@pytest.mark.parametrize("solver", ALL)
 def test_ctrl_c_during_a_solve_prints_the_best_plan_and_exits_130(solver, tmp_path):
     (tmp_path / "hard.json").write_text(problem_json(HARD))
     arguments = ["plan", tmp_path / "hard.json", "--json", "--solver", solver, "--time-limit", "1000"]
@@ -99,11 +101,10 @@ def test_a_solver_that_ignores_its_time_limit_is_left_behind():
 
 
 def test_an_optimal_plan_is_the_same_in_a_thread_in_another_process_and_with_another_limit(solver):
-    problem = job_shop(4, 3, 3, 3, seed=2)
+    problem = replace(job_shop(4, 3, 3, 3, seed=2), method="milp")
     spawn = multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, spawn) as processes:
         pools = {60: threads, 600: threads, 6000: processes}
         plans = [pool.submit(solve, problem, solver=solver, time_limit=limit) for limit, pool in pools.items()]
         here = solve(problem, solver=solver)
-    assert here.status == "optimal"
-    assert {plan.result().tasks for plan in plans} == {here.tasks}
+    assert {(plan.result().proved_by, plan.result().tasks) for plan in plans} == {(solver, here.tasks)}

@@ -20,7 +20,7 @@ def test_a_job_shop_file_becomes_a_problem_with_its_makespan(tmp_path):
 def test_small_public_job_shops_reach_their_known_optima(shared, solver):
     for shop in Instances(shared, seed=0).shops():
         if len(shop.problem.tasks) <= 12:
-            plan = solve(shop.problem, solver=solver)
+            plan = solve(shop.problem, solver=solver, method="milp")
             assert (shop.name, plan.status, plan.makespan) == (shop.name, "optimal", shop.upper)
 
 

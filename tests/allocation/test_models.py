@@ -82,5 +82,8 @@ def test_a_huge_duration_for_cannot_do_it_does_no_harm(solver, listing):
     padded = [
         replace(t, duration={a.name: t.duration.get(a.name, 1e15) for a in problem.agents}) for t in problem.tasks
     ]
-    plan = solve(replace(problem, tasks=padded), solver=solver)
-    assert (plan.status, plan.cost) == ("optimal", pytest.approx(solve(problem, solver=solver).cost, abs=1e-7))
+    plan = solve(replace(problem, tasks=padded), solver=solver, method="milp")
+    assert (plan.status, plan.cost) == (
+        "optimal",
+        pytest.approx(solve(problem, solver=solver, method="milp").cost, abs=1e-7),
+    )

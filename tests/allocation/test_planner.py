@@ -17,36 +17,41 @@ def only_task(plan):
 
 
 def test_a_crew_is_as_slow_as_its_slowest_member(solver):
-    plan = solve(Problem([R1, R2, H1], [Task("lift", {"r1": 5, "r2": 9, "h1": 7}, crew=3)]), solver=solver)
+    plan = solve(
+        Problem([R1, R2, H1], [Task("lift", {"r1": 5, "r2": 9, "h1": 7}, crew=3)]), solver=solver, method="milp"
+    )
     assert (only_task(plan), plan.makespan) == ((("r1", "r2", "h1"), ()), 9)
 
 
 def test_quality_exactly_at_the_minimum_is_enough(solver):
     task = Task("lift", {"r1": 1, "r2": 1}, crew=2, quality={"r1": 0.1, "r2": 0.7})
-    assert only_task(solve(Problem([R1, R2], [task], min_quality=0.8), solver=solver)) == (("r1", "r2"), ())
+    assert only_task(solve(Problem([R1, R2], [task], min_quality=0.8), solver=solver, method="milp")) == (
+        ("r1", "r2"),
+        (),
+    )
 
 
 def test_two_supervisors_add_up(solver):
     tables = {"supervision_quality": {"h1": 0.3, "h2": 0.3}, "supervision_workload": {"h1": 1, "h2": 1}}
     problem = Problem([R1, H1, H2], [Task("a", {"r1": 1}, quality={"r1": 0.2}, **tables)], min_quality=0.8)
-    assert only_task(solve(problem, solver=solver)) == (("r1",), ("h1", "h2"))
+    assert only_task(solve(problem, solver=solver, method="milp")) == (("r1",), ("h1", "h2"))
 
 
 def test_free_supervision_is_not_taken(solver):
     task = Task("a", {"r1": 1}, supervision_quality={"h1": 1}, supervision_workload={"h1": 1})
-    assert only_task(solve(Problem([R1, H1], [task]), solver=solver)) == (("r1",), ())
+    assert only_task(solve(Problem([R1, H1], [task]), solver=solver, method="milp")) == (("r1",), ())
 
 
 @pytest.mark.parametrize(("separation", "makespan"), [(0.1, 10), (0.11, 20)])
 def test_tasks_closer_than_the_separation_take_turns(solver, separation, makespan):
     tasks = [Task("a", {"r1": 10}, location=(0, 0, 0)), Task("b", {"r2": 10}, location=(0.1, 0, 0))]
-    assert solve(Problem([R1, R2], tasks, separation=separation), solver=solver).makespan == makespan
+    assert solve(Problem([R1, R2], tasks, separation=separation), solver=solver, method="milp").makespan == makespan
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e7])
 def test_the_plan_does_not_depend_on_the_length_of_the_job(solver, unit):
     tasks = [Task(f"t{i}", dict.fromkeys(("r1", "r2"), n * unit)) for i, n in enumerate((3, 3.5, 2, 2.25, 2.25))]
-    plan = solve(Problem([R1, R2], tasks), solver=solver)
+    plan = solve(Problem([R1, R2], tasks), solver=solver, method="milp")
     assert (plan.status, plan.makespan) == ("optimal", pytest.approx(6.5 * unit))
 
 
@@ -54,14 +59,14 @@ def test_the_plan_does_not_depend_on_the_length_of_the_job(solver, unit):
 @pytest.mark.parametrize("agent", ["r1", "r2"])
 def test_the_current_schedule_stays_on_a_tie(solver, agent, queue):
     tasks = [Task(name, {"r1": 2, "r2": 2}) for name in "ab"] + [Task("c", {"r1": 3, "r2": 3})]
-    problem, other = Problem([R1, R2], tasks), {"r1": "r2", "r2": "r1"}[agent]
+    problem, other = Problem([R1, R2], tasks, method="milp"), {"r1": "r2", "r2": "r1"}[agent]
     staffed = [*((name, agent) for name in queue), ("c", other)]
     current = retime(problem, Situation(), [Assignment(name, (by,), (), 0, 0) for name, by in staffed])
     assert Planner(solver, 10).plan(problem, Situation(), current).tasks == current.tasks
 
 
 def test_the_current_schedule_gives_way_to_a_better_one(solver):
-    problem = Problem([R1, R2], [Task(name, {"r1": 2, "r2": 3}) for name in "ab"])
+    problem = Problem([R1, R2], [Task(name, {"r1": 2, "r2": 3}) for name in "ab"], method="milp")
     current = retime(problem, Situation(), [Assignment(name, ("r1",), (), 0, 0) for name in "ab"])
     assert Planner(solver, 10).plan(problem, Situation(), current).makespan == 3
 
@@ -73,8 +78,9 @@ def test_every_pair_closer_than_the_separation_is_apart(points):
     assert Problem([], tasks, separation=0.1).apart == near
 
 
-def test_no_tasks_make_an_empty_plan(solver):
-    plan = solve(Problem([R1], []), solver=solver)
+@pytest.mark.parametrize("method", ["auto", "milp"])
+def test_no_tasks_make_an_empty_plan(method):
+    plan = solve(Problem([R1], []), method=method)
     assert (plan.status, plan.cost, plan.makespan, plan.tasks) == ("optimal", 0, 0, ())
 
 

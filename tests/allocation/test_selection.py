@@ -1,18 +1,23 @@
 import json
 import math
+import os
 import sys
+from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
-from cosim import Problem, Task, UnavailableError, solve
+from cosim import Coordinator, Problem, Task, UnavailableError, solve
 from cosim.allocation.exact import engine
 from cosim.allocation.exact.selection import BUNDLED_LICENCE, backend
 from cosim.allocation.planner import Planner
 from cosim.allocation.problem import Situation
 from experiments.planning.generators import job_shop, towers
-from tests.allocation.conftest import INSTALLED
 from tests.commands import cosim
 from tests.problems import R1
+from tests.solvers import INSTALLED, needs
+
+pytestmark = needs("gurobi")
 
 TINY = Problem([R1], [Task("a", {"r1": 1})])
 
@@ -76,6 +81,28 @@ def test_cpsat_without_ortools_names_the_extra(uninstall):
     uninstall("cpsat", "ortools")
     with pytest.raises(UnavailableError, match=r"hrc-cosim\[cpsat\]"):
         solve(TINY, solver="cpsat")
+
+
+def test_a_process_starts_one_gurobi_environment(monkeypatch):
+    solve(TINY, solver="gurobi")
+    monkeypatch.setattr(backend("gurobi"), "Env", Mock(side_effect=AssertionError("a second environment")))
+    assert [solve(TINY, solver="gurobi", method="milp").proved_by for _ in range(2)] == ["gurobi"] * 2
+
+
+@pytest.mark.parametrize("requested", ["auto", "gurobi"])
+def test_a_licence_that_is_lost_during_a_run_makes_auto_fall_back(requested, tmp_path, monkeypatch, caplog):
+    loop = Coordinator(replace(towers(1, seed=0), method="milp"), solver=requested)
+    assert loop.plan.proved_by == "gurobi"
+    (tmp_path / "gurobi.lic").write_text("not a licence\n")
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
+    backend("gurobi")._licence_of(os.getpid()).environment.dispose()
+    if requested == "gurobi":
+        with pytest.raises(UnavailableError, match="Gurobi"):
+            loop.add_tasks([Task("x", {"r1": 1})], 1)
+    else:
+        plans = [loop.add_tasks([Task(name, {"r1": 1})], 1).reallocation.plan for name in "xy"]
+        assert {(plan.solver, plan.proved_by) for plan in plans} == {(INSTALLED[-1], INSTALLED[-1])}
+        assert caplog.text.count("Using ") == 1
 
 
 def test_a_bad_licence_makes_auto_fall_back_and_gurobi_exit(tmp_path):

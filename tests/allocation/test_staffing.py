@@ -69,7 +69,9 @@ def test_a_crew_of_ten_from_forty_with_twenty_supervisors_is_solved_without_list
     duration = {name: 1.0 + number for number, name in enumerate(robots)} | dict.fromkeys(humans, 30.0)
     watching = {"supervision_quality": dict.fromkeys(humans, 0.5)}
     watching["supervision_workload"] = {name: 0.25 if name in humans[:12] else 0.75 for name in humans}
-    plan = solve(Problem(agents, [Task("lift", duration, crew=10, **watching)], min_quality=17), solver=solver)
+    plan = solve(
+        Problem(agents, [Task("lift", duration, crew=10, **watching)], min_quality=17), solver=solver, method="milp"
+    )
     (task,) = plan.tasks
     assert (plan.status, task.agents, len(task.supervisors)) == ("optimal", tuple(robots[:10]), 14)
     assert plan.cost == pytest.approx(10 / 30 - 10 - 12 * 0.25 + 2 * 0.25)

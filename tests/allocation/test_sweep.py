@@ -155,10 +155,10 @@ def test_twin_tasks_are_placed_in_one_order_only():
 
 
 @pytest.mark.parametrize(("seed", "cost"), [(1, -3.094615), (2, -5.504363)])
-def test_proves_problems_whose_orders_are_too_many_for_a_milp(solver, seed, cost):
+def test_proves_problems_whose_orders_are_too_many_for_a_milp(seed, cost):
     """The costs are those that CP-SAT proves on its own."""
-    plan = solve(mixed(20, 2, 1, seed), solver=solver)
-    assert (plan.status, plan.cost) == ("optimal", pytest.approx(cost, abs=1e-6))
+    plan = solve(mixed(20, 2, 1, seed))
+    assert (plan.proved_by, plan.cost) == ("dp", pytest.approx(cost, abs=1e-6))
 
 
 def test_whole_numbers_do_as_well_as_floats():

@@ -28,6 +28,8 @@ def swap_first_two_of_r1(summary):
         ("times", lambda s: s["tasks"][-1].update(end=s["tasks"][-1]["end"] + 1.1)),
         ("errors", lambda s: s["tasks"][0].update(error=s["tasks"][0]["error"] + 0.004)),
         ("errors", lambda s: s["tasks"][0].update(error=None)),
+        ("quality", lambda s: s["tasks"][0].update(quality=s["tasks"][0]["quality"] - 0.04)),
+        ("shortfalls", lambda s: s["shortfalls"].update({"9": 0.5})),
         ("reallocations", lambda s: s["reallocations"].append({"time": 1, "reason": "drift"})),
         ("reallocations", lambda s: s["reallocations"][0].update(time=0)),
     ],
@@ -36,9 +38,31 @@ def test_each_kind_of_difference_is_found(check, alter):
     baseline = read_summary(NOMINAL)
     run = deepcopy(baseline)
     run["tasks"][-1]["start"] += 0.9
-    assert not any(compare(baseline, run, Tolerances(1, 0.003)).values())
+    assert not any(compare(baseline, run, Tolerances(1, 0.003, 0.03)).values())
     alter(run)
-    assert compare(baseline, run, Tolerances(1, 0.003))[check]
+    assert compare(baseline, run, Tolerances(1, 0.003, 0.03))[check]
+
+
+def test_a_missed_minimum_is_found_against_a_baseline_that_does_not_list_them(tmp_path):
+    baseline = json.loads((NOMINAL / "summary.json").read_text())
+    for key in ("below_minimum", "min_quality"):
+        baseline.pop(key, None)
+    missed = {task["name"]: task["quality"] for task in baseline["tasks"] if task["quality"] < 0.8}
+    good = next(task["name"] for task in baseline["tasks"] if task["name"] not in missed)
+    summaries = {
+        "old": baseline,
+        "same": baseline | {"min_quality": 0.8, "below_minimum": missed},
+        "worse": baseline | {"min_quality": 0.8, "below_minimum": missed | {good: 0.79}},
+    }
+    outputs = {}
+    for name, summary in summaries.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "summary.json").write_text(json.dumps(summary))
+        outputs[name] = cosim("compare", tmp_path / "old", tmp_path / name)
+    assert [result.returncode for result in outputs.values()] == [0, 0, 1]
+    assert "below_minimum: not checked" in outputs["old"].stdout
+    assert "below_minimum: same" in outputs["same"].stdout
+    assert f"task {good} ended below the minimum now (0.79), and not in the baseline" in outputs["worse"].stdout
 
 
 def test_the_gate_fails_when_behaviour_changes(tmp_path):

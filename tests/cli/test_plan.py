@@ -8,15 +8,23 @@ from PIL import Image
 import cosim as package
 from tests.commands import cosim
 from tests.conftest import ROOT
+from tests.solvers import MILP
 
 PROBLEM = ROOT / "tests" / "data" / "problem.toml"
 
 
+@pytest.mark.parametrize("solver", MILP)
 def test_json_is_all_that_standard_output_gets(solver):
-    plan = json.loads(cosim("plan", PROBLEM, "--json", "--solver", solver).stdout)
+    plan = json.loads(cosim("plan", PROBLEM, "--json", "--solver", solver, "--method", "milp").stdout)
+    assert plan.pop("proved_by") == solver
     assert plan.keys() == {"format", "status", "solver", "cost", "bound", "makespan", "solve_seconds", "tasks"}
     assert (plan["status"], plan["solver"], plan["makespan"]) == ("optimal", solver, 101)
     assert plan["tasks"][1] == {"name": "right leg", "agents": ["r2"], "supervisors": ["h1"], "start": 0, "end": 38.5}
+
+
+def test_the_console_says_who_proved_the_plan():
+    assert "optimal, proved by highs" in cosim("plan", "--solver", "highs").stdout
+    assert "optimal, proved by cosim's" in cosim("plan", "--solver", "highs", "--method", "auto").stdout
 
 
 def test_the_table_lists_every_task_and_the_chart_is_drawn(tmp_path):

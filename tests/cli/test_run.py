@@ -1,3 +1,4 @@
+import html
 import json
 import signal
 
@@ -7,6 +8,7 @@ from cosim import load_problem
 from cosim.files.trace import read_trace
 from tests.commands import cosim, finish, start, wait_for
 from tests.scenes import BENCH
+from tests.solvers import MILP
 
 PROBLEM = "tests/data/problem.toml"
 
@@ -17,6 +19,7 @@ def summary(folder):
     return found
 
 
+@pytest.mark.parametrize("solver", MILP)
 def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
     for name in ("a", "b"):
         result = cosim("run", "--headless", "--seed", 2, "--solver", solver, "--out", name, cwd=tmp_path)
@@ -31,6 +34,20 @@ def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
     assert len(load_problem(tmp_path / "a" / "problem.json").tasks) == 14
     assert json.loads((tmp_path / "a" / "plan.json").read_text())["makespan"] == first["planned_makespan"]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
+    events = [json.loads(line) for line in (tmp_path / "a" / "events.jsonl").read_text().splitlines()]
+    provers = [event["plan"]["proved_by"] for event in events if event["kind"] == "reallocate"]
+    assert provers == [solver] * len(first["reallocations"]) != []
+    assert f"proved by {solver}" in result.stderr
+    assert (tmp_path / "a" / "report.html").read_text(encoding="utf-8").count(f"proved by {solver}") == 1 + len(provers)
+
+
+def test_a_missed_minimum_is_in_the_last_line_the_summary_and_the_head_of_the_report(tmp_path):
+    result = cosim("run", "tests/data/far_off.toml", "--headless", "--out", tmp_path)
+    message = "1 task ended below the minimum quality 0.8: 'block' (0.07)"
+    assert (result.returncode, result.stdout.splitlines()[-1]) == (0, message)
+    assert summary(tmp_path)["below_minimum"] == {"block": pytest.approx(1 - 0.14 / 0.15, abs=0.002)}
+    head = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<h2>")[0]
+    assert message in html.unescape(head)
 
 
 def test_a_run_records_every_tick_and_its_scene(tmp_path):
@@ -40,6 +57,7 @@ def test_a_run_records_every_tick_and_its_scene(tmp_path):
     assert len(trace["joints", "arm"]) == round(summary(folder)["sim_seconds"] / 0.05) + 1
     assert trace["pose", "mug"][-1, :3] == pytest.approx((0.7, 1.7, 0.74), abs=0.002)
     assert (folder / "input.jsonl").read_text().count('"grasp": true') == 2
+    assert summary(folder)["below_minimum"] == {}
     assert load_problem(folder / "scene.toml") == load_problem(BENCH)
 
 

@@ -67,11 +67,18 @@ def test_drift_moves_work_around_a_running_task():
 
 def test_a_plan_that_is_still_the_best_is_kept(solver):
     tasks = [Task(name, {"r1": 10}, group="g") for name in "abcdef"]
-    loop = Coordinator(Problem([R1], tasks), solver=solver, threshold=0)
+    loop = Coordinator(Problem([R1], tasks, method="milp"), solver=solver, threshold=0)
     first = loop.ready()[0].name
     loop.start(first, 0)
     change = loop.finish(first, 20).reallocation
     assert change.plan.tasks == change.before
+
+
+def test_a_review_lists_every_task_that_ended_below_the_minimum():
+    loop, review = after_first_task(chain(**SUPERVISABLE), quality=0.79)
+    assert review.below_minimum == {"a": 0.79}
+    loop.start("b", 10)
+    assert loop.finish("b", 20, quality=0.1 + 0.7).below_minimum == {"a": 0.79}
 
 
 def test_unreachable_quality_is_a_shortfall_and_the_work_goes_on(caplog):

@@ -109,7 +109,7 @@ def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(sol
     absent = {agent for agent in agents if random.random() < 0.15}
     options = {"smoothing": random.choice([0, 0.5]), "switching_cost": random.choice([0, 0.1])}
     try:
-        loop = Coordinator(replace(whole, tasks=by_age[:cut]), solver=solver, absent=absent, **options)
+        loop = Coordinator(replace(whole, tasks=by_age[:cut], method="milp"), solver=solver, absent=absent, **options)
     except InfeasibleError:
         assume(False)
     now, running, done, refused, events_left = 0.0, {}, {}, set(), 6
@@ -169,7 +169,7 @@ def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(sol
 def test_a_new_plan_keeps_the_old_order_where_that_costs_nothing(solver):
     tasks = [Task(name, {"h1": seconds}) for name, seconds in zip("abcde", (3, 9, 1, 7, 5), strict=True)]
     problem = Problem(TEAM, [*tasks, Task("x", {"r1": 1})])
-    loop = Coordinator(problem, solver=solver)
+    loop = Coordinator(replace(problem, method="milp"), solver=solver)
     loop._waiting.reverse()
     told = [task.name for task in loop._waiting if task.name != "x"]
     loop.leave("r1", 0)

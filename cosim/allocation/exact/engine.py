@@ -14,6 +14,7 @@ from cosim.allocation.exact.units import milp_units, ticks
 from cosim.allocation.frontier import Goal
 from cosim.allocation.instance import Draft
 from cosim.allocation.roles import Option
+from cosim.errors import UnavailableError
 
 _OBJECTIVE_UNITS = 1e5
 """Per unit of cost. It keeps the solvers' absolute tolerances below the trifle that breaks ties."""
@@ -43,6 +44,11 @@ class Engine:
         self._selection = selection
         self.name = selection.first
 
+    @property
+    def milp_solver(self) -> str:
+        """CP-SAT leaves the staffing relaxation to HiGHS."""
+        return "gurobi" if self.name == "gurobi" else "highs"
+
     def expect(self, collisions: int) -> None:
         """Leave Gurobi at once, if that is allowed, when the model is clearly beyond its licence."""
         if collisions > BUNDLED_LICENCE:
@@ -63,6 +69,13 @@ class Engine:
 
     def solve(self, goal: Goal, deadline: Deadline, effort: float) -> Outcome:
         """Search the whole model, unless it is too large for the effort or the licence."""
+        name = self.name
+        outcome = self._solve(goal, deadline, effort)
+        if name != self.name and outcome == Outcome():  # Gurobi was lost on the way
+            return self._solve(goal, deadline, effort)
+        return outcome
+
+    def _solve(self, goal: Goal, deadline: Deadline, effort: float) -> Outcome:
         instance = goal.instance
         if len(instance.roles) > _MOST_TASKS or (
             instance.collisions > BUNDLED_LICENCE and not self._takes_large_models()
@@ -102,8 +115,14 @@ class Engine:
 
     def _solve_milp(self, model: Assignment, goal: Goal, settings: Settings, deadline: Deadline) -> Solution:
         model.milp.minimise(scaled(model.score, _OBJECTIVE_UNITS))
-        solve = backend("gurobi" if self.name == "gurobi" else "highs").solve_milp
-        solution: Solution = solve(model.milp, replace(settings, gap=settings.gap * _OBJECTIVE_UNITS), deadline)
+        solve = backend(self.milp_solver).solve_milp
+        try:
+            solution: Solution = solve(model.milp, replace(settings, gap=settings.gap * _OBJECTIVE_UNITS), deadline)
+        except UnavailableError as error:
+            if self.name != "gurobi":
+                raise
+            self.name = self._selection.replace_gurobi(error)
+            return Solution()
         if solution.bound == math.inf and goal.includes_best:
             return Solution()  # it has a solution, so the solver's arithmetic has failed
         return replace(solution, bound=solution.bound / _OBJECTIVE_UNITS + model.fixed_cost)

@@ -1,8 +1,11 @@
 """Solve a `Milp` with Gurobi."""
 
 import math
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 
 from cosim.allocation.deadline import Deadline
 from cosim.allocation.exact.milp import Milp, Settings, Solution
@@ -11,10 +14,34 @@ from cosim.errors import UnavailableError
 try:
     from gurobipy import GRB, Env, GurobiError, LinExpr, Model
 except ImportError as error:
-    raise UnavailableError("Gurobi is not installed (pip install gurobipy)") from error
+    raise UnavailableError("Gurobi is not installed (pip install gurobipy; not for Windows on ARM)") from error
 
 _LICENCE_MISSING = 10009
 _LICENCE_TOO_SMALL = 10010
+
+
+class _Licence:
+    """One environment, since each takes a licence token or a job on a server. It is not thread-safe."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.environment: Env | None = None
+
+
+@cache
+def _licence_of(process: int) -> _Licence:
+    """A forked process cannot use its parent's."""
+    return _Licence()
+
+
+_licence_of(os.getpid())  # made now, so that two threads cannot each make one
+
+
+def require_licence() -> None:
+    """Raises `UnavailableError` if there is none."""
+    if _licence_of(os.getpid()).environment is None:
+        with _model():
+            pass
 
 
 def covers(size: int) -> bool:
@@ -77,10 +104,18 @@ def _optimise(model: Model, milp: Milp, settings: Settings, deadline: Deadline) 
 
 @contextmanager
 def _model() -> Iterator[Model]:
-    try:
-        # Set before the environment starts, or the licence banner lands on standard output.
-        with Env(params={"OutputFlag": 0}) as env, Model(env=env) as model:
-            yield model
-    except GurobiError as error:
-        cause = "the Gurobi licence is missing or expired" if error.errno == _LICENCE_MISSING else "Gurobi failed"
-        raise UnavailableError(f"{cause} ({error})") from error
+    licence = _licence_of(os.getpid())
+    with licence.lock:
+        try:
+            if licence.environment is None:
+                # Set before the environment starts, or the licence banner lands on standard output.
+                licence.environment = Env(params={"OutputFlag": 0})
+            with Model(env=licence.environment) as model:
+                yield model
+        except GurobiError as error:
+            if licence.environment is not None:  # it may have lost its token, so the next use asks for another
+                licence.environment.dispose()
+                licence.environment = None
+            is_missing = error.errno == _LICENCE_MISSING
+            cause = "the Gurobi licence is missing or expired" if is_missing else "Gurobi failed"
+            raise UnavailableError(f"{cause} ({error})") from error

@@ -22,21 +22,29 @@ class Selection:
 
     def __init__(self, requested: str) -> None:
         self._may_fall_back = requested == "auto"
-        self._told = False
+        self._told: set[str] = set()
         self.first = "gurobi" if self._may_fall_back else requested
         try:
             solver = backend(self.first)
             if self.first == "gurobi":
-                solver.covers(1)
+                solver.require_licence()
         except UnavailableError as error:
-            if not self._may_fall_back:
-                raise
-            self.first = self._fall_back(str(error))
+            self.replace_gurobi(error)
+
+    def replace_gurobi(self, error: UnavailableError) -> str:
+        """The solver to use from now on. Raises `error` if the solver was asked for by name."""
+        if not self._may_fall_back:
+            raise error
+        self.first = self._fall_back(str(error))
+        return self.first
 
     def for_large_models(self) -> str | None:
         """In place of Gurobi, the solver for a model beyond the bundled licence, if there is one."""
-        if self._has_full_licence:
-            return "gurobi"
+        try:
+            if self._has_full_licence:
+                return "gurobi"
+        except UnavailableError as error:
+            return self.replace_gurobi(error)
         cause = f"the Gurobi licence is too small for this model (over {BUNDLED_LICENCE} variables or constraints)"
         if self._may_fall_back:
             return self._fall_back(cause)
@@ -58,6 +66,6 @@ class Selection:
         return "cpsat"
 
     def _tell(self, message: str) -> None:
-        if not self._told:
-            self._told = True
+        if message not in self._told:
+            self._told.add(message)
             _log.warning("%s", message)

@@ -63,7 +63,7 @@ class Cores:
             one_way = part.mirrored() if self._backwards else part
             swept = sweep(one_way, frontier.prices, ceiling, width, self._deadline)
             self._spent += swept.effort
-            frontier.offer(None, swept.bound)
+            frontier.offer(None, swept.bound, "dp")
             if swept.finished:
                 return swept if swept.placed else None
             self._backwards = not self._backwards

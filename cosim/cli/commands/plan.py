@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from cosim.allocation.solvers import Solver
-from cosim.cli.options import AnyFile, SolverOption, TimeLimit
+from cosim.cli.options import AnyFile, MethodOption, SolverOption, TimeLimit
 
 
 def plan(
     file: AnyFile = None,
     solver: SolverOption = Solver.AUTO,
+    method: MethodOption = None,
     time_limit: TimeLimit = 60.0,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
@@ -24,4 +25,4 @@ def plan(
     """
     from cosim.cli.plan import print_plan
 
-    print_plan(file, solver.value, time_limit, json, csv, gantt, export)
+    print_plan(file, solver.value, method, time_limit, json, csv, gantt, export)

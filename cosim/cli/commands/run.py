@@ -28,6 +28,7 @@ def run(
     seed: o.Seed = 1,
     noise: Annotated[float, o.amount("Scales the scene's placement errors; 0 turns them off.")] = 1.0,
     solver: o.SolverOption = Solver.AUTO,
+    method: o.MethodOption = None,
     time_limit: o.TimeLimit = 10.0,
     threshold: o.Threshold = None,
     smoothing: o.Smoothing = 0.0,
@@ -44,7 +45,7 @@ def run(
 ) -> None:
     """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in."""
     loop = o.LoopOptions(seed, solver.value, time_limit, threshold, smoothing, switching_cost, change_interval, fatigue)
-    own_settings = scene or events or profile or allow_refusal or noise != 1 or loop != o.LoopOptions()
+    own_settings = scene or events or profile or method or allow_refusal or noise != 1 or loop != o.LoopOptions()
     if recorded and (own_settings or human != o.HumanInput.AUTO):
         raise InputError("--recorded brings its own scene, human, seed and settings; give none of them with it")
     size = o.video_size(video_size)
@@ -59,7 +60,7 @@ def run(
         planned, physics, operator = starting.prepare_rerun(recorded, out)
     else:
         seating, physics = starting.Seating(human.value, controls), PhysicsOptions(noise, allow_refusal)
-        planned, people = starting.prepare_run(scene, events, profile or [], seating, headless, loop, out)
+        planned, people = starting.prepare_run(scene, events, profile or [], method, seating, headless, loop, out)
     with ExitStack() as stack:
         if video:
             from cosim.cli.watching import filmed

@@ -8,6 +8,7 @@ def simulate(
     file: o.AnyFile = None,
     seed: o.Seed = 1,
     solver: o.SolverOption = Solver.AUTO,
+    method: o.MethodOption = None,
     time_limit: o.TimeLimit = 10.0,
     threshold: o.Threshold = None,
     smoothing: o.Smoothing = 0.0,
@@ -27,4 +28,4 @@ def simulate(
 
     loop = o.LoopOptions(seed, solver.value, time_limit, threshold, smoothing, switching_cost, change_interval, fatigue)
     sigma = Disturbances(duration_sigma, quality_sigma, workload_sigma)
-    run_without_physics(file, events, profile or [], loop, sigma, out)
+    run_without_physics(file, events, profile or [], method, loop, sigma, out)

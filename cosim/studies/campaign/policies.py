@@ -76,7 +76,7 @@ class _Dispatcher(Planner):
             timeline.append(left.pop(name).name, modes[name][index])
         found = timeline.schedule()
         figures = {"cost": found.cost, "bound": -math.inf, "makespan": found.makespan, "solve_seconds": 0.0}
-        return Plan(status="feasible", solver="greedy", tasks=found.tasks, **figures)
+        return Plan(status="feasible", solver="greedy", tasks=found.tasks, proved_by=None, **figures)
 
 
 def _staffings(problem: Problem, situation: Situation, task: Task) -> Iterator[Mode]:
