@@ -108,10 +108,12 @@ def make_session(cell, journal, plan=(), *, choice="gamepad", controls=None, win
     return session
 
 
-def play(cell, each_tick, problem=None, *, may_refuse=False, **options):
+def play(cell, each_tick, problem=None, *, may_refuse=False, choice="gamepad", **options):
     problem, journal = problem or derive_problem(cell), Journal(list(cell.hands))
     plan = Coordinator(problem, solver="highs").plan.tasks
-    session = make_session(cell, journal, plan, may_refuse=may_refuse, window=lambda status: Window("", status, None))
+    session = make_session(
+        cell, journal, plan, choice=choice, may_refuse=may_refuse, window=lambda status: Window("", status, None)
+    )
     sdl.pygame.event.post(sdl.pygame.event.Event(sdl.pygame.KEYDOWN, key=sdl.pygame.K_SPACE))  # which starts the run
     return run_in_mujoco(
         cell, problem=problem, journal=journal, operator=session, each_tick=each_tick, may_refuse=may_refuse, **options
@@ -145,9 +147,19 @@ class Player:
         if math.hypot(*way[:2]) > 0.003 or abs(way[3]) > 0.003:
             climb = self._cruise - here[2]
             way = np.array([0, 0, climb, 0]) if climb > 0.005 else np.array([*way[:2], 0, way[3]])
+        cos, sin = math.cos(heading := run._operator.view.heading), math.sin(heading)
+        way = np.array([cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], *way[2:]])
         x, y, z, turn = (_deflection(value) for value in (*(way[:3] / (0.1 * hand.human.speed)), way[3] / 0.1))
         triggers = {"lefttrigger": 2 * max(0, turn) - 1, "righttrigger": 2 * max(0, -turn) - 1}
         self._pad.push(leftx=x, lefty=-y, righty=-z, **triggers)
+
+
+def post(kind, **attributes):
+    sdl.pygame.event.post(sdl.pygame.event.Event(kind, **attributes))
+
+
+def drag(right, down, button=0):
+    post(sdl.pygame.MOUSEMOTION, rel=(right, down), buttons=[each == button for each in range(3)])
 
 
 def _deflection(share):

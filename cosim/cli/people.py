@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from cosim.cell.cell import Cell
 from cosim.cli.console import console
@@ -20,6 +21,9 @@ from cosim.operator.session import Session
 from cosim.operator.status import Status
 from cosim.studies.steering import Steering
 from cosim.worlds.protocol import Frame, World
+
+if TYPE_CHECKING:
+    from cosim.worlds.coppelia.world import CoppeliaWorld
 
 
 class People:
@@ -60,7 +64,8 @@ class People:
             # Planning runs in a thread, and by default it keeps the tick waiting 5 ms at every hand-over.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0002)
-            desk = Desk(self.seats, self._controls, self._keyboard, window)
+            remote = cast("CoppeliaWorld", world).window() if simulator.is_coppelia and not simulator.headless else None
+            desk = Desk(self.seats, self._controls, self._keyboard, window, remote)
             session = Session(cell, desk, status, speed=self._speed, may_refuse=may_refuse)
             steering.journal.listen(status.feed)
             steering.journal.on_cue(lambda _, cue: session.announce(cue))

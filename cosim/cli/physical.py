@@ -65,7 +65,9 @@ def run_physical(
                 settings = {"loop": asdict(run.options), "physics": asdict(options)}
                 inputs = InputWriter(folder, operator.live, settings)
                 physical.after_tick.append(lambda: trace.append(world.state))
-                physical.after_tick.append(lambda: inputs.append(physical.floor.effectors.inputs, physical.thinking))
+                physical.after_tick.append(
+                    lambda: inputs.append(physical.floor.effectors.inputs, physical.thinking, operator.live)
+                )
                 if first_picture:
                     physical.after_tick.append(_photographer(folder, world, physical, first_picture))
                 physical.run()

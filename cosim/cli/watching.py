@@ -19,6 +19,7 @@ from cosim.operator import sdl
 from cosim.operator.cues import cue
 from cosim.operator.replayer import Replayer
 from cosim.operator.screen.window import VIEW_SIZE, Window
+from cosim.operator.view import View
 from cosim.reports.encoder import find_ffmpeg
 from cosim.reports.playback import Playback
 from cosim.reports.video import Film, make_video
@@ -91,7 +92,8 @@ def watch_run(folder: Path, simulator: Simulator) -> None:
 
 
 def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], None]) -> None:
-    replayer = Replayer(Window(playback.cell.scene.name, playback.status(0), viewer), playback.duration)
+    window = Window(playback.cell.scene.name, playback.status(0), viewer)
+    replayer = Replayer(window, playback.duration, View(playback.cell) if viewer else None)
     last = time.perf_counter()
     while replayer.advance((now := time.perf_counter()) - last):
         last = now

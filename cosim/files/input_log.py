@@ -18,17 +18,20 @@ class InputWriter:
 
     def __init__(self, folder: Path, live: Collection[str], settings: Mapping[str, Any]) -> None:
         self._path = folder / INPUT
+        self._first = set(live)
         self._tick = 0
         self._last = Moment({}, 0)
         append_line(self._path, {"format": 1, "live": list(live), "settings": dict(settings)})
 
-    def append(self, hands: Mapping[str, HandCommand], thinking: int) -> None:
+    def append(self, hands: Mapping[str, HandCommand], thinking: int, live: Collection[str] = ()) -> None:
         self._tick += 1
-        moment = Moment({name: command for name, command in hands.items() if command != HandCommand()}, thinking)
+        active = {name: command for name, command in hands.items() if command != HandCommand()}
+        moment = Moment(active, thinking, tuple(name for name in live if name not in self._first))
         if moment != self._last:
             self._last = moment
             told = {name: {k: v for k, v in asdict(command).items() if v} for name, command in moment.hands.items()}
-            append_line(self._path, {"tick": self._tick, "hands": told} | ({"thinking": thinking} if thinking else {}))
+            optional = {key: value for key, value in (("thinking", thinking), ("joined", moment.joined)) if value}
+            append_line(self._path, {"tick": self._tick, "hands": told} | optional)
 
 
 def read_input(folder: Path) -> tuple[Recorded, dict[str, Any]]:
@@ -39,12 +42,13 @@ def read_input(folder: Path) -> tuple[Recorded, dict[str, Any]]:
             line["tick"]: Moment(
                 {n: HandCommand(**told | {"velocity": tuple(told["velocity"])}) for n, told in line["hands"].items()},
                 line.get("thinking", 0),
+                tuple(line.get("joined", ())),
             )
             for line in lines
         }
         live, settings = header["live"], header["settings"]
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{folder / INPUT}: is no record of input ({error!r})") from None
-    if not live:
+    if not live and not any(moment.joined for moment in moments.values()):
         raise InputError(f"{folder}: its humans were scripted, so there is no session to feed; its seed repeats it")
     return Recorded(live, moments), settings

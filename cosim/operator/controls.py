@@ -1,6 +1,6 @@
 """Which stick, button or key does what, as a controls file describes it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,10 +15,13 @@ BUTTONS = (
 """Both in the order in which SDL numbers them."""
 
 PAD_CONTROLS = (*(axis + way for axis in AXES[:4] for way in "+-"), *AXES[4:], *BUTTONS)
-PRESSES = ("grasp", "accept", "refuse", "pause", "faster", "slower")
+PRESSES = ("grasp", "accept", "refuse", "pause", "faster", "slower", "follow", "reset_view")
+_VIEW_ACTIONS = ("look", "follow", "reset_view")
 
 
 class Bindings(Record):
+    spares: ClassVar[tuple[str, ...]]
+
     right: Name
     left: Name
     forward: Name
@@ -34,17 +37,34 @@ class Bindings(Record):
     pause: Name
     faster: Name
     slower: Name
+    look: Name
+    follow: Name
+    reset_view: Name
+
+    def in_force(self) -> dict[str, str]:
+        """The control of each action. An action of the view gives its default up to any other, for a spare."""
+        bound = self._claims()
+        defaults = {action: getattr(self, action) for action in _VIEW_ACTIONS if action not in bound}
+        bound |= {action: control for action, control in defaults.items() if control not in bound.values()}
+        free = [control for control in self.spares if control not in bound.values()]
+        return bound | dict(zip([action for action in defaults if action not in bound], free, strict=False))
+
+    def _claims(self) -> dict[str, str]:
+        yielding = {*_VIEW_ACTIONS} - self.model_fields_set
+        return {action: control.lower() for action, control in self if action not in yielding}
 
     @model_validator(mode="after")
     def _binds_each_control_once(self) -> Self:
         used: dict[str, str] = {}
-        for action, control in self:
-            if (other := used.setdefault(control.lower(), action)) != action:
-                raise ValueError(f"'{control}' is bound to both {other} and {action}")
+        for action, control in self._claims().items():
+            if (other := used.setdefault(control, action)) != action:
+                raise ValueError(f"'{getattr(self, action)}' is bound to both {other} and {action}")
         return self
 
 
 class PadBindings(Bindings):
+    spares = ("leftstick", "rightstick", "dpleft", "dpright", "a", "y", "leftshoulder", "back", "dpup", "dpdown")
+
     right: Name = "leftx+"
     left: Name = "leftx-"
     forward: Name = "lefty-"
@@ -60,6 +80,9 @@ class PadBindings(Bindings):
     pause: Name = "start"
     faster: Name = "dpup"
     slower: Name = "dpdown"
+    look: Name = "rightshoulder"
+    follow: Name = "x"
+    reset_view: Name = "b"
 
     @model_validator(mode="after")
     def _names_real_controls(self) -> Self:
@@ -71,6 +94,8 @@ class PadBindings(Bindings):
 
 
 class KeyBindings(Bindings):
+    spares = tuple("1234567890")
+
     right: Name = "d"
     left: Name = "a"
     forward: Name = "w"
@@ -86,6 +111,9 @@ class KeyBindings(Bindings):
     pause: Name = "p"
     faster: Name = "."
     slower: Name = ","
+    look: Name = "tab"
+    follow: Name = "f"
+    reset_view: Name = "v"
 
 
 class Controls(Record):

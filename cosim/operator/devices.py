@@ -1,5 +1,6 @@
 """Gamepads and the keyboard, read as the same actions."""
 
+import time
 from abc import ABC, abstractmethod
 
 from cosim.errors import InputError
@@ -11,15 +12,19 @@ class Device(ABC):
     kind: str
 
     def __init__(self, bindings: Bindings) -> None:
-        self.bindings = {action: control.lower() for action, control in bindings}
+        self.bindings = bindings.in_force()
 
     @abstractmethod
     def handle(self, event: pygame.event.Event) -> str | None:
         """The action that the event presses, if it is this device's."""
 
     @abstractmethod
-    def levels(self) -> dict[str, float]:
+    def held(self) -> dict[str, float]:
         """How far, from 0 to 1, each action that is held is held."""
+
+    def levels(self) -> dict[str, float]:
+        """The same, for the next tick."""
+        return self.held()
 
 
 class Keyboard(Device):
@@ -46,6 +51,9 @@ class Keyboard(Device):
         self._tapped.add(action)  # so that a tap shorter than a tick still moves the hand
         return action if action in PRESSES else None
 
+    def held(self) -> dict[str, float]:
+        return dict.fromkeys(self._down, 1.0)
+
     def levels(self) -> dict[str, float]:
         held, self._tapped = self._down | self._tapped, set()
         return dict.fromkeys(held, 1.0)
@@ -67,8 +75,8 @@ class Gamepad(Device):
         return self._pad is not None
 
     def plug(self, index: int) -> None:
-        self._pad = controller.Controller(index)
-        self._joystick = self._pad.as_joystick()
+        pad = controller.Controller(index)
+        self._pad, self._joystick = pad, pad.as_joystick()
         self.instance = self._joystick.get_instance_id()
         self.name = self._joystick.get_name()
         # An axis counts only once it has been seen at rest: untouched triggers can read half way.
@@ -84,10 +92,10 @@ class Gamepad(Device):
         if event.type == pygame.CONTROLLERDEVICEREMOVED:
             self._pad = None
         elif event.type == pygame.CONTROLLERBUTTONDOWN and event.button < len(BUTTONS):
-            return next((action for action in PRESSES if self.bindings[action] == BUTTONS[event.button]), None)
+            return next((action for action in PRESSES if self.bindings.get(action) == BUTTONS[event.button]), None)
         return None
 
-    def levels(self) -> dict[str, float]:
+    def held(self) -> dict[str, float]:
         pad = self._pad
         return {a: self._level(pad, control) for a, control in self.bindings.items() if a not in PRESSES} if pad else {}
 
@@ -103,5 +111,14 @@ class Gamepad(Device):
         return min(1.0, pushed / (1 - self._dead_zone)) ** 2 if pushed > 0 and axis in self._rested else 0.0
 
 
+def wait_for_pad(seconds: float) -> list[int]:
+    """The pads, as soon as there is one."""
+    deadline = time.monotonic() + seconds
+    while not (pads := pad_indices()) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return pads
+
+
 def pad_indices() -> list[int]:
+    pygame.event.pump()  # SDL notices new pads only here, and on macOS even those that were there from the start
     return [index for index in range(controller.get_count()) if controller.is_controller(index)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from cosim.operator.controls import Controls
@@ -11,8 +11,10 @@ from cosim.operator.protocol import Glimpse
 from cosim.operator.screen.paint import CUE_COLOURS
 from cosim.operator.screen.panel import Panel, Player, control_names, legend
 from cosim.operator.screen.window import Banner, Window
-from cosim.operator.seats import Seat
+from cosim.operator.seats import Seats
 from cosim.operator.status import Status
+from cosim.operator.view import View
+from cosim.worlds.protocol import SimulatorWindow
 
 Phase = Literal["waiting to start", "running", "paused", "unplugged", "planning", "plan changed"]
 
@@ -21,30 +23,33 @@ Phase = Literal["waiting to start", "running", "paused", "unplugged", "planning"
 class Desk:
     """What the people have in front of them."""
 
-    seats: Mapping[str, Seat]
+    seats: Seats
     controls: Controls
     keyboard: Keyboard | None
     window: Window | None
+    simulator_window: SimulatorWindow | None = None
 
 
 class Presenter:
-    def __init__(self, desk: Desk, status: Status, heading: float, may_refuse: bool) -> None:
-        self._desk, self._status, self._heading, self._may_refuse = desk, status, heading, may_refuse
+    def __init__(self, desk: Desk, status: Status, view: View, may_refuse: bool) -> None:
+        self._desk, self._status, self._view, self._may_refuse = desk, status, view, may_refuse
 
     def draw(self, look: Callable[[], Glimpse], phase: Phase, speed: str) -> None:
         if self._desk.window is None:
             return
         glimpse = look()
-        players = {name: self._player(name, glimpse) for name in self._desk.seats}
-        onlookers = _keys(self._desk.keyboard, ("pause", "faster", "slower"))
+        players = {name: self._player(name, glimpse) for name in self._desk.seats if name in glimpse.holding}
+        onlookers = _keys(self._desk.keyboard, ("pause", "faster", "slower", "look", "follow", "reset_view"))
         keys = next((player.keys for player in players.values()), onlookers)
-        panel = Panel(speed, legend(keys), players)
-        self._desk.window.draw(self._status, glimpse.time, glimpse.frame, panel, self._banner(phase, keys))
+        speed = "following, " * self._view.is_following + speed
+        panel = Panel(speed, legend(keys), players, self._desk.seats.keys() - players.keys())
+        frame = replace(glimpse.frame, camera=self._view.pose)
+        self._desk.window.draw(self._status, glimpse.time, frame, panel, self._banner(phase, keys))
 
     def _player(self, name: str, glimpse: Glimpse) -> Player:
         seat, way = self._desk.seats[name], glimpse.way_to_go[name]
         device = seat.devices[0] if seat.pad and seat.pad.is_plugged else seat.devices[-1]
-        cos, sin = math.cos(self._heading), math.sin(self._heading)
+        cos, sin = math.cos(self._view.heading), math.sin(self._view.heading)
         seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
         actions = [action for action in device.bindings if self._may_refuse or action != "refuse"]
         return Player(glimpse.holding[name], seen, _keys(device, actions))
@@ -75,4 +80,6 @@ class Presenter:
 
 
 def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
-    return control_names(device.kind, {action: device.bindings[action] for action in actions}) if device else {}
+    if device is None:
+        return {}
+    return control_names(device.kind, {a: device.bindings[a] for a in actions if a in device.bindings})

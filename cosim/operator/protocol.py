@@ -23,7 +23,7 @@ class Glimpse:
 class Operator(Protocol):
     @property
     def live(self) -> Collection[str]:
-        """The humans whose hands it steers. The others are scripted."""
+        """The humans whose hands it steers. The others are scripted. More may join, and none leave."""
 
     def commands(self, glimpse: Callable[[], Glimpse]) -> Mapping[str, HandCommand]:
         """For the next tick. It returns when that tick is due."""

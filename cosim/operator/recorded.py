@@ -15,17 +15,23 @@ class Moment:
     hands: Mapping[str, HandCommand]
     thinking: int
     """The number of the slow work that was under way, or 0."""
+    joined: tuple[str, ...] = ()
+    """The humans who have got a pad since the start."""
 
 
 class Recorded:
     """An `Operator`. Each of `moments`, by tick from 1, holds until the next."""
 
     def __init__(self, live: Collection[str], moments: Mapping[int, Moment]) -> None:
-        self.live = live
+        self._first = live
         self._moments = moments
         self._last_tick = max(moments, default=0)
         self._tick = 0
         self._now = Moment({}, 0)
+
+    @property
+    def live(self) -> Collection[str]:
+        return [*self._first, *self._now.joined]
 
     def commands(self, glimpse: Callable[[], Glimpse]) -> Mapping[str, HandCommand]:
         self._now, self._tick = self._next(), self._tick + 1

@@ -1,5 +1,7 @@
 """The controls of a replay's window."""
 
+from dataclasses import replace
+
 from cosim.operator.screen.paint import CUE_COLOURS
 from cosim.operator.screen.panel import Panel
 from cosim.operator.screen.window import Window
@@ -7,15 +9,18 @@ from cosim.operator.sdl import pygame
 from cosim.operator.session import SPEEDS
 from cosim.operator.sounds import Speaker
 from cosim.operator.status import Status
+from cosim.operator.view import View
 from cosim.worlds.protocol import Frame
 
 _JUMP = 10.0
 _LINGER = 10.0
 _LEGEND = {"Pause": "Space", f"Jump {_JUMP:g} s": "←  →", "Speed": "↓  ↑", "Close": "Esc"}
+_VIEW_LEGEND = {"Orbit, zoom": "mouse", "Reset view": "V"}
 
 
 class Replayer:
-    def __init__(self, window: Window, duration: float) -> None:
+    def __init__(self, window: Window, duration: float, view: View | None = None) -> None:
+        self._view = view
         self.time = 0.0
         self._window, self._duration = window, duration
         self._speaker = Speaker()
@@ -29,6 +34,10 @@ class Replayer:
             key = event.key if event.type == pygame.KEYDOWN else None
             if event.type == pygame.QUIT or key == pygame.K_ESCAPE:
                 return False
+            if self._view:
+                self._view.handle(event)
+                if key == pygame.K_v:
+                    self._view.reset()
             self._paused ^= key == pygame.K_SPACE
             self._speed = min(len(SPEEDS) - 1, max(0, self._speed + (key == pygame.K_UP) - (key == pygame.K_DOWN)))
             if jump := (key == pygame.K_RIGHT) - (key == pygame.K_LEFT):
@@ -45,4 +54,7 @@ class Replayer:
         self._heard_until = self.time
         title = "Paused" if self._paused else status.ended["status"].title() if status.ended else None
         banner = (title, list[str](), CUE_COLOURS["notice"]) if title else None
-        self._window.draw(status, self.time, frame, Panel(f"replay, {SPEEDS[self._speed]}x", _LEGEND), banner)
+        panel = Panel(f"replay, {SPEEDS[self._speed]}x", _LEGEND | _VIEW_LEGEND if self._view else _LEGEND)
+        self._window.draw(
+            status, self.time, replace(frame, camera=self._view.pose) if self._view else frame, panel, banner
+        )

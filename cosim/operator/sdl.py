@@ -6,6 +6,8 @@ import sys
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 # Or the pad goes dead whenever CoppeliaSim's window has the focus.
 os.environ.setdefault("SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS", "1")
+# Or, on Windows with no window, only the triggers of an Xbox pad work and no new pad is noticed.
+os.environ.setdefault("SDL_JOYSTICK_THREAD", "1")
 # Or SDL swallows SIGTERM.
 os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
 

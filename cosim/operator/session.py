@@ -11,14 +11,15 @@ from typing import Any
 from cosim.cell.blueprint import TICK
 from cosim.cell.cell import Cell
 from cosim.cell.hand import HandCommand
-from cosim.operator import seats as seating
 from cosim.operator.cues import Cue
 from cosim.operator.presenter import Desk, Phase, Presenter
 from cosim.operator.protocol import Glimpse
 from cosim.operator.sdl import pygame
-from cosim.operator.seats import Seat
+from cosim.operator.seats import Seat, describe_seats
 from cosim.operator.sounds import Speaker
 from cosim.operator.status import Status
+from cosim.operator.view import View
+from cosim.operator.viewing import Viewing
 
 SPEEDS = (1, 2, 4, 8, 16)
 
@@ -30,6 +31,8 @@ _BANNER_SECONDS = 7.0
 _THINKING_SECONDS = 0.5
 _PREVIEW_SECONDS = 3.0
 _RESULT_SECONDS = 15.0
+# A joystick whose layout SDL learns only after its arrival is never announced as a controller.
+_PAD_EVENTS = (pygame.JOYDEVICEADDED, pygame.CONTROLLERDEVICEADDED, pygame.CONTROLLERDEVICEREMOVED)
 
 _log = logging.getLogger(__name__)
 
@@ -40,12 +43,12 @@ class Session:
     def __init__(
         self, cell: Cell, desk: Desk, status: Status, *, speed: int = 1, may_refuse: bool = False, pace: float = 1.0
     ) -> None:
-        self.live = tuple(desk.seats)
         self._paused = False
         self._cell, self._desk, self._status = cell, desk, status
         self._speed, self._pace = speed, pace
-        self._heading = seating.heading(cell.blueprint)
-        self._presenter = Presenter(desk, status, self._heading, may_refuse)
+        self._viewing = Viewing(cell, status, desk.simulator_window)
+        self._presenter = Presenter(desk, status, self.view, may_refuse)
+        self._onlooker: dict[str | None, Seat] = {None: Seat([desk.keyboard])} if desk.keyboard else {}
         self._speaker = Speaker()
         self._unplugged: set[str] = set()
         self._started = desk.window is None
@@ -53,6 +56,14 @@ class Session:
         self._opened = self._due = self._drawn = time.perf_counter()
         self._thinking_since = self._changed_at = math.inf
         self._glimpse: Callable[[], Glimpse] | None = None
+
+    @property
+    def live(self) -> tuple[str, ...]:
+        return tuple(self._desk.seats)
+
+    @property
+    def view(self) -> View:
+        return self._viewing.view
 
     def announce(self, cue: Cue) -> None:
         self._speaker.play(cue.kind)
@@ -73,6 +84,7 @@ class Session:
     def commands(self, glimpse: Callable[[], Glimpse]) -> Mapping[str, HandCommand]:
         self._glimpse = glimpse
         self._pump()
+        self._move_view()
         if time.perf_counter() - self._drawn > _LONGEST_GAP:
             self._draw()
         while self._paused or self._unplugged or time.perf_counter() < self._due:
@@ -80,7 +92,7 @@ class Session:
         self._pump()  # last of all, so that the freshest input goes into the tick
         fine = self._desk.controls.fine_speed
         commands = {
-            name: seat.command(self._cell.hands[name].human.speed, self._heading, fine)
+            name: seat.command(self._cell.hands[name].human.speed, self.view.heading, fine)
             for name, seat in self._desk.seats.items()
         }
         self._hands_busy = any(any(commands[name].velocity) or name in self._status.duties for name in self.live)
@@ -101,8 +113,9 @@ class Session:
         """Keep window and devices alive for a moment in which the world stands still."""
         self._pump()
         now = time.perf_counter()
-        waiting = self._paused or self._unplugged or not self._started or self._status.ended or now > self._due + TICK
+        waiting = self._stands_still or now > self._due + TICK
         if now - self._drawn >= _FRAME_SECONDS and (waiting or self._due - now > 0.008):
+            self._move_view()
             self._draw()
         else:
             time.sleep(0.005 if waiting else min(0.005, max(0.0, self._due - now)))
@@ -118,36 +131,54 @@ class Session:
     def _current_speed(self) -> int:
         return 1 if self._hands_busy else self._speed
 
+    @property
+    def _stands_still(self) -> bool:
+        return bool(self._paused or self._unplugged or not self._started or self._status.ended)
+
     def _pump(self) -> None:
-        desk = self._desk
+        pads_changed = False
         for event in pygame.event.get():
             if event.type == pygame.QUIT or (event.type == pygame.KEYDOWN and event.key == pygame.K_ESCAPE):
                 self._dismissed = True
                 if not self._status.ended:
                     raise KeyboardInterrupt
-            if event.type == pygame.CONTROLLERDEVICEADDED:
-                self._replug(event.device_index)
-            if not desk.seats and desk.keyboard:
-                self._press(None, desk.keyboard.handle(event))
-            for name, seat in desk.seats.items():
+            pads_changed |= event.type in _PAD_EVENTS
+            self._viewing.view.handle(event)
+            for name, seat in self._everyone.items():
                 had_pad = seat.pad is not None and seat.pad.is_plugged
                 for device in seat.devices:
-                    self._press(seat, device.handle(event))
-                if had_pad and seat.pad and not seat.pad.is_plugged:
+                    self._press(name, device.handle(event))
+                if name and had_pad and seat.pad and not seat.pad.is_plugged:
                     self._unplugged.add(name)
                     _log.warning("The gamepad of %s is unplugged; the run is paused until it is back.", name)
+        if pads_changed:
+            self._deal_pads()
 
-    def _replug(self, index: int) -> None:
-        pads = {name: seat.pad for name, seat in self._desk.seats.items() if seat.pad}
-        instance = pygame.joystick.Joystick(index).get_instance_id()
-        empty = [name for name, pad in pads.items() if not pad.is_plugged]
-        if empty and all(pad.instance != instance for pad in pads.values()):
-            pads[empty[0]].plug(index)
-            self._unplugged.discard(empty[0])
-            _log.warning("The gamepad of %s is back.", empty[0])
+    @property
+    def _everyone(self) -> dict[str | None, Seat]:
+        """With nobody playing, the keyboard is that of an onlooker, who has no name."""
+        return dict(self._desk.seats.items()) or self._onlooker
 
-    def _press(self, seat: Seat | None, action: str | None) -> None:
-        if action in ("faster", "slower"):
+    def _deal_pads(self) -> None:
+        seats = self._desk.seats
+        known = {name for name, seat in seats.items() if seat.pad}
+        playing = set(seats)
+        for name in seats.deal_pads():
+            self._unplugged.discard(name)
+            if name in known:
+                _log.warning("The gamepad of %s is back.", name)
+            else:
+                later = self._started and name not in playing
+                _log.warning("%s%s.", describe_seats([name], seats), " from their next task" * later)
+
+    def _move_view(self) -> None:
+        if self._glimpse and (self._desk.window or self._desk.simulator_window):
+            self._viewing.update(self._everyone.values(), self._glimpse, is_ticking=not self._stands_still)
+
+    def _press(self, name: str | None, action: str | None) -> None:
+        if action in ("follow", "reset_view"):
+            self._viewing.press(action, name)
+        elif action in ("faster", "slower"):
             step = SPEEDS.index(self._speed) + (1 if action == "faster" else -1)
             self._speed = SPEEDS[min(len(SPEEDS) - 1, max(0, step))]
         elif action and self._status.ended:
@@ -157,8 +188,8 @@ class Session:
         elif action == "pause":
             self._paused = not (self._paused or self._unplugged)
             self._unplugged.clear()  # someone who has lost their pad may go on with the keyboard
-        elif action and seat and not (self._paused or self._unplugged):
-            seat.pressed.add(action)
+        elif action and name and not (self._paused or self._unplugged):
+            self._desk.seats[name].pressed.add(action)
 
     def _draw(self) -> None:
         now = self._drawn = time.perf_counter()

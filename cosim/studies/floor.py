@@ -26,7 +26,9 @@ class Floor:
         self.cell = cell
         self.effectors = Effectors(cell, world.state)
         self.traffic = Traffic(cell)
-        self.people = {name: Person(name, self.effectors, partial(self._tell, name)) for name in live}
+        self.people: dict[str, Person] = {}
+        for name in live:
+            self.hand_over(name)
         self.standing: dict[str, Array] = {}
         """The finished parts, each where it was measured."""
         self.undelivered = set(cell.late)
@@ -52,6 +54,10 @@ class Floor:
     @property
     def is_still(self) -> bool:
         return not self.traffic.moves and not self.effectors.holds and not any(p.part for p in self.people.values())
+
+    def hand_over(self, human: str) -> None:
+        """From now on their hand is steered from outside."""
+        self.people[human] = Person(human, self.effectors, partial(self._tell, human))
 
     def frame(self) -> Frame:
         state = self.effectors.state

@@ -66,6 +66,8 @@ class PhysicalRun:
     def _act(self) -> bool:
         while change := self._steering.timetable.pop_due(self.floor.time) or self._refusal():
             self._apply(change)
+        if self._hand_over():
+            self._dispatch()
         self._advance_jobs()
         return not self._steering.is_over()
 
@@ -88,7 +90,18 @@ class PhysicalRun:
             self._tick()
         self._require_standing()
 
+    def _hand_over(self) -> bool:
+        """Give a scripted human's hand to the person who has come for it, once it is between two tasks."""
+        before = len(self.floor.people)
+        for human in [name for name in self._operator.live if name not in self.floor.people]:
+            theirs = [job for job in self._jobs.values() if human in job.task.involved]
+            if not any(job.started for job in theirs) and not any(human in m.agents for m in self.floor.traffic.moves):
+                self._jobs = {name: job for name, job in self._jobs.items() if job not in theirs}
+                self.floor.hand_over(human)
+        return len(self.floor.people) > before
+
     def _dispatch(self) -> None:
+        self._hand_over()
         ready = self._steering.coordinator.ready()
         # A job that is still waiting for a clear path has not started, and a new plan may have replaced it.
         self._jobs = {name: job for name, job in self._jobs.items() if job.started or job.task in ready}

@@ -49,10 +49,22 @@ class Frame:
     parts: Mapping[str, Array]
     hidden_ghosts: Set[str] = frozenset()
     marks: Marks = field(default_factory=dict)
+    camera: Array | None = None
+    """A pose in place of that of the scene's camera."""
+
+
+class SimulatorWindow(Protocol):
+    """The camera of a simulator's own window. Its poses are like that of a blueprint's camera."""
+
+    def dragged_camera(self) -> Array | None:
+        """Its pose, if the user has moved it there since the last call."""
+
+    def aim(self, pose: Array, *, redraw: bool) -> None:
+        """`redraw` is for when no tick is coming that would show it."""
 
 
 class Viewer(Protocol):
-    """Takes pictures of one size from the scene's camera, and simulates nothing."""
+    """Takes pictures of one size, and simulates nothing."""
 
     def picture(self, frame: Frame) -> Picture: ...
 

@@ -114,7 +114,8 @@ def test_the_keyboard_does_what_the_pad_does(sdl_running):
     assert (command.grasp, command.accept, command.refuse, read().velocity[0]) == (True, True, True, 0)
 
 
-def test_each_human_takes_a_pad_or_the_keyboard_or_is_scripted(sdl_running):
+def test_each_human_takes_a_pad_or_the_keyboard_or_is_scripted(sdl_running, monkeypatch):
+    monkeypatch.setattr("cosim.operator.seats.PAD_PATIENCE", 0.05)
     humans, keyboard = ["a", "b", "c"], Keyboard(Controls())
 
     def seated(choice, keyboard):

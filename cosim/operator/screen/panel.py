@@ -1,7 +1,7 @@
 """The side panel: what to do now and next, and the controls."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cosim.operator.screen.paint import CARD, CUE_COLOURS, LINE, QUIET, TEXT, Colour, lettering
@@ -11,6 +11,7 @@ from cosim.operator.status import Bar, Status
 
 _PAD_NAMES = {
     **{"leftshoulder": "LB", "rightshoulder": "RB", "lefttrigger": "LT", "righttrigger": "RT"},
+    **{"leftstick": "L3", "rightstick": "R3"},
     **{"dpup": "D-pad ↑", "dpdown": "D-pad ↓", "dpleft": "D-pad ←", "dpright": "D-pad →"},
     **{f"{side}{axis}": f"{side} stick" for side in ("left", "right") for axis in ("x+", "x-", "y+", "y-")},
 }
@@ -25,7 +26,9 @@ _LEGEND = {
     "Refuse": ("refuse",),
     "Pause": ("pause",),
     "Skip waiting": ("slower", "faster"),
+    "Follow, reset view": ("follow", "reset_view"),
 }
+_ROW = 19
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Panel:
     speed: str
     legend: Mapping[str, str]
     players: Mapping[str, Player] = field(default_factory=dict)
+    joining: Collection[str] = ()
+    """The humans who have a pad, and are scripted until their next task."""
 
 
 def control_names(kind: str, bindings: Mapping[str, str]) -> dict[str, str]:
@@ -52,13 +57,16 @@ def control_names(kind: str, bindings: Mapping[str, str]) -> dict[str, str]:
 def legend(keys: Mapping[str, str]) -> dict[str, str]:
     """The rows for the actions that `keys` has."""
     rows = {label: actions for label, actions in _LEGEND.items() if keys.keys() >= {*actions}}
-    return {label: "  ".join(dict.fromkeys(keys[action] for action in actions)) for label, actions in rows.items()}
+    named = {label: "  ".join(dict.fromkeys(keys[action] for action in actions)) for label, actions in rows.items()}
+    if "look" in keys:
+        named["Orbit, zoom"] = f"{keys['look']} + move, or mouse"
+    return named
 
 
 def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: float, panel: Panel) -> None:
     surface.fill(CARD, area)
     left, right, y = area.left + 16, area.right - 16, area.top + 12
-    bottom = area.bottom - 21 * len(panel.legend) - 20
+    bottom = area.bottom - _ROW * len(panel.legend) - 20
 
     def write(text: str, size: int, colour: Colour = TEXT, *, bold: bool = False, gap: int = 4) -> None:
         nonlocal y
@@ -74,7 +82,8 @@ def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: 
         agenda = status.agenda(human, now)
         current = agenda.pop(0) if agenda and agenda[0].state == "running" else None
         player = panel.players.get(human)
-        write(f"{human.upper()}, NOW" + ("" if player else " (scripted)" * bool(panel.players)), 12, QUIET, bold=True)
+        scripted = " (yours from the next task)" if human in panel.joining else " (scripted)" * bool(panel.players)
+        write(f"{human.upper()}, NOW" + ("" if player else scripted), 12, QUIET, bold=True)
         colour = QUIET if current is None else CUE_COLOURS["do" if human in current.agents else "supervise"]
         write(_role(human, current) if current else "Away" if human in status.away else "Wait", 21, colour, bold=True)
         if player and current:
@@ -93,9 +102,9 @@ def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: 
 
     pygame.draw.line(surface, LINE, (left, bottom + 4), (right, bottom + 4))
     for row, (label, keys) in enumerate(panel.legend.items()):
-        surface.blit(lettering(label, 14, QUIET), (left, bottom + 12 + 21 * row))
+        surface.blit(lettering(label, 14, QUIET), (left, bottom + 12 + _ROW * row))
         image = lettering(keys, 14, bold=True)
-        surface.blit(image, image.get_rect(topright=(right, bottom + 12 + 21 * row)))
+        surface.blit(image, image.get_rect(topright=(right, bottom + 12 + _ROW * row)))
 
 
 def _role(human: str, bar: Bar) -> str:

@@ -1,33 +1,34 @@
 """Pictures of a MuJoCo world, with or without a display."""
 
-import ctypes.util
-import os
-import sys
 import time
-import warnings
-from importlib import import_module
-from typing import Any
 
 import mujoco
 import numpy as np
 
 from cosim.cell.blueprint import Blueprint
 from cosim.cell.marks import COLOURS, Marks
+from cosim.cell.poses import to_vector
 from cosim.errors import UnavailableError
-from cosim.worlds.mujoco.mjcf import to_mjcf
+from cosim.worlds.mujoco.backends import advice
+from cosim.worlds.mujoco.gl import GlContext
+from cosim.worlds.mujoco.mjcf import LOOKING_BACK, to_mjcf
 from cosim.worlds.protocol import Frame, Picture
-
-_FIX = "Install libosmesa6 (apt install libosmesa6), or set MUJOCO_GL to egl, osmesa or glfw"
 
 
 class Camera:
-    """A `Viewer`. Without `smooth` edges, and more so without `shadows`, software rendering is far quicker."""
+    """A `Viewer`. Without `smooth` edges, and more so without `shadows`, software rendering is far quicker.
 
-    def __init__(self, blueprint: Blueprint, width: int, height: int, *, smooth: bool = True) -> None:
+    A `gl` that is given stays the caller's to release and close.
+    """
+
+    def __init__(
+        self, blueprint: Blueprint, width: int, height: int, *, smooth: bool = True, gl: GlContext | None = None
+    ) -> None:
         self.shadows = True
         self._blueprint = blueprint
         self.size = (width, height)
-        self._gl = _gl_context(width, height)
+        self._gl, self._owns_gl = gl or GlContext(width, height), gl is None
+        self._gl.make_current()
         model = self._model = mujoco.MjModel.from_xml_string(to_mjcf(blueprint, for_pictures=True))
         model.vis.global_.offwidth, model.vis.global_.offheight = width, height
         model.vis.quality.offsamples, model.vis.quality.shadowsize = (4, 4096) if smooth else (0, 2048)
@@ -36,7 +37,10 @@ class Camera:
         self._scene = mujoco.MjvScene(model, model.ngeom + 1000)
         self._view = mujoco.MjvCamera()
         self._view.type, self._view.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
-        self._context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_100)
+        try:
+            self._context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_100)
+        except mujoco.FatalError as error:  # the OpenGL 1.1 of a Windows with no graphics driver
+            raise UnavailableError(f"cannot render: {error}. {advice()}") from None
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._ghosts = {
             part.name: model.geom_bodyid == model.body(f"ghost{index}").id for index, part in enumerate(blueprint.parts)
@@ -50,6 +54,8 @@ class Camera:
             model.geom_group[geoms] = 5 if name in frame.hidden_ghosts else 0
         joints = [frame.joints[mechanism.name] for mechanism in self._blueprint.mechanisms]
         data.qpos[:] = np.concatenate(joints + [frame.parts[part.name] for part in self._blueprint.parts])
+        camera = to_vector((self._blueprint.camera if frame.camera is None else frame.camera) @ LOOKING_BACK)
+        model.cam_pos[0], model.cam_quat[0] = camera[:3], camera[3:]
         mujoco.mj_kinematics(model, data)
         mujoco.mj_camlight(model, data)
         self._gl.make_current()
@@ -81,43 +87,20 @@ class Camera:
     def close(self) -> None:
         self._gl.make_current()
         self._context.free()
-        self._gl.free()
+        if self._owns_gl:
+            self._gl.release()
+            self._gl.close()
 
 
-def affordable_camera(blueprint: Blueprint, size: tuple[int, int], sample: Frame) -> Camera:
+def affordable_camera(
+    blueprint: Blueprint, size: tuple[int, int], sample: Frame, gl: GlContext | None = None
+) -> Camera:
     """With smooth edges if the machine draws them quickly, as one with a graphics card does."""
-    camera = Camera(blueprint, *size)
+    camera = Camera(blueprint, *size, gl=gl)
     camera.picture(sample)  # the first one also compiles shaders
     began = time.perf_counter()
     camera.picture(sample)
     if time.perf_counter() - began < 0.04:
         return camera
     camera.close()
-    return Camera(blueprint, *size, smooth=False)
-
-
-def _gl_context(width: int, height: int) -> Any:
-    failures = []
-    for backend in _backends():
-        try:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                context = import_module(f"mujoco.{backend}").GLContext(width, height)
-            if backend == "glfw" and not context._context:  # it only warns when it fails
-                raise RuntimeError(caught[0].message if caught else "no window")
-            context.make_current()
-        except Exception as error:  # each backend fails in a way of its own
-            failures.append(f"{backend} failed ({error})")
-        else:
-            return context
-    cause = "; ".join(failures) or "there is no display, and neither the OSMesa nor the EGL library"
-    raise UnavailableError(f"cannot render: {cause}. {_FIX}")
-
-
-def _backends() -> list[str]:
-    if chosen := os.environ.get("MUJOCO_GL"):
-        return [chosen]
-    if sys.platform != "linux":
-        return ["cgl" if sys.platform == "darwin" else "glfw"]
-    # One process can load only one of the two.
-    windowless = [name.lower() for name in ("OSMesa", "EGL") if ctypes.util.find_library(name)][:1]
-    return ["glfw"] * bool(os.environ.get("DISPLAY")) + windowless
+    return Camera(blueprint, *size, smooth=False, gl=gl)

@@ -11,6 +11,8 @@ from cosim.cell.blueprint import FRICTION, Blueprint, Body, Mechanism, Shape
 from cosim.cell.poses import Array, pose, to_vector
 
 PHYSICS_STEP = 0.01
+LOOKING_BACK = pose(rpy=(0, math.pi, 0))
+"""MuJoCo's cameras look along -z."""
 
 # Mechanisms follow their commands whatever they meet: no contact can slow a joint with this inertia.
 _ARMATURE = 1e7
@@ -88,8 +90,7 @@ def _part(world: Element, index: int, part: Body) -> Element:
 
 
 def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> None:
-    looking_back = blueprint.camera @ pose(rpy=(0, math.pi, 0))  # MuJoCo's cameras look along -z
-    SubElement(world, "camera", _placed(looking_back), fovy=f"{math.degrees(blueprint.fov)}")
+    SubElement(world, "camera", _placed(blueprint.camera @ LOOKING_BACK), fovy=f"{math.degrees(blueprint.fov)}")
     places = np.array([shape.pose[:3, 3] for part in blueprint.parts for shape in part.ghost])
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     SubElement(root, "statistic", extent=f"{2.6 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
