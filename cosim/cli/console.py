@@ -1,6 +1,9 @@
 """Cues, warnings and progress, all on standard error."""
 
+import codecs
+import json
 import logging
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -57,6 +60,13 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     for row in rows[1:]:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
+
+
+def print_json(text: str) -> None:
+    """Letters beyond ASCII are escaped wherever the reader may not take them for UTF-8, as on Windows."""
+    if sys.platform == "win32" or codecs.lookup(sys.stdout.encoding or "utf-8").name != "utf-8":
+        text = re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text)
+    print(text, end="")
 
 
 def print_cue(time: float, cue: Cue) -> None:

@@ -1,6 +1,7 @@
 """The `cosim` command."""
 
 import io
+import os
 import signal
 import sys
 
@@ -28,11 +29,18 @@ for command in (run, plan, simulate, campaign, compare, replay, report, calibrat
     app.command()(command)
 
 
+def _let_every_name_through() -> None:
+    """Pipes and files get UTF-8, not Windows' code page. A terminal or a chosen encoding gets escapes at worst."""
+    is_chosen = bool(os.environ.get("PYTHONIOENCODING", "").partition(":")[0])
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if is_chosen or stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def main() -> None:
     # Ending on SIGTERM as on Ctrl-C leaves a summary behind and the simulator stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end a command on a console that lacks its letters
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _let_every_name_through()
     try:
         app(prog_name="cosim")
     except CosimError as error:

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from cosim.allocation.plan import Plan, describe_proof
 from cosim.allocation.planner import Planner
 from cosim.allocation.problem import Situation
-from cosim.cli.console import console
+from cosim.cli.console import console, print_json
 from cosim.errors import InputError
 from cosim.files.documents import naming, write_atomically
 from cosim.files.loading import Source, load
@@ -69,7 +69,7 @@ def _plan(source: Source, solver: str, time_limit: float) -> tuple[Plan, bool]:
 
 def _show(source: Source, plan: Plan, as_json: bool, table: Path | None, chart: Path | None) -> None:
     if as_json:
-        print(plan_json(plan), end="")
+        print_json(plan_json(plan))
     else:
         _print_table(source, plan)
     if table:

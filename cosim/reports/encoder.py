@@ -22,9 +22,16 @@ _OUTPUTS = {
 
 def find_ffmpeg() -> str:
     try:
-        return str(imageio_ffmpeg.get_ffmpeg_exe())
+        program = str(imageio_ffmpeg.get_ffmpeg_exe())
     except RuntimeError:
         raise UnavailableError("ffmpeg was not found; install it, or set IMAGEIO_FFMPEG_EXE to it") from None
+    try:  # nothing has tried the one that IMAGEIO_FFMPEG_EXE names
+        subprocess.run([program, "-version"], stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=60)
+    except (OSError, subprocess.SubprocessError) as error:
+        raise UnavailableError(
+            f"ffmpeg does not run ({program}: {error}); set IMAGEIO_FFMPEG_EXE to one that does"
+        ) from None
+    return program
 
 
 def encode(
@@ -33,7 +40,8 @@ def encode(
     """`frames` are RGB. The file appears only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch, tempfile.TemporaryFile() as log:
-        audio, partial = Path(scratch, "sound.wav"), Path(scratch, "video")
+        # Absolute, or ffmpeg takes a folder such as "10:30" for a protocol, and "-a" for an option.
+        audio, partial = (Path(scratch, name).absolute() for name in ("sound.wav", "video"))
         with wave.open(str(audio), "wb") as file:
             file.setparams((1, 2, rate, len(sound), "NONE", ""))
             file.writeframes(sound.astype("<i2").tobytes())
@@ -41,14 +49,34 @@ def encode(
         command = [find_ffmpeg(), *pictures, "-i", str(audio), *_OUTPUTS[path.suffix.lower()].split(), str(partial)]
         ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
         try:
-            with suppress(BrokenPipeError):  # its exit code and log say why
-                for frame in frames:
-                    cast(IO[bytes], ffmpeg.stdin).write(frame)
-            ffmpeg.communicate()
+            fault = _feed(cast(IO[bytes], ffmpeg.stdin), frames)
+            ffmpeg.wait()
         finally:
             ffmpeg.kill()
             ffmpeg.wait()
-        if ffmpeg.returncode or not partial.exists() or not partial.stat().st_size:
+        if ffmpeg.returncode:
+            fault = f"it ended with code {ffmpeg.returncode}"
+        elif not fault and not (partial.exists() and partial.stat().st_size):
+            fault = "it left an empty file"
+        if fault:
             log.seek(0)
-            raise CosimError(f"{path}: ffmpeg could not write it: {log.read().decode(errors='replace').strip()[-300:]}")
+            said = log.read().decode(errors="replace").strip()[-300:]
+            raise CosimError(f"{path}: ffmpeg could not write it: {fault}" + f": {said}" * bool(said))
         partial.replace(path)
+
+
+def _feed(pipe: IO[bytes], frames: Iterable[bytes]) -> str | None:
+    """Write the frames and close the pipe. Returns what went wrong, if anything."""
+    fault: str | None = "there were no frames"
+    try:
+        for frame in frames:
+            try:
+                pipe.write(frame)
+                pipe.flush()
+            except OSError:  # a dead reader is a broken pipe, or on Windows an invalid argument
+                return "it stopped reading before the last frame"
+            fault = None
+    finally:
+        with suppress(OSError):
+            pipe.close()
+    return fault

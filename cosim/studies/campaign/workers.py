@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -14,6 +15,12 @@ from cosim.errors import UnavailableError
 from cosim.studies.campaign.trial import Trials
 
 _AGAIN = "the same command goes on where it stopped"
+_MOST_ON_WINDOWS = 61
+"""Windows waits on 63 handles at once, and the pool needs two for itself."""
+
+
+def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
+    return min(jobs, trials, _MOST_ON_WINDOWS if system == "win32" else jobs)
 
 
 def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
@@ -24,7 +31,7 @@ def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict
     # Spawned, because solvers and renderers do not survive a fork.
     context = multiprocessing.get_context("spawn")
     stop_reader, stop_writer = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(min(jobs, len(numbers)), context, _prepare_worker, (stop_reader,))
+    pool = ProcessPoolExecutor(pool_size(jobs, len(numbers)), context, _prepare_worker, (stop_reader,))
     try:
         for future in as_completed([pool.submit(trials.run, number) for number in numbers]):
             yield future.result()
