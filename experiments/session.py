@@ -86,7 +86,8 @@ def main():
         patch.object(Window, "draw", counted_draw),
         patch.object(Floor, "tick", counted_tick),
     ):
-        run, people = prepare_run(None, None, [], Seating("gamepad", None), False, LoopOptions(seed=3), Path(out))
+        seating = Seating("gamepad", None)
+        run, people = prepare_run(None, None, [], None, seating, False, LoopOptions(seed=3), Path(out))
         threading.Thread(target=probe.flip_the_stick, daemon=True).start()
         with suppress(KeyboardInterrupt):
             run_physical(run, Simulator(sim, None, None, sim == "coppelia", False), PhysicsOptions(), people)

@@ -30,7 +30,8 @@ def press():
     while not (solvers := [t for t in threading.enumerate() if t.name == "solver" and t.is_alive()]):
         time.sleep(0.001)
     solvers[0].join(0.05)
-    os.kill(os.getpid(), signal.SIGINT)
+    # On Windows, os.kill would end the process.
+    signal.raise_signal(signal.SIGINT) if os.name == "nt" else os.kill(os.getpid(), signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Thread(target=press, daemon=True).start()

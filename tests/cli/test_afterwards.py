@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -73,11 +72,7 @@ def test_a_video_can_come_from_coppeliasim(coppelia, folder, tmp_path):
 def test_a_missing_gl_library_is_named_before_the_run_starts(tmp_path):
     options = ["--video", tmp_path / "a.mp4", "--out", tmp_path / "run"]
     result = cosim("run", BENCH, "--headless", *options, MUJOCO_GL="glfw", **NO_DISPLAY)
-    assert (result.returncode, "apt install libosmesa6" in result.stderr, (tmp_path / "run").exists()) == (
-        4,
-        True,
-        False,
-    )
+    assert (result.returncode, "osmesa" in result.stderr, (tmp_path / "run").exists()) == (4, True, False)
 
 
 def test_playback_can_jump_back_and_forth(folder):
@@ -106,7 +101,7 @@ def assert_still_opens(folder):
 def test_a_killed_run_still_opens_replays_and_reports(tmp_path):
     process = start("run", "--headless", "--out", tmp_path)
     wait_for(process, "done: quality")
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     finish(process)
     with (tmp_path / "events.jsonl").open("ab") as file:
         file.write('{"time": 99, "kind": "é'.encode()[:-1])

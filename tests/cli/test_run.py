@@ -1,6 +1,7 @@
 import html
 import json
 import signal
+import sys
 
 import pytest
 
@@ -61,6 +62,7 @@ def test_a_run_records_every_tick_and_its_scene(tmp_path):
     assert load_problem(folder / "scene.toml") == load_problem(BENCH)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to one process")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_a_summary_and_a_report(tmp_path, stop):
     process = start("run", "--headless", "--out", tmp_path)

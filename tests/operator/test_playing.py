@@ -164,5 +164,5 @@ def test_the_hand_moves_on_while_the_solver_works(pad, monkeypatch):
 def test_a_calibration_is_loaded_when_a_person_plays(pad, tmp_path, monkeypatch, human, is_loaded):
     monkeypatch.setattr(typer, "get_app_dir", lambda _: tmp_path)
     write_atomically(default_profile(make_cell()), profile_json({"mug": {"duration": {"worker": 77.0}}}))
-    run, _ = prepare_run(BENCH, None, [], Seating(human, None), True, LoopOptions(), None)
+    run, _ = prepare_run(BENCH, None, [], None, Seating(human, None), True, LoopOptions(), None)
     assert (run.source.problem.by_name["mug"].duration["worker"] == 77) == is_loaded

@@ -1,6 +1,5 @@
 import csv
 import json
-import signal
 import subprocess
 import sys
 import time
@@ -91,7 +90,7 @@ def test_the_folder_has_the_summary_table_plots_and_report(reference):
 def test_a_killed_campaign_goes_on_without_repeating_or_losing_a_trial(tmp_path, reference):
     process = start(*campaign(tmp_path, "--jobs", 2))
     wait_for_trials(process, tmp_path, 5)
-    process.send_signal(signal.SIGKILL)
+    process.kill()
     finish(process, seconds=30)  # which also waits for the workers, as they hold its pipes
     before = finished_trials(tmp_path)
     with (tmp_path / "trials.jsonl").open("a") as file:
