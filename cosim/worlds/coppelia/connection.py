@@ -1,10 +1,11 @@
 """The remote API client, made to fail instead of hang."""
 
+import logging
 import socket
 import threading
 import time
-import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import zmq
@@ -12,19 +13,28 @@ from coppeliasim_zmqremoteapi_client import RemoteAPIClient
 
 from cosim.errors import UnavailableError
 
+_log = logging.getLogger(__name__)
+
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 23000
 OLDEST_VERSION = (4, 10)
+APP = -13
 CALL_SECONDS = 10.0
+DIALOG_SECONDS = 300.0
+"""How long a person has to close a dialog, during which the simulator answers nobody."""
 HOW_TO_START = (
     "Start CoppeliaSim (its ZMQ remote API server listens on port 23000 unless started with "
-    "-GzmqRemoteApi.rpcPort=N), give --host and --port, or add --launch to have cosim start it."
+    "-GzmqRemoteApi.rpcPort=N), give --host and --port, or add --launch to have cosim start it. "
+    "If it is running, close any dialog in it, and see that Modules > Connectivity > ZMQ remote API server is on."
 )
 
 _CONNECT_SECONDS = 1.5
 _GREETING_SECONDS = 2.5
+_SILENCE_SECONDS = 5.0
+"""After this long without an answer, a dialog is suspected."""
 _EVICTION_SECONDS = 20
 """How long the simulator stays frozen for a stepping client that has gone silent."""
 _FULL_VERSION = 39
+_WITH_WINDOW = 0
 
 
 class CallError(UnavailableError):
@@ -35,6 +45,24 @@ class NoAnswerError(UnavailableError):
     """Nothing at the address speaks the remote API."""
 
 
+def announce_dialog() -> None:
+    _log.warning(
+        "CoppeliaSim does not answer yet. If it shows a dialog, close that; waiting for up to %g minutes.",
+        DIALOG_SECONDS / 60,
+    )
+
+
+@contextmanager
+def holding(lock: threading.Lock) -> Iterator[None]:
+    """As `with lock`, during which Windows would not see Ctrl-C."""
+    while not lock.acquire(timeout=0.25):
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 class _Client(RemoteAPIClient):  # type: ignore[misc]
     """The stock client waits for ever: for an answer, and through a step that another client holds up."""
 
@@ -42,29 +70,67 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         super().__init__(host, port, verbose=0)
         self.timeout = _EVICTION_SECONDS
         self.deadline = 0.0
+        self.may_show_dialog = False
+        self._address = host, port
         self.socket.setsockopt(zmq.LINGER, 0)
         self._dropped = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self._poller = zmq.Poller()
         self._poller.register(self.socket, zmq.POLLIN)
         self._poller.register(self._dropped, zmq.POLLIN)
 
+    def _send(self, req: dict[str, Any]) -> None:
+        # The stock client names its timeout only once, but the simulator needs it again after forgetting us.
+        super()._send(req | {"timeout": self.timeout})
+
     def _recv(self) -> Any:
-        while (left := self.deadline - time.monotonic()) > 0:
+        asked = time.monotonic()
+        if asked > self.deadline:
+            raise TimeoutError
+        if self._answers_by(min(self.deadline, asked + _SILENCE_SECONDS)):
+            return super()._recv()
+        if self._outlasts_dialog():
+            self.deadline += time.monotonic() - asked
+        elif not self._answers_by(self.deadline):
+            raise TimeoutError
+        return super()._recv()
+
+    def _answers_by(self, deadline: float) -> bool:
+        while True:
+            left = max(0.0, deadline - time.monotonic())
             ready = dict(self._poller.poll(int(1000 * min(left, 0.25))))  # short, so that Windows sees Ctrl-C
-            if self.socket in ready:
-                return super()._recv()
-            if ready:
+            if ready and self.socket not in ready:
                 raise ConnectionResetError
-        raise TimeoutError
+            if ready or not left:
+                return bool(ready)
+
+    def _outlasts_dialog(self) -> bool:
+        """Wait for an answer for as long as a dialog may be the reason that there is none."""
+        deadline, announced = time.monotonic() + DIALOG_SECONDS, False
+        while self.may_show_dialog and time.monotonic() < deadline and self._process_is_alive():
+            if not announced:
+                announce_dialog()
+            announced = True
+            if self._answers_by(time.monotonic() + 1.0):
+                return True
+        return False
+
+    def _process_is_alive(self) -> bool:
+        """ZeroMQ greets a new connection from a thread of its own, which a dialog does not hold up."""
+        with suppress(OSError), socket.create_connection(self._address, 1.0) as probe:
+            return probe.recv(1) == b"\xff"
+        return False
 
     def close(self) -> None:
         self.context.destroy(linger=0)
 
 
 class Connection:
-    """Any thread may call. After a call that did not come back, the connection is of no more use."""
+    """Any thread may call. After a call that did not come back, the connection is of no more use.
 
-    def __init__(self, host: str, port: int) -> None:
+    If `patient`, a call waits while a dialog may be open in the simulator's window.
+    """
+
+    def __init__(self, host: str, port: int, *, patient: bool = True) -> None:
         self.host, self.port = host, port
         self.address = f"{host}:{port}"
         self.last_call = time.monotonic()
@@ -76,7 +142,9 @@ class Connection:
             raise NoAnswerError(f"no CoppeliaSim at {self.address} ({error}). {HOW_TO_START}") from None
         self._client = _Client(host, port)
         try:
+            self._client.may_show_dialog = patient
             self.version = self._greet()
+            self._client.may_show_dialog = patient and self._has_window()
         except BaseException:
             self._client.close()
             raise
@@ -86,40 +154,43 @@ class Connection:
         return str(self._client.uuid)
 
     def call(self, function: str, *arguments: Any, seconds: float = CALL_SECONDS) -> Any:
-        with self._lock:
+        with holding(self._lock):
             if self._broken:
                 raise UnavailableError(f"the connection to CoppeliaSim at {self.address} was lost")
             self._broken = True
-            self._client.deadline = time.monotonic() + seconds
+            began = time.monotonic()
+            self._client.deadline = began + seconds
             try:
                 result = self._client.call(function, arguments)
             except TimeoutError:
                 held = "; another client may be holding it in stepping mode" * (function == "sim.step")
-                raise UnavailableError(f"CoppeliaSim at {self.address} gave no answer in {seconds:g} s{held}") from None
+                waited = f"{time.monotonic() - began:.0f} s"
+                raise UnavailableError(f"CoppeliaSim at {self.address} gave no answer in {waited}{held}") from None
             except ConnectionResetError:
                 raise UnavailableError(f"CoppeliaSim at {self.address} has quit or crashed") from None
             except Exception as error:  # the client raises a plain Exception for the server's errors
                 self._broken = False
+                if function == "sim.step" and "_*executed*_" in str(error):
+                    return None  # it forgot us in the middle of the step, which has passed all the same
                 cause = str(error).replace("_=NL=_", " ").replace("_=TB=_", " ")
                 raise CallError(f"CoppeliaSim refused {function}: {cause}") from None
             self._broken = False
             self.last_call = time.monotonic()
             return result
 
-    def reintroduce(self) -> None:
-        """Start afresh with a simulator that has forgotten us. It only takes a client's timeout at first contact."""
-        with self._lock:
-            self._client.uuid, self._client.sendCnt = str(uuid.uuid4()), 0
-
     def close(self, *abandoned: str) -> None:
         """Say goodbye, also for the `abandoned` identities, so that the simulator waits for none of them."""
-        with self._lock, suppress(TimeoutError, ConnectionResetError):
+        self._client.may_show_dialog = False
+        with holding(self._lock), suppress(TimeoutError, ConnectionResetError):
             for identity in () if self._broken else (*abandoned, self.identity):
                 self._client.uuid, self._client.deadline = identity, time.monotonic() + 1.0
                 self._client._send({"func": "_*end*_", "args": []})
                 self._client._recv()
         self._broken = True
         self._client.close()
+
+    def _has_window(self) -> bool:
+        return bool(self.call("sim.getIntProperty", APP, "headlessMode") == _WITH_WINDOW)
 
     def _greet(self) -> str:
         try:

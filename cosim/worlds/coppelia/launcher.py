@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from cosim.errors import UnavailableError
-from cosim.worlds.coppelia.connection import DEFAULT_HOST, Connection, NoAnswerError
+from cosim.worlds.coppelia.connection import DEFAULT_HOST, DIALOG_SECONDS, Connection, NoAnswerError, announce_dialog
 
 _PROGRAMS = {
     "linux": ("coppeliaSim.sh",),
@@ -23,20 +23,22 @@ _PROGRAMS = {
     "win32": ("coppeliaSim.exe",),
 }
 _START_SECONDS = 60.0
+_USUAL_START_SECONDS = 10.0
 _GET_IT = "install it from coppeliarobotics.com, and set COPPELIASIM_ROOT to its folder"
 
 
 def find_program(platform: str = sys.platform) -> Path:
     programs = _PROGRAMS.get(platform, _PROGRAMS["linux"])
     root = os.environ.get("COPPELIASIM_ROOT")
-    for folder in [Path(root)] if root else _usual_places(platform):
+    # Absolute, because the program is started in its own folder. Windows' `set` keeps the quotes around a value.
+    for folder in [Path(os.path.expanduser(root.strip('"'))).absolute()] if root else _usual_places(platform):
         for program in programs:
             if (folder / program).is_file():
                 return folder / program
     if root:
         raise UnavailableError(f"COPPELIASIM_ROOT is {root}, which has no {programs[0]}")
     if on_path := shutil.which(Path(programs[0]).name):
-        return Path(on_path)
+        return Path(on_path).absolute()
     raise UnavailableError(f"CoppeliaSim was not found; {_GET_IT}")
 
 
@@ -54,9 +56,9 @@ def launched(port: int | None, *, headless: bool) -> Iterator[tuple[int, int]]:
             else:
                 flags = ["-H"]  # needs no display, and takes no pictures
         log = stack.enter_context(tempfile.TemporaryFile())
-        command = [str(program), *flags, f"-GzmqRemoteApi.rpcPort={port}"]
+        command = [str(program), *flags, f"-GzmqRemoteApi.rpcPort={port}", "-GzmqRemoteApi.autoStart=true"]
         process = stack.enter_context(_running(command, env=environment, cwd=program.parent, stdout=log, stderr=log))
-        _await_server(process, port, log)
+        _await_server(process, port, log, has_window=not flags)
         yield port, process.pid
 
 
@@ -94,9 +96,14 @@ def _virtual_display() -> Iterator[str]:
 
 @contextmanager
 def _running(command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    # A group of its own: Ctrl-C is ours to handle, and its start script's children end with it.
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
     try:
-        # A session of its own: Ctrl-C is ours to handle, and its start script's children end with it.
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+        # Its input is held open: without a window, the Commander add-on quits the simulator at the end of it.
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, **options)
     except OSError as error:
         raise UnavailableError(f"{command[0]} cannot be started: {error.strerror}") from None
     with process:
@@ -117,14 +124,18 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
         os.killpg(process.pid, signal.SIGKILL)
 
 
-def _await_server(process: "subprocess.Popen[bytes]", port: int, log: IO[bytes]) -> None:
-    deadline = time.monotonic() + _START_SECONDS
-    while process.poll() is None and time.monotonic() < deadline:
+def _await_server(process: "subprocess.Popen[bytes]", port: int, log: IO[bytes], *, has_window: bool) -> None:
+    began, announced = time.monotonic(), False
+    seconds = _USUAL_START_SECONDS + DIALOG_SECONDS if has_window else _START_SECONDS
+    while process.poll() is None and (waited := time.monotonic() - began) < seconds:
         with suppress(NoAnswerError):
-            Connection(DEFAULT_HOST, port).close()
+            Connection(DEFAULT_HOST, port, patient=False).close()
             return
+        if has_window and waited > _USUAL_START_SECONDS and not announced:
+            announce_dialog()
+            announced = True
         time.sleep(0.1)
     log.seek(0)
     last_lines = "\n".join(log.read().decode(errors="replace").splitlines()[-8:])
-    outcome = f"did not answer in {_START_SECONDS:g} s" if process.poll() is None else "quit while starting"
+    outcome = f"did not answer in {seconds:g} s" if process.poll() is None else "quit while starting"
     raise UnavailableError(f"CoppeliaSim {outcome}. It said:\n{last_lines}")

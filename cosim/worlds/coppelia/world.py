@@ -12,9 +12,10 @@ import numpy as np
 from cosim.cell.blueprint import TICK, Blueprint
 from cosim.errors import UnavailableError
 from cosim.worlds.coppelia import workspace
-from cosim.worlds.coppelia.connection import Connection
+from cosim.worlds.coppelia.connection import Connection, holding
 from cosim.worlds.coppelia.description import pack, pack_marks, pack_poses
 from cosim.worlds.coppelia.viewer import take_picture
+from cosim.worlds.coppelia.window import CoppeliaWindow
 from cosim.worlds.protocol import Command, Picture, State
 
 _log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class CoppeliaWorld:
             raise
 
     def step(self, command: Command) -> State:
-        with self._stepping:
+        with holding(self._stepping):
             return self._step(command)
 
     def _step(self, command: Command) -> State:
@@ -89,6 +90,14 @@ class CoppeliaWorld:
     def picture(self, width: int, height: int) -> Picture:
         return take_picture(self._connection, self._script, self._blueprint, (width, height))
 
+    def window(self) -> CoppeliaWindow:
+        return CoppeliaWindow(self._connection, self._redraw)
+
+    def _redraw(self) -> None:
+        if not self._stepping.locked():  # else a step is waiting, and the window is free anyway
+            self._in_script("heartbeat")
+            self._let_the_window_breathe()
+
     def close(self) -> None:
         """Leave the simulator stopped and free, if it is still there."""
         if self._closing.is_set():
@@ -97,7 +106,7 @@ class CoppeliaWorld:
         old = self._connection
         if self._started:
             # On a new connection, since Ctrl-C may have cut the old one off in the middle of a call.
-            with suppress(UnavailableError), closing(Connection(old.host, old.port)) as fresh:
+            with suppress(UnavailableError), closing(Connection(old.host, old.port, patient=False)) as fresh:
                 workspace.stop(fresh, seconds=3.0)
                 fresh.close(old.identity)
         old.close()
@@ -129,8 +138,7 @@ class CoppeliaWorld:
                 self._clock = self._connection.call("sim.getSimulationTime")
 
     def _regain_lockstep(self) -> None:
-        _log.warning("CoppeliaSim ran on alone while cosim was suspended; the arms stood still meanwhile.")
-        self._connection.reintroduce()
+        _log.warning("CoppeliaSim ran on alone after a long silence between it and cosim; the arms stood still.")
         self._connection.call("sim.setStepping", True)
 
     def _in_script(self, function: str, *arguments: Any) -> list[Any]:
