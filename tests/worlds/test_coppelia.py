@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 import time
 from contextlib import closing
 
@@ -19,6 +20,8 @@ from tests.scenes import BENCH, make_cell
 
 CELL = make_cell()
 STAY = Command({mechanism.name: mechanism.home for mechanism in CELL.blueprint.mechanisms})
+
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send this signal to one process")
 
 
 @pytest.fixture
@@ -116,6 +119,29 @@ def test_a_stop_by_the_user_ends_the_run(port, user, tmp_path):
     assert (summary(tmp_path)["status"], len(summary(tmp_path)["tasks"])) == ("failed", 1)
 
 
+def test_the_steps_that_a_stop_takes_are_no_lost_lockstep(port, caplog):
+    """On a busy machine one of them passes before cosim asks for the next."""
+    with open_world(port) as world:
+        for _ in range(2):
+            world.step(STAY)
+        # From a script, as from the stop button: the server then goes on waiting for our steps.
+        world._connection.call("sim.callScriptFunction", "sim.stopSimulation", world._script)
+        world._connection.call("sim.step")
+        with pytest.raises(UnavailableError, match="was stopped in CoppeliaSim"):
+            world.step(STAY)
+    assert "ran on alone" not in caplog.text
+
+
+def test_sleeping_parts_are_dynamic_again_once_the_run_has_ended(port, user):
+    with open_world(port) as world:
+        mug = user("sim.getObject", "/cosim/part_mug")
+        for _ in range(20):
+            world.step(STAY)
+        assert not user("sim.getBoolProperty", mug, "dynamic")
+    assert user("sim.getBoolProperty", mug, "dynamic")
+
+
+@needs_signals
 def test_ctrl_c_leaves_the_simulator_stopped_and_usable(port, user, tmp_path):
     process = start_run(port, tmp_path)
     process.send_signal(signal.SIGINT)
@@ -145,11 +171,12 @@ def test_an_exported_scene_opens_again(port, user, tmp_path):
     assert not workspace._is_ours(type("Borrowed", (), {"call": staticmethod(user)}))
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+@needs_signals
+@pytest.mark.parametrize("blow", ["SIGKILL", "SIGSTOP"])
 def test_a_killed_or_frozen_simulator_ends_the_run(coppelia, tmp_path, blow):
     with launched(None, headless=True) as (port, pid):
         process = start_run(port, tmp_path)
-        os.killpg(pid, blow)
+        os.killpg(pid, getattr(signal, blow))
         assert finish(process, seconds=15).returncode == 4
     assert (summary(tmp_path)["status"], len(summary(tmp_path)["tasks"])) == ("failed", 1)
     assert (tmp_path / "report.html").exists()

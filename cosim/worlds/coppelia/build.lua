@@ -96,12 +96,24 @@ local function addPart(plan, friction)
     local part = newOwner()
     part.body = addSolid(plan.solids, plan.alias, root, part, friction)
     sim.setBoolProperty(part.body, 'dynamic', true)
+    -- Friction along both directions of a contact. With the default of one, a pile slides along the other.
+    sim.setBoolProperty(part.body, 'bullet.stickyContact', true)
     sim.setShapeMass(part.body, plan.mass)
     local i = plan.inertia
     sim.setShapeInertia(part.body, {i[1], 0, 0, 0, i[2], 0, 0, 0, i[3]}, {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0})
     addLooks(plan.looks, 'looks', part.body)
     part.ghost = addLooks(plan.ghost, plan.alias .. '_goal', root)
     table.insert(parts, part)
+end
+
+-- With no dynamic body the engine takes no step, and then sweeps the arms through everything to catch up with them.
+-- This one touches nothing, is damped so that it never falls, and stays awake when all parts sleep.
+local function addIdleBody()
+    local handle = adopt(sim.createPrimitiveShape(PRIMITIVES.box, {0.01, 0.01, 0.01}, 0), 'idle_body', root, 0)
+    sim.setBoolProperty(handle, 'respondable', false)
+    sim.setBoolProperty(handle, 'dynamic', true)
+    sim.setFloatProperty(handle, 'bullet.linearDamping', 1)
+    sim.setObjectSpecialProperty(handle, 0)
 end
 
 -- The API creates neither lights nor cameras, but it loads them from a model in XML.
@@ -183,6 +195,7 @@ function build(cell, isNew)
     end
     for _, plan in ipairs(cell.mechanisms) do addMechanism(plan, cell.friction) end
     for _, plan in ipairs(cell.parts) do addPart(plan, cell.friction) end
+    addIdleBody()
     for i, colour in ipairs(cell.markColours) do
         drawings[i] = sim.addDrawingObject(sim.drawing_lines, 3, 0, -1, 0, colour)
     end

@@ -1,4 +1,4 @@
--- One call per tick: apply a command and report the state. It follows build.lua in one script.
+-- One call per tick: apply a command and report the state. It follows sleep.lua in one script.
 
 local lastHeard = -math.huge
 local stopped = false
@@ -7,38 +7,16 @@ function sysCall_init() end
 
 function sysCall_afterSimulation()
     stopped = true
-    for _, part in ipairs(parts) do sim.setIntProperty(part.ghost, 'layer', VISIBLE) end
+    for _, part in ipairs(parts) do
+        sim.setIntProperty(part.ghost, 'layer', VISIBLE)
+        sim.setBoolProperty(part.body, 'dynamic', true)
+    end
     for _, drawing in ipairs(drawings) do sim.addDrawingObjectItem(drawing, nil) end
 end
 
 function heartbeat() lastHeard = sim.getSystemTime() end
 
 function silence() return math.min(1e9, sim.getSystemTime() - lastHeard) end
-
--- Each solid's own box, and the box around that along the world's axes.
-local solids, solidOf = {}, {}
-
-local function locate(owner)
-    local abs = math.abs
-    for _, handle in ipairs(owner.solids) do
-        local solid = solidOf[handle]
-        local m = sim.multiplyMatrices(sim.getObjectMatrix(handle), solid.frame)
-        local a, b, c = solid.size[1] / 2, solid.size[2] / 2, solid.size[3] / 2
-        solid.x, solid.dx = m[4], abs(m[1]) * a + abs(m[2]) * b + abs(m[3]) * c
-        solid.y, solid.dy = m[8], abs(m[5]) * a + abs(m[6]) * b + abs(m[7]) * c
-        solid.z, solid.dz = m[12], abs(m[9]) * a + abs(m[10]) * b + abs(m[11]) * c
-    end
-end
-
-local function prepare(owner)
-    owner.values, owner.heldBy = {}, {}
-    for _, handle in ipairs(owner.solids) do
-        local size, pose = sim.getShapeBB(handle)
-        solidOf[handle] = {handle = handle, owner = owner, size = size, frame = sim.poseToMatrix(pose)}
-        table.insert(solids, solidOf[handle])
-    end
-    locate(owner)
-end
 
 -- The engine reports no contact between two bodies that it does not move, so those are found from the meshes.
 -- That is slow, so only solids whose boxes overlap are compared.
@@ -52,6 +30,7 @@ local function addOverlaps(owner, contacts)
                 and not (owner.heldBy[b.owner] or b.owner.heldBy[owner])
                 and sim.checkCollision(handle, b.handle) > 0 then
                 table.insert(contacts, owner.index * #owners + b.owner.index)
+                if b.owner.body and isDriven(owner) then wake(b.owner) end
             end
         end
     end
@@ -87,17 +66,21 @@ local function state()
         if mechanism.moved or mechanism.touching then table.insert(suspects, mechanism) end
     end
     for _, part in ipairs(parts) do
-        local pose, shift = sim.getObjectPose(part.body), 0
+        local pose = sim.getObjectPose(part.body)
         append(values, pose)
-        for i, was in ipairs(part.pose or pose) do shift = shift + math.abs(pose[i] - was) end
         part.pose = part.pose or pose
-        if part.holder or shift > 1e-4 then
+        if not part.holder then watch(part, pose) end
+        if part.holder or difference(pose, part.pose) > 1e-4 then
             part.pose = pose
             locate(part)
             if part.holder then table.insert(suspects, part) else addEngineContacts(part, contacts) end
         end
     end
-    for _, owner in ipairs(suspects) do addOverlaps(owner, contacts) end
+    for _, owner in ipairs(suspects) do
+        if isDriven(owner) then wakeLoad(owner) end
+        addOverlaps(owner, contacts)
+    end
+    sleepRestingPiles()
     append(values, contacts)
     return sim.packDoubleTable(values)
 end
@@ -123,10 +106,10 @@ local function setParts(changes)
         -- A part has one parent, so of two arms the first carries it and the second keeps in step.
         local holder = mechanisms[changes.holders[i][1] or 0]
         if holder ~= part.holder then
-            part.holder = holder
-            sim.setBoolProperty(part.body, 'dynamic', not holder)
+            part.holder, part.asleep = holder, false
             sim.setObjectParent(part.body, holder and holder.tool or root, true)
-            sim.resetDynamicObject(part.body)
+            setDynamic(part, not holder)
+            wakeAround(part, REACH)
         end
     end
     setGhosts(changes.ghosts)
@@ -162,7 +145,8 @@ end
 -- no state: the time is then -1 if the user has stopped the simulation, rather than paused it.
 function exchange(since, joints, changes)
     heartbeat()
-    if stopped or sim.getSimulationState() == sim.simulation_stopped then return -1, false end
+    -- A stop takes a few steps, which wait for nobody. They must not be taken for a lost lockstep.
+    if stopped or sim.getSimulationStopping() then return -1, false end
     local time = sim.getSimulationTime()
     if time <= since then return time, false end
     if changes then setParts(changes) end

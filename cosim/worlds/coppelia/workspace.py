@@ -7,10 +7,11 @@ from typing import Any
 
 from cosim.cell.blueprint import Blueprint
 from cosim.errors import UnavailableError
+from cosim.worlds.coppelia.connection import APP as APP
 from cosim.worlds.coppelia.connection import CALL_SECONDS, CallError, Connection
 from cosim.worlds.coppelia.description import describe
 
-SCENE, APP = -12, -13
+SCENE = -12
 STOPPED = 0
 HEARTBEAT_SECONDS = 0.5
 
@@ -19,6 +20,7 @@ _SCENE_INDEX = 34
 _TAG = "customData.cosim"
 _OUR_TAB = "cosim.sceneIndex"
 _BUILD_SECONDS = 120.0
+_SCRIPTS = ("build.lua", "boxes.lua", "sleep.lua", "tick.lua")
 
 
 def build(connection: Connection, blueprint: Blueprint) -> int:
@@ -31,7 +33,7 @@ def build(connection: Connection, blueprint: Blueprint) -> int:
         call("sim.loadScene", "@keepCurrent")
         call("sim.setBoolProperty", SCENE, _TAG, True)
         call("sim.setNamedInt32Param", _OUR_TAB, call("sim.getInt32Param", _SCENE_INDEX))
-    code = "\n".join(files(__package__).joinpath(name).read_text() for name in ("build.lua", "tick.lua"))
+    code = "\n".join(files(__package__).joinpath(name).read_text() for name in _SCRIPTS)
     script: int = call("sim.createScript", _CUSTOMIZATION_SCRIPT, code, 0, "lua")
     call("sim.setBoolProperty", script, _TAG, True)
     call("sim.setIntProperty", script, "layer", 0)
