@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cosim.errors import InputError
+from cosim.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:
     from cosim.cell.blueprint import Blueprint
@@ -35,6 +35,17 @@ class Simulator:
             with self.connection():
                 pass
 
+    def require_pictures(self) -> None:
+        """Fail before a run that is to be filmed in a CoppeliaSim that has no display."""
+        from cosim.worlds.coppelia.launcher import lacks_display
+
+        if not self.launch:
+            with self.connection() as connection:
+                if not connection.takes_pictures:
+                    raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, or with a window")
+        elif lacks_display():
+            raise UnavailableError("CoppeliaSim takes no pictures without a display; install Xvfb, or set DISPLAY")
+
     @contextmanager
     def connection(self) -> Iterator["Connection"]:
         from cosim.worlds.coppelia.connection import DEFAULT_HOST, DEFAULT_PORT, Connection
@@ -42,7 +53,9 @@ class Simulator:
 
         with ExitStack() as stack:
             port = stack.enter_context(launched(self.port, headless=self.headless))[0] if self.launch else self.port
-            yield stack.enter_context(closing(Connection(self.host or DEFAULT_HOST, port or DEFAULT_PORT)))
+            may_have_window = not (self.launch and self.headless)
+            connection = Connection(self.host or DEFAULT_HOST, port or DEFAULT_PORT, patient=may_have_window)
+            yield stack.enter_context(closing(connection))
 
     @contextmanager
     def world(self, blueprint: "Blueprint", while_paused: Callable[[], None] = lambda: None) -> Iterator["World"]:

@@ -52,7 +52,9 @@ def _require_filmable(film: Film, simulator: Simulator, blueprint: Blueprint) ->
         film.path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{film.path}: cannot be written: {error.strerror}") from None
-    if not simulator.is_coppelia:
+    if simulator.is_coppelia:
+        simulator.require_pictures()
+    else:
         from cosim.worlds.mujoco.camera import Camera
 
         Camera(blueprint, 16, 16, smooth=False).close()

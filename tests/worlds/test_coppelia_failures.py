@@ -2,6 +2,8 @@
 
 import json
 import socket
+import subprocess
+import sys
 import threading
 import time
 from contextlib import closing
@@ -12,11 +14,12 @@ import zmq
 from coppeliasim_zmqremoteapi_client import cbor
 
 from cosim import UnavailableError
-from cosim.worlds.coppelia import launcher
+from cosim.worlds.coppelia import connection, launcher
 from cosim.worlds.coppelia.connection import Connection
 from cosim.worlds.coppelia.world import CoppeliaWorld
 from cosim.worlds.protocol import Command
 from tests.commands import cosim
+from tests.conftest import ROOT
 from tests.scenes import BENCH, make_cell
 
 BLUEPRINT = make_cell().blueprint
@@ -26,7 +29,8 @@ STAY = Command({mechanism.name: mechanism.home for mechanism in BLUEPRINT.mechan
 class Server:
     """Speaks the remote API's framing for a cell in which nothing moves. After `steps` steps it does `then`."""
 
-    def __init__(self, version=4_100_000, steps=None, then=None):
+    def __init__(self, version=4_100_000, steps=None, then=None, window=False):
+        self.window = window
         self.version, self.steps, self.then = version, steps, then
         self.calls, self.clock, self.running = [], 0.0, False
         self.socket = zmq.Context.instance().socket(zmq.REP)
@@ -49,6 +53,9 @@ class Server:
                 self.calls.append(request["func"])
                 if self.failing("freeze"):
                     self.ending.wait()
+                elif self.failing("dialog") and self.calls.count("sim.step") == self.steps + 1:
+                    self.ending.wait(1.5)
+                    self.socket.send(cbor.dumps({"ret": []}))
                 elif self.failing("hold"):
                     self.socket.send(cbor.dumps({"func": "_*wait*_", "args": []}))
                 elif not self.failing("die"):
@@ -65,6 +72,7 @@ class Server:
             exchange = [-1, False] if self.failing("stop") else [self.clock, not paused and state]
             return [True, *{"begin": [state], "exchange": exchange}.get(arguments[2], [])]
         known = {"sim.getInt32Param": self.version, "sim.getSimulationState": 17 * self.running}
+        known["sim.getIntProperty"] = 0 if self.window else 1
         return [(known | {"sim.getSimulationTime": self.clock, "sim.createScript": 7}).get(function)]
 
 
@@ -108,6 +116,26 @@ def test_a_step_that_never_ends_is_given_up_on(then):
             connection.call("sim.step")
 
 
+def test_a_simulator_with_a_window_is_waited_for_beyond_the_calls_limit(caplog):
+    with (
+        closing(Server(steps=0, then="dialog", window=True)) as server,
+        closing(Connection("127.0.0.1", server.port)) as waiting,
+    ):
+        waiting.call("sim.step", seconds=0.3)
+    assert caplog.text.count("If it shows a dialog") == 1
+
+
+@pytest.mark.parametrize("then", ["freeze", "hold"])
+def test_a_simulator_with_a_window_is_not_waited_for_without_end(then, monkeypatch):
+    monkeypatch.setattr(connection, "DIALOG_SECONDS", 0.5)
+    with (
+        closing(Server(steps=0, then=then, window=True)) as server,
+        closing(Connection("127.0.0.1", server.port)) as waiting,
+        pytest.raises(UnavailableError, match="gave no answer"),
+    ):
+        waiting.call("sim.step", seconds=0.3)
+
+
 def test_a_pause_is_announced_once_and_costs_no_tick_and_closing_stops_the_simulation(caplog):
     with closing(Server(steps=2, then="pause")) as server:
         with closing(CoppeliaWorld(Connection("127.0.0.1", server.port), BLUEPRINT)) as world:
@@ -143,6 +171,45 @@ def test_the_newest_install_in_a_usual_place_is_found(tmp_path, monkeypatch, pla
         (tmp_path / program.format(minor)).parent.mkdir(parents=True)
         (tmp_path / program.format(minor)).touch()
     assert launcher.find_program(platform) == tmp_path / program.format(100)
+
+
+@pytest.mark.parametrize("root", ["sim", '"sim"', "~/sim"])
+def test_a_root_is_made_absolute(tmp_path, monkeypatch, root):
+    (tmp_path / "sim").mkdir()
+    (tmp_path / "sim" / "coppeliaSim.exe").touch()
+    monkeypatch.chdir(tmp_path)
+    for variable, value in {"HOME": tmp_path, "USERPROFILE": tmp_path, "COPPELIASIM_ROOT": root}.items():
+        monkeypatch.setenv(variable, str(value))
+    assert launcher.find_program("win32") == tmp_path / "sim" / "coppeliaSim.exe"
+
+
+PRESS_CTRL_C = """
+import ctypes, os, signal, subprocess, sys, time
+from cosim.worlds.coppelia.launcher import _running
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if sys.platform == "win32":
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)  # a test runner may have passed on its deafness
+sleeper = [sys.executable, "-c", "import time; print(flush=True); time.sleep(60)"]
+quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+with subprocess.Popen(sleeper, **quiet) as plain, _running(sleeper, **quiet) as guarded:
+    plain.stdout.readline(), guarded.stdout.readline()
+    try:
+        os.kill(0, signal.CTRL_C_EVENT if sys.platform == "win32" else signal.SIGINT)
+        time.sleep(30)
+    except KeyboardInterrupt:
+        plain.wait(30)
+        time.sleep(1)
+        print("survived" if guarded.poll() is None else "ended")
+"""
+
+
+def test_ctrl_c_at_the_terminal_does_not_reach_what_was_launched():
+    """It is pressed in a session or console of its own, where it ends a child that was started plainly."""
+    apart = {"creationflags": subprocess.CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
+    command = [sys.executable, "-c", PRESS_CTRL_C]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120, check=False, **apart)
+    assert result.stdout.strip() == "survived", result.stderr
 
 
 def test_a_wrong_root_is_named(tmp_path):

@@ -34,7 +34,7 @@ _SILENCE_SECONDS = 5.0
 _EVICTION_SECONDS = 20
 """How long the simulator stays frozen for a stepping client that has gone silent."""
 _FULL_VERSION = 39
-_WITH_WINDOW = 0
+_WITH_WINDOW, _TRUE_HEADLESS = 0, 2
 
 
 class CallError(UnavailableError):
@@ -144,7 +144,9 @@ class Connection:
         try:
             self._client.may_show_dialog = patient
             self.version = self._greet()
-            self._client.may_show_dialog = patient and self._has_window()
+            mode = self.call("sim.getIntProperty", APP, "headlessMode")
+            self.takes_pictures: bool = mode != _TRUE_HEADLESS
+            self._client.may_show_dialog = patient and mode == _WITH_WINDOW
         except BaseException:
             self._client.close()
             raise
@@ -188,9 +190,6 @@ class Connection:
                 self._client._recv()
         self._broken = True
         self._client.close()
-
-    def _has_window(self) -> bool:
-        return bool(self.call("sim.getIntProperty", APP, "headlessMode") == _WITH_WINDOW)
 
     def _greet(self) -> str:
         try:

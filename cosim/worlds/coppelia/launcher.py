@@ -42,6 +42,11 @@ def find_program(platform: str = sys.platform) -> Path:
     raise UnavailableError(f"CoppeliaSim was not found; {_GET_IT}")
 
 
+def lacks_display() -> bool:
+    """Whether there is none for the simulator, and no means to make one."""
+    return sys.platform == "linux" and not os.environ.get("DISPLAY") and not shutil.which("Xvfb")
+
+
 @contextmanager
 def launched(port: int | None, *, headless: bool) -> Iterator[tuple[int, int]]:
     """Yields its port, a free one if none is given, and its process id, once the simulator answers."""
@@ -50,11 +55,10 @@ def launched(port: int | None, *, headless: bool) -> Iterator[tuple[int, int]]:
     environment = dict(os.environ)
     with ExitStack() as stack:
         flags = ["-h"] if headless else []
-        if sys.platform == "linux" and not environment.get("DISPLAY"):
-            if shutil.which("Xvfb"):
-                environment["DISPLAY"], flags = stack.enter_context(_virtual_display()), ["-h"]
-            else:
-                flags = ["-H"]  # needs no display, and takes no pictures
+        if lacks_display():
+            flags = ["-H"]  # needs no display, and takes no pictures
+        elif sys.platform == "linux" and not environment.get("DISPLAY"):
+            environment["DISPLAY"], flags = stack.enter_context(_virtual_display()), ["-h"]
         log = stack.enter_context(tempfile.TemporaryFile())
         command = [str(program), *flags, f"-GzmqRemoteApi.rpcPort={port}", "-GzmqRemoteApi.autoStart=true"]
         process = stack.enter_context(_running(command, env=environment, cwd=program.parent, stdout=log, stderr=log))
@@ -86,7 +90,8 @@ def _free(port: int | None) -> int:
 
 @contextmanager
 def _virtual_display() -> Iterator[str]:
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x1024x24", "-nolisten", "tcp"]
+    # CoppeliaSim connects twice as it starts. By default Xvfb resets in between, and may refuse it the second time.
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x1024x24", "-nolisten", "tcp", "-noreset"]
     with _running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         number = process.stdout.readline().decode().strip() if process.stdout else ""
         if not number:
@@ -115,6 +120,8 @@ def _running(command: list[str], **options: Any) -> Iterator["subprocess.Popen[b
 
 def _end(process: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
+        with suppress(OSError):  # the whole tree, which includes the Python of its sandbox
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
         process.kill()
         return
     with suppress(ProcessLookupError, PermissionError):
