@@ -12,7 +12,9 @@ try:
     from ortools.sat.python import cp_model
     from ortools.sat.python.cp_model import IntervalVar, LinearExpr
 except ImportError as error:
-    raise UnavailableError("CP-SAT is not installed (pip install 'hrc-cosim[cpsat]')") from error
+    raise UnavailableError(
+        'CP-SAT is not installed (pip install "hrc-cosim[cpsat]"; not for Windows on ARM)'
+    ) from error
 
 _WORK_PER_SECOND = 0.25
 _FRACTION_UNITS = 1e8

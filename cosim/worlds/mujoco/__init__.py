@@ -6,7 +6,7 @@ from importlib import import_module
 from cosim.errors import UnavailableError
 from cosim.worlds.mujoco.backends import advice, require_legal_choice
 
-_WITHOUT = "--sim coppelia runs, replays and films without it, and plan, simulate and campaign need no simulator"
+_WITHOUT = "--sim coppelia runs, replays and films without it; plan, simulate and campaign (no --physics) work too"
 
 require_legal_choice()
 try:
