@@ -22,6 +22,8 @@ from cosim.reports import encoder
 from cosim.studies.campaign.workers import pool_size
 from cosim.worlds.mujoco import backends
 from cosim.worlds.mujoco.background import BackgroundCamera
+from cosim.worlds.mujoco.gl import GlContext
+from cosim.worlds.mujoco.world import MujocoWorld
 from cosim.worlds.protocol import Frame
 from tests.commands import cosim
 from tests.conftest import ROOT
@@ -165,6 +167,19 @@ def test_glfw_opens_and_closes_its_window_on_the_main_thread(monkeypatch):
     with closing(camera):
         assert camera.picture(frame).any()
     assert set(calls) == {(name, threading.main_thread()) for name in names}
+
+
+def test_a_snapshot_leaves_the_main_thread_the_gl_context_of_its_window(monkeypatch):
+    threads, make_current = set(), GlContext.make_current
+    monkeypatch.setattr(
+        GlContext, "make_current", lambda gl: threads.add(threading.current_thread()) or make_current(gl)
+    )
+    with closing(MujocoWorld(make_cell().blueprint)) as world:
+        try:
+            assert world.picture(64, 36).any()
+        except UnavailableError as error:
+            pytest.skip(str(error))
+    assert (len(threads), threading.main_thread() in threads) == (1, False)
 
 
 def test_sdl_reads_pads_in_a_thread_of_its_own_for_windows_with_no_window():

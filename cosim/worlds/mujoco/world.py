@@ -8,6 +8,7 @@ import numpy as np
 from cosim.cell.blueprint import TICK, Blueprint
 from cosim.cell.poses import Array, from_vector, inverse, to_vector
 from cosim.errors import CosimError
+from cosim.worlds.mujoco.background import CameraThread
 from cosim.worlds.mujoco.camera import Camera
 from cosim.worlds.mujoco.mjcf import PHYSICS_STEP, to_mjcf
 from cosim.worlds.protocol import Command, Frame, Picture, State
@@ -30,7 +31,7 @@ class MujocoWorld:
         owners = ["", *blueprint.fixtures, *(m.name for m in blueprint.mechanisms for _ in m.links), *self._parts]
         self._owner_of_geom = [owners[body] for body in model.geom_bodyid]
         self._last = Command({})
-        self._camera: Camera | None = None
+        self._camera: CameraThread | None = None
         self._ticks = 0
         for mechanism in blueprint.mechanisms:
             self._data.qpos[self._spans[mechanism.name]] = mechanism.home
@@ -62,9 +63,9 @@ class MujocoWorld:
         return self.state
 
     def picture(self, width: int, height: int) -> Picture:
-        if self._camera is None or self._camera.size != (width, height):
+        if self._camera is None or self._camera.camera.size != (width, height):
             self.close()
-            self._camera = Camera(self._blueprint, width, height)
+            self._camera = CameraThread((width, height), lambda gl: Camera(self._blueprint, width, height, gl=gl))
         return self._camera.picture(
             Frame(self.state.joints, self.state.parts, self._last.hidden_ghosts, self._last.marks)
         )
