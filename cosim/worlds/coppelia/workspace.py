@@ -33,7 +33,7 @@ def build(connection: Connection, blueprint: Blueprint) -> int:
         call("sim.loadScene", "@keepCurrent")
         call("sim.setBoolProperty", SCENE, _TAG, True)
         call("sim.setNamedInt32Param", _OUR_TAB, call("sim.getInt32Param", _SCENE_INDEX))
-    code = "\n".join(files(__package__).joinpath(name).read_text() for name in _SCRIPTS)
+    code = "\n".join(files(__package__).joinpath(name).read_text(encoding="utf-8") for name in _SCRIPTS)
     script: int = call("sim.createScript", _CUSTOMIZATION_SCRIPT, code, 0, "lua")
     call("sim.setBoolProperty", script, _TAG, True)
     call("sim.setIntProperty", script, "layer", 0)
