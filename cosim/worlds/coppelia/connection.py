@@ -70,7 +70,7 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         super().__init__(host, port, verbose=0)
         self.timeout = _EVICTION_SECONDS
         self.deadline = 0.0
-        self.may_show_dialog = False
+        self.may_show_dialog = self.is_frozen = False
         self._address = host, port
         self.socket.setsockopt(zmq.LINGER, 0)
         self._dropped = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
@@ -91,6 +91,7 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         if self._outlasts_dialog():
             self.deadline += time.monotonic() - asked
         elif not self._answers_by(self.deadline):
+            self.is_frozen = time.monotonic() - asked > _SILENCE_SECONDS
             raise TimeoutError
         return super()._recv()
 
@@ -154,6 +155,11 @@ class Connection:
     @property
     def identity(self) -> str:
         return str(self._client.uuid)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether a call ended in a long silence, so that a new connection would fare no better."""
+        return self._client.is_frozen
 
     def call(self, function: str, *arguments: Any, seconds: float = CALL_SECONDS) -> Any:
         with holding(self._lock):

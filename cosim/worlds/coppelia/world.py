@@ -104,7 +104,7 @@ class CoppeliaWorld:
             return
         self._closing.set()
         old = self._connection
-        if self._started:
+        if self._started and not old.is_frozen:
             # On a new connection, since Ctrl-C may have cut the old one off in the middle of a call.
             with suppress(UnavailableError), closing(Connection(old.host, old.port, patient=False)) as fresh:
                 workspace.stop(fresh, seconds=3.0)
