@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cosim.files.loading import load
-from cosim.worlds.coppelia.launcher import launched
+from cosim.worlds.coppelia.launcher import lacks_display, launched
 from tests.solvers import ALL, must_be_used
 
 settings.register_profile(
@@ -43,3 +43,9 @@ def coppelia():
         pytest.skip("COPPELIASIM_ROOT is not set, so there is no CoppeliaSim to test on")
     with launched(None, headless=True) as started:
         yield started
+
+
+@pytest.fixture
+def coppelia_pictures(coppelia):
+    if lacks_display():
+        pytest.skip("with no display and no Xvfb, CoppeliaSim takes no pictures")

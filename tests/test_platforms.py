@@ -91,6 +91,7 @@ def test_doctor_names_what_has_no_build(bare):
     )
 
 
+@pytest.mark.usefixtures("coppelia_pictures")
 def test_coppeliasim_runs_and_films_without_mujoco(bare, coppelia, tmp_path):
     simulator = ["--sim", "coppelia", "--port", coppelia[0]]
     film = ["--video", "a.mp4", "--video-size", "360x202", "--speedup", 40]

@@ -57,6 +57,7 @@ def test_a_video_has_the_right_length_sound_and_motion(renderer, tmp_path):
     assert_is_a_film_of(tmp_path / "run", tmp_path / "a.mp4", 20)
 
 
+@pytest.mark.usefixtures("coppelia_pictures")
 def test_a_video_can_come_from_coppeliasim(coppelia, folder, tmp_path):
     options = ["--video", tmp_path / "a.mp4", "--video-size", "360x202", "--speedup", 20]
     assert (
