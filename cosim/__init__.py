@@ -4,40 +4,85 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cosim.allocation.plan import Assignment, Plan
-    from cosim.allocation.planner import solve
-    from cosim.allocation.problem import Agent, Problem, Task, Weights
+    from cosim.api.campaigns import CampaignResult, open_campaign, run_campaign
+    from cosim.api.checking import CheckResult, check_scene
+    from cosim.api.comparing import Comparison, compare_runs
+    from cosim.api.plans import plan_figure, plan_table
+    from cosim.api.run_result import FinishedTask, RunResult, open_run
+    from cosim.api.runs import run_scene, simulate
+    from cosim.control.coordinator import Coordinator
+    from cosim.control.policies import PaperPolicy
+    from cosim.control.policy import LoopState, Policy, Trigger
+    from cosim.control.review import Reallocation, Review
     from cosim.errors import CosimError, InfeasibleError, InputError, UnavailableError
+    from cosim.execution.progress import Progress
     from cosim.files.loading import load_problem
-    from cosim.loop.coordinator import Coordinator
-    from cosim.loop.review import Reallocation, Review
+    from cosim.files.scene_file import Scene, build_scene, load_scene
+    from cosim.model.plan import Assignment, Plan
+    from cosim.model.problem import Agent, Problem, Task, Weights
+    from cosim.planning.planner import solve
+    from cosim.reports.table import ResultTable
 
 __all__ = [
     "Agent",
     "Assignment",
+    "CampaignResult",
+    "CheckResult",
+    "Comparison",
     "Coordinator",
     "CosimError",
+    "FinishedTask",
     "InfeasibleError",
     "InputError",
+    "LoopState",
+    "PaperPolicy",
     "Plan",
+    "Policy",
     "Problem",
+    "Progress",
     "Reallocation",
+    "ResultTable",
     "Review",
+    "RunResult",
+    "Scene",
     "Task",
+    "Trigger",
     "UnavailableError",
     "Weights",
+    "build_scene",
+    "check_scene",
+    "compare_runs",
     "load_problem",
+    "load_scene",
+    "open_campaign",
+    "open_run",
+    "plan_figure",
+    "plan_table",
+    "run_campaign",
+    "run_scene",
+    "simulate",
     "solve",
 ]
 
 _MODULES = {
-    "allocation.plan": ("Assignment", "Plan"),
-    "allocation.planner": ("solve",),
-    "allocation.problem": ("Agent", "Problem", "Task", "Weights"),
+    "api.campaigns": ("CampaignResult", "open_campaign", "run_campaign"),
+    "api.checking": ("CheckResult", "check_scene"),
+    "api.comparing": ("Comparison", "compare_runs"),
+    "api.plans": ("plan_figure", "plan_table"),
+    "api.run_result": ("FinishedTask", "RunResult", "open_run"),
+    "api.runs": ("run_scene", "simulate"),
+    "control.coordinator": ("Coordinator",),
+    "control.policies": ("PaperPolicy",),
+    "control.policy": ("LoopState", "Policy", "Trigger"),
+    "control.review": ("Reallocation", "Review"),
     "errors": ("CosimError", "InfeasibleError", "InputError", "UnavailableError"),
+    "execution.progress": ("Progress",),
     "files.loading": ("load_problem",),
-    "loop.coordinator": ("Coordinator",),
-    "loop.review": ("Reallocation", "Review"),
+    "files.scene_file": ("Scene", "build_scene", "load_scene"),
+    "model.plan": ("Assignment", "Plan"),
+    "model.problem": ("Agent", "Problem", "Task", "Weights"),
+    "planning.planner": ("solve",),
+    "reports.table": ("ResultTable",),
 }
 
 

@@ -1,6 +1,7 @@
 """The errors a user can meet, each with its exit code, and the wording they share."""
 
 import difflib
+import math
 from collections.abc import Iterable, Mapping
 
 
@@ -30,6 +31,10 @@ class BlockedError(InfeasibleError):
         self.blocked = dict(blocked)
 
 
+class PolicyError(CosimError):
+    """A user's policy gave an answer that cannot be used."""
+
+
 class UnavailableError(CosimError):
     """A simulator, solver or device that was asked for is missing or was lost."""
 
@@ -45,6 +50,12 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     names = list(by_folded.values())
     listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"unknown {kind} '{name}'; " + (f"choose from {listed}" if names else "there are none")
+
+
+def require_amount(key: str, value: float, most: float = math.inf) -> None:
+    if not (math.isfinite(value) and 0 <= value <= most):
+        allowed = "a finite number of at least 0" if most == math.inf else f"between 0 and {most:g}"
+        raise InputError(f"{key}: must be {allowed}, not {value:g}")
 
 
 def require_unique(key: str, names: Iterable[str]) -> None:

@@ -7,15 +7,15 @@ favours it: each pair of tasks is ordered once, not once each way, so 20 tasks f
 from importlib import import_module
 from itertools import combinations
 
-from cosim.allocation.deadline import Deadline
-from cosim.allocation.exact.milp import Milp, Settings, scaled
-from cosim.allocation.problem import TOLERANCE, Problem
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.planning.budget import TimeBudget
+from cosim.planning.milp.program import MixedIntegerProgram, SolverSettings, scaled
 
 _COST_UNITS = 1000.0
 
 
-def build(problem: Problem) -> Milp:
-    milp = Milp()
+def build(problem: Problem) -> MixedIntegerProgram:
+    milp = MixedIntegerProgram()
     tasks, agents = problem.tasks, [agent.name for agent in problem.agents]
     big_m = sum(max(task.duration.values(), default=0.0) for task in tasks) + 1.0
     x = {(t.name, a): milp.variable(f"X_{t.name}_{a}", 0, a in t.duration, integer=True) for t in tasks for a in agents}
@@ -62,10 +62,10 @@ def build(problem: Problem) -> Milp:
 
 def solve(problem: Problem, solver: str, seconds: float) -> tuple[float | None, float]:
     """The best cost found, if any, and the lower bound."""
-    deadline = Deadline(seconds)
+    deadline = TimeBudget(seconds)
     milp = build(problem)
-    solution = import_module(f"cosim.allocation.exact.{solver}").solve_milp(
-        milp, Settings(1e-7 * _COST_UNITS), deadline
+    solution = import_module(f"cosim.planning.milp.{solver}").solve_milp(
+        milp, SolverSettings(1e-7 * _COST_UNITS), deadline
     )
     if solution.values is None:
         return None, solution.bound / _COST_UNITS

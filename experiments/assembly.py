@@ -18,8 +18,8 @@ MIN_SPEED = 30
 MAX_MEGABYTES = 500
 
 
-def run(seed: int, solver: str, folder: Path) -> tuple[bool, float, float]:
-    """Whether it completed without a collision, its speed against real time, and its peak megabytes."""
+def run(seed: int, solver: str, folder: Path) -> tuple[bool, float, float, int]:
+    """Whether it completed with no collision, its speed against real time, peak megabytes, and parts of low quality."""
     options = ["--headless", "--seed", str(seed), "--solver", solver, "--out", str(folder)]
     began = time.perf_counter()
     process = subprocess.Popen(
@@ -36,22 +36,29 @@ def run(seed: int, solver: str, folder: Path) -> tuple[bool, float, float]:
         f"{summary['sim_seconds']:.0f} s at {speed:.0f}x, {megabytes:.0f} MB {summary['message'] or ''}",
         flush=True,
     )
-    return summary["status"] == "completed" and not summary["collisions"], speed, megabytes
+    return (
+        summary["status"] == "completed" and not summary["collisions"],
+        speed,
+        megabytes,
+        len(summary["below_minimum"]),
+    )
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=20, help="how many")
+    parser.add_argument("--first-seed", type=int, default=301)
     parser.add_argument("--solvers", nargs="+", default=["gurobi", "highs"])
     arguments = parser.parse_args()
-    met = True
+    met, seeds = True, range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     with tempfile.TemporaryDirectory() as scratch:
         for solver in arguments.solvers:
-            results = [run(seed, solver, Path(scratch, f"{solver}{seed}")) for seed in range(1, arguments.seeds + 1)]
-            clean, speeds, megabytes = zip(*results, strict=True)
+            results = [run(seed, solver, Path(scratch, f"{solver}{seed}")) for seed in seeds]
+            clean, speeds, megabytes, missed = zip(*results, strict=True)
             print(
                 f"{solver}: {sum(clean)} of {len(clean)} clean; {statistics.median(speeds):.0f}x real time at the "
-                f"median and {min(speeds):.0f}x at the slowest; peak {max(megabytes):.0f} MB"
+                f"median and {min(speeds):.0f}x at the slowest; peak {max(megabytes):.0f} MB; "
+                f"{sum(missed)} parts below the minimum quality, in {sum(map(bool, missed))} runs"
             )
             met &= all(clean) and min(speeds) >= MIN_SPEED and max(megabytes) < MAX_MEGABYTES
     return 0 if met else 1

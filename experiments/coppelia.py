@@ -24,16 +24,17 @@ from pathlib import Path
 import numpy as np
 
 from cosim import Coordinator
-from cosim.cell.blueprint import TICK
-from cosim.files.loading import load
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.event_log import EventLog
+from cosim.execution.physical import PhysicalRun
+from cosim.execution.settings import RunSettings
+from cosim.files.loading import load_job
 from cosim.files.trace import read_trace
-from cosim.studies.journal import Journal
-from cosim.studies.physical import PhysicalRun
-from cosim.studies.steering import Steering
-from cosim.worlds.coppelia.connection import DEFAULT_HOST, Connection
-from cosim.worlds.coppelia.launcher import launched
-from cosim.worlds.coppelia.world import CoppeliaWorld
-from cosim.worlds.protocol import Command
+from cosim.scene.blueprint import TICK
+from cosim.simulators.coppelia.connection import DEFAULT_HOST, Connection
+from cosim.simulators.coppelia.launcher import launched
+from cosim.simulators.coppelia.simulator import CoppeliaSimulator
+from cosim.simulators.protocol import Command
 
 SCENES = Path(__file__).parent.parent / "scenes"
 ERROR_TOLERANCE = 0.003
@@ -80,16 +81,16 @@ def agreement(port, scratch):
     folders = scratch / "mujoco", scratch / "coppelia"
     ours = run(folders[0], "--noise", 0)
     theirs = run(folders[1], "--noise", 0, "--sim", "coppelia", "--port", port)
-    staffing = [{t["name"]: (t["agents"], t["supervisors"]) for t in each["tasks"]} for each in (ours, theirs)]
+    modes = [{t["name"]: (t["agents"], t["supervisors"]) for t in each["tasks"]} for each in (ours, theirs)]
     a, b = map(read_trace, folders)
     apart = max(np.linalg.norm(a[key][-1, :3] - b[key][-1, :3]) for key in a if key[0] == "pose")
     spans = [max(task["end"] for task in each["tasks"]) for each in (ours, theirs)]
     print(
-        f"{theirs['simulator']} against {ours['simulator']}: same assignments {staffing[0] == staffing[1]}, "
+        f"{theirs['simulator']} against {ours['simulator']}: same assignments {modes[0] == modes[1]}, "
         f"final positions within {1000 * apart:.2f} mm, makespans {spans[1]:.2f} s and {spans[0]:.2f} s",
         flush=True,
     )
-    return staffing[0] == staffing[1] and apart <= 0.005 and abs(spans[1] / spans[0] - 1) <= 0.02
+    return modes[0] == modes[1] and apart <= 0.005 and abs(spans[1] / spans[0] - 1) <= 0.02
 
 
 def noise(port, scratch, chosen):
@@ -103,7 +104,7 @@ def agrees_with_noise(port, scratch, seed):
         return False
     result = cosim("compare", *folders, "--error-tolerance", ERROR_TOLERANCE)
     placements = [first_measurements(folder) for folder in folders]
-    parting = near_minimum(*placements, load(None).problem.min_quality) if result.returncode else None
+    parting = near_minimum(*placements, load_job(None).problem.min_quality) if result.returncode else None
     # After the plans have parted, other agents place the parts, with errors of their own.
     ours, theirs = (finishes(folder) for folder in folders)
     both = [name for name in ours if name in theirs and (not parting or ours[name]["time"] < parting["time"])]
@@ -153,17 +154,17 @@ def rests(port, folder, seed):
         return False
     finished = {name: rows[-1] for (kind, name), rows in read_trace(folder).items() if kind == "pose"}
     moved = 0.0
-    with closing(CoppeliaWorld(Connection(DEFAULT_HOST, port), load(None).cell.blueprint)) as world:
-        stay = Command(world.state.joints)
-        world.step(Command(stay.joints, deliveries=finished))
+    with closing(CoppeliaSimulator(Connection(DEFAULT_HOST, port), load_job(None).cell.blueprint)) as simulator:
+        stay = Command(simulator.state.joints)
+        simulator.step(Command(stay.joints, deliveries=finished))
         for _ in range(round(REST_SECONDS / TICK)):
-            parts = world.step(stay).parts
+            parts = simulator.step(stay).parts
             moved = max(moved, *(np.linalg.norm(parts[name][:3] - pose[:3]) for name, pose in finished.items()))
     print(f"{folder.name}: no part moves farther than {1000 * moved:.3f} mm in {REST_SECONDS} s", flush=True)
     return moved < REST_TOLERANCE
 
 
-class TimedWorld(CoppeliaWorld):
+class TimedSimulator(CoppeliaSimulator):
     def __init__(self, connection, blueprint):
         super().__init__(connection, blueprint)
         self.full, self.bare = [], []
@@ -182,12 +183,13 @@ class TimedWorld(CoppeliaWorld):
 
 
 def tick(port, _scratch):
-    source = load(None)
-    with closing(TimedWorld(Connection(DEFAULT_HOST, port), source.cell.blueprint)) as world:
-        PhysicalRun(source.cell, world, Steering(Coordinator(source.problem), Journal(source.problem.humans))).run()
-    full, bare = np.mean(world.full), np.mean(world.bare)
+    job = load_job(None)
+    with closing(TimedSimulator(Connection(DEFAULT_HOST, port), job.cell.blueprint)) as simulator:
+        dispatcher = Dispatcher(Coordinator(job.problem), EventLog(job.problem.humans))
+        PhysicalRun(job.cell, simulator, dispatcher, RunSettings()).run()
+    full, bare = np.mean(simulator.full), np.mean(simulator.bare)
     print(
-        f"tick {1000 * full:.1f} ms ({1000 * np.percentile(world.full, 99):.1f} ms at the 99th percentile), "
+        f"tick {1000 * full:.1f} ms ({1000 * np.percentile(simulator.full, 99):.1f} ms at the 99th percentile), "
         f"bare step {1000 * bare:.1f} ms: {full / bare:.2f} times, and {TICK / full:.1f}x real time"
     )
     return full / bare <= 1.3 and full < TICK

@@ -1,35 +1,55 @@
-"""Make our version of each of the paper's figures, and the studies that go beyond them, under runs/paper."""
+"""Make our version of the paper's figures, and the studies that go beyond them, under runs/paper.
+
+One campaign of 50 trials says little, so each study pools the trials of several seeds.
+"""
 
 import argparse
 import shutil
-import subprocess
-import sys
-import time
+from dataclasses import replace
 from pathlib import Path
 
-OUT = Path("runs", "paper")
-OTHERS = ["--policy=always", "--policy=greedy", "--policy=oracle"]
-SWEEP = [f"--policy=threshold={value}" for value in (0.05, 0.3, 0.6, 1.5, 5)]
+import cosim
+from cosim.reports.campaign import delta_after_each_task, rows
+from cosim.studies.campaign.statistics import summarise
 
-COMMANDS = {
-    "setup": ["check", "--picture", OUT / "setup.png"],
-    "allocation": ["plan", "--gantt", OUT / "allocation.png"],
-    "reallocation": ["campaign", "--out", OUT / "reallocation"],
-    "variances": ["campaign", "--variances", "--out", OUT / "variances"],
-    "policies": ["campaign", *OTHERS, *SWEEP, "--out", OUT / "policies"],
-    "persistent": ["campaign", "--persistence", 1, "--policy=oracle", "--out", OUT / "persistent"],
+OUT = Path("runs", "paper")
+STUDIES = {
+    "reallocation": {},
+    "variances": {"variances": True},
+    "persistent": {"persistence": 1.0, "policies": ["oracle"]},
+    "policies": {"policies": ["oracle", "always", "greedy", *(f"threshold={value}" for value in (0.05, 0.6, 5))]},
 }
+
+
+def study(name, seeds):
+    # The plans are those of the method "milp", which only adds the solver's proof to each.
+    problem, trials = replace(cosim.load_problem(), method="auto"), []
+    shutil.rmtree(OUT / name, ignore_errors=True)  # or a campaign would go on from its stored trials
+    for seed in seeds:
+        result = cosim.run_campaign(problem, seed=seed, jobs=0, out=OUT / name / str(seed), **STUDIES[name])
+        gain = result.summary["policies"]["reallocate"]["against_static"]["cost"]
+        print(f"seed {seed}: reallocate less static {gain['difference']:+.3f} ± {gain['interval']:.3f}", flush=True)
+        trials += result.trials
+    header, *table = rows({"policies": summarise(trials), "is_the_papers_assembly": True})
+    print(f"{len(trials)} trials pooled:", cosim.ResultTable.of(header, table), sep="\n")
+    delta_after_each_task(trials).savefig(OUT / name / "delta.png", dpi=130)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("figures", nargs="+", choices=COMMANDS)
-    for name in parser.parse_args().figures:
-        print(f"== {name}: cosim", *COMMANDS[name], flush=True)
-        shutil.rmtree(OUT / name, ignore_errors=True)  # or a campaign would go on from its stored trials
-        began = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "cosim", *map(str, COMMANDS[name])], check=True)
-        print(f"took {time.perf_counter() - began:.0f} s", flush=True)
+    parser.add_argument("figures", nargs="+", choices=["setup", "allocation", *STUDIES])
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(201, 211))
+    arguments = parser.parse_args()
+    OUT.mkdir(parents=True, exist_ok=True)
+    for name in arguments.figures:
+        print(f"== {name}", flush=True)
+        if name == "setup":
+            print(cosim.check_scene(picture=OUT / "setup.png"))
+        elif name == "allocation":
+            problem = cosim.load_problem()
+            cosim.plan_figure(problem, cosim.solve(problem)).savefig(OUT / "allocation.png", dpi=130)
+        else:
+            study(name, arguments.seeds)
 
 
 if __name__ == "__main__":

@@ -12,20 +12,16 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from cosim.cell.blueprint import TICK
-from cosim.cli.options import LoopOptions
-from cosim.cli.physical import PhysicsOptions, run_physical
-from cosim.cli.simulators import Simulator
-from cosim.cli.starting import Seating, prepare_run
+from cosim import run_scene
+from cosim.execution.driver import CellDriver
 from cosim.files.trace import TraceWriter
-from cosim.operator import sdl
-from cosim.operator.screen.window import Window
-from cosim.studies.floor import Floor
+from cosim.scene.blueprint import TICK
+from cosim.teleop import sdl
+from cosim.teleop.screen.window import Window
 from tests.virtual_pad import VirtualPad
 
 SECONDS = 70
@@ -65,7 +61,7 @@ def main():
     sim = parser.parse_args().sim
     if not sdl.start(window=True):
         sys.exit("this needs a display")
-    probe, append, draw, tick = Probe(VirtualPad()), TraceWriter.append, Window.draw, Floor.tick
+    probe, append, draw, tick = Probe(VirtualPad()), TraceWriter.append, Window.draw, CellDriver.tick
 
     def counted_tick(*arguments):
         probe.begun += 1
@@ -84,13 +80,11 @@ def main():
         tempfile.TemporaryDirectory() as out,
         patch.object(TraceWriter, "append", timed_append),
         patch.object(Window, "draw", counted_draw),
-        patch.object(Floor, "tick", counted_tick),
+        patch.object(CellDriver, "tick", counted_tick),
     ):
-        seating = Seating("gamepad", None)
-        run, people = prepare_run(None, None, [], None, seating, False, LoopOptions(seed=3), Path(out))
         threading.Thread(target=probe.flip_the_stick, daemon=True).start()
         with suppress(KeyboardInterrupt):
-            run_physical(run, Simulator(sim, None, None, sim == "coppelia", False), PhysicsOptions(), people)
+            run_scene(seed=3, sim=sim, launch=sim == "coppelia", headless=False, human="gamepad", out=out)
 
     wall = np.array(probe.ticks[1:]) - probe.ticks[1]
     rate = TICK * (len(wall) - 1) / wall[-1]

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cosim.files.loading import load
-from cosim.worlds.coppelia.launcher import lacks_display, launched
+from cosim.files.loading import load_job
+from cosim.simulators.coppelia.launcher import lacks_display, launched
 from tests.solvers import ALL, must_be_used
 
 settings.register_profile(
@@ -33,7 +33,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def assembly():
-    return load(None)
+    return load_job(None)
 
 
 @pytest.fixture(scope="module")

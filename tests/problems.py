@@ -8,7 +8,8 @@ from itertools import combinations, permutations, product
 from hypothesis import strategies as st
 
 from cosim import Agent, Assignment, Problem, Task
-from cosim.allocation.problem import Situation, Weights
+from cosim.model.problem import Weights
+from cosim.model.situation import Situation
 
 R1, R2, H1, H2 = Agent("r1", "robot"), Agent("r2", "robot"), Agent("h1", "human"), Agent("h2", "human")
 

@@ -5,15 +5,16 @@ from contextlib import closing
 from dataclasses import dataclass, field
 
 from cosim import Coordinator, CosimError
-from cosim.cell.cell import Cell
-from cosim.cell.estimates import derive_problem
-from cosim.cell.scene import Scene
+from cosim.control.timetable import Timetable
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.event_log import EventLog
+from cosim.execution.physical import PhysicalRun
+from cosim.execution.settings import RunSettings
 from cosim.files.documents import parse
-from cosim.loop.timetable import Timetable
-from cosim.studies.journal import Journal
-from cosim.studies.physical import PhysicalRun
-from cosim.studies.steering import Steering
-from cosim.worlds.mujoco.world import MujocoWorld
+from cosim.motion.estimates import derive_problem
+from cosim.scene.cell import Cell
+from cosim.scene.description import SceneDescription
+from cosim.simulators.mujoco.simulator import MujocoSimulator
 from tests.conftest import ROOT
 
 BENCH = ROOT / "tests" / "data" / "bench.toml"
@@ -25,35 +26,38 @@ def document(path=BENCH):
 
 
 def make_cell(scene=None):
-    return Cell(parse(Scene, scene or document()))
+    return Cell(parse(SceneDescription, scene or document()))
 
 
 @dataclass
 class Outcome:
-    journal: Journal
+    log: EventLog
     plan: object
     states: list = field(default_factory=list)
     holds: list = field(default_factory=list)
     error: CosimError | None = None
 
     def events(self, kind):
-        return [event for event in self.journal.events if event["kind"] == kind]
+        return [event for event in self.log.events if event["kind"] == kind]
 
     @property
     def finished(self):
         return [event["task"] for event in self.events("finish")]
 
 
-def run_in(world, cell, *, problem=None, changes=(), each_tick=None, journal=None, fatigue=0.0, **options):
+def run_in(simulator, cell, *, problem=None, changes=(), each_tick=None, log=None, operator=None, **options):
     problem, timetable = problem or derive_problem(cell), Timetable(changes)
     coordinator = Coordinator(problem, solver="highs", absent=timetable.absent)
-    outcome = Outcome(journal or Journal(problem.humans), coordinator.plan)
-    run = PhysicalRun(cell, world, Steering(coordinator, outcome.journal, timetable, fatigue), **options)
+    outcome = Outcome(log or EventLog(problem.humans), coordinator.plan)
+    settings = RunSettings(**options)
+    run = PhysicalRun(
+        cell, simulator, Dispatcher(coordinator, outcome.log, timetable, settings.fatigue), settings, operator
+    )
 
     def watch():
-        assert world.state.time < 2 * outcome.plan.makespan + 60, f"stuck after {outcome.journal.events[-3:]}"
-        outcome.states.append(world.state)
-        outcome.holds.append(dict(run.floor.effectors.holds))
+        assert simulator.state.time < 2 * outcome.plan.makespan + 60, f"stuck after {outcome.log.events[-3:]}"
+        outcome.states.append(simulator.state)
+        outcome.holds.append(dict(run.driver.effectors.holds))
         if each_tick:
             each_tick(run)
 
@@ -66,5 +70,5 @@ def run_in(world, cell, *, problem=None, changes=(), each_tick=None, journal=Non
 
 
 def run_in_mujoco(cell, **options):
-    with closing(MujocoWorld(cell.blueprint)) as world:
-        return run_in(world, cell, **options)
+    with closing(MujocoSimulator(cell.blueprint)) as simulator:
+        return run_in(simulator, cell, **options)

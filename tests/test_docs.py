@@ -1,23 +1,33 @@
 """The examples in the documentation work."""
 
+import inspect
+import os
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 
+import cosim as package
+from cosim import load_scene
 from cosim.files.documents import parse, read_document
-from cosim.files.loading import load
-from cosim.operator.controls import Controls
+from cosim.files.loading import load_job
+from cosim.model import checker
+from cosim.planning.milp import formulation
+from cosim.planning.milp.mode_variables import ByRole
+from cosim.teleop.controls import Controls
 from tests.commands import cosim
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 READERS = {
-    "problem": lambda path: load(path).problem.tasks,
-    "table": lambda path: load(path).problem.tasks,
-    "scene": lambda path: load(path, needs_scene=True).problem.tasks,
-    "events": lambda path: load(None, events=path).changes,
-    "profile": lambda path: load(None, profiles=[path]).problem != load(None).problem,
+    "problem": lambda path: load_job(path).problem.tasks,
+    "table": lambda path: load_job(path).problem.tasks,
+    "scene": lambda path: load_job(load_scene(path)).problem.tasks,
+    "events": lambda path: load_job(None, events=path).changes,
+    "profile": lambda path: load_job(None, profiles=[path]).problem != load_job(None).problem,
     "controls": lambda path: parse(Controls, read_document(path)) != Controls(),
 }
 
@@ -28,11 +38,50 @@ def blocks(opening):
     return [pytest.param(*found.groups(), id=name) for name, text in texts.items() for found in pattern.finditer(text)]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
-def test_python_examples_run_and_their_assertions_hold(code):
+@pytest.mark.parametrize("code", [block for block in blocks("python") if block.id != "tutorial.md"])
+def test_python_examples_run_and_their_assertions_hold(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(code, names)
     assert "cosim" in names
+
+
+def test_the_tutorial_is_short_needs_only_cosim_and_compares_the_two_policies(tmp_path):
+    (code,) = (block.values[0] for block in blocks("python") if block.id == "tutorial.md")
+    assert len(code.splitlines()) < 40
+    assert re.findall(r"^\s*(?:import|from) (\S+)", code, re.MULTILINE) == ["cosim"]
+    (tmp_path / "tutorial.py").write_text(code)
+    result = subprocess.run(
+        [sys.executable, "tutorial.py"], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    assert [line.split()[0] for line in result.stdout.splitlines()[1:]] == [
+        "static",
+        "reallocate",
+        "Careful",
+        "paper",
+        "careful",
+    ]
+    assert package.open_run(tmp_path / "careful").plan.tasks != package.open_run(tmp_path / "paper").plan.tasks
+
+
+def test_every_public_name_is_in_the_manual_and_every_function_with_its_signature():
+    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in package.__all__:
+        shown = f"`{name}"
+        if inspect.isfunction(thing := getattr(package, name)):
+            plain = [each.replace(annotation=each.empty) for each in inspect.signature(thing).parameters.values()]
+            shown += str(inspect.Signature(plain)).replace("'", '"')
+        assert shown in text
+
+
+def test_each_equation_leads_to_a_function_that_cites_it():
+    text = (ROOT / "docs" / "method.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (\(1\w\))[^|]*\|[^|]*\| ([^|]*) \| `(\w+)` \|$", text, re.MULTILINE)
+    assert len(rows) == 9
+    for number, in_milp, in_checker in rows:
+        assert number in getattr(checker, in_checker).__doc__
+        assert number in getattr(formulation, in_milp.strip("`"), ByRole).__doc__
 
 
 @pytest.mark.parametrize(("suffix", "kind", "content"), blocks(r"(toml|json|csv) (\w+)"))

@@ -19,12 +19,12 @@ from packaging.requirements import Requirement
 
 from cosim import CosimError, UnavailableError
 from cosim.reports import encoder
+from cosim.simulators.mujoco import backends
+from cosim.simulators.mujoco.background import BackgroundRenderer
+from cosim.simulators.mujoco.gl import GlContext
+from cosim.simulators.mujoco.simulator import MujocoSimulator
+from cosim.simulators.protocol import Frame
 from cosim.studies.campaign.workers import pool_size
-from cosim.worlds.mujoco import backends
-from cosim.worlds.mujoco.background import BackgroundCamera
-from cosim.worlds.mujoco.gl import GlContext
-from cosim.worlds.mujoco.world import MujocoWorld
-from cosim.worlds.protocol import Frame
 from tests.commands import cosim
 from tests.conftest import ROOT
 from tests.scenes import BENCH, make_cell
@@ -161,7 +161,7 @@ def test_glfw_opens_and_closes_its_window_on_the_main_thread(monkeypatch):
     blueprint = make_cell().blueprint
     frame = Frame({m.name: m.home for m in blueprint.mechanisms}, {p.name: np.eye(7)[3] for p in blueprint.parts})
     try:
-        camera = BackgroundCamera(blueprint, (64, 36), frame)
+        camera = BackgroundRenderer(blueprint, (64, 36), frame)
     except UnavailableError as error:
         assert {thread for _, thread in calls} == {threading.main_thread()}
         pytest.skip(str(error))
@@ -175,9 +175,9 @@ def test_a_snapshot_leaves_the_main_thread_the_gl_context_of_its_window(monkeypa
     monkeypatch.setattr(
         GlContext, "make_current", lambda gl: threads.add(threading.current_thread()) or make_current(gl)
     )
-    with closing(MujocoWorld(make_cell().blueprint)) as world:
+    with closing(MujocoSimulator(make_cell().blueprint)) as simulator:
         try:
-            assert world.picture(64, 36).any()
+            assert simulator.picture(64, 36).any()
         except UnavailableError as error:
             pytest.skip(str(error))
     assert (len(threads), threading.main_thread() in threads) == (1, False)

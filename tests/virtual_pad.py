@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from cosim import Coordinator
-from cosim.cell.estimates import derive_problem
-from cosim.operator import sdl
-from cosim.operator.controls import Controls
-from cosim.operator.devices import Keyboard
-from cosim.operator.presenter import Desk
-from cosim.operator.screen.window import Window
-from cosim.operator.seats import take_seats
-from cosim.operator.session import Session
-from cosim.operator.status import Status
-from cosim.studies.journal import Journal
+from cosim.execution.event_log import EventLog
+from cosim.motion.estimates import derive_problem
+from cosim.teleop import sdl
+from cosim.teleop.controls import Controls
+from cosim.teleop.devices import Keyboard
+from cosim.teleop.players import assign_devices
+from cosim.teleop.presenter import Workstation
+from cosim.teleop.screen.window import Window
+from cosim.teleop.session import Session
+from cosim.teleop.status import Status
 from tests.scenes import run_in_mujoco
 
 # The two orders in which Xbox pads list their raw axes.
@@ -96,31 +96,33 @@ class VirtualPad:
         self.hold(button, down=False)
 
 
-def make_session(cell, journal, plan=(), *, choice="gamepad", controls=None, window=None, pace=1000.0, **options):
+def make_session(cell, log, plan=(), *, choice="gamepad", controls=None, window=None, pace=1000.0, **options):
     """By default without waiting for the clock."""
     controls = controls or Controls()
     keyboard, humans = Keyboard(controls), list(cell.hands)
     status = Status([agent.name for agent in cell.scene.agents], humans, [asdict(task) for task in plan])
-    desk = Desk(take_seats(choice, humans, controls, keyboard), controls, keyboard, window and window(status))
-    session = Session(cell, desk, status, pace=pace, **options)
-    journal.listen(status.feed)
-    journal.on_cue(lambda _, cue: session.announce(cue))
+    workstation = Workstation(
+        assign_devices(choice, humans, controls, keyboard), controls, keyboard, window and window(status)
+    )
+    session = Session(cell, workstation, status, pace=pace, **options)
+    log.listen(status.feed)
+    log.on_cue(lambda _, cue: session.announce(cue))
     return session
 
 
 def play(cell, each_tick, problem=None, *, may_refuse=False, choice="gamepad", **options):
-    problem, journal = problem or derive_problem(cell), Journal(list(cell.hands))
+    problem, log = problem or derive_problem(cell), EventLog(list(cell.hands))
     plan = Coordinator(problem, solver="highs").plan.tasks
     session = make_session(
-        cell, journal, plan, choice=choice, may_refuse=may_refuse, window=lambda status: Window("", status, None)
+        cell, log, plan, choice=choice, may_refuse=may_refuse, window=lambda status: Window("", status, None)
     )
     sdl.pygame.event.post(sdl.pygame.event.Event(sdl.pygame.KEYDOWN, key=sdl.pygame.K_SPACE))  # which starts the run
     return run_in_mujoco(
-        cell, problem=problem, journal=journal, operator=session, each_tick=each_tick, may_refuse=may_refuse, **options
+        cell, problem=problem, log=log, operator=session, each_tick=each_tick, allow_refusal=may_refuse, **options
     )
 
 
-class Player:
+class PadPlayer:
     """Looks at the cell after each tick and works the pad. It corrects the first placement that it checks."""
 
     def __init__(self, pad, human, cruise_height):
@@ -128,12 +130,12 @@ class Player:
         self._corrected, self._pressed_at = None, -1.0
 
     def __call__(self, run):
-        floor, name = run.floor, self._human
-        person, hand = floor.people[name], floor.cell.hands[name]
-        here, way = floor.effectors.joints[name][:4], person.way_to_go()
-        if way is not None and floor.cell.parts[person.part].group != "item":
+        driver, name = run.driver, self._human
+        person, hand = driver.people[name], driver.cell.hands[name]
+        here, way = driver.effectors.joints[name][:4], person.way_to_go()
+        if way is not None and driver.cell.parts[person.part].group != "item":
             self._corrected = self._corrected or person.part
-            if any(move.part == person.part for move in floor.traffic.moves):
+            if any(move.part == person.part for move in driver.reservations.moves):
                 way = None  # until the arm has left
             elif person.part != self._corrected:
                 self._pad.tap("y")
@@ -141,9 +143,9 @@ class Player:
         arrived = way is not None and np.abs(way).max() < 0.004
         if way is None:
             way = hand.home[:4] - here
-        elif arrived and floor.time > self._pressed_at + 1.0:
+        elif arrived and driver.time > self._pressed_at + 1.0:
             self._pad.tap("a")
-            self._pressed_at = floor.time
+            self._pressed_at = driver.time
         if math.hypot(*way[:2]) > 0.003 or abs(way[3]) > 0.003:
             climb = self._cruise - here[2]
             way = np.array([0, 0, climb, 0]) if climb > 0.005 else np.array([*way[:2], 0, way[3]])

@@ -33,6 +33,7 @@ jobs:
       - run: python -m pip install -e ".[dev]"
       - run: cosim doctor
       - run: python -m pytest
+      - run: python -m pytest -m long
 
   # MuJoCo has no build for these two, so they run what needs no simulator.
   without-mujoco:

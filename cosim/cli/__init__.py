@@ -1,1 +1,4 @@
-"""Arguments in, exit code out."""
+"""One file for each command: arguments in, exit code out.
+
+A command loads its libraries when it runs, so that `--help` is instant.
+"""

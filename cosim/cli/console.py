@@ -7,18 +7,19 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
+import rich.progress
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from cosim.files.run_folder import Event
-from cosim.operator.cues import Cue
-from cosim.studies.journal import Journal
+from cosim.execution.progress import Progress
 
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
+_UNITS = {"planning": "Planning", "running": "tasks", "trials": "trials", "video": "frames"}
 _STYLES = {
     "do": "bold green",
     "supervise": "bold cyan",
@@ -37,18 +38,63 @@ class _Warnings(logging.Handler):
 logging.getLogger("cosim").addHandler(_Warnings())
 
 
+class ConsoleProgress:
+    """Prints cues, keeps a bar going in a terminal, and prints a run's outcome once it has one."""
+
+    def __init__(self) -> None:
+        self._bar: tuple[str, rich.progress.Progress] | None = None
+        self.reported: Path | None = None
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.stage == "warning":  # the logger has printed it
+            return
+        self._move_bar(progress)
+        if progress.stage == "report":
+            self.reported = progress.folder
+            print(progress.message)
+        elif progress.message:
+            console.print(str(progress), style=_STYLES.get(progress.kind, ""))
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar[1].stop()
+            self._bar = None
+
+    def _move_bar(self, progress: Progress) -> None:
+        if self._bar and self._bar[0] != progress.stage:
+            self.close()
+        if progress.stage in _UNITS and not self._bar:
+            counted = [BarColumn(), MofNCompleteColumn()] if progress.total else [SpinnerColumn()]
+            columns = (*counted, TextColumn("{task.description}"), TimeElapsedColumn())
+            bar = rich.progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+            bar.add_task("", total=progress.total)
+            bar.start()
+            self._bar = progress.stage, bar
+        if self._bar:
+            text = _UNITS[progress.stage] + ("" if progress.time is None else f" at {progress.time:.0f} s")
+            self._bar[1].update(self._bar[1].task_ids[0], completed=progress.done, description=text)
+
+
 @contextmanager
-def showing_progress(journal: Journal, tasks: int) -> Iterator[None]:
-    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("tasks {task.description}"), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("", total=tasks)
+def following() -> Iterator[ConsoleProgress]:
+    """However a run ends, its last line names the tasks that missed the minimum quality."""
+    progress = ConsoleProgress()
+    try:
+        yield progress
+    finally:
+        progress.close()
+        if progress.reported:
+            print_missed_minimum(progress.reported)
 
-        def advance(event: Event) -> None:
-            progress.update(bar, advance=int(event["kind"] == "finish"), description=f"at {event['time']:.0f} s")
 
-        journal.listen(advance)
-        journal.on_cue(print_cue)
-        yield
+def print_missed_minimum(folder: Path) -> None:
+
+    from cosim.files.run_folder import read_run
+    from cosim.model.quality import describe_missed_minimum
+
+    summary = read_run(folder).summary
+    if summary["below_minimum"]:
+        print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]))
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -67,7 +113,3 @@ def print_json(text: str) -> None:
     if sys.platform == "win32" or codecs.lookup(sys.stdout.encoding or "utf-8").name != "utf-8":
         text = re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text)
     print(text, end="")
-
-
-def print_cue(time: float, cue: Cue) -> None:
-    console.print(f"{time:7.1f} s  {cue.text}", style=_STYLES[cue.kind])

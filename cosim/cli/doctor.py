@@ -1,131 +1,19 @@
-"""`cosim doctor`: try each thing that a run may need, for real."""
+"""`cosim doctor`."""
 
-import sys
-from collections.abc import Callable
-from contextlib import closing
-from importlib.metadata import version
-from importlib.util import find_spec
+from typing import Any
 
-from cosim.allocation.exact.selection import BUNDLED_LICENCE, backend
-from cosim.allocation.planner import solve
-from cosim.allocation.problem import Agent, Problem, Task
-from cosim.cell.blueprint import Blueprint
-from cosim.cli.simulators import Simulator
+import typer
+
+from cosim.cli.options import with_options
 from cosim.errors import UnavailableError
-from cosim.files.loading import default_scene, load_cell
-from cosim.operator import sdl
-from cosim.operator.devices import wait_for_pad
-from cosim.operator.sounds import open_mixer
-from cosim.worlds.protocol import Command
-
-_PAD_SECONDS = 2.0
+from cosim.execution.settings import ReplaySettings
+from cosim.simulators.settings import SimulatorSettings
 
 
-def examine(simulator: Simulator) -> bool:
-    """Print one line for each check. True if a headless run can work, and CoppeliaSim too if it was named."""
-    blueprint = load_cell(default_scene()).blueprint
-    checks: dict[str, Callable[[], str]] = {
-        "MuJoCo": lambda: _mujoco(blueprint),
-        "CoppeliaSim": lambda: _coppelia(simulator),
-        "Gurobi": _gurobi,
-        "HiGHS": lambda: _solver("highs", "highspy"),
-        "CP-SAT": lambda: _solver("cpsat", "ortools"),
-        "Window": _window,
-        "Gamepad": _gamepad,
-        "Sound": _sound,
-        "Rendering": lambda: _rendering(blueprint),
-        "Video": _video,
-    }
-    is_named = bool(simulator.host or simulator.port or simulator.launch)
-    needed = {"HiGHS", *["MuJoCo"] * bool(find_spec("mujoco")), *["CoppeliaSim"] * is_named}
-    lacking = set()
-    for name, check in checks.items():
-        try:
-            verdict, detail = "ok", check()
-        except (UnavailableError, ImportError) as error:
-            verdict, detail = "FAILED" if name in needed else "missing", str(error)
-            lacking.add(name)
-        print(f"{name:12} {verdict:8} {detail}", flush=True)
-    if has_no_simulator := lacking >= {"MuJoCo", "CoppeliaSim"}:
-        print("No simulator works, so `cosim run` cannot.")
-    return not has_no_simulator and not lacking & needed
+@with_options(ReplaySettings, only=("host", "port", "launch"))
+def doctor(**options: Any) -> None:
+    """Check simulators, solvers, gamepad, sound and rendering, and say how to fix each."""
+    from cosim.api.diagnosis import examine
 
-
-def _mujoco(blueprint: Blueprint) -> str:
-    from cosim.worlds.mujoco.world import MujocoWorld
-
-    with closing(MujocoWorld(blueprint)) as world:
-        world.step(Command(world.state.joints))
-        return world.description
-
-
-def _coppelia(simulator: Simulator) -> str:
-    from cosim.worlds.coppelia.launcher import find_program
-
-    try:
-        with simulator.connection() as connection:
-            return f"{connection.version} at {connection.address}"
-    except UnavailableError as error:
-        if simulator.host or simulator.port or simulator.launch:
-            raise
-        try:
-            return f"not running, but --launch will start {find_program()}"
-        except UnavailableError as missing:
-            raise UnavailableError(f"{error} {missing}") from None
-
-
-def _solver(name: str, package: str) -> str:
-    solve(Problem([Agent("a", "robot")], [Task("t", {"a": 1.0})]), solver=name, method="milp")
-    return f"{package} {version(package)}"
-
-
-def _gurobi() -> str:
-    if not find_spec("gurobipy"):
-        raise UnavailableError("gurobipy is not installed (it has no build for Windows on ARM); auto takes HiGHS")
-    try:
-        found = _solver("gurobi", "gurobipy")
-    except UnavailableError as error:
-        fix = "`pip install -U gurobipy` renews the bundled licence, and GRB_LICENSE_FILE names your own"
-        raise UnavailableError(f"{error}. {fix}; until then auto takes another solver") from None
-    if not backend("gurobi").covers(BUNDLED_LICENCE + 1):
-        return f"{found}, with the bundled licence: non-production use, 2,000 variables and constraints"
-    return f"{found}, with a full licence"
-
-
-def _window() -> str:
-    if not sdl.start(window=True):
-        raise UnavailableError("there is no display; run on a desktop or over `ssh -X`, or use --headless and --video")
-    return f"{sdl.pygame.display.get_driver()}, SDL {'.'.join(map(str, sdl.pygame.get_sdl_version()))}"
-
-
-def _gamepad() -> str:
-    if pads := wait_for_pad(_PAD_SECONDS):
-        return ", ".join(sdl.pygame.joystick.Joystick(index).get_name() for index in pads)
-    if sdl.controller.get_count():
-        raise UnavailableError("a joystick is there, but SDL does not know its layout; set SDL_GAMECONTROLLERCONFIG")
-    rights = " (you must be allowed to read /dev/input)" * (sys.platform == "linux")
-    raise UnavailableError(f"none found; plug one in or wake it{rights}, or use the keyboard")
-
-
-def _sound() -> str:
-    if cause := open_mixer():
-        raise UnavailableError(f"{cause}; cues will be silent. Connect an output, or set SDL_AUDIODRIVER")
-    return "a device opens"
-
-
-def _rendering(blueprint: Blueprint) -> str:
-    if not find_spec("mujoco"):
-        raise UnavailableError("without MuJoCo, pictures and videos need --sim coppelia")
-    from cosim.worlds.mujoco.backends import advice
-    from cosim.worlds.mujoco.world import MujocoWorld
-
-    with closing(MujocoWorld(blueprint)) as world:
-        if not world.picture(64, 36).any():
-            raise UnavailableError(f"pictures come out black. {advice()}")
-    return "MuJoCo draws the cell"
-
-
-def _video() -> str:
-    from cosim.reports.encoder import find_ffmpeg
-
-    return find_ffmpeg()
+    if not examine(SimulatorSettings("coppelia", **options), lambda line: print(line, flush=True)):
+        raise typer.Exit(UnavailableError.exit_code)

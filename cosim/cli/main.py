@@ -7,15 +7,19 @@ import sys
 
 import typer
 
-from cosim.cli.commands.authoring import check, init, schema
-from cosim.cli.commands.campaign import campaign
-from cosim.cli.commands.compare import compare
-from cosim.cli.commands.doctor import doctor
-from cosim.cli.commands.export import export
-from cosim.cli.commands.plan import plan
-from cosim.cli.commands.replay import replay, report
-from cosim.cli.commands.run import calibrate, run
-from cosim.cli.commands.simulate import simulate
+from cosim.cli.calibrate import calibrate
+from cosim.cli.campaign import campaign
+from cosim.cli.check import check
+from cosim.cli.compare import compare
+from cosim.cli.doctor import doctor
+from cosim.cli.export import export
+from cosim.cli.init import init
+from cosim.cli.plan import plan
+from cosim.cli.replay import replay
+from cosim.cli.report import report
+from cosim.cli.run import run
+from cosim.cli.schema import schema
+from cosim.cli.simulate import simulate
 from cosim.errors import CosimError
 
 app = typer.Typer(

@@ -1,105 +1,121 @@
-"""The arguments that several commands share."""
+"""The arguments that commands share, and an option for each field of the settings."""
 
+import inspect
 import math
-import re
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from cosim.allocation.solvers import Method, Solver
-from cosim.errors import InputError
+from cosim.execution.settings import HUMAN_INPUTS, Settings
+from cosim.model.choices import Method, Solver
+from cosim.simulators.settings import SimulatorName
+
+Command = Callable[..., None]
+
+_DEFAULT = "By default, the paper's assembly."
+SceneArgument = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
+JobArgument = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")]
+
+_HumanInput = StrEnum("_HumanInput", HUMAN_INPUTS)  # type: ignore[misc]
 
 
-def finite(value: float | None) -> float | None:
+def _finite(value: float | None) -> float | None:
     if value is not None and not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a finite number")
     return value
 
 
-def amount(text: str, least: float = 0, most: float | None = None) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(min=least, max=most, callback=finite, metavar="X", help=text)
-    return option
+def amount(text: str, least: float = 0, most: float | None = None) -> Any:
+    return typer.Option(min=least, max=most, callback=_finite, metavar="X", help=text)
 
 
-_DEFAULT = "By default, the paper's assembly."
-SceneFile = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
-AnyFile = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
-SolverOption = Annotated[Solver, typer.Option(help="auto takes Gurobi, else CP-SAT if installed, else HiGHS.")]
-MethodOption = Annotated[
-    Method | None, typer.Option(help="milp has the solver prove every plan. By default the file's, or auto.")
-]
-TimeLimit = Annotated[float, typer.Option(metavar="S", callback=finite, help="Seconds allowed for each solve.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed and solver give the same run.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. By default a new one in runs/.")]
-Threshold = Annotated[float | None, amount("Re-allocate when delta is above this. By default the scene's, or 0.15.")]
+def _option(kind: Any, text: str, metavar: str | None = None, *flags: str, **limits: Any) -> Any:
+    return Annotated[kind, typer.Option(*flags, metavar=metavar, help=text, **limits)]
 
 
-class Sim(StrEnum):
-    MUJOCO = "mujoco"
-    COPPELIA = "coppelia"
+def _flag(name: str, text: str) -> Any:
+    return _option(bool, text, None, name)
 
 
-SimOption = Annotated[Sim, typer.Option(help="The simulator.")]
-Host = Annotated[str | None, typer.Option(metavar="H", help="Where CoppeliaSim runs. By default, 127.0.0.1.")]
-Port = Annotated[int | None, typer.Option(min=1, max=65535, metavar="P", help="Its port. By default, 23000.")]
-Launch = Annotated[bool, typer.Option("--launch", help="Start CoppeliaSim, and end it afterwards.")]
+_POLICIES = "always, greedy, threshold=X, or your own as module:Class"
+OPTIONS: dict[str, Any] = {
+    "sim": _option(SimulatorName, "The simulator."),
+    "host": _option(str | None, "Where CoppeliaSim runs. By default, 127.0.0.1.", "H"),
+    "port": _option(int | None, "Its port. By default, 23000.", "P", min=1, max=65535),
+    "launch": _flag("--launch", "Start CoppeliaSim, and end it afterwards."),
+    "human": _option(_HumanInput, "auto takes a pad, else the keyboard, else the scripted human."),
+    "controls": _option(Path | None, "Other bindings for pad and keyboard.", "FILE"),
+    "recorded": _option(Path | None, "Run a played session again, headless.", "RUN_DIR"),
+    "allow_refusal": _flag("--allow-refusal", "A person may refuse a task."),
+    "headless": _flag("--headless", "No window, and as fast as it goes."),
+    "trials": _option(int, "How many.", "N", min=1, max=1_000_000),
+    "seed": _option(int, "The same seed and solver give the same run.", "N", min=0),
+    "noise": Annotated[float, amount("Scales the scene's placement errors; 0 turns them off.")],
+    "policy": _option(str, f"When and how to plan again: paper, static, {_POLICIES}.", "NAME"),
+    "policies": _option(list[str] | None, f"Also compare oracle, {_POLICIES}. May be repeated.", "NAME", "--policy"),
+    "physics": _flag("--physics", "Run each trial in MuJoCo."),
+    "jobs": _option(int | None, "Processes. By default, one per core.", "N", min=1),
+    "scheduler": _option(str | None, "Run on this Dask cluster.", "ADDRESS"),
+    "solver": _option(Solver, "auto takes Gurobi, else CP-SAT if installed, else HiGHS."),
+    "method": _option(Method | None, "milp has the solver prove every plan. By default the file's, or auto."),
+    "time_limit": _option(float, "Seconds allowed for each solve.", "S", callback=_finite),
+    "threshold": Annotated[
+        float | None, amount("Re-allocate when delta is above this. By default the scene's, or 0.15.")
+    ],
+    "smoothing": Annotated[float, amount("The share of a parameter that a measurement leaves as it was.", most=1)],
+    "switching_cost": Annotated[float, amount("The cost of changing a human's role in a task.")],
+    "change_interval": Annotated[
+        float | None, amount("Adapt the threshold to one change of plan per so many seconds.")
+    ],
+    "fatigue": Annotated[float, amount("How much slower and less exact a simulated human gets per minute of work.")],
+    "initial_sigma": Annotated[float, amount("Spread of the qualities around the minimum; 0 keeps the file's.")],
+    "duration_sigma": Annotated[float, amount("Standard deviation of a duration, as a share of it.")],
+    "quality_sigma": Annotated[float, amount("Standard deviation of a measured quality.")],
+    "workload_sigma": Annotated[float, amount("Standard deviation of a measured workload.")],
+    "variances": _flag("--variances", "Read those four figures as variances."),
+    "persistence": Annotated[float, amount("The share of a disturbance that an agent's group has in common.", most=1)],
+    "events": _option(Path | None, "Agents that leave or join, and new tasks.", "FILE"),
+    "profiles": _option(
+        list[Path] | None, "Start from a calibration, or from a run's learned.json.", "FILE", "--profile"
+    ),
+    "snapshots": _flag("--snapshots", "Save a picture after every task."),
+    "video": _option(Path | None, "Also write a video or a .gif.", "FILE.mp4"),
+    "video_size": _option(str, "The video's size in pixels.", "WxH"),
+    "speedup": Annotated[float, amount("How much faster than real time the video plays.", least=0.1)],
+    "out": _option(Path | None, "The run's folder. By default a new one in runs/.", "DIR"),
+}
+"""In the order of `--help`."""
 
 
-class HumanInput(StrEnum):
-    AUTO = "auto"
-    GAMEPAD = "gamepad"
-    KEYBOARD = "keyboard"
-    SCRIPTED = "scripted"
+def with_options(settings: type[Settings], only: Sequence[str] = (), **defaults: Any) -> Callable[[Command], Command]:
+    """Give a command an option for each field of `settings`, or `only` some. They arrive in its `**options`.
+
+    Their defaults are the fields', except for `defaults`.
+    """
+
+    def decorate(command: Command) -> Command:
+        values = {field.name: _as_option(field.name, field.default) for field in fields(settings)} | defaults
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind is not each.VAR_KEYWORD]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=values[name], annotation=OPTIONS[name])
+            for name in sorted(only or values, key=list(OPTIONS).index)
+        ]
+        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+        return command
+
+    return decorate
 
 
-Human = Annotated[HumanInput, typer.Option(help="auto takes a pad, else the keyboard, else the scripted human.")]
-ControlsFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Other bindings for pad and keyboard.")]
-Headless = Annotated[bool, typer.Option("--headless", help="No window, and as fast as it goes.")]
-Events = Annotated[Path | None, typer.Option(metavar="FILE", help="Agents that leave or join, and new tasks.")]
-Profiles = Annotated[
-    list[Path] | None, typer.Option(metavar="FILE", help="Start from a calibration, or from a run's learned.json.")
-]
-Smoothing = Annotated[float, amount("The share of a parameter that a measurement leaves as it was.", most=1)]
-SwitchingCost = Annotated[float, amount("The cost of changing a human's role in a task.")]
-ChangeInterval = Annotated[float | None, amount("Adapt the threshold to one change of plan per so many seconds.")]
-Fatigue = Annotated[float, amount("How much slower and less exact a simulated human gets per minute of work.")]
-DurationSigma = Annotated[float, amount("Standard deviation of a duration, as a share of it.")]
-QualitySigma = Annotated[float, amount("Standard deviation of a measured quality.")]
-WorkloadSigma = Annotated[float, amount("Standard deviation of a measured workload.")]
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Without the options that were left out and have no default of their own."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
-def _video_file(path: Path | None) -> Path | None:
-    if path and path.suffix.lower() not in (".mp4", ".gif"):
-        raise typer.BadParameter(f"'{path}' must end in .mp4 or .gif")
-    if path and path.is_dir():
-        raise typer.BadParameter(f"'{path}' is a folder")
-    return path
-
-
-def video_size(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"(\d{3,4})x(\d{3,4})", text.lower())
-    if not found or any(int(side) % 2 or not 180 <= int(side) <= 4096 for side in found.groups()):
-        raise InputError(f"--video-size: '{text}' must be two even numbers from 180 to 4096, such as 1280x720")
-    return int(found[1]), int(found[2])
-
-
-Video = Annotated[
-    Path | None, typer.Option(metavar="FILE.mp4", callback=_video_file, help="Also write a video or a .gif.")
-]
-VideoSize = Annotated[str, typer.Option(metavar="WxH", help="The video's size in pixels.")]
-Speedup = Annotated[float, amount("How much faster than real time the video plays.", least=0.1)]
-
-
-@dataclass(frozen=True)
-class LoopOptions:
-    seed: int = 1
-    solver: str = "auto"
-    time_limit: float = 10.0
-    threshold: float | None = None
-    smoothing: float = 0.0
-    switching_cost: float = 0.0
-    change_interval: float | None = None
-    fatigue: float = 0.0
+def _as_option(name: str, default: Any) -> Any:
+    return "x".join(map(str, default)) if name == "video_size" else None if default == () else default

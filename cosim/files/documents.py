@@ -22,12 +22,12 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 @contextmanager
-def naming(path: Path, *, inputs: bool = True) -> Iterator[None]:
+def naming(path: Path | None, *, inputs: bool = True) -> Iterator[None]:
     """Put the file's name in front of any error about its content; without `inputs`, of infeasibility alone."""
     try:
         yield
     except (InfeasibleError, InputError) as error:
-        if isinstance(error, InputError) and not inputs:
+        if path is None or (isinstance(error, InputError) and not inputs):
             raise
         raise type(error)(f"{path}: {error}") from None
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.allocation.problem import Problem
+from cosim.control.timetable import Change, Timetable
 from cosim.errors import InputError, unknown
-from cosim.loop.timetable import Change, Timetable
-from cosim.schema import Amount, Name, Record
+from cosim.model.entries import Amount, Name, Record
+from cosim.model.problem import Problem
 
 _NEEDS = {"leave": {"agent"}, "join": {"agent"}, "tasks": {"tasks"}, "refuse": {"agent", "task"}}
 

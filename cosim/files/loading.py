@@ -1,4 +1,4 @@
-"""Open whichever the user names: a problem, a scene, or nothing for the paper's assembly."""
+"""Open whichever the user names: a problem, a task table, a scene, or nothing for the paper's assembly."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,45 +6,60 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.allocation.groups import make_task, validate_groups
-from cosim.allocation.precedence import in_order
-from cosim.allocation.problem import Problem
-from cosim.allocation.schedule import predecessors
+from cosim.control.threshold import DRIFT_THRESHOLD
+from cosim.control.timetable import Change
 from cosim.errors import InputError
 from cosim.files.documents import checked, naming, parse, parse_document, read_document
 from cosim.files.events_file import EventsFile, changes
-from cosim.files.problem_file import ProblemFile, TaskEntry, parse_problem
+from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
 from cosim.files.profiles import with_profile
+from cosim.files.scene_file import Scene, is_scene, load_scene, scene_from
 from cosim.files.sheets import SUFFIXES
+from cosim.files.starters import default_scene
 from cosim.files.task_table import read_task_table
 from cosim.files.text import read_text
-from cosim.loop.threshold import DRIFT_THRESHOLD
-from cosim.loop.timetable import Change
+from cosim.model.entries import Tables
+from cosim.model.groups import make_task, validate_groups
+from cosim.model.precedence import in_order, predecessors
+from cosim.model.problem import Problem
 
 if TYPE_CHECKING:
-    from cosim.cell.cell import Cell
-    from cosim.cell.scene import Part
+    from cosim.scene.cell import Cell
+    from cosim.scene.description import Part
 
-_SCENE_KEYS = {"parts", "arms", "humans", "tables"}
-_NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem without physics"
+SceneSource = Scene | str | PathLike[str] | None
+"""A scene, the path of one, or None for the paper's assembly."""
+JobSource = Problem | SceneSource
+"""The same, or a problem, or the path of a problem or task table."""
+
 _PART_KEYS = {"size", "mass", "start", "goal"}
 
 
 @dataclass(frozen=True)
-class Source:
-    """A file as it was read, and the problem it yields. `cell` is None unless it is a scene."""
+class Job:
+    """All that a run is given to do.
 
-    path: Path
-    text: str
+    Attributes:
+        path: The file that it came from, for messages; None if it was made in Python.
+        problem: The tasks that are there from the start.
+        scene: With `cell`, None unless it came from a scene.
+        changes: What is due later, from the events file whose content is `events`.
+    """
+
+    path: Path | None
     problem: Problem
+    scene: Scene | None = None
     cell: "Cell | None" = None
     changes: tuple[Change, ...] = ()
     events: dict[str, Any] | None = None
-    """The events file that `changes` came from."""
 
     @property
     def name(self) -> str:
-        return self.cell.scene.name if self.cell else self.path.stem
+        return self.scene.name if self.scene else self.path.stem if self.path else "problem"
+
+    @property
+    def note(self) -> str:
+        return self.cell.scene.note if self.cell else ""
 
     def threshold(self, chosen: float | None) -> float:
         """The limit on delta: the one chosen, else the scene's, else the paper's."""
@@ -52,14 +67,12 @@ class Source:
             return chosen
         return self.cell.scene.drift_threshold if self.cell else DRIFT_THRESHOLD
 
-    @property
-    def note(self) -> str:
-        return self.cell.scene.note if self.cell else ""
-
 
 @dataclass
 class _Arrivals:
-    path: Path
+    """The tasks and parts that an events file brings. `names` has them by the event's position."""
+
+    path: Path | None
     document: dict[str, Any] | None = None
     file: EventsFile = field(default_factory=lambda: EventsFile(events=()))
     names: dict[int, list[str]] = field(default_factory=dict)
@@ -67,48 +80,25 @@ class _Arrivals:
     parts: "list[Part]" = field(default_factory=list)
 
 
-def load_problem(path: str | PathLike[str] | None = None) -> Problem:
-    """The problem in a file, or the one a scene yields; by default the paper's assembly."""
-    return load(None if path is None else Path(path)).problem
+def load_problem(path: SceneSource = None) -> Problem:
+    """The problem in a file or task table, or the one that a scene yields; by default the paper's assembly."""
+    return load_job(path).problem
 
 
-def default_scene() -> Path:
-    package = Path(__file__).parent.parent
-    in_wheel = package / "scenes" / "assembly.toml"
-    return in_wheel if in_wheel.exists() else package.parent / "scenes" / "assembly.toml"
+def load_job(
+    source: JobSource, *, events: Path | None = None, profiles: Sequence[Path] = (), method: str | None = None
+) -> Job:
+    path, content, groups = _open(source)
+    scene = content if isinstance(content, Scene) else None
+    arrivals = _read_arrivals(events, scene is not None) if events else _Arrivals(path)
+    cell = None
+    if isinstance(content, Scene):
+        from cosim.motion.estimates import derive_problem
 
-
-def load(
-    path: Path | None,
-    *,
-    needs_scene: bool = False,
-    events: Path | None = None,
-    profiles: Sequence[Path] = (),
-    method: str | None = None,
-) -> Source:
-    path = path or default_scene()
-    with naming(path):
-        text = "" if _is_table(path) else read_text(path)
-        document = checked(read_task_table(path)) if _is_table(path) else parse_document(text, path.suffix)
-        is_scene = _is_scene(document)
-        if needs_scene and not is_scene:
-            raise InputError(_NO_SCENE)
-    arrivals = _read_arrivals(events, is_scene) if events else _Arrivals(path)
-    cell = _cell(path, document, arrivals) if is_scene else None
-    with naming(path):
-        if cell:
-            from cosim.cell.estimates import derive_problem
-
-            whole = derive_problem(cell)
-        else:
-            whole = parse_problem(document)
-    with naming(arrivals.path):
-        if arrivals.tasks:
-            groups = cell.scene.groups if cell else parse(ProblemFile, document).groups
-            validate_groups(groups, "tasks", arrivals.tasks, whole.agents)
-            timed = [make_task(entry, groups, entry.duration, entry.location) for entry in arrivals.tasks]
-            whole = replace(whole, tasks=(*whole.tasks, *timed))
-            in_order(predecessors(whole))  # refuses a cycle before the run
+        cell = _build_cell(content, arrivals)
+        with naming(path):
+            content = derive_problem(cell)
+    whole = _with_timed_tasks(content, arrivals, groups)
     for profile in profiles:
         whole = with_profile(whole, profile)
     with naming(arrivals.path):
@@ -116,45 +106,72 @@ def load(
     late = {task.name for change in due for task in change.tasks}
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
-    return Source(path, text, problem, cell, due, arrivals.document)
+    return Job(path, problem, scene, cell, due, arrivals.document)
 
 
-def load_cell(path: Path, events: Path | None = None) -> "Cell":
-    document = {} if _is_table(path) else read_document(path)
-    if not _is_scene(document):
-        raise InputError(f"{path}: {_NO_SCENE}")
-    return _cell(path, document, _read_arrivals(events, True) if events else _Arrivals(path))
+def as_scene(source: JobSource) -> Scene:
+    if not isinstance(source, Scene | str | PathLike | None):
+        raise InputError(f"expected a scene or its path, not a {type(source).__name__}; `simulate` takes a problem")
+    return source if isinstance(source, Scene) else load_scene(source)
 
 
-def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES
+def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
+    """The cell alone, which takes no motion planning."""
+    scene = as_scene(source)
+    return _build_cell(scene, _read_arrivals(events, True) if events else _Arrivals(scene.path))
 
 
-def _is_scene(document: dict[str, Any]) -> bool:
-    return "tasks" not in document and not _SCENE_KEYS.isdisjoint(document)
-
-
-def _cell(path: Path, document: dict[str, Any], arrivals: _Arrivals) -> "Cell":
-    from cosim.cell.cell import Cell
-    from cosim.cell.scene import Scene
-
+def _open(source: JobSource) -> tuple[Path | None, Scene | Problem, dict[str, Tables]]:
+    """Its file, its content, and the groups that later tasks may belong to."""
+    if isinstance(source, Problem):
+        return None, source, {}
+    if isinstance(source, Scene):
+        return source.path, source, source._description.groups
+    if not isinstance(source, str | PathLike | None):
+        raise InputError(f"expected a problem, a scene or the path of either, not a {type(source).__name__}")
+    path = default_scene() if source is None else Path(source)
     with naming(path):
-        scene = parse(Scene, document)
+        is_table = path.suffix.lower() in SUFFIXES
+        text = "" if is_table else read_text(path)
+        document = checked(read_task_table(path)) if is_table else parse_document(text, path.suffix)
+        if is_scene(document):
+            return _open(scene_from(text, path, document))
+        file = parse(ProblemFile, document)
+        return path, make_problem(file), file.groups
+
+
+def _with_timed_tasks(problem: Problem, arrivals: _Arrivals, groups: dict[str, Tables]) -> Problem:
+    if not arrivals.tasks:
+        return problem
+    with naming(arrivals.path):
+        validate_groups(groups, "tasks", arrivals.tasks, problem.agents)
+        timed = [make_task(entry, groups, entry.duration, entry.location) for entry in arrivals.tasks]
+        whole = replace(problem, tasks=(*problem.tasks, *timed))
+        in_order(predecessors(whole))  # refuses a cycle before the run
+    return whole
+
+
+def _build_cell(scene: Scene, arrivals: _Arrivals) -> "Cell":
+    from cosim.scene.cell import Cell
+
+    description = scene._description
     with naming(arrivals.path):
         if arrivals.parts:
-            scene = parse(Scene, {**dict(scene), "parts": (*scene.parts, *arrivals.parts)})
-        return Cell(scene, {part.name for part in arrivals.parts})
+            description = parse(
+                type(description), {**dict(description), "parts": (*description.parts, *arrivals.parts)}
+            )
+        return Cell(description, {part.name for part in arrivals.parts})
 
 
-def _read_arrivals(path: Path, is_scene: bool) -> _Arrivals:
+def _read_arrivals(path: Path, for_scene: bool) -> _Arrivals:
     document = read_document(path)
     with naming(path):
         arrivals = _Arrivals(path, document, parse(EventsFile, document))
         for index, event in enumerate(arrivals.file.events):
             for entry in event.tasks:
                 where = f"events[{index}].tasks['{entry.get('name', '')}']"
-                if is_scene and not _PART_KEYS.isdisjoint(entry):
-                    from cosim.cell.scene import Part
+                if for_scene and not _PART_KEYS.isdisjoint(entry):
+                    from cosim.scene.description import Part
 
                     arrivals.parts.append(part := parse(Part, entry, where))
                     arrivals.names.setdefault(index, []).append(part.name)

@@ -1,15 +1,15 @@
 """Problems and plans as they are stored."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from typing import Any, Literal
 
 from pydantic import Field
 
-from cosim.allocation.groups import make_task, validate_groups
-from cosim.allocation.plan import Plan
-from cosim.allocation.problem import Agent, Problem, QualityModel, Weights
 from cosim.files.documents import parse, to_json
-from cosim.schema import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work
+from cosim.model.entries import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work
+from cosim.model.groups import make_task, validate_groups
+from cosim.model.plan import Assignment, Plan
+from cosim.model.problem import Agent, Problem, QualityModel, Weights
 
 
 class AgentEntry(Record):
@@ -36,7 +36,10 @@ class ProblemFile(Record):
 
 
 def parse_problem(document: dict[str, Any]) -> Problem:
-    file = parse(ProblemFile, document)
+    return make_problem(parse(ProblemFile, document))
+
+
+def make_problem(file: ProblemFile) -> Problem:
     agents = tuple(Agent(agent.name, agent.kind) for agent in file.agents)
     validate_groups(file.groups, "tasks", file.tasks, agents)
     tasks = tuple(make_task(task, file.groups, task.duration, task.location) for task in file.tasks)
@@ -68,6 +71,16 @@ def problem_json(problem: Problem) -> str:
             ],
         }
     )
+
+
+def parse_plan(document: dict[str, Any]) -> Plan:
+    """From what `plan_json` wrote. A plan of an older cosim has no `proved_by`."""
+    tasks = tuple(
+        Assignment(task["name"], tuple(task["agents"]), tuple(task["supervisors"]), task["start"], task["end"])
+        for task in document["tasks"]
+    )
+    known = {field.name: document[field.name] for field in fields(Plan) if field.name in document}
+    return replace(Plan(**known), tasks=tasks)
 
 
 def plan_json(plan: Plan) -> str:

@@ -1,5 +1,6 @@
 """Profiles: measured values that replace a problem's own, from `cosim calibrate` or from what a run learned."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,10 +8,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cosim.allocation.problem import Problem, Task, validate_table
 from cosim.errors import InputError, unknown
 from cosim.files.documents import naming, parse, read_document, to_json
-from cosim.schema import ByAgent, Record
+from cosim.model.entries import ByAgent, Record
+from cosim.model.problem import Problem, Task, validate_table
 
 
 class Measured(Record):
@@ -24,6 +25,13 @@ class Measured(Record):
 class ProfileFile(Record):
     format: Literal[1] = 1
     tasks: dict[str, Measured]
+
+
+def personal_profile(scene_name: str) -> Path:
+    """Where `cosim calibrate` stores a person's times, and where played runs look for them."""
+    import typer
+
+    return Path(typer.get_app_dir("cosim"), "profiles", re.sub(r"\W+", "-", scene_name.lower()) + ".json")
 
 
 def read_profile(path: Path) -> dict[str, Measured]:

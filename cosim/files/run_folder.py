@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from cosim.allocation.modes import below_minimum
 from cosim.errors import InputError
 from cosim.files.campaign_folder import TRIALS
 from cosim.files.documents import naming, parse, read_lines, read_stored
+from cosim.model.quality import below_minimum
 
 Event = dict[str, Any]
 

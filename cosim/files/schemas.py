@@ -4,15 +4,15 @@ import json
 
 from pydantic import BaseModel
 
-from cosim.cell.scene import Scene
 from cosim.files.events_file import EventsFile
 from cosim.files.problem_file import ProblemFile
 from cosim.files.profiles import ProfileFile
-from cosim.operator.controls import Controls
+from cosim.scene.description import SceneDescription
+from cosim.teleop.controls import Controls
 
 MODELS: dict[str, type[BaseModel]] = {
     "problem": ProblemFile,
-    "scene": Scene,
+    "scene": SceneDescription,
     "events": EventsFile,
     "profile": ProfileFile,
     "controls": Controls,

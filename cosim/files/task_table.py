@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cosim.allocation.plan import Plan
 from cosim.errors import InputError, unknown
 from cosim.files.numbers import Numbers
 from cosim.files.sheets import Cell, Sheet, readings
 from cosim.files.tidying import fold
+from cosim.model.plan import Plan
 
 _BY_AGENT = ("supervision_quality", "supervision_workload", "duration", "quality", "workload", "preference")
 _TEXTS = {

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cosim.cell.blueprint import TICK, Blueprint
-from cosim.cell.poses import Array
 from cosim.errors import InputError
 from cosim.files.documents import read_stored, to_json, write_atomically
-from cosim.worlds.protocol import State
+from cosim.geometry.poses import Array
+from cosim.scene.blueprint import TICK, Blueprint
+from cosim.simulators.protocol import State
 
 HEADER, ROWS = "trace.json", "trace.f32"
 

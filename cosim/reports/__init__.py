@@ -1,1 +1,1 @@
-"""Charts and pages, made from stored results."""
+"""Charts, tables, pages and video, made from stored results."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cosim.files.documents import write_atomically
 from cosim.files.run_folder import REPORT
-from cosim.reports.figures import ACCENT, CALM, WIDTH, render, tidy
+from cosim.reports.figures import ACCENT, CALM, new_figure, render, tidy
 from cosim.reports.page import fill, inline_svg
 
 Results = Sequence[Mapping[str, Any]]
@@ -41,15 +41,15 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
 
 
 def write_campaign_report(folder: Path, summary: Mapping[str, Any], results: Results) -> None:
-    plots = {"delta": lambda: _delta_after_each_task(results), "cost": lambda: _cost_against_changes(summary)}
+    plots = {"delta": lambda: delta_after_each_task(results), "cost": lambda: cost_against_changes(summary)}
     for name, draw in plots.items():
         write_atomically(folder / f"{name}.png", render(draw, "png"))
     charts = {name: inline_svg(draw) for name, draw in plots.items()}
     write_atomically(folder / REPORT, fill("campaign.html.jinja", summary=summary, rows=rows(summary), **charts))
 
 
-def _delta_after_each_task(results: Results) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.6), layout="constrained")
+def delta_after_each_task(results: Results) -> Figure:
+    figure = new_figure(3.6)
     by_mean, by_median = figure.subplots(1, 2)
     for policy, colour in (("static", ACCENT), ("reallocate", CALM)):
         runs = [trial["policies"][policy] for trial in results]
@@ -72,8 +72,8 @@ def _delta_after_each_task(results: Results) -> Figure:
     return figure
 
 
-def _cost_against_changes(summary: Mapping[str, Any]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.8), layout="constrained")
+def cost_against_changes(summary: Mapping[str, Any]) -> Figure:
+    figure = new_figure(3.8)
     axes = figure.subplots()
     for name, policy in summary["policies"].items():
         if policy["mean_cost"] is not None:

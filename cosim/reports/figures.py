@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -13,11 +13,29 @@ WIDTH = 11.0
 INK, ACCENT, CALM = "#23303d", "#c2410c", "#4a7fb5"
 
 
+# Names stay text: `$` starts no formula, and in SVG the reader's own fonts draw any script.
+_STYLE: dict[Any, Any] = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "cosim"}
+
+
+class Chart(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return render(lambda: self, "png")
+
+
+def new_figure(height: float) -> Figure:
+    return Chart(figsize=(WIDTH, height), layout="constrained")
+
+
+def styled(draw: Callable[[], Figure]) -> Figure:
+    with rc_context(_STYLE):
+        return draw()
+
+
 def render(draw: Callable[[], Figure], file_format: str) -> bytes:
-    # Names stay text: `$` starts no formula, and in SVG the reader's own fonts draw any script.
-    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "cosim"}
     buffer = io.BytesIO()
-    with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+    with rc_context(_STYLE), warnings.catch_warnings():
         if file_format == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing")
         metadata = dict.fromkeys(("Date", "Creator", "Format", "Type")) if file_format == "svg" else None

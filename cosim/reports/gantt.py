@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cosim.reports.figures import ACCENT, INK, WIDTH, mark_times, tidy
+from cosim.reports.figures import ACCENT, INK, mark_times, new_figure, tidy
 
 Entries = Sequence[Mapping[str, Any]]
 
@@ -17,7 +17,7 @@ _CHARACTERS_ACROSS = 125
 
 def gantt(agents: Sequence[str], charts: Mapping[str, Entries], reallocations: Sequence[float] = ()) -> Figure:
     """One chart per title, on a common time axis. Re-allocations are marked on the last."""
-    figure = Figure(figsize=(WIDTH, 0.6 + len(charts) * (0.55 + 0.42 * len(agents))), layout="constrained")
+    figure = new_figure(0.6 + len(charts) * (0.55 + 0.42 * len(agents)))
     everything = [task for tasks in charts.values() for task in tasks]
     horizon = 1.01 * max([0.0, *(task["end"] for task in everything), *reallocations]) or 1.0
     palette = [colour for name in ("Set3", "Pastel1") for colour in colormaps[name](range(8))]

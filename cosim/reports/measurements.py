@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cosim.reports.figures import ACCENT, CALM, INK, WIDTH, mark_times, tidy
+from cosim.reports.figures import ACCENT, CALM, INK, mark_times, new_figure, tidy
 
 Entries = Sequence[Mapping[str, Any]]
 
@@ -18,7 +18,7 @@ def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
     panels = {"quality": [task["quality"] or 0.0 for task in tasks]}
     if any(task["error"] is not None for task in tasks):
         panels["position error (mm)"] = [1000 * (task["error"] or 0.0) for task in tasks]
-    figure = Figure(figsize=(WIDTH, 0.9 + 1.8 * len(panels)), layout="constrained")
+    figure = new_figure(0.9 + 1.8 * len(panels))
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     colours = [_CORRECTED if task["intervened"] else CALM for task in tasks]
     for axes, (label, values) in zip(all_axes, panels.items(), strict=True):
@@ -36,7 +36,7 @@ def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
 
 
 def delta_over_time(reviews: Entries, reallocations: Sequence[float]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 2.8), layout="constrained")
+    figure = new_figure(2.8)
     axes = figure.subplots()
     deltas = [review["delta"] for review in reviews]
     axes.plot([review["time"] for review in reviews], deltas, "o-", color=CALM, label="delta", clip_on=False)

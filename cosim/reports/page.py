@@ -10,28 +10,24 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from PIL import Image
 
-from cosim.allocation.changes import describe_changes
-from cosim.allocation.modes import describe_missed_minimum
-from cosim.allocation.plan import describe_proof
 from cosim.files.documents import write_atomically
 from cosim.files.run_folder import REPORT, StoredRun
-from cosim.operator.cues import cue
+from cosim.model.changes import describe_changes
+from cosim.model.plan import describe_proof
+from cosim.model.quality import describe_missed_minimum
 from cosim.reports.figures import render
-from cosim.reports.gantt import gantt
-from cosim.reports.measurements import delta_over_time, quality_and_error
+from cosim.reports.run_figures import delta_by_time, planned_and_executed, quality_by_task
+from cosim.teleop.cues import cue
 
 
 def write_report(folder: Path, run: StoredRun) -> None:
-    begin, tasks = run.events[0], run.summary["tasks"]
     reallocations = [event for event in run.events if event["kind"] == "reallocate"]
-    times = [event["time"] for event in reallocations]
-    reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
     missed = run.summary["below_minimum"]
     page = fill(
         "report.html.jinja",
-        begin=begin,
+        begin=run.events[0],
         summary=run.summary,
         problem=run.problem,
         plan=run.plan,
@@ -40,9 +36,9 @@ def write_report(folder: Path, run: StoredRun) -> None:
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
-        gantt=inline_svg(lambda: gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": tasks}, times)),
-        quality=inline_svg(lambda: quality_and_error(tasks, run.problem["min_quality"])),
-        delta=inline_svg(lambda: delta_over_time(reviews, times)),
+        gantt=inline_svg(lambda: planned_and_executed(run)),
+        quality=inline_svg(lambda: quality_by_task(run)),
+        delta=inline_svg(lambda: delta_by_time(run)),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )

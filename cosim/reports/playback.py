@@ -2,22 +2,25 @@
 
 from pathlib import Path
 
-from cosim.cell.blueprint import TICK
 from cosim.errors import InputError
 from cosim.files import run_folder
 from cosim.files.loading import load_cell
 from cosim.files.trace import read_trace
-from cosim.operator.status import Status
-from cosim.worlds.protocol import Frame
+from cosim.scene.blueprint import TICK
+from cosim.scene.cell import Cell
+from cosim.simulators.protocol import Frame
+from cosim.teleop.status import Status
 
 
 class Playback:
-    def __init__(self, folder: Path) -> None:
+    """Pass the run's `cell` if it is at hand, which saves building it again."""
+
+    def __init__(self, folder: Path, cell: Cell | None = None) -> None:
         self.run = run_folder.read_run(folder)
         if self.run.summary["sim"] == "none":
             raise InputError(f"{folder}: the run had no physics, so there is nothing to see; it has a report.html")
         timetable = folder / run_folder.TIMETABLE
-        self.cell = load_cell(folder / run_folder.SCENE, timetable if timetable.exists() else None)
+        self.cell = cell or load_cell(folder / run_folder.SCENE, timetable if timetable.exists() else None)
         self._trace = read_trace(folder)
         self._ticks = len(next(iter(self._trace.values())))
         self.duration = (self._ticks - 1) * TICK

@@ -8,21 +8,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.operator.screen.paint import BACKGROUND, CUE_COLOURS, draw_picture, lettering
-from cosim.operator.screen.timeline import clock, draw_timeline, timeline_height
-from cosim.operator.sdl import pygame
-from cosim.operator.sounds import RATE, tone
-from cosim.operator.status import Status
 from cosim.reports.encoder import encode
 from cosim.reports.playback import Playback
-from cosim.worlds.protocol import Viewer
+from cosim.simulators.protocol import Viewer
+from cosim.teleop.screen.paint import BACKGROUND, CUE_COLOURS, draw_picture, lettering
+from cosim.teleop.screen.timeline import clock, draw_timeline, timeline_height
+from cosim.teleop.sdl import pygame
+from cosim.teleop.sounds import RATE, tone
+from cosim.teleop.status import Status
 
 _CAPTION_SECONDS = 2.5
 _LAST_FRAME_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
-class Film:
+class VideoSpec:
     path: Path
     size: tuple[int, int] = (1280, 720)
     speedup: float = 8.0
@@ -37,30 +37,30 @@ class Film:
 
 
 def make_video(
-    playback: Playback, viewer: Viewer, film: Film, watched: Callable[[Sequence[float]], Iterable[float]] = iter
+    playback: Playback, viewer: Viewer, spec: VideoSpec, watched: Callable[[Sequence[float]], Iterable[float]] = iter
 ) -> None:
-    """`viewer` takes pictures in the proportions of `film.view_size`. `watched` may show progress."""
-    count = math.ceil((playback.duration / film.speedup + _LAST_FRAME_SECONDS) * film.fps)
-    times = [min(playback.duration, index * film.speedup / film.fps) for index in range(count)]
-    surface = pygame.Surface(film.size)
+    """`viewer` takes pictures in the proportions of `spec.view_size`. `watched` may show progress."""
+    count = math.ceil((playback.duration / spec.speedup + _LAST_FRAME_SECONDS) * spec.fps)
+    times = [min(playback.duration, index * spec.speedup / spec.fps) for index in range(count)]
+    surface = pygame.Surface(spec.size)
 
     def frames() -> Iterable[bytes]:
         drawn = None
         for time in watched(times):
             if time != drawn:
-                _draw(surface, playback, viewer, film, time)
+                _draw(surface, playback, viewer, spec, time)
             drawn = time
             yield pygame.image.tobytes(surface, "RGB")
 
-    encode(film.path, film.size, film.fps, frames(), _soundtrack(playback, film.speedup, count / film.fps), RATE)
+    encode(spec.path, spec.size, spec.fps, frames(), _soundtrack(playback, spec.speedup, count / spec.fps), RATE)
 
 
-def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, film: Film, time: float) -> None:
+def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, spec: VideoSpec, time: float) -> None:
     status = playback.status(time)
-    view = pygame.Rect((0, 0), film.view_size(status))
+    view = pygame.Rect((0, 0), spec.view_size(status))
     surface.fill(BACKGROUND)
     draw_picture(surface, viewer.picture(playback.frame(time)), view)
-    draw_timeline(surface, pygame.Rect(0, view.bottom, view.width, film.size[1] - view.bottom), status, time)
+    draw_timeline(surface, pygame.Rect(0, view.bottom, view.width, spec.size[1] - view.bottom), status, time)
     size = max(12, view.height // 30)
 
     def plate(text: str, colour: tuple[int, int, int], **where: tuple[int, int]) -> pygame.Rect:
@@ -71,9 +71,9 @@ def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, film: Fil
         return box
 
     plate(
-        f"{playback.cell.scene.name}   {clock(time)}   {film.speedup:g}x", CUE_COLOURS["progress"], topleft=(size, size)
+        f"{playback.cell.scene.name}   {clock(time)}   {spec.speedup:g}x", CUE_COLOURS["progress"], topleft=(size, size)
     )
-    recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * film.speedup]
+    recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * spec.speedup]
     # When much happens at once, what calls on a person comes before mere progress.
     shown = sorted(sorted(range(len(recent)), key=lambda i: (recent[i].kind != "progress", i))[-2:])
     bottom = view.bottom - size

@@ -1,1 +1,1 @@
-"""Whole runs, with physics and without."""
+"""Many runs held against each other: campaigns, and a run against its baseline."""

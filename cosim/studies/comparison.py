@@ -4,17 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cosim.allocation.changes import queues, staffing
-from cosim.allocation.modes import below_minimum
+from cosim.model.changes import describe_mode, queues
+from cosim.model.quality import below_minimum
 
 Summary = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Tolerances:
-    seconds: float
-    metres: float
-    quality: float
+    seconds: float = 1.0
+    metres: float = 0.003
+    quality: float = 0.03
+    """A little over what 3 mm and 1 degree cost at a scene's default tolerances."""
 
 
 def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str, list[str] | None]:
@@ -65,7 +66,9 @@ def _by_task(what: str, old: Mapping[str, float] | None, new: Mapping[str, float
 
 
 def _who(task: Mapping[str, Any] | None) -> str:
-    return "not done" if task is None else f"done by {staffing(task)}" + " with an intervention" * task["intervened"]
+    return (
+        "not done" if task is None else f"done by {describe_mode(task)}" + " with an intervention" * task["intervened"]
+    )
 
 
 def _common(old: list[str], new: list[str]) -> tuple[str, str]:

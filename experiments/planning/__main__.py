@@ -14,12 +14,14 @@ from experiments.planning.instances import Instances
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.planning", description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", help="milp, cpsat, reallocation, quick, gap, many, huge or fjsp; by default all"
+        "sections",
+        nargs="*",
+        help="milp, cpsat, reallocation, quick, gap, many, huge, fjsp or ablation; by default all",
     )
     parser.add_argument(
         "--data", type=Path, default=Path("../shared"), help="the folder that holds problems/ and fjsp/"
     )
-    parser.add_argument("--seed", type=int, default=1, help="the first seed of the fresh problems")
+    parser.add_argument("--seed", type=int, default=9000, help="the first seed of the fresh problems")
     arguments = parser.parse_args()
     if not (find_spec("ortools") and find_spec("pyjobshop")):
         parser.error("the rivals are not installed (pip install ortools pyjobshop)")

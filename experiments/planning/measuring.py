@@ -11,8 +11,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 from cosim import Problem, solve
-from cosim.allocation.planner import OPTIMALITY_GAP
 from cosim.files.problem_file import problem_json
+from cosim.planning.planner import OPTIMALITY_GAP
 
 Rival = Callable[[Problem, float], tuple[float | None, float]]
 
@@ -55,8 +55,8 @@ def ours(problem: Problem, solver: str, seconds: float) -> Result:
 
 
 def solver_alone(problem: Problem, solver: str, seconds: float) -> Result:
-    """Ours with no bound or proof from a sweep, which shows what the tighter model is worth by itself."""
-    with patch("cosim.allocation.sweep.cores._MOST_TASKS", 0):
+    """Ours with no bound or proof from the dynamic programme, which shows what the tighter model is worth by itself."""
+    with patch("cosim.planning.dp.tuning.MOST_TASKS", 0):
         return ours(problem, solver, seconds)
 
 

@@ -1,14 +1,17 @@
 """The benchmark's sections. Each prints a Markdown table and says whether its targets are met."""
 
+import math
 import random
 import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-from cosim import Coordinator, Problem, load_problem
-from cosim.allocation.planner import OPTIMALITY_GAP
+from cosim import Coordinator, Plan, Problem, load_problem
+from cosim.planning.planner import OPTIMALITY_GAP
 from experiments import as_printed
 from experiments.planning import rivals
+from experiments.planning.ablation import ablation
 from experiments.planning.instances import Instances
 from experiments.planning.measuring import (
     Result,
@@ -36,7 +39,7 @@ _AT_THEIR_OPTIMA = {f"fattahi{n}" for n in range(1, 19)} | {f"kacem{n}" for n in
 
 
 def milp(instances: Instances) -> bool:
-    columns = [f"{model}, {solver}" for solver in MILP_SOLVERS for model in ("as printed", "ours", "no sweep")]
+    columns = [f"{model}, {solver}" for solver in MILP_SOLVERS for model in ("as printed", "ours", "no DP")]
     heading("Seconds to a proof, against the model as printed", ["problem", *columns])
     runs: dict[str, list[tuple[Result, Result, Result]]] = {solver: [] for solver in MILP_SOLVERS}
     for name, problem in instances.pick(*_UP_TO_20).items():
@@ -48,7 +51,7 @@ def milp(instances: Instances) -> bool:
     for solver, each in runs.items():
         met &= _compare([(printed, own) for printed, own, _ in each], 10, f"on {solver}")
         ratio = statistics.geometric_mean(printed.seconds / alone.seconds for printed, _, alone in each)
-        print(f"With no sweep: {ratio:.1f}x, and {sum(alone.proven for _, _, alone in each)} of {len(each)} proven")
+        print(f"With no DP: {ratio:.1f}x, and {sum(alone.proven for _, _, alone in each)} of {len(each)} proven")
     return met
 
 
@@ -72,21 +75,24 @@ def _compare(pairs: list[tuple[Result, Result]], target: float, label: str) -> b
 
 
 def reallocation(instances: Instances) -> bool:
-    heading(
-        "Re-allocation in the paper's scene",
-        ["solver", "re-allocations", "median, ms", "95th percentile, ms", "most, ms"],
+    heading("Re-allocation", ["problem", "solver", "re-allocations", "median, ms", "95th percentile, ms", "most, ms"])
+    assembly, slowest = load_problem(), 0.0
+    cases = [(f"assembly, {m}", replace(assembly, method=m), s, 40) for m in ("milp", "auto") for s in MILP_SOLVERS]
+    cases += [(name, problem, "highs", 1) for name, problem in instances.pick("", "mixed30 mixed60").items()]
+    for name, problem, solver, runs in cases:
+        plans = [plan for run in range(runs) for plan in _disturbed_run(problem, solver, instances.seed + run)]
+        times = [1000 * plan.solve_seconds for plan in plans]
+        percentile = statistics.quantiles(times, n=20, method="inclusive")[-1]
+        row(name, solver, len(times), f"{statistics.median(times):.1f}", f"{percentile:.1f}", f"{max(times):.1f}")
+        if problem.method == "milp":
+            slowest = max(slowest, percentile if all(plan.proved_by == solver for plan in plans) else math.inf)
+    return verdict(
+        slowest < 100, f"the solver proves each of the assembly's in {slowest:.0f} ms at the 95th percentile"
     )
-    problem, slowest = load_problem(), 0.0
-    for solver in (*MILP_SOLVERS, "cpsat"):
-        times = [1000 * each for run in range(40) for each in _disturbed_run(problem, solver, instances.seed + run)]
-        percentile = statistics.quantiles(times, n=20)[-1]
-        row(solver, len(times), f"{statistics.median(times):.1f}", f"{percentile:.1f}", f"{max(times):.1f}")
-        slowest = max(slowest, percentile if solver in MILP_SOLVERS else 0.0)
-    return verdict(slowest < 100, f"{slowest:.0f} ms at the 95th percentile on the slower MILP solver (target 100)")
 
 
-def _disturbed_run(problem: Problem, solver: str, seed: int) -> Iterator[float]:
-    """The seconds that each re-allocation takes. A threshold of zero makes one follow nearly every task."""
+def _disturbed_run(problem: Problem, solver: str, seed: int) -> Iterator[Plan]:
+    """Each new plan. A threshold of zero makes one follow nearly every task."""
     rng, coordinator = random.Random(seed), Coordinator(problem, solver=solver, threshold=0.0)
     now, running = 0.0, {}
     while not coordinator.done:
@@ -97,7 +103,7 @@ def _disturbed_run(problem: Problem, solver: str, seed: int) -> Iterator[float]:
         now = running.pop(name)
         review = coordinator.finish(name, now, quality=min(1.0, rng.gauss(0.85, 0.1)))
         if review.reallocation:
-            yield review.reallocation.plan.solve_seconds
+            yield review.reallocation.plan
 
 
 def quick(instances: Instances) -> bool:
@@ -201,4 +207,6 @@ def fjsp(instances: Instances) -> bool:
     return all(verdicts)
 
 
-SECTIONS = {section.__name__: section for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp)}
+SECTIONS = {
+    section.__name__: section for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation)
+}

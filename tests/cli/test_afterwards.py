@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from cosim import UnavailableError
-from cosim.files.loading import load
+from cosim.files.loading import load_job
 from cosim.reports.playback import Playback
-from cosim.worlds.mujoco.camera import Camera
+from cosim.simulators.mujoco.renderer import Renderer
 from tests.commands import cosim, finish, start, wait_for
 from tests.conftest import ROOT
 from tests.scenes import BENCH, make_cell
@@ -31,7 +31,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def renderer():
     try:
-        Camera(make_cell().blueprint, 16, 16).close()
+        Renderer(make_cell().blueprint, 16, 16).close()
     except UnavailableError as error:
         pytest.skip(str(error))
 
@@ -51,6 +51,7 @@ def assert_is_a_film_of(folder, video, speedup):
     assert sound[:2000].max() > 3000 > 30 * sound[-2000:].max()  # "do this" at the start, and silence at the end
 
 
+@pytest.mark.long
 def test_a_video_has_the_right_length_sound_and_motion(renderer, tmp_path):
     options = ["--video", tmp_path / "a.mp4", "--video-size", "360x202", "--speedup", 20]
     assert cosim("run", BENCH, "--headless", "--out", tmp_path / "run", *options).returncode == 0
@@ -85,6 +86,7 @@ def test_playback_can_jump_back_and_forth(folder):
 
 
 @linux_only
+@pytest.mark.long
 def test_with_no_display_a_run_says_so_and_a_replay_prints_the_cues(folder, tmp_path):
     result = cosim("run", BENCH, "--out", tmp_path, **NO_DISPLAY)
     assert (result.returncode, "no display" in result.stderr, "worker is scripted" in result.stderr) == (0, True, True)
@@ -109,6 +111,7 @@ def test_a_killed_run_still_opens_replays_and_reports(tmp_path):
     assert_still_opens(tmp_path)
 
 
+@pytest.mark.long
 def test_a_run_that_fills_the_disk_says_so_and_still_opens(tmp_path):
     resource = pytest.importorskip("resource")
     result = subprocess.run(
@@ -132,7 +135,7 @@ def test_a_newer_format_is_refused_by_name(folder, tmp_path, name):
 
 def test_what_a_run_learned_starts_the_next(folder):
     measured = {task["name"]: task for task in json.loads((folder / "summary.json").read_text())["tasks"]}
-    tasks = load(BENCH, profiles=[folder / "learned.json"]).problem.by_name
+    tasks = load_job(BENCH, profiles=[folder / "learned.json"]).problem.by_name
     assert tasks["base"].quality["arm"] == measured["post"]["quality"] != 0.9
     assert tasks["mug"].duration["worker"] == pytest.approx(measured["mug"]["end"] - measured["mug"]["start"])
 
@@ -153,7 +156,7 @@ def test_calibration_stores_the_times_of_everything_the_person_can_do_times_the_
     result = cosim("calibrate", BENCH, "--headless", "--human", "scripted", "--out", "me.json", cwd=tmp_path)
     assert result.returncode == 0
     (run,) = (tmp_path / "runs").iterdir()
-    calibrated = load(BENCH, profiles=[tmp_path / "me.json"]).problem
+    calibrated = load_job(BENCH, profiles=[tmp_path / "me.json"]).problem
     done = json.loads((run / "summary.json").read_text())["tasks"]
     assert [task["agents"] for task in done] == [["worker"]] * 3
     for task in done:

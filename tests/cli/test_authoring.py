@@ -6,8 +6,8 @@ import jsonschema
 import pytest
 
 from cosim import InputError, load_problem
-from cosim.cell.estimates import derive_problem
 from cosim.files.schemas import MODELS, json_schema
+from cosim.motion.estimates import derive_problem
 from tests.commands import cosim
 from tests.conftest import ROOT
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco
@@ -16,6 +16,7 @@ SCENES = ROOT / "scenes"
 
 
 @pytest.mark.parametrize(("name", "parts", "arms", "humans"), [("desk", 5, 1, 1), ("packs", 27, 3, 2)])
+@pytest.mark.long
 def test_the_other_cells_complete_without_collisions(name, parts, arms, humans):
     cell = make_cell(document(SCENES / f"{name}.toml"))
     outcome = run_in_mujoco(cell)

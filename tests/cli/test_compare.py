@@ -9,7 +9,7 @@ from cosim.studies.comparison import Tolerances, compare
 from tests.commands import cosim
 from tests.conftest import ROOT
 
-NOMINAL = ROOT / "baselines" / "nominal"
+NOMINAL = ROOT / "tests" / "baselines" / "nominal"
 
 
 def swap_first_two_of_r1(summary):
@@ -65,6 +65,7 @@ def test_a_missed_minimum_is_found_against_a_baseline_that_does_not_list_them(tm
     assert f"task {good} ended below the minimum now (0.79), and not in the baseline" in outputs["worse"].stdout
 
 
+@pytest.mark.long
 def test_the_gate_fails_when_behaviour_changes(tmp_path):
     scene = (ROOT / "scenes" / "assembly.toml").read_text().replace("speed = 0.05 ", "speed = 0.052 ")
     (tmp_path / "faster.toml").write_text(scene)

@@ -21,6 +21,7 @@ def summary(folder):
 
 
 @pytest.mark.parametrize("solver", MILP)
+@pytest.mark.long
 def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
     for name in ("a", "b"):
         result = cosim("run", "--headless", "--seed", 2, "--solver", solver, "--out", name, cwd=tmp_path)
@@ -64,6 +65,7 @@ def test_a_run_records_every_tick_and_its_scene(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to one process")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_an_interrupted_run_leaves_a_summary_and_a_report(tmp_path, stop):
     process = start("run", "--headless", "--out", tmp_path)
     wait_for(process, "done: quality")

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from cosim.files.loading import load
+from cosim.files.loading import load_job
 from cosim.reports.playback import Playback
 from tests.commands import cosim
 from tests.conftest import ROOT
@@ -27,7 +27,7 @@ def test_a_run_plays_back():
 
 
 def test_its_problem_scene_events_and_profile_open():
-    source = load(RUN / "scene.toml", events=RUN / "timetable.json", profiles=[RUN / "learned.json"])
-    assert source.problem.by_name.keys() == load(RUN / "problem.json").problem.by_name.keys()
+    source = load_job(RUN / "scene.toml", events=RUN / "timetable.json", profiles=[RUN / "learned.json"])
+    assert source.problem.by_name.keys() == load_job(RUN / "problem.json").problem.by_name.keys()
     assert [change.kind for change in source.changes] == ["tasks", "leave", "join"]
     assert source.problem.by_name["post"].quality["arm"] > 0.99

@@ -1,13 +1,16 @@
 import json
 import re
 
-from cosim.allocation.changes import changed_tasks, describe_changes
+import pytest
+
+from cosim.model.changes import changed_tasks, describe_changes
 from cosim.reports.gantt import gantt
 from tests.commands import cosim
 
 HOSTILE = "<b>$a_1$ & [red]x[/red]"
 
 
+@pytest.mark.long
 def test_the_report_stands_alone_shows_reallocations_and_keeps_names_as_text(tmp_path):
     tables = {"group": "g", "duration": {"r": 10}, "supervision_quality": {"h": 1}, "supervision_workload": {"h": 2}}
     problem = {

@@ -9,16 +9,17 @@ from dataclasses import replace
 import pytest
 
 from cosim import load_problem
+from cosim.execution.outcomes import Disturbances, Outcomes
+from cosim.studies.campaign.contenders import contenders
 from cosim.studies.campaign.design import Design
-from cosim.studies.campaign.policies import POLICIES
 from cosim.studies.campaign.statistics import paired
 from cosim.studies.campaign.trial import Trials
-from cosim.studies.outcomes import Disturbances, Outcomes
 from tests.commands import cosim, finish, start
 from tests.conftest import ROOT
 from tests.scenes import BENCH
 
 STOOL = ROOT / "scenes" / "stool.problem.toml"
+POLICIES = ("static", "reallocate", "always", "greedy", "oracle")
 DESIGN = Design(1, POLICIES, "auto", 10, 0.15, 0.2, Disturbances())
 COUNT = 60
 
@@ -46,7 +47,7 @@ def reference(tmp_path_factory):
 
 def test_the_first_plan_stays_feasible_and_knowing_the_outcomes_is_never_worse(assembly):
     for number in range(4):
-        runs = Trials(DESIGN, assembly.problem).run(number)["policies"]
+        runs = Trials(DESIGN, assembly.problem, contenders(POLICIES)).run(number)["policies"]
         assert all(run["completed"] for run in runs.values())
         assert (
             runs["static"]["below_minimum"] == runs["oracle"]["below_minimum"] == runs["static"]["reallocations"] == 0
@@ -58,7 +59,7 @@ def test_the_first_plan_stays_feasible_and_knowing_the_outcomes_is_never_worse(a
 
 def test_with_no_disturbances_every_planning_policy_has_the_first_plans_cost():
     design = replace(DESIGN, initial_sigma=0, disturbances=Disturbances(0, 0, 0, 0))
-    runs = Trials(design, load_problem(STOOL)).run(1)["policies"]
+    runs = Trials(design, load_problem(STOOL), contenders(POLICIES)).run(1)["policies"]
     assert runs["static"]["cost"] == pytest.approx(json.loads(cosim("plan", STOOL, "--json").stdout)["cost"])
     assert {round(runs[name]["cost"], 9) for name in POLICIES if name != "greedy"} == {round(runs["static"]["cost"], 9)}
     assert runs["greedy"]["cost"] >= runs["static"]["cost"]
@@ -87,6 +88,7 @@ def test_the_folder_has_the_summary_table_plots_and_report(reference):
     assert (refused.returncode, "with another seed" in refused.stderr) == (2, True)
 
 
+@pytest.mark.long
 def test_a_killed_campaign_goes_on_without_repeating_or_losing_a_trial(tmp_path, reference):
     process = start(*campaign(tmp_path, "--jobs", 2))
     wait_for_trials(process, tmp_path, 5)
@@ -101,6 +103,7 @@ def test_a_killed_campaign_goes_on_without_repeating_or_losing_a_trial(tmp_path,
     assert (tmp_path / "trials.csv").read_text() == (reference / "trials.csv").read_text()
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, reference):
     pytest.importorskip("distributed", reason="the cluster extra is not installed")
     contact = tmp_path / "scheduler.json"
@@ -128,6 +131,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, referenc
     assert (tmp_path / "out" / "trials.csv").read_text() == (reference / "trials.csv").read_text()
 
 
+@pytest.mark.long
 def test_physical_runs_can_be_trials(tmp_path):
     assert cosim("campaign", BENCH, "--physics", "--trials", 2, "--jobs", 1, "--out", tmp_path).returncode == 0
     static = json.loads((tmp_path / "summary.json").read_text())["policies"]["static"]

@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cosim.allocation.modes import can_reach_minimum, staffing
-from cosim.allocation.plan import Plan
-from cosim.allocation.problem import Problem, Task
 from cosim.errors import InfeasibleError
+from cosim.execution.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, parameter_key
+from cosim.model.modes import make_mode
+from cosim.model.plan import Plan
+from cosim.model.problem import Problem, Task
+from cosim.model.quality import can_reach_minimum
 from cosim.randomness import stream
-from cosim.studies.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, floor_key
 
 _DRAWS = 1000
 
@@ -43,23 +44,23 @@ def with_random_qualities(problem: Problem, sigma: float, seed: int) -> Problem:
         return problem
     groups: dict[str, list[Task]] = {}
     for task in problem.tasks:
-        groups.setdefault(floor_key(task, "", "")[0], []).append(task)
+        groups.setdefault(parameter_key(task, "", "")[0], []).append(task)
     drawn = {
         task.name: task for name, tasks in groups.items() for task in _draw_group(problem, name, tasks, sigma, seed)
     }
     return replace(problem, tasks=tuple(drawn[task.name] for task in problem.tasks))
 
 
-def floors(problem: Problem, plan: Plan) -> dict[tuple[str, str, str], float]:
+def least_quality(problem: Problem, plan: Plan) -> dict[tuple[str, str, str], float]:
     """The least each quality may turn out to be if `plan` is to stay feasible: a task's margin is shared equally."""
     found: dict[tuple[str, str, str], float] = {}
     for entry in plan.tasks:
         task = problem.by_name[entry.name]
-        margin = max(0.0, staffing(problem, task, entry.agents, entry.supervisors).quality - problem.min_quality)
+        margin = max(0.0, make_mode(problem, task, entry.agents, entry.supervisors).quality - problem.min_quality)
         share = margin / len(entry.involved) if problem.quality_model == "sum" else margin
         for table, agents in (("quality", entry.agents), ("supervision_quality", entry.supervisors)):
             for agent in agents:
-                key = floor_key(task, table, agent)
+                key = parameter_key(task, table, agent)
                 found[key] = max(found.get(key, 0.0), getattr(task, table).get(agent, 1.0) - share)
     return found
 

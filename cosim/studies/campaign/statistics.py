@@ -44,13 +44,19 @@ def paired(ours: Sequence[float], theirs: Sequence[float]) -> dict[str, float | 
     return {"difference": _mean(differences.tolist()), "interval": None if half_width is None else float(half_width)}
 
 
+def trial_rows(results: Results) -> list[tuple[Any, ...]]:
+    """One for each trial and policy, headings first."""
+    rows = [
+        (trial["trial"], policy, *(run[key] for key in _COLUMNS), _mean(run["deltas"]))
+        for trial in results
+        for policy, run in trial["policies"].items()
+    ]
+    return [("trial", "policy", *_COLUMNS, "mean_delta"), *rows]
+
+
 def table(results: Results) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("trial", "policy", *_COLUMNS, "mean_delta"))
-    for trial in results:
-        for policy, run in trial["policies"].items():
-            writer.writerow((trial["trial"], policy, *(run[key] for key in _COLUMNS), _mean(run["deltas"])))
+    csv.writer(text, lineterminator="\n").writerows(trial_rows(results))
     return text.getvalue()
 
 

@@ -1,25 +1,30 @@
 """One trial: every policy from the same start, scored on the same outcomes."""
 
-from contextlib import closing, suppress
+from collections.abc import Mapping
+from contextlib import closing
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from cosim.allocation.changes import describe_changes
-from cosim.allocation.modes import staffing
-from cosim.allocation.plan import Assignment
-from cosim.allocation.problem import TOLERANCE, Problem
-from cosim.errors import CosimError
+from cosim.control.coordinator import Coordinator
+from cosim.control.policies import PolicyChoice
+from cosim.errors import CosimError, PolicyError, UnavailableError
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.event_log import EventLog
+from cosim.execution.outcomes import Outcomes
+from cosim.execution.settings import RunSettings
+from cosim.execution.without_physics import run_without_physics
 from cosim.files.run_folder import finished_tasks
-from cosim.loop.outlook import cost
-from cosim.studies.abstract import run_abstract
-from cosim.studies.campaign.design import Design, floors, with_random_qualities
-from cosim.studies.campaign.policies import coordinator_for
-from cosim.studies.journal import Journal
-from cosim.studies.outcomes import Outcomes
-from cosim.studies.steering import Steering
+from cosim.model.changes import describe_changes
+from cosim.model.modes import make_mode
+from cosim.model.objective import objective
+from cosim.model.plan import Assignment
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.studies.campaign.design import Design, least_quality, with_random_qualities
 
 if TYPE_CHECKING:
-    from cosim.cell.scene import Scene
+    from cosim.scene.cell import Cell
+    from cosim.scene.description import SceneDescription
 
 
 @dataclass(frozen=True)
@@ -28,52 +33,70 @@ class Trials:
 
     design: Design
     problem: Problem
-    scene: "Scene | None" = None
+    policies: Mapping[str, PolicyChoice]
+    scene: "SceneDescription | None" = None
 
     def run(self, number: int) -> dict[str, Any]:
-        design, seed = self.design, self.design.trial_seed(number)
+        design, seed, cell = self.design, self.design.trial_seed(number), self._cell()
         problem = with_random_qualities(self.problem, design.initial_sigma, seed)
         problem = replace(problem, time_scale=problem.effective_time_scale)
-        static = coordinator_for("static", design, problem)
-        outcomes = Outcomes(seed, design.disturbances, floors(problem, static.plan))
+        static = self._coordinator("static", problem)
+        outcomes = Outcomes(seed, design.disturbances, least_quality(problem, static.plan))
         actual = replace(problem, tasks=[outcomes.actual(task, problem.humans) for task in problem.tasks])
         results = {}
-        for policy in design.policies:
-            known = actual if policy == "oracle" else problem
-            coordinator = static if policy == "static" else coordinator_for(policy, design, known)
-            steering = Steering(coordinator, Journal(problem.humans))
-            if self.scene:
-                _run_physical(self.scene, steering, seed)
+        for name in self.policies:
+            coordinator = (
+                static if name == "static" else self._coordinator(name, actual if name == "oracle" else problem)
+            )
+            dispatcher = Dispatcher(coordinator, EventLog(problem.humans))
+            if cell:
+                _run_in_physics(cell, dispatcher, seed)
             else:
-                run_abstract(steering, outcomes, problem)
-            results[policy] = _score(steering, problem if self.scene else actual, measured=self.scene is not None)
-            if policy in ("greedy", "oracle"):  # neither has a plan that it holds against measurements
-                results[policy]["deltas"] = []
+                run_without_physics(dispatcher, outcomes, problem)
+            results[name] = _score(dispatcher, problem if cell else actual, measured=cell is not None)
+            if name in ("greedy", "oracle"):  # neither has a plan that it holds against measurements
+                results[name]["deltas"] = []
         return {"trial": number, "policies": results}
 
+    def _coordinator(self, name: str, problem: Problem) -> Coordinator:
+        """A policy is copied, so that nothing it remembers carries over to the next trial."""
+        design, policy = self.design, deepcopy(self.policies[name])
+        return Coordinator(
+            problem, solver=design.solver, threshold=design.threshold, time_limit=design.time_limit, policy=policy
+        )
 
-def _run_physical(scene: "Scene", steering: Steering, seed: int) -> None:
-    from cosim.cell.cell import Cell
-    from cosim.studies.physical import PhysicalRun
-    from cosim.worlds.mujoco.world import MujocoWorld
+    def _cell(self) -> "Cell | None":
+        if self.scene is None:
+            return None
+        from cosim.scene.cell import Cell
 
-    cell = Cell(scene)
-    # A run that fails is a result too, and shows as not completed.
-    with closing(MujocoWorld(cell.blueprint)) as world, suppress(CosimError):
-        PhysicalRun(cell, world, steering, seed=seed).run()
+        return Cell(self.scene)
 
 
-def _score(steering: Steering, truth: Problem, *, measured: bool) -> dict[str, Any]:
+def _run_in_physics(cell: "Cell", dispatcher: Dispatcher, seed: int) -> None:
+    from cosim.execution.physical import PhysicalRun
+    from cosim.simulators.mujoco.simulator import MujocoSimulator
+
+    with closing(MujocoSimulator(cell.blueprint)) as simulator:
+        try:
+            PhysicalRun(cell, simulator, dispatcher, RunSettings(seed=seed)).run()
+        except (PolicyError, UnavailableError):
+            raise
+        except CosimError:
+            return  # a run that fails is a result too, and shows as not completed
+
+
+def _score(dispatcher: Dispatcher, truth: Problem, *, measured: bool) -> dict[str, Any]:
     """With `measured`, a task's quality is that of its placement instead of the one that `truth` gives."""
-    events = steering.journal.events
+    events = dispatcher.log.events
     done = finished_tasks(events)
     tasks = [Assignment(t["name"], t["agents"], t["supervisors"], t["start"], t["end"]) for t in done]
-    nominal = [staffing(truth, truth.by_name[task.name], task.agents, task.supervisors).quality for task in tasks]
+    nominal = [make_mode(truth, truth.by_name[task.name], task.agents, task.supervisors).quality for task in tasks]
     qualities = [task["quality"] for task in done] if measured else nominal
     changes = [event for event in events if event["kind"] == "reallocate"]
     return {
         "completed": len(done) == len(truth.tasks),
-        "cost": cost(truth, tasks) + truth.weights.quality * (sum(nominal) - sum(qualities)),
+        "cost": objective(truth, tasks) + truth.weights.quality * (sum(nominal) - sum(qualities)),
         "makespan": max((task.end for task in tasks), default=0.0),
         "reallocations": len(changes),
         "plan_changes": sum(bool(describe_changes(event["before"], event["plan"]["tasks"])) for event in changes),

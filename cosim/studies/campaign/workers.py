@@ -3,15 +3,17 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 from typing import Any
 
-from cosim.errors import UnavailableError
+from cosim.errors import InputError, UnavailableError
 from cosim.studies.campaign.trial import Trials
 
 _AGAIN = "the same command goes on where it stopped"
@@ -23,11 +25,16 @@ def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
     return min(jobs, trials, _MOST_ON_WINDOWS if system == "win32" else jobs)
 
 
+def run(trials: Trials, numbers: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
+    """Results as they come. `jobs` of 0 is one process for each core."""
+    return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or _cores())
+
+
 def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
-    """Results as they come."""
     if jobs == 1 or len(numbers) < 2:
         yield from map(trials.run, numbers)
         return
+    _require_importable(trials)
     # Spawned, because solvers and renderers do not survive a fork.
     context = multiprocessing.get_context("spawn")
     stop_reader, stop_writer = context.Pipe(duplex=False)
@@ -61,6 +68,23 @@ def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator
                 yield future.result()
         except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
             raise UnavailableError(f"the cluster at {address} was lost ({error!r}); {_AGAIN}") from None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _require_importable(trials: Trials) -> None:
+    """A worker is a new process, which has to find each policy's class by importing it."""
+    for name, policy in trials.policies.items():
+        module = sys.modules[(policy if isinstance(policy, type) else type(policy)).__module__]
+        try:
+            pickle.dumps(policy)
+            found = module.__name__ != "__main__" or Path(getattr(module, "__file__", "")).is_file()
+        except (pickle.PicklingError, AttributeError, TypeError):
+            found = False
+        if not found:
+            raise InputError(f"policy {name} cannot be sent to other processes; put it in a module, or use jobs=1")
 
 
 def _prepare_worker(stop: Any) -> None:

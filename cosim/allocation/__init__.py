@@ -1,1 +1,0 @@
-"""Who does each task, who supervises it and when. Knows nothing of clocks, robots or files."""

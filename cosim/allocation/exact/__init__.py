@@ -1,1 +1,0 @@
-"""The models that prove a plan optimal, and the solvers that take them."""

@@ -1,0 +1,84 @@
+"""Hold a run against a baseline."""
+
+import re
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from cosim.api.run_result import RunResult
+from cosim.errors import require_amount
+from cosim.files.documents import write_atomically
+from cosim.files.run_folder import read_summary
+from cosim.reports.table import ResultTable
+from cosim.studies.comparison import Tolerances, compare
+
+_NOT_CHECKED = "not checked, as a summary does not hold it"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """How two runs differ.
+
+    Attributes:
+        baseline: The baseline's folder.
+        differences: By check, what differs; or None if a summary is too old to hold what the check needs.
+    """
+
+    baseline: Path
+    differences: dict[str, list[str] | None]
+
+    @property
+    def same(self) -> bool:
+        return not any(self.differences.values())
+
+    def table(self) -> ResultTable:
+        rows = [(check, _verdict(found), "; ".join(found or ())) for check, found in self.differences.items()]
+        return ResultTable.of(("check", "verdict", "differences"), rows)
+
+    def write_junit(self, path: str | PathLike[str]) -> None:
+        """One test case for each check."""
+        name, failures = self.baseline.resolve().name, sum(map(bool, self.differences.values()))
+        counts = {"tests": str(len(self.differences)), "failures": str(failures), "errors": "0"}
+        suite = Element("testsuite", {"name": f"cosim compare {name}", **counts})
+        for check, found in self.differences.items():
+            case = SubElement(suite, "testcase", classname=name, name=check)
+            if found is None:
+                SubElement(case, "skipped", message=_NOT_CHECKED)
+            elif text := re.sub(r"[\x00-\x08\x0b-\x1f]", "?", "\n".join(found)):
+                SubElement(case, "failure", message=text.partition("\n")[0]).text = text
+        write_atomically(Path(path), tostring(suite, encoding="utf-8", xml_declaration=True))
+
+    def __repr__(self) -> str:
+        checks = self.differences.items()
+        return "\n".join("\n  ".join([f"{check}: {_verdict(found)}", *(found or ())]) for check, found in checks)
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def compare_runs(
+    baseline: RunResult | str | PathLike[str],
+    run: RunResult | str | PathLike[str],
+    *,
+    time_tolerance: float = Tolerances.seconds,
+    error_tolerance: float = Tolerances.metres,
+    quality_tolerance: float = Tolerances.quality,
+) -> Comparison:
+    """Say how a run differs from a baseline.
+
+    Args:
+        baseline: A run, or a folder with its summary.json. So is `run`.
+        time_tolerance: Seconds by which a start, end or re-allocation may differ.
+        error_tolerance: Metres by which a placement error may differ.
+        quality_tolerance: By how much a measured quality may differ.
+    """
+    tolerances = Tolerances(time_tolerance, error_tolerance, quality_tolerance)
+    for kind, value in zip(("time", "error", "quality"), vars(tolerances).values(), strict=True):
+        require_amount(f"{kind}_tolerance", value)
+    old, new = (each.folder if isinstance(each, RunResult) else Path(each) for each in (baseline, run))
+    return Comparison(old, compare(read_summary(old), read_summary(new), tolerances))
+
+
+def _verdict(differences: list[str] | None) -> str:
+    return _NOT_CHECKED if differences is None else "DIFFERS" if differences else "same"

@@ -1,0 +1,110 @@
+"""Show a stored run in a window, or write it as a video."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import cast
+
+from cosim.errors import InputError
+from cosim.execution.progress import OnProgress, Progress
+from cosim.execution.settings import ReplaySettings
+from cosim.files.run_folder import read_run
+from cosim.reports.encoder import find_ffmpeg
+from cosim.reports.playback import Playback
+from cosim.reports.video import VideoSpec, make_video
+from cosim.scene.blueprint import Blueprint
+from cosim.scene.cell import Cell
+from cosim.simulators.protocol import Frame, Viewer
+from cosim.simulators.settings import SimulatorSettings
+from cosim.teleop import sdl
+from cosim.teleop.cues import cue
+from cosim.teleop.replayer import Replayer
+from cosim.teleop.screen.window import VIEW_SIZE, Window
+from cosim.teleop.view import View
+
+_SUPERSAMPLING = 1.5
+"""Drawn larger and then shrunk: in software that smooths edges at half the cost of multisampling."""
+_FRAME_SECONDS = 1 / 30
+
+
+def require_video_tools(settings: ReplaySettings, blueprint: Blueprint) -> None:
+    """Name what is missing now, rather than after a run that someone has played."""
+    find_ffmpeg()
+    path = cast(Path, settings.video)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if (simulator := settings.simulator(headless=True)).is_coppelia:
+        simulator.require_pictures()
+    else:
+        from cosim.simulators.mujoco.renderer import Renderer
+
+        Renderer(blueprint, 16, 16, smooth=False).close()
+
+
+def write_video(folder: Path, settings: ReplaySettings, progress: OnProgress, cell: Cell | None = None) -> None:
+    playback = Playback(folder, cell)
+    require_video_tools(settings, playback.cell.blueprint)
+    spec = VideoSpec(cast(Path, settings.video), settings.video_size, settings.speedup)
+
+    def counted(times: Sequence[float]) -> Iterator[float]:
+        for done, moment in enumerate(times):
+            progress(Progress("video", "", done, len(times), folder=folder))
+            yield moment
+
+    size = spec.view_size(playback.status(0))
+    with _viewer(playback.cell.blueprint, settings.simulator(headless=True), size) as viewer:
+        make_video(playback, viewer, spec, counted)
+
+
+def watch_run(folder: Path, settings: ReplaySettings, progress: OnProgress) -> None:
+    """With no physics or no display, the run's cues go to `progress` instead."""
+    simulator = settings.simulator(headless=False)
+    simulator.require_reachable()
+    run = read_run(folder)
+    playback = None if run.summary["sim"] == "none" else Playback(folder)
+    if playback is None or not sdl.start(window=True):
+        why = "The run had no physics" if playback is None else "There is no display (--video needs none)"
+        progress(Progress("running", f"{why}, so here are its cues."))
+        for event in run.events:
+            if found := cue(event, run.humans):
+                progress(Progress("running", found.text, time=event["time"], kind=found.kind))
+    elif simulator.is_coppelia:
+        from cosim.simulators.coppelia.viewer import CoppeliaViewer
+
+        blueprint = playback.cell.blueprint
+        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, VIEW_SIZE)) as remote:
+            _play(playback, None, remote.show)
+    else:
+        from cosim.simulators.mujoco.background import BackgroundRenderer
+
+        with closing(BackgroundRenderer(playback.cell.blueprint, VIEW_SIZE, playback.frame(0))) as renderer:
+            _play(playback, renderer, lambda _: None)
+
+
+def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], None]) -> None:
+    window = Window(playback.cell.scene.name, playback.status(0), viewer)
+    replayer = Replayer(window, playback.duration, View(playback.cell) if viewer else None)
+    last = time.perf_counter()
+    while replayer.advance((now := time.perf_counter()) - last):
+        last = now
+        frame = playback.frame(replayer.time)
+        show(frame)
+        replayer.draw(playback.status(replayer.time), frame)
+        time.sleep(max(0.0, _FRAME_SECONDS - (time.perf_counter() - now)))
+
+
+@contextmanager
+def _viewer(blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int, int]) -> Iterator[Viewer]:
+    if simulator.is_coppelia:
+        from cosim.simulators.coppelia.viewer import CoppeliaViewer
+
+        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, size)) as remote:
+            yield remote
+    else:
+        from cosim.simulators.mujoco.renderer import Renderer
+
+        with closing(Renderer(blueprint, *(round(_SUPERSAMPLING * side) for side in size), smooth=False)) as renderer:
+            yield renderer

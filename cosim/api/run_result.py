@@ -1,0 +1,156 @@
+"""A run as Python sees it, whether it has just ended or was stored long ago."""
+
+from dataclasses import astuple, dataclass, fields
+from functools import cached_property
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.api.listening import listening
+from cosim.errors import CosimError
+from cosim.execution.progress import OnProgress
+from cosim.execution.settings import ReplaySettings
+from cosim.files import run_folder
+from cosim.files.documents import FORMAT, naming, to_json, write_atomically
+from cosim.files.problem_file import parse_plan, parse_problem
+from cosim.model.changes import describe_changes
+from cosim.model.plan import Assignment, Plan
+from cosim.model.problem import Problem
+from cosim.reports.table import ResultTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class FinishedTask(Assignment):
+    """A task as it was carried out.
+
+    Attributes:
+        error: Metres between its part and the goal; None without physics or a part.
+        quality: As measured; None for a task with no part in a physical run.
+        intervened: Whether a supervisor stepped in.
+    """
+
+    error: float | None
+    quality: float | None
+    intervened: bool
+
+
+def open_run(folder: str | PathLike[str]) -> "RunResult":
+    """Read a run's folder, from this or any earlier cosim. One that was killed reads as "aborted"."""
+    return RunResult(Path(folder))
+
+
+class RunResult:
+    """One run. `run_scene`, `simulate` and `open_run` make it.
+
+    Attributes:
+        folder: Where it is stored.
+        summary: The content of summary.json.
+        events: The entries of events.jsonl.
+        error: Why a run that has just ended did not complete. A stored one has only the summary's "message".
+        warnings: What was logged during a run that has just ended.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._stored = run_folder.read_run(folder)
+        self.folder = folder
+        self.summary: dict[str, Any] = {"format": FORMAT, **self._stored.summary}
+        self.events: list[dict[str, Any]] = self._stored.events
+        self.error: CosimError | None = None
+        self.warnings: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> str:
+        """One of "completed", "blocked", "aborted" and "failed"."""
+        return str(self.summary["status"])
+
+    @property
+    def makespan(self) -> float:
+        """When the last finished task ended, in simulated seconds."""
+        return max((task.end for task in self.tasks), default=0.0)
+
+    @property
+    def below_minimum(self) -> dict[str, float]:
+        """The tasks that ended below the minimum quality, each with its quality."""
+        return dict(self.summary["below_minimum"])
+
+    @cached_property
+    def tasks(self) -> tuple[FinishedTask, ...]:
+        """In the order in which they ended."""
+        return tuple(
+            FinishedTask(**task | {"agents": tuple(task["agents"]), "supervisors": tuple(task["supervisors"])})
+            for task in self.summary["tasks"]
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """As it was first planned."""
+        with naming(self.folder / run_folder.PROBLEM):
+            return parse_problem(self._stored.problem)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The first plan."""
+        with naming(self.folder / run_folder.PLAN), run_folder.well_formed():
+            return parse_plan(self._stored.plan)
+
+    def task_table(self) -> ResultTable:
+        return ResultTable.of([field.name for field in fields(FinishedTask)], list(map(astuple, self.tasks)))
+
+    def reallocation_table(self) -> ResultTable:
+        rows = [
+            (e["time"], e["reason"], e["detail"], "; ".join(describe_changes(e["before"], e["plan"]["tasks"])))
+            for e in self.events
+            if e["kind"] == "reallocate"
+        ]
+        return ResultTable.of(("time", "reason", "detail", "changes"), rows)
+
+    def gantt_figure(self) -> "Figure":
+        """The first plan above what was executed."""
+        from cosim.reports import figures, run_figures
+
+        return figures.styled(lambda: run_figures.planned_and_executed(self._stored))
+
+    def quality_figure(self) -> "Figure":
+        from cosim.reports import figures, run_figures
+
+        return figures.styled(lambda: run_figures.quality_by_task(self._stored))
+
+    def delta_figure(self) -> "Figure":
+        from cosim.reports import figures, run_figures
+
+        return figures.styled(lambda: run_figures.delta_by_time(self._stored))
+
+    def write_report(self) -> Path:
+        """Write report.html again and return its path. For a run that was killed, also write its summary."""
+        from cosim.reports.page import write_report
+
+        if not (self.folder / run_folder.SUMMARY).exists():
+            write_atomically(self.folder / run_folder.SUMMARY, to_json(self._stored.summary))
+        write_report(self.folder, self._stored)
+        return self.folder / run_folder.REPORT
+
+    def write_video(self, path: str | PathLike[str], *, progress: OnProgress | None = None, **settings: Any) -> None:
+        """Write an .mp4 or .gif of a physical run. `settings` are the options of `cosim replay`, such as `speedup`."""
+        chosen = ReplaySettings.of(video=path, **settings)
+        chosen.simulator(headless=True).require_reachable()
+
+        from cosim.api.replay import write_video
+
+        with listening(progress) as listener:
+            write_video(self.folder, chosen, listener)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        missed = f", below the minimum: {len(self.below_minimum)}" if self.below_minimum else ""
+        return (
+            f"{self.status}: {len(self.tasks)} of {self._stored.task_count} tasks in {summary['sim_seconds']:.1f} s "
+            f"(planned {summary['planned_makespan']:.1f} s); re-allocations: {len(summary['reallocations'])}, "
+            f"collisions: {summary['collisions']}{missed}"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.task_table()._repr_html_()}"

@@ -1,0 +1,132 @@
+"""Run a scene in physics, or a problem without."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+from cosim.api.listening import listening
+from cosim.api.run_result import RunResult, open_run
+from cosim.control.policies import PolicyChoice
+from cosim.errors import CosimError, InputError, PolicyError, UnavailableError
+from cosim.execution.outcomes import Disturbances, Outcomes
+from cosim.execution.progress import OnProgress, Progress
+from cosim.execution.run import Run
+from cosim.execution.settings import RunSettings, SimulateSettings
+from cosim.execution.without_physics import run_without_physics
+from cosim.files.loading import JobSource, SceneSource, load_job
+from cosim.files.run_folder import REPORT, SUMMARY
+
+
+def run_scene(
+    scene: SceneSource = None,
+    *,
+    seed: int = RunSettings.seed,
+    solver: str = RunSettings.solver,
+    sim: str = RunSettings.sim,
+    policy: PolicyChoice = RunSettings.policy,
+    out: str | PathLike[str] | None = None,
+    progress: OnProgress | None = None,
+    **settings: Any,
+) -> RunResult:
+    """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in.
+
+    Args:
+        scene: A `Scene` or the path of one; by default the paper's assembly.
+        seed: The same seed and solver give the same run.
+        solver: "auto", "gurobi", "highs" or "cpsat".
+        sim: "mujoco" or "coppelia".
+        policy: A built-in name, "module:Class", a class or a `Policy`.
+        out: The run's folder; by default a new one in runs/.
+        progress: Is called with a `Progress` for every cue.
+        settings: Any other option of `cosim run`, such as `noise=0` or `video="run.mp4"`. It is `headless` by default.
+
+    Returns:
+        The run, also if it failed or was blocked: see its `status`.
+
+    Raises:
+        InputError: A file or a setting is wrong.
+        InfeasibleError: There is no first plan.
+        UnavailableError: The simulator, solver or a device is missing or was lost.
+    """
+    chosen = RunSettings.of(seed=seed, solver=solver, sim=sim, policy=policy, out=out, **settings)
+    chosen.simulator(headless=chosen.headless).require_reachable()
+
+    from cosim.execution.scene_run import prepare_scene_run
+
+    with listening(progress) as listener:
+        prepared = prepare_scene_run(scene, chosen, listener)
+        if chosen.video:
+            from cosim.api import replay
+
+            replay.require_video_tools(chosen, prepared.cell.blueprint)
+        result = conclude(prepared.run, prepared.execute)
+        if chosen.video:
+            replay.write_video(result.folder, chosen, listener, prepared.cell)
+    result.warnings = tuple(listener.warnings)
+    return result
+
+
+def simulate(
+    problem: JobSource = None,
+    *,
+    seed: int = SimulateSettings.seed,
+    solver: str = SimulateSettings.solver,
+    policy: PolicyChoice = SimulateSettings.policy,
+    out: str | PathLike[str] | None = None,
+    progress: OnProgress | None = None,
+    **settings: Any,
+) -> RunResult:
+    """Run the loop without physics, on randomly disturbed outcomes.
+
+    Args:
+        problem: A `Problem`, a `Scene`, or the path of a problem, task table or scene; by default the paper's assembly.
+        settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`. The rest is as for `run_scene`.
+    """
+    chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, **settings)
+    outcomes = Outcomes(chosen.seed, Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma))
+
+    def execute() -> None:
+        with run.recorded("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
+            run_without_physics(run.dispatcher, outcomes, run.job.problem)
+
+    with listening(progress) as listener:
+        run = Run(
+            lambda: load_job(problem, events=chosen.events, profiles=chosen.profiles, method=chosen.method),
+            chosen,
+            listener,
+        )
+        result = conclude(run, execute)
+    result.warnings = tuple(listener.warnings)
+    return result
+
+
+def calibrate(
+    scene: SceneSource, agent: str | None, profile: Path | None, progress: OnProgress, **settings: Any
+) -> Path:
+    """Time a person at every task they can do, and return the profile that their times went into."""
+    from cosim.execution.calibration import Calibration
+
+    calibration = Calibration(scene, agent, profile, RunSettings.of(**settings), progress)
+    if error := conclude(calibration.scene_run.run, calibration.scene_run.execute).error:
+        raise error
+    calibration.save()
+    return calibration.profile
+
+
+def conclude(run: Run, execute: Callable[[], None]) -> RunResult:
+    """Execute the run, and write its report however it ends. A failure in the cell is a result, and not an error."""
+    result, failure = None, None
+    try:
+        execute()
+    except CosimError as error:
+        if run.folder is None or isinstance(error, InputError | PolicyError | UnavailableError):
+            raise
+        failure = error
+    finally:
+        if run.folder and (run.folder / SUMMARY).exists():
+            result = open_run(run.folder)
+            result.error = failure
+            result.write_report()
+            run.progress(Progress("report", f"{result}\nreport: {run.folder / REPORT}", folder=run.folder))
+    return cast(RunResult, result)

@@ -1,1 +1,0 @@
-"""The scene, kinematics, motion and placement quality, whichever simulator runs them."""

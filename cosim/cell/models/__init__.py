@@ -1,1 +1,0 @@
-"""The shapes of arms, hands, parts and furniture."""

@@ -1,0 +1,18 @@
+"""`cosim simulate`."""
+
+from typing import Any
+
+from cosim.cli.options import JobArgument, given, with_options
+from cosim.execution.settings import SimulateSettings
+
+
+@with_options(SimulateSettings)
+def simulate(file: JobArgument = None, **options: Any) -> None:
+    """Run the loop without physics, on randomly disturbed outcomes."""
+    from cosim.api import runs
+    from cosim.cli.console import following
+
+    with following() as progress:
+        result = runs.simulate(file, progress=progress, **given(options))
+    if result.error:
+        raise result.error

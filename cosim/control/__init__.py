@@ -1,0 +1,1 @@
+"""Dispatch, monitoring and re-allocation. Knows nothing of physics or devices, and has no clock."""

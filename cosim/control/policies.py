@@ -1,0 +1,159 @@
+"""The built-in policies, and finding a policy by its name."""
+
+import math
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from itertools import combinations, islice
+
+from cosim.control.policy import LoopState, Policy, Trigger
+from cosim.errors import InputError, unknown
+from cosim.model.modes import Mode, make_mode
+from cosim.model.plan import Assignment, Plan
+from cosim.model.problem import TOLERANCE, Problem, Task
+from cosim.planning.retiming import Timeline
+
+PolicyChoice = str | type[Policy] | Policy
+"""A built-in name or "module:Class"; a class that takes no arguments; or a policy itself."""
+
+THRESHOLD_PREFIX = "threshold="
+
+
+class PaperPolicy:
+    """Section V of the paper: solve again when the plan is infeasible, or when delta is above the threshold."""
+
+    def trigger(self, state: LoopState) -> Trigger | None:
+        return _paper_trigger(state, state.threshold)
+
+    def plan(self, state: LoopState) -> Plan | Sequence[Assignment]:
+        return state.solve()
+
+
+class ThresholdPolicy(PaperPolicy):
+    """The paper's, with a threshold of its own."""
+
+    def __init__(self, threshold: float) -> None:
+        self._threshold = threshold
+
+    def trigger(self, state: LoopState) -> Trigger | None:
+        return _paper_trigger(state, self._threshold)
+
+
+class StaticPolicy(PaperPolicy):
+    """Keeps the first plan, whatever is measured."""
+
+    def trigger(self, state: LoopState) -> Trigger | None:
+        return None
+
+
+class AlwaysPolicy(PaperPolicy):
+    """Solves again after every task."""
+
+    def trigger(self, state: LoopState) -> Trigger | None:
+        return super().trigger(state) or Trigger("drift", "a task ended")
+
+
+class GreedyPolicy(AlwaysPolicy):
+    """Looks no further than the next task: of those that can start first, it takes the cheapest by itself."""
+
+    def plan(self, state: LoopState) -> list[Assignment]:
+        problem, left, ordered = state.problem, dict(state.problem.by_name), []
+        timeline = Timeline(problem, state._situation)
+        lowered = state._situation.lowered_quality
+        modes = {t.name: list(_lean_modes(problem, t, lowered.get(t.name, problem.min_quality))) for t in problem.tasks}
+        while left:
+            _, _, name, index = min(
+                (
+                    timeline.earliest_start(name, mode.crew, mode.supervisors),
+                    mode.cost + mode.duration * problem.cost_per_second,
+                    name,
+                    index,
+                )
+                for name, task in left.items()
+                if left.keys().isdisjoint(task.after)
+                for index, mode in enumerate(modes[name])
+            )
+            mode = modes[left.pop(name).name][index]
+            timeline.append(name, mode.crew, mode.supervisors)
+            ordered.append(Assignment(name, mode.crew, mode.supervisors, 0.0, 0.0))
+        return ordered
+
+
+BUILT_IN: dict[str, type[Policy]] = {
+    "paper": PaperPolicy,
+    "static": StaticPolicy,
+    "always": AlwaysPolicy,
+    "greedy": GreedyPolicy,
+}
+
+
+def is_built_in(choice: PolicyChoice) -> bool:
+    return isinstance(choice, str) and (choice in BUILT_IN or choice.startswith(THRESHOLD_PREFIX))
+
+
+def policy_name(choice: PolicyChoice) -> str:
+    if isinstance(choice, str):
+        return choice
+    return (choice if isinstance(choice, type) else type(choice)).__name__
+
+
+def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy:
+    """Raises `InputError` if it is no policy. `other_names` are offered there too."""
+    name = policy_name(choice)
+    if isinstance(choice, str) and choice.startswith(THRESHOLD_PREFIX):
+        return ThresholdPolicy(_threshold(choice))
+    if isinstance(choice, str) and choice not in BUILT_IN and ":" not in choice:
+        names = (*BUILT_IN, *other_names, THRESHOLD_PREFIX + "X", "module:Class")
+        raise InputError(f"--policy: {unknown('policy', choice, names)}")
+    found = BUILT_IN.get(choice) or _import_class(choice) if isinstance(choice, str) else choice
+    if missing := [method for method in ("trigger", "plan") if not callable(getattr(found, method, None))]:
+        raise InputError(f"--policy {name}: it has no method {' or '.join(missing)}; subclass cosim.PaperPolicy")
+    try:
+        return found() if isinstance(found, type) else found
+    except TypeError as error:
+        raise InputError(f"--policy {name}: it cannot be made without arguments ({error})") from None
+
+
+def _paper_trigger(state: LoopState, threshold: float) -> Trigger | None:
+    if state.infeasible:
+        listed = ", ".join(f"'{name}' ({quality:.2f})" for name, quality in state.infeasible.items())
+        minimum = state.problem.min_quality
+        return Trigger("infeasible", f"the staffing of {listed} no longer assures the minimum quality {minimum:g}")
+    if state.delta > threshold:
+        return Trigger("drift", f"delta {state.delta:.3f} is above the threshold {threshold:.3g}")
+    return None
+
+
+def _lean_modes(problem: Problem, task: Task, min_quality: float) -> Iterator[Mode]:
+    """Each crew with no more supervisors than it needs, taking the best ones first."""
+    for crew in combinations(task.duration, task.crew):
+        able = [human for human, quality in task.supervision_quality.items() if quality and human not in crew]
+        able.sort(key=lambda human: -task.supervision_quality[human])
+        modes = (make_mode(problem, task, crew, able[:count]) for count in range(len(able) + 1))
+        yield from islice((mode for mode in modes if mode.quality >= min_quality - TOLERANCE), 1)
+
+
+def _threshold(name: str) -> float:
+    try:
+        if 0 <= (value := float(name.removeprefix(THRESHOLD_PREFIX))) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"--policy {name}: the threshold must be a number of at least 0")
+
+
+def _import_class(name: str) -> type[Policy]:
+    module_name, _, class_name = name.rpartition(":")
+    if not all(word.isidentifier() for word in module_name.split(".")) or module_name.endswith(".py"):
+        raise InputError(f"--policy {name}: name a module as `import` would, such as my_policy:Careful")
+    if os.getcwd() not in sys.path:  # an installed command, unlike a script, does not look here
+        sys.path.append(os.getcwd())
+    try:
+        module = import_module(module_name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"--policy {name}: cannot import {module_name}: {error}") from None
+    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    if class_name not in classes:
+        raise InputError(f"--policy {name}: {unknown('class', class_name, classes)}")
+    return classes[class_name]

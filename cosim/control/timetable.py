@@ -1,0 +1,46 @@
+"""Changes to the team and the work that are due at known times."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cosim.control.coordinator import Coordinator
+from cosim.control.review import Review
+from cosim.model.problem import Task
+
+
+@dataclass(frozen=True)
+class Change:
+    """One entry of an events file. `at` is in seconds since the job began."""
+
+    at: float
+    kind: Literal["leave", "join", "tasks", "refuse"]
+    agent: str = ""
+    task: str = ""
+    tasks: tuple[Task, ...] = ()
+
+    def report_to(self, coordinator: Coordinator, now: float) -> Review:
+        if self.kind == "tasks":
+            return coordinator.add_tasks(self.tasks, now)
+        if self.kind == "refuse":
+            return coordinator.refuse(self.task, self.agent, now)
+        return (coordinator.leave if self.kind == "leave" else coordinator.join)(self.agent, now)
+
+
+class Timetable:
+    def __init__(self, changes: Sequence[Change] = ()) -> None:
+        self._pending = deque(sorted(changes, key=lambda change: change.at))
+        first = {change.agent: change.kind for change in reversed(self._pending) if change.kind in ("leave", "join")}
+        self.absent = [agent for agent, kind in first.items() if kind == "join"]
+        """Whoever joins before leaving is away at the start."""
+
+    @property
+    def next_time(self) -> float | None:
+        return self._pending[0].at if self._pending else None
+
+    def pop_due(self, now: float) -> Change | None:
+        return self._pending.popleft() if self._pending and self._pending[0].at <= now else None
+
+    def brings(self, kind: str) -> bool:
+        return any(change.kind == kind for change in self._pending)

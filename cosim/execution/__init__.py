@@ -1,0 +1,1 @@
+"""One run, with physics or without, from its settings to a recorded folder."""

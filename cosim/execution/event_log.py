@@ -1,0 +1,47 @@
+"""Everything that happens in a run, as events: kept in order, and told to whoever listens."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from cosim.control.review import Review
+from cosim.files.run_folder import Event
+from cosim.model.plan import Assignment
+from cosim.teleop.cues import Cue, cue
+
+
+class EventLog:
+    def __init__(self, humans: Sequence[str]) -> None:
+        self.events: list[Event] = []
+        self._humans = humans
+        self._listeners: list[Callable[[Event], None]] = []
+
+    def listen(self, listener: Callable[[Event], None]) -> None:
+        self._listeners.append(listener)
+
+    def on_cue(self, listener: Callable[[float, Cue], None]) -> None:
+        def relay(event: Event) -> None:
+            if found := cue(event, self._humans):
+                listener(event["time"], found)
+
+        self.listen(relay)
+
+    def started(self, time: float, task: Assignment) -> None:
+        self.record(time, "start", task=task.name, agents=list(task.agents), supervisors=list(task.supervisors))
+
+    def reviewed(self, time: float, task: str | None, review: Review) -> None:
+        threshold = review.threshold if review.threshold < float("inf") else None
+        self.record(
+            time, "review", task=task, delta=review.delta, threshold=threshold, shortfalls=dict(review.shortfalls)
+        )
+        if change := review.reallocation:
+            before = [asdict(task) for task in change.before]
+            plan = asdict(change.plan)
+            self.record(time, "reallocate", reason=change.reason, detail=change.detail, before=before, plan=plan)
+
+    def record(self, time: float, kind: str, **details: Any) -> None:
+        # A live cell moves on while the solver works, so its answer can be older than the last event.
+        event = {"time": max(time, self.events[-1]["time"]) if self.events else time, "kind": kind, **details}
+        self.events.append(event)
+        for listener in self._listeners:
+            listener(event)

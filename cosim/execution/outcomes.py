@@ -1,0 +1,74 @@
+"""How tasks turn out without physics. It is settled by the seed alone, so every policy meets the same."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from cosim.model.problem import Task
+from cosim.randomness import stream
+
+LEAST_SUPERVISION_QUALITY = 0.01
+"""Chance makes a supervisor poor, but never unable."""
+
+
+@dataclass(frozen=True)
+class Disturbances:
+    """Standard deviations around the problem's own values; the duration's is a share of it."""
+
+    duration: float = 0.02
+    quality: float = 0.1
+    workload: float = 0.1
+    intervention: float = 0.5
+    """The chance that a supervisor steps in."""
+    persistence: float = 0.0
+    """The share of the variance that is common to one agent's tasks in a group, and so can be learned."""
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    seed: int
+    disturbances: Disturbances
+    least_quality: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
+    """By `parameter_key`: the least that a quality can turn out to be."""
+
+    def actual(self, task: Task, humans: Sequence[str]) -> Task:
+        """The task with the values that would be measured, whoever does it."""
+        sigma = self.disturbances
+        able = [human for human in humans if task.supervision_quality.get(human, 0.0) > 0]
+
+        def disturbed(table: str, agents: Sequence[str], default: float, deviation: float) -> dict[str, float]:
+            nominal = getattr(task, table)
+            return {a: max(0.0, nominal.get(a, default) + deviation * self._noise(task, table, a)) for a in agents}
+
+        def quality(table: str, agents: Sequence[str], least: float) -> dict[str, float]:
+            values = disturbed(table, agents, 1.0, sigma.quality)
+            return {
+                a: min(1.0, max(q, self.least_quality.get(parameter_key(task, table, a), 0), least))
+                for a, q in values.items()
+            }
+
+        crew = list(task.duration)
+        return replace(
+            task,
+            duration={
+                a: task.duration[a] * max(0.0, 1 + sigma.duration * self._noise(task, "duration", a)) for a in crew
+            },
+            quality=quality("quality", crew, 0.0),
+            workload=disturbed("workload", crew, 0.0, sigma.workload),
+            supervision_quality=quality("supervision_quality", able, LEAST_SUPERVISION_QUALITY),
+            supervision_workload=disturbed("supervision_workload", able, 0.0, sigma.workload),
+        )
+
+    def intervenes(self, task: Task) -> bool:
+        return stream(self.seed, "intervention", task.name).random() < self.disturbances.intervention
+
+    def _noise(self, task: Task, table: str, agent: str) -> float:
+        share = self.disturbances.persistence
+        own = stream(self.seed, "task", task.name, table, agent).standard_normal()
+        common = stream(self.seed, *parameter_key(task, table, agent)).standard_normal() if share else 0.0
+        return math.sqrt(1 - share) * own + math.sqrt(share) * common
+
+
+def parameter_key(task: Task, table: str, agent: str) -> tuple[str, str, str]:
+    """The same for all the tasks that share this parameter."""
+    return (f"task {task.name}" if task.group is None else f"group {task.group}", table, agent)

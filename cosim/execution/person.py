@@ -1,0 +1,103 @@
+"""A hand that a person steers: what it may take, where it may go, and what the person is shown."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cosim.execution.effectors import GRASP_RANGE, Effectors
+from cosim.geometry.poses import Array, from_vector, inverse, wrapped, yaw
+from cosim.geometry.volumes import Box, Spheres, cover
+from cosim.motion.guard import PART_GAP, Guard
+from cosim.scene import marks
+from cosim.scene.hand import HandCommand
+from cosim.scene.placement import aligned
+
+_SHIFT_HEIGHT = 0.02
+"""How far a supervisor can raise a part that is too heavy to carry."""
+
+
+class Person:
+    """`part` is the one part that is theirs to move now. `accepted` and `refused` stay set until read."""
+
+    def __init__(self, name: str, effectors: Effectors, tell: Callable[[str], None]) -> None:
+        self.name = name
+        self.part: str | None = None
+        self.accepted = self.refused = False
+        self.tell = tell
+        self._effectors = effectors
+        self._cell = effectors.cell
+        self._hand = self._cell.hands[name]
+        self._held: Box | None = None
+        self._ceiling = np.inf
+
+    def assign(self, part: str | None) -> None:
+        self.part, self.accepted = part, False
+
+    def steer(self, command: HandCommand, movers: Callable[[], Sequence[Spheres]]) -> None:
+        """`movers` gives the other arms and hands."""
+        effectors = self._effectors
+        self.accepted |= command.accept
+        self.refused |= command.refuse
+        before, was_holding = effectors.joints[self.name], self._held is not None
+        effectors.command_hand(self.name, command, self.part)
+        target = effectors.joints[self.name]
+        held = effectors.held_by(self.name)
+        if held is None:
+            self._held, self._ceiling = None, np.inf
+            if command.grasp and not was_holding:
+                self.tell(self._why_not())
+        elif not was_holding:
+            self._grip(held, before)
+            target[2] += PART_GAP  # off its support, or sliding it would drag that along
+        target[2] = min(target[2], self._ceiling)
+        if (target[:4] != before[:4]).any():
+            effectors.joints[self.name] = Guard(self._hand, before, self._held, self._around(), movers()).limited(
+                target
+            )
+
+    def spheres(self) -> list[Spheres]:
+        """The hand and what it holds."""
+        found = [self._hand.skin.at(self._effectors.joints[self.name][None])]
+        return found + ([cover(self._held.half, self._effectors.pose(self._held.name)[None])] if self._held else [])
+
+    def way_to_go(self) -> Array | None:
+        """The x, y, z and yaw from the hand to its part, or from the held part to its goal."""
+        if self.part is None:
+            return None
+        box = self._effectors.box(self.part)
+        if self._held is None or self._held.name != self.part:
+            return np.append([*box.pose[:2, 3], box.top] - self._effectors.state.tools[self.name][:3], 0.0)
+        goal = self._cell.goals[self.part]
+        turn = wrapped(yaw(goal) - yaw(aligned(self._cell.parts[self.part], box.pose, goal)))
+        return np.append(goal[:3, 3] - box.pose[:3, 3], turn)
+
+    def marks(self) -> marks.Marks:
+        held = self._effectors.box(self._held.name) if self._held else None
+        found = {"depth": marks.plumb_line(self._effectors.state.tools[self.name], held, self._around())}
+        if self.part:
+            found["part"] = marks.outline(self._effectors.box(self.part))
+            found["goal"] = marks.outline(self._cell.box(self.part, self._cell.goals[self.part]))
+        return found
+
+    def _grip(self, part: str, joints: Array) -> None:
+        box = self._effectors.box(part)
+        self._held = Box(part, inverse(from_vector(self._effectors.state.tools[self.name])) @ box.pose, box.half)
+        if self._is_heavy(part):
+            self._ceiling = joints[2] + _SHIFT_HEIGHT
+            self.tell(f"part {part} is too heavy to carry, but you can shift it")
+
+    def _is_heavy(self, part: str) -> bool:
+        return self._cell.parts[part].mass > self._hand.human.payload
+
+    def _around(self) -> list[Box]:
+        parts = (name for name in self._cell.parts if self._held is None or name != self._held.name)
+        return self._cell.fixtures + [self._effectors.box(name) for name in parts]
+
+    def _why_not(self) -> str:
+        nearest = min(self._cell.parts, key=lambda part: self._effectors.distance(self.name, part))
+        if self._effectors.distance(self.name, nearest) > GRASP_RANGE:
+            return "there is nothing to grasp here: lower the hand onto the part"
+        if self._is_heavy(nearest):
+            mass, payload = self._cell.parts[nearest].mass, self._hand.human.payload
+            return f"part {nearest} is too heavy for you: {mass:g} kg, and you may lift {payload:g} kg"
+        return f"part {nearest} is not yours to move now" + (f"; yours is {self.part}" if self.part else "")

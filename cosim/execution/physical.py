@@ -1,0 +1,176 @@
+"""A run in physics: the coordinator decides, tasks act, and the simulator steps one tick at a time."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from cosim.control.timetable import Change
+from cosim.errors import BlockedError, CosimError
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.driver import CellDriver
+from cosim.execution.settings import RunSettings
+from cosim.execution.task_execution import TaskExecution
+from cosim.geometry.poses import angle, distance
+from cosim.scene.cell import Cell
+from cosim.scene.placement import MAX_TILT, Measurement
+from cosim.simulators.protocol import Simulator
+from cosim.teleop.protocol import NoOperator, Observation, Operator
+
+MAX_SHIFT = 0.015
+"""Metres. A finished part that moves farther than this has fallen."""
+
+_FINAL_TICKS = 20
+"""After the last move, so that a structure which is about to fall is seen to."""
+
+
+class PhysicalRun:
+    """Append to `after_tick` to watch the run."""
+
+    def __init__(
+        self,
+        cell: Cell,
+        simulator: Simulator,
+        dispatcher: Dispatcher,
+        settings: RunSettings,
+        operator: Operator | None = None,
+    ) -> None:
+        self._operator = operator or NoOperator()
+        self.driver = CellDriver(cell, simulator, dispatcher.log, self._operator.live)
+        self.after_tick: list[Callable[[], None]] = []
+        self.computation = 0
+        """The number of the slow computation that is under way, or 0."""
+        self._dispatcher = dispatcher
+        self._may_refuse = settings.allow_refusal
+        self._new_execution = partial(
+            TaskExecution, driver=self.driver, dispatcher=dispatcher, seed=settings.seed, noise=settings.noise
+        )
+        self._executions: dict[str, TaskExecution] = {}
+        self._computations = 0
+        dispatcher.compute = self._compute
+
+    def run(self) -> None:
+        """Raises `CosimError` if a part cannot be placed, the structure falls or the work is blocked."""
+        self._dispatch()
+        try:
+            while self._act():
+                self._tick()
+        except BlockedError:
+            self._come_to_rest()
+            raise
+        self._come_to_rest()
+
+    def observe(self) -> Observation:
+        driver = self.driver
+        holding = {name: driver.effectors.held_by(name) for name in driver.people}
+        return Observation(driver.time, driver.frame(), holding, {n: p.way_to_go() for n, p in driver.people.items()})
+
+    def _act(self) -> bool:
+        while change := self._dispatcher.timetable.pop_due(self.driver.time) or self._refusal():
+            self._apply(change)
+        if self._hand_over():
+            self._dispatch()
+        self._advance_tasks()
+        return not self._dispatcher.is_over()
+
+    def _tick(self) -> None:
+        self.driver.tick(self._operator.commands(self.observe))
+        for watcher in self.after_tick:
+            watcher()
+
+    def _compute(self, work: Callable[[], Any]) -> Any:
+        self.computation = self._computations = self._computations + 1
+        try:
+            return self._operator.compute(work, self._tick, self.computation)
+        finally:
+            self.computation = 0
+
+    def _come_to_rest(self) -> None:
+        while self.driver.reservations.moves:
+            self._tick()
+        for _ in range(_FINAL_TICKS):
+            self._tick()
+        self._require_standing()
+
+    def _hand_over(self) -> bool:
+        """Give a scripted human's hand to the person who has come for it, once it is between two tasks."""
+        before = len(self.driver.people)
+        for human in [name for name in self._operator.live if name not in self.driver.people]:
+            theirs = [execution for execution in self._executions.values() if human in execution.task.involved]
+            if not any(execution.started for execution in theirs) and not any(
+                human in m.agents for m in self.driver.reservations.moves
+            ):
+                self._executions = {
+                    name: execution for name, execution in self._executions.items() if execution not in theirs
+                }
+                self.driver.hand_over(human)
+        return len(self.driver.people) > before
+
+    def _dispatch(self) -> None:
+        self._hand_over()
+        ready = self._dispatcher.coordinator.ready()
+        # A task that is still waiting for a clear path has not started, and a new plan may have replaced it.
+        self._executions = {
+            name: execution
+            for name, execution in self._executions.items()
+            if execution.started or execution.task in ready
+        }
+        self._executions |= {
+            task.name: self._new_execution(task) for task in ready if task.name not in self._executions
+        }
+
+    def _advance_tasks(self) -> None:
+        advanced: set[TaskExecution] = set()
+        while execution := next((each for each in self._executions.values() if each not in advanced), None):
+            advanced.add(execution)
+            try:
+                next(execution.ticks)
+                continue
+            except StopIteration as end:
+                result = end.value
+            except CosimError:
+                self._require_standing()  # a fall is the better explanation, if there was one
+                raise
+            self._finish(execution, result)
+
+    def _finish(self, execution: TaskExecution, result: Measurement | None) -> None:
+        name = execution.task.name
+        self._require_standing()
+        del self._executions[name]
+        if result:
+            self.driver.standing[name] = self.driver.effectors.pose(name)
+        quality, error = (result.quality, result.error) if result else (None, None)
+        self._dispatcher.finish(name, self.driver.time, quality=quality, intervened=execution.intervened, error=error)
+        self._dispatch()
+
+    def _refusal(self) -> Change | None:
+        for name, person in self.driver.people.items():
+            if person.refused:
+                person.refused = False
+                task = next(
+                    (execution.task.name for execution in self._executions.values() if name in execution.task.involved),
+                    None,
+                )
+                if self._may_refuse and task:
+                    return Change(self.driver.time, "refuse", name, task)
+                person.tell("there is no task to refuse" if self._may_refuse else "refusing needs --allow-refusal")
+        return None
+
+    def _apply(self, change: Change) -> None:
+        for execution in list(self._executions.values()):
+            stopped = change.kind == "leave" or change.task == execution.task.name
+            if stopped and change.agent in execution.task.involved and (result := execution.result_so_far()):
+                execution.abandon()
+                self._finish(execution, result)
+        for task in change.tasks:
+            if task.name in self.driver.undelivered:
+                self.driver.send_for(task.name)
+        for name in self._dispatcher.apply(change, self.driver.time):
+            self._executions.pop(name).abandon()
+        self._dispatch()
+
+    def _require_standing(self) -> None:
+        poses = {name: (self.driver.effectors.pose(name), was) for name, was in self.driver.standing.items()}
+        if fallen := [name for name, pair in poses.items() if distance(*pair) > MAX_SHIFT or angle(*pair) > MAX_TILT]:
+            self._dispatcher.log.record(self.driver.time, "topple", tasks=fallen)
+            listed = ", ".join(f"'{name}'" for name in fallen)
+            raise CosimError(f"the structure is not standing: finished parts have fallen or moved ({listed})")

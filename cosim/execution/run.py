@@ -1,0 +1,68 @@
+"""A job that has its first plan, and the folder in which its run is kept."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cosim.control.coordinator import Coordinator
+from cosim.control.policies import policy_name
+from cosim.control.timetable import Timetable
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.event_log import EventLog
+from cosim.execution.progress import OnProgress, Progress
+from cosim.execution.recording import recording
+from cosim.execution.settings import LoopSettings
+from cosim.files import run_folder
+from cosim.files.documents import naming, to_json, write_atomically
+from cosim.files.loading import Job
+from cosim.model.plan import describe_proof
+from cosim.teleop.cues import Cue
+
+
+class Run:
+    """`folder` is only made once nothing is left that could refuse the run. `load` counts towards its wall time."""
+
+    def __init__(self, load: Callable[[], Job], settings: LoopSettings, progress: OnProgress) -> None:
+        self._began = time.perf_counter()
+        self.settings, self.progress = settings, progress
+        self.folder: Path | None = None
+        run_folder.require_unused(settings.out)
+        progress(Progress("planning"))
+        self.job = job = load()
+        timetable = Timetable(job.changes)
+        with naming(job.path, inputs=False):
+            coordinator = Coordinator(
+                job.problem,
+                solver=settings.solver,
+                threshold=job.threshold(settings.threshold),
+                time_limit=settings.time_limit,
+                absent=timetable.absent,
+                smoothing=settings.smoothing,
+                switching_cost=settings.switching_cost,
+                change_interval=settings.change_interval,
+                policy=settings.policy,
+            )
+        self.dispatcher = Dispatcher(coordinator, EventLog(job.problem.humans), timetable, settings.fatigue)
+        self._task_count = len(job.problem.tasks) + sum(len(change.tasks) for change in job.changes)
+
+    def tell(self, message: str, time: float | None = None, kind: str = "") -> None:
+        done = len(self.dispatcher.finished)
+        self.progress(Progress("running", message, done, self._task_count, time, kind, self.folder))
+
+    @contextmanager
+    def recorded(self, sim: str, simulator: str, clock: Callable[[], float]) -> Iterator[Path]:
+        """Yields the run's folder, and leaves a summary in it however the run ends. `clock` gives simulated time."""
+        job, plan, seed = self.job, self.dispatcher.coordinator.plan, self.settings.seed
+        folder = self.folder = run_folder.claim(self.settings.out, seed)
+        if job.events:
+            write_atomically(folder / run_folder.TIMETABLE, to_json(job.events))
+        proof = describe_proof(plan.status, plan.proved_by)
+        self.tell(f"{job.name}, {simulator}: {len(plan.tasks)} tasks in {plan.makespan:.1f} s, {proof}")
+        about = {"name": job.name, "note": job.note, "sim": sim, "simulator": simulator, "seed": seed}
+        with recording(folder, self.dispatcher, clock, self._began, **about, policy=policy_name(self.settings.policy)):
+            self.dispatcher.log.on_cue(self._tell_cue)
+            yield folder
+
+    def _tell_cue(self, time: float, cue: Cue) -> None:
+        self.tell(cue.text, time, cue.kind)

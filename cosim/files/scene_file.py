@@ -1,0 +1,96 @@
+"""A scene, read from its file or built in Python."""
+
+import json
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.errors import InputError
+from cosim.files.documents import naming, parse, parse_document, write_atomically
+from cosim.files.sheets import SUFFIXES
+from cosim.files.starters import default_scene
+from cosim.files.text import read_text
+
+if TYPE_CHECKING:
+    from cosim.scene.description import SceneDescription
+
+_SCENE_KEYS = {"parts", "arms", "humans", "tables"}
+_NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem without physics"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A cell whose keys are valid. `load_scene` and `build_scene` make one, and `check_scene` checks its layout.
+
+    Attributes:
+        text: The content of its file.
+        path: The file that it was read from, if any.
+    """
+
+    text: str = field(repr=False)
+    path: Path | None
+    _description: "SceneDescription" = field(repr=False, compare=False)
+
+    @property
+    def name(self) -> str:
+        return self._description.name
+
+    def to_dict(self) -> dict[str, Any]:
+        """A fresh copy of the keys that its file gives, to change and pass to `build_scene`."""
+        return parse_document(self.text, self.path.suffix if self.path else ".toml")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as a scene file. An existing file is replaced."""
+        write_atomically(Path(path), self.text)
+
+
+def load_scene(path: str | PathLike[str] | None = None) -> Scene:
+    """Read a scene file; by default the paper's assembly. Raises `InputError` with the key that is wrong."""
+    path = default_scene() if path is None else Path(path)
+    with naming(path):
+        if path.suffix.lower() in SUFFIXES:
+            raise InputError(_NO_SCENE)
+        text = read_text(path)
+        return scene_from(text, path, parse_document(text, path.suffix))
+
+
+def build_scene(base: Scene | None = None, /, **keys: Any) -> Scene:
+    """Make a scene from the top-level keys of a scene file, as lists, dicts, numbers and NumPy arrays.
+
+    Args:
+        base: A scene that gives every key which is not named. A key that is None is left out.
+
+    Raises:
+        InputError: A key is wrong.
+    """
+    import tomli_w
+
+    document = {key: value for key, value in ((base.to_dict() if base else {}) | keys).items() if value is not None}
+    try:
+        text = tomli_w.dumps(json.loads(json.dumps(document, default=_plain), object_hook=_without_none))
+    except TypeError as error:
+        raise InputError(f"a scene holds only numbers, text, lists and dicts: {error}") from None
+    return scene_from(text, None, parse_document(text, ".toml") if document else {})
+
+
+def is_scene(document: dict[str, Any]) -> bool:
+    return "tasks" not in document and not _SCENE_KEYS.isdisjoint(document)
+
+
+def scene_from(text: str, path: Path | None, document: dict[str, Any]) -> Scene:
+    from cosim.scene.description import SceneDescription
+
+    if not is_scene(document):
+        raise InputError(_NO_SCENE)
+    return Scene(text, path, parse(SceneDescription, document))
+
+
+def _plain(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"not {value!r:.60}")
+    return value.tolist()
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Poses, shapes and the volumes that motions are checked with."""

@@ -1,1 +1,0 @@
-"""Dispatch, monitoring and re-allocation. Knows nothing of physics or devices."""

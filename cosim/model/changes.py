@@ -1,0 +1,60 @@
+"""How two plans for the same tasks differ, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Entry = Mapping[str, Any]
+"""A task of a plan, as stored."""
+
+
+def describe_mode(task: Entry) -> str:
+    supervised = f" supervised by {' and '.join(task['supervisors'])}" if task["supervisors"] else ""
+    return " and ".join(task["agents"]) + supervised
+
+
+def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
+    """Changes of mode, and then changes in the order of what an agent keeps. A shift in time is no change."""
+    old, new = ({task["name"]: task for task in tasks} for tasks in (before, after))
+    alike: dict[str, list[str]] = {}
+    for name, task in new.items():
+        if name not in old or describe_mode(task) != describe_mode(old[name]):
+            alike.setdefault(_redescribe_mode(old.get(name), task), []).append(name)
+    changes = [f"task{'s' * (len(names) > 1)} {', '.join(names)} {how}" for how, names in alike.items()]
+    if dropped := [name for name in old if name not in new]:
+        changes.append(f"on hold: {', '.join(dropped)}")
+    order = queues(after)
+    return changes + [f"the order for {agent} is now {', '.join(order[agent])}" for agent in _reordered(before, after)]
+
+
+def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
+    """The tasks that are new, have another mode, or have another place in an agent's order."""
+    old = {task["name"]: describe_mode(task) for task in before}
+    changed = {task["name"] for task in after if describe_mode(task) != old.get(task["name"])}
+    return changed.union(*_reordered(before, after).values())
+
+
+def _redescribe_mode(old: Entry | None, new: Entry) -> str:
+    if old is None:
+        return f"to {describe_mode(new)}"
+    if list(old["agents"]) != list(new["agents"]):
+        return f"from {' and '.join(old['agents'])} to {describe_mode(new)}"
+    return f"now supervised by {' and '.join(new['supervisors'])}" if new["supervisors"] else "no longer supervised"
+
+
+def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
+    old_queues, moved = queues(before), {}
+    for agent, queue in queues(after).items():
+        was = [name for name in old_queues.get(agent, []) if name in queue]
+        now = [name for name in queue if name in was]
+        if now != was:
+            moved[agent] = [name for name, other in zip(now, was, strict=True) if name != other]
+    return moved
+
+
+def queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:
+    """Each agent's tasks, done or supervised, in order."""
+    found: dict[str, list[str]] = {}
+    for task in sorted(tasks, key=lambda task: (task["start"], task["end"], task["name"])):
+        for agent in (*task["agents"], *task["supervisors"]):
+            found.setdefault(agent, []).append(task["name"])
+    return found

@@ -1,0 +1,48 @@
+"""The order that `after` imposes on tasks."""
+
+import heapq
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from cosim.errors import InfeasibleError
+from cosim.model.plan import Assignment
+from cosim.model.problem import Problem
+
+
+def predecessors(problem: Problem) -> dict[str, Sequence[str]]:
+    return {task.name: task.after for task in problem.tasks}
+
+
+def in_time_order(problem: Problem, tasks: Iterable[Assignment]) -> list[Assignment]:
+    """The tasks in the order that their times imply, and where times tie, with predecessors first."""
+    by_name = {task.name: task for task in tasks}
+    # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
+    names = in_order(predecessors(problem), lambda name: by_name[name].start + by_name[name].end)
+    return [by_name[name] for name in names]
+
+
+def in_order(after: Mapping[str, Sequence[str]], priority: Callable[[str], float] = lambda _: 0.0) -> list[str]:
+    """Tasks with predecessors first; otherwise by lowest priority, then as listed."""
+    sorter = TopologicalSorter(after)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        cycle = " -> ".join(f"'{name}'" for name in error.args[1])
+        raise InfeasibleError(f"precedence cycle: {cycle}; each has to end before the next starts") from None
+    position = {name: index for index, name in enumerate(after)}
+    ready: list[tuple[float, int, str]] = []
+    order = []
+    while sorter.is_active():
+        for name in sorter.get_ready():
+            heapq.heappush(ready, (priority(name), position[name], name))
+        order.append(heapq.heappop(ready)[2])
+        sorter.done(order[-1])
+    return order
+
+
+def ancestors(after: Mapping[str, Sequence[str]]) -> dict[str, set[str]]:
+    """For each task, every task that has to end before it starts."""
+    found: dict[str, set[str]] = {}
+    for name in in_order(after):
+        found[name] = set(after[name]).union(*(found[earlier] for earlier in after[name]))
+    return found

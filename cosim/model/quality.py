@@ -1,0 +1,42 @@
+"""The minimum quality. A shortfall is a task that no mode can bring to it; a miss is one measured below it."""
+
+from collections.abc import Mapping
+
+from cosim.model.modes import best_quality_mode
+from cosim.model.problem import TOLERANCE, Problem, Task
+
+_MOST_NAMED = 10
+
+
+def can_reach_minimum(problem: Problem, task: Task) -> bool:
+    return best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE
+
+
+def shortfalls(problem: Problem) -> dict[str, float]:
+    """The tasks that no mode brings to the minimum, each with the best quality that it can have."""
+    best = {task.name: best_quality_mode(problem, task).quality for task in problem.tasks}
+    return below_minimum(best, problem.min_quality)
+
+
+def below_minimum(qualities: Mapping[str, float | None], min_quality: float) -> dict[str, float]:
+    """Of the qualities by task, those that are known and miss the minimum."""
+    return {name: q for name, q in qualities.items() if q is not None and q < min_quality - TOLERANCE}
+
+
+def describe_shortfall(problem: Problem, task: Task) -> str:
+    best = best_quality_mode(problem, task)
+    supervised = f"supervised by {', '.join(best.supervisors)}" if best.supervisors else "with nobody to supervise"
+    return (
+        f"task '{task.name}' cannot reach the minimum quality {problem.min_quality:g}: "
+        f"the best is {best.quality:.4g}, by {', '.join(best.crew)} {supervised}"
+    )
+
+
+def describe_missed_minimum(missed: Mapping[str, float], min_quality: float) -> str:
+    def shown(quality: float) -> str:
+        """With as many digits as it takes to look lower than the minimum."""
+        return next(f"{quality:.{digits}f}" for digits in range(2, 12) if round(quality, digits) < min_quality)
+
+    listed = ", ".join(f"'{name}' ({shown(quality)})" for name, quality in list(missed.items())[:_MOST_NAMED])
+    listed += f" and {len(missed) - _MOST_NAMED} more" * (len(missed) > _MOST_NAMED)
+    return f"{len(missed)} task{'s' * (len(missed) > 1)} ended below the minimum quality {min_quality:g}: {listed}"

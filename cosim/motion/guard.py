@@ -1,0 +1,57 @@
+"""Keep a hand that a person steers, and the part in it, from going into things."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.geometry.poses import Array
+from cosim.geometry.volumes import Box, Spheres
+from cosim.scene.hand import Hand
+
+PART_GAP = 0.0015
+"""How near to anything a held part may come, and so how far it falls when put down."""
+
+_HAND_GAP, _ARM_GAP = 0.003, 0.02
+"""How near the hand may come to things, and to an arm or another hand."""
+_FOREARM = 0.45
+"""Nothing farther than this from the tool point can touch the hand."""
+_SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)
+"""Parts of a step to try where the whole is blocked."""
+
+
+class Guard:
+    """`held` is the part in the hand, with its pose in the tool's frame."""
+
+    def __init__(
+        self, hand: Hand, joints: Array, held: Box | None, boxes: Sequence[Box], movers: Sequence[Spheres]
+    ) -> None:
+        self._hand, self._joints, self._held, self._movers = hand, joints, held, movers
+        span = _FOREARM + (float(np.linalg.norm(held.half)) if held else 0.0)
+        self._boxes = [box for box in boxes if box.distances(joints[None, :3])[0] < span]
+
+    def limited(self, target: Array) -> Array:
+        """As much of the step to `target` as is free. Each axis stops by itself, so the hand slides along things."""
+        # What is too near already may stay so, but come no nearer.
+        least = np.minimum(self._slack(self._joints), 0.0) - 1e-9
+        if (self._slack(target) >= least).all():
+            return target
+        reached = np.concatenate([self._joints[:4], target[4:]])
+        for axis in np.flatnonzero(target != reached):
+            for share in _SHARES:
+                trial = reached.copy()
+                trial[axis] += share * (target[axis] - reached[axis])
+                if (self._slack(trial) >= least).all():
+                    reached = trial
+                    break
+        return reached
+
+    def _slack(self, joints: Array) -> Array:
+        """For each thing around, how much nearer the hand or its part could come."""
+        skin = self._hand.skin.at(joints[None])
+        slack = [(box.distances(skin.centres[0]) - skin.radii).min() - _HAND_GAP for box in self._boxes]
+        slack += [skin.gap(other) - _ARM_GAP for other in self._movers]
+        if self._held:
+            part = Box("", self._hand.kinematics.tool(joints) @ self._held.pose, self._held.half)
+            slack += [box.gaps(part.pose[None], part.half)[0] - PART_GAP for box in self._boxes]
+            slack += [(part.distances(other.centres[0]) - other.radii).min() - _ARM_GAP for other in self._movers]
+        return np.array(slack)

@@ -1,0 +1,38 @@
+"""The constants of motion planning, in metres and seconds unless said otherwise."""
+
+# A part's way: straight up, across and straight down.
+KNOT_SPACING = 0.025
+"""Poses along a way are checked this far apart, which is less than the spheres around any link are wide."""
+RELEASE_GAP = 0.001
+"""A part is let go this far above its goal, so that it is never pressed into its support."""
+ROOM_ACROSS = 0.025
+"""Kept free below and around a part on the way across, as finished parts lie a little off their goals."""
+SINKING, FLUSH = 0.002, 1e-5
+"""Overlaps too small to count: with what a part rests on, and with a neighbour that it is meant to touch."""
+
+# Arms.
+ARM_LIFTS = (0.05, 0.09, 0.135, 0.18, 0.25, 0.35, 0.5)
+"""Heights to try above the higher end of the way. The lowest clear one is the quickest."""
+GRASP_DEPTH = 0.02
+"""How far past a part's edge the tool point goes."""
+FINGERS_ABOVE_SUPPORT = 0.013
+"""A low part is held less deep, to keep the fingertips this far above what it stands on."""
+OPEN_MARGIN, CLOSED_MARGIN = 0.03, 0.002
+"""The gap between the fingers, less the part's width, on the way to it and while holding it."""
+APPROACH = 0.07
+"""The tool comes straight in, and goes straight out, over this distance, so that the fingers clear the part."""
+GRASP_SECONDS = 0.3
+"""The arm stands still this long to close or open."""
+HOME_KNOTS = 40
+"""Between parking and the approach, which is a straight line in joint space."""
+TRACK_STANDOFFS = (-0.35, 0.35, 0.0)
+"""Track positions to search from, relative to the point nearest the wrist. Straight ahead folds the arm most."""
+
+# The scripted hand.
+HAND_LIFTS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.45)
+NUDGE_LIFTS = (0.008, *HAND_LIFTS)
+"""To correct a placement it is enough to take the weight off the part."""
+HAND_HOVERS = (0.06, 0.12, 0.2, 0.3, 0.45)
+"""Heights to try above a part, for the way between it and the hand's rest."""
+GRIP_TICKS = 8
+"""How long the hand stays still to close or open."""

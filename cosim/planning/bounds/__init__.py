@@ -1,0 +1,1 @@
+"""Lower bounds by Lagrangian relaxation, and the modes that they rule out."""

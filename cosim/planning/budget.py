@@ -1,0 +1,63 @@
+"""When planning has to stop: at its time limit, or at Ctrl-C."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Thread
+from typing import TypeVar
+
+from cosim.planning import tuning
+
+Answer = TypeVar("Answer")
+
+_POLL_SECONDS = 0.02
+
+
+class TimeBudget:
+    def __init__(self, seconds: float) -> None:
+        self._began = time.perf_counter()
+        self._seconds = seconds
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._seconds - self.elapsed)
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    def overdue(self, work_left: float) -> bool:
+        """Whether work that cannot be skipped, and needs `work_left` more seconds, would overrun the limit."""
+        return self.elapsed + work_left > self._seconds + tuning.GRACE_SECONDS
+
+    def run(self, solve: Callable[[], Answer], cancel: Callable[[], object]) -> Answer | None:
+        """A solver's answer, or None if it is still going a moment after it was told to stop.
+
+        It gets a thread of its own, because Python cannot see Ctrl-C while a solver holds the main one.
+        Ctrl-C sets `interrupted` and does not raise, so that what the solver has found is not lost.
+        """
+        answer: Future[Answer] = Future()
+
+        def work() -> None:
+            try:
+                answer.set_result(solve())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        try:
+            Thread(target=work, name="solver").start()
+            while not (answer.done() or self.passed):
+                wait([answer], _POLL_SECONDS)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            patience = time.perf_counter() + tuning.GRACE_SECONDS
+            while not answer.done() and time.perf_counter() < patience:
+                cancel()  # again and again, as a solver that is still starting forgets it
+                wait([answer], _POLL_SECONDS)
+        return answer.result() if answer.done() else None

@@ -1,0 +1,37 @@
+"""CP-SAT as a turn in the search."""
+
+from dataclasses import replace
+
+from cosim.planning.cpsat import tuning
+from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
+from cosim.planning.instance import Instance
+from cosim.planning.method import BASIC_CONSTRAINTS
+from cosim.planning.milp.formulation import timed_model
+from cosim.planning.milp.method import read_result
+from cosim.planning.milp.program import SolverSettings
+from cosim.planning.milp.units import Units, common_step
+from cosim.planning.solvers import backend
+from cosim.planning.state import ReducedInstance
+
+
+class CpSat(ExactMethod):
+    supports = BASIC_CONSTRAINTS
+    solver_name = "cpsat"
+
+    def solve(self, reduced: ReducedInstance, effort: float) -> ExactResult:
+        instance, best = reduced.instance, reduced.best
+        if is_too_large(instance, tuning.PAIRS_PER_EFFORT, effort):
+            return ExactResult()
+        model = timed_model(instance, best, reduced.horizon, ticks(instance, reduced.horizon))
+        cutoff = min(reduced.cutoff, best.score - instance.resolution / 2) - model.fixed_cost
+        hint = model.values(best) if reduced.includes_best and len(instance.roles) > tuning.HINTED_TASKS else None
+        result = backend("cpsat").solve_model(model, cutoff, SolverSettings(0.0, effort, hint), self._state.budget)
+        return read_result(model, replace(result, bound=result.bound + model.fixed_cost))
+
+
+def ticks(instance: Instance, horizon: float) -> Units:
+    """Exact ticks where there are any, or else so fine that rounding every task down cannot matter."""
+    harmless = instance.resolution / 4 / (len(instance.roles) + 1) / instance.rate if instance.rate else horizon
+    tick = max(min(harmless, horizon / tuning.LEAST_TICKS), horizon / tuning.MOST_TICKS) or 1.0
+    step = common_step(instance)
+    return Units(step if step and (step > tick or not horizon) else tick, whole=True)

@@ -1,0 +1,115 @@
+"""Load a model into OR-Tools CP-SAT, which keeps tasks apart with intervals and needs no M."""
+
+import math
+from collections import defaultdict
+
+from cosim.errors import UnavailableError
+from cosim.planning.budget import TimeBudget
+from cosim.planning.cpsat import tuning
+from cosim.planning.milp.formulation import objective
+from cosim.planning.milp.model import Model
+from cosim.planning.milp.program import SolverResult, SolverSettings, Terms
+
+try:
+    from ortools.sat.python import cp_model
+    from ortools.sat.python.cp_model import IntervalVar, LinearExpr
+except ImportError as error:
+    raise UnavailableError(
+        'CP-SAT is not installed (pip install "hrc-cosim[cpsat]"; not for Windows on ARM)'
+    ) from error
+
+
+def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: TimeBudget) -> SolverResult:
+    """Minimise the objective, which may be no more than `cutoff`. The model's units must be whole."""
+    loaded = _IntervalModel(model)
+    unit = loaded.minimise(cutoff)
+    if settings.start:
+        for variable, value in zip(loaded.x, settings.start, strict=True):
+            loaded.cp.add_hint(variable, round(value))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1  # several would race, and end with different plans
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.absolute_gap_limit = 0
+    # With coefficients as large as ours, the presolve of 9.15 proves wrong optima (OR-Tools #5293).
+    solver.parameters.cp_model_presolve = False
+    solver.parameters.linearization_level = 0  # the cutoff has already done what the LP would
+    solver.parameters.use_dynamic_precedence_in_disjunctive = True
+    solver.parameters.max_deterministic_time = settings.effort * tuning.WORK_PER_EFFORT
+    solver.parameters.max_time_in_seconds = budget.left
+    if budget.run(lambda: solver.solve(loaded.cp), solver.stop_search) is None:
+        return SolverResult()
+    response = solver.response_proto
+    if response.status == cp_model.MODEL_INVALID:
+        raise UnavailableError(f"CP-SAT refused the model ({response.solution_info})")
+    if response.status == cp_model.INFEASIBLE:
+        return SolverResult(None, cutoff, finished=True)
+    values = list(response.solution)[: len(loaded.x)] or None
+    # Stopped before its search began, it reports a bound of zero that means nothing.
+    bound = response.best_objective_bound * unit if values or response.best_objective_bound else -math.inf
+    return SolverResult(values, min(bound, cutoff), response.status == cp_model.OPTIMAL)
+
+
+class _IntervalModel:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.cp = cp_model.CpModel()
+        program = model.program
+        self.x = [
+            self.cp.new_int_var(int(low), int(up), "") for low, up in zip(program.lower, program.upper, strict=True)
+        ]
+        for columns, values, bound, is_equality in program.rows():
+            scale = 1 if all(value % 1 == 0 for value in (bound, *values)) else tuning.FRACTION_UNITS
+            row = LinearExpr.weighted_sum([self.x[c] for c in columns], [round(value * scale) for value in values])
+            self.cp.add(row == round(bound * scale) if is_equality else row >= round(bound * scale))
+        self._no_overlap()
+
+    def minimise(self, cutoff: float) -> float:
+        """Set the objective in whole numbers, rounded down, and return what one of them is worth."""
+        model, terms = self._model, [term for term in objective(self._model) if term[1]]
+        instance, (_, per_tick) = model.instance, objective(model)[0]
+        largest = sum(abs(value) * model.program.upper[column] for column, value in terms)
+        unit = max(instance.resolution / 8 / len(terms or [0]), largest / tuning.LARGEST_OBJECTIVE)
+        if per_tick:
+            # A tick is a whole number of units, since any error in it would count once for every tick.
+            unit = per_tick / max(1, round(per_tick / unit))
+        weights = [round(v / unit) if column == model.makespan else math.floor(v / unit) for column, v in terms]
+        score = LinearExpr.weighted_sum([self.x[column] for column, _ in terms], weights)
+        self.cp.add(score <= math.floor(cutoff / unit))
+        self.cp.minimize(score)
+        return unit
+
+    def _no_overlap(self) -> None:
+        """(1h) to (1k): the intervals on one agent or one place do not overlap."""
+        model, instance = self._model, self._model.instance
+        intervals: dict[int, list[IntervalVar]] = defaultdict(list)
+        for task, variables in enumerate(model.modes):
+            start, end = self.x[model.start[task]], self.x[model.end[task]]
+            lengths = sorted({int(length) for _, length in variables.duration})
+            size = self.cp.new_int_var_from_domain(cp_model.Domain.from_values(lengths), "")
+            self.cp.add(size == self._sum(variables.duration))
+            whole = self.cp.new_interval_var(start, size, end, "")
+            for resource, load in variables.load.items():
+                if resource in instance.must_use[task]:
+                    intervals[resource].append(whole)
+                elif task in instance.unlisted:
+                    used = self._any([column for column, _ in load])
+                    intervals[resource].append(self.cp.new_optional_interval_var(start, size, end, used, ""))
+                else:
+                    for length in sorted({length for _, length in load}):
+                        used = self._any([column for column, each in load if each == length])
+                        intervals[resource].append(
+                            self.cp.new_optional_fixed_size_interval_var(start, int(length), used, "")
+                        )
+        for each in intervals.values():
+            self.cp.add_no_overlap(each)
+
+    def _sum(self, terms: Terms) -> LinearExpr:
+        return LinearExpr.weighted_sum([self.x[column] for column, _ in terms], [int(value) for _, value in terms])
+
+    def _any(self, columns: list[int]) -> cp_model.IntVar:
+        """Whether one of these binaries is 1, given that no two are."""
+        if len(columns) == 1:
+            return self.x[columns[0]]
+        either = self.cp.new_bool_var("")
+        self.cp.add_exactly_one([~either, *(self.x[column] for column in columns)])
+        return either

@@ -1,0 +1,1 @@
+"""Good solutions, quickly and without a solver."""

@@ -1,0 +1,120 @@
+"""Between a problem with its names, and the numbered instance that the search works on."""
+
+from cosim.errors import InfeasibleError
+from cosim.model.modes import best_quality_mode
+from cosim.model.plan import Assignment
+from cosim.model.precedence import in_order, in_time_order, predecessors
+from cosim.model.problem import Problem, Task
+from cosim.model.quality import describe_shortfall
+from cosim.model.situation import Situation
+from cosim.planning import tuning
+from cosim.planning.budget import TimeBudget
+from cosim.planning.instance import Instance, Solution
+from cosim.planning.method import constraints_of
+from cosim.planning.retiming import Schedule, retime
+from cosim.planning.roles import IndexedMode, Roles, make_roles
+
+
+class Indexer:
+    """With `break_ties`, each supervision has a tiny extra cost, so that the fewest win among equal plans."""
+
+    def __init__(self, problem: Problem, situation: Situation, budget: TimeBudget, *, break_ties: bool = True) -> None:
+        self._problem, self._situation = problem, situation
+        self._tasks = {task.name: number for number, task in enumerate(problem.tasks)}
+        self._agents = {agent.name: number for number, agent in enumerate(problem.agents)}
+        most = sum(quality > 0 for task in problem.tasks for quality in task.supervision_quality.values())
+        tie_break = min(tuning.LARGEST_TIE_BREAK, tuning.TIE_BREAKS_IN_ALL / max(most, 1))
+        self._tie_break = tie_break if break_ties else 0.0
+        self._all_tie_breaks = self._tie_break * most
+        self.instance = self._index(budget, tie_break / 2)
+
+    def cost(self, score: float) -> float:
+        """The cost of a plan with this score, counting its tie-breaks."""
+        return score + self._situation.now * self._problem.cost_per_second
+
+    def cost_bound(self, score_bound: float) -> float:
+        return self.cost(score_bound) - self._all_tie_breaks
+
+    def solution(self, schedule: Schedule) -> Solution:
+        order = [self._tasks[task.name] for task in in_time_order(self._problem, schedule.tasks)]
+        entries = {task.name: task for task in schedule.tasks}
+        chosen = [
+            self._mode(roles, entries[name].agents, entries[name].supervisors)
+            for name, roles in zip(self._tasks, self.instance.roles, strict=True)
+        ]
+        return self.instance.solution(order, chosen)
+
+    def schedule(self, solution: Solution) -> Schedule:
+        tasks, agents, ordered = list(self._tasks), list(self._agents), []
+        for task in solution.order:
+            mode = solution.chosen[task]
+            crew, supervisors = (tuple(agents[a] for a in each) for each in (mode.crew, mode.supervisors))
+            ordered.append(Assignment(tasks[task], crew, supervisors, 0.0, 0.0))
+        return retime(self._problem, self._situation, ordered)
+
+    def _index(self, budget: TimeBudget, resolution: float) -> Instance:
+        problem, situation = self._problem, self._situation
+        places, resources = self._places()
+        fewest, most = tuning.MODES_PER_TASK
+        limit = max(fewest, min(most, tuning.MODES_IN_ALL // max(len(places), 1)))
+        roles, modes, unlisted = [], [], set()
+        for number, task in enumerate(problem.tasks):
+            roles.append(make_roles(problem, situation, task, tuple(places[number]), self._tie_break))
+            work_left = tuning.SAMPLING_SECONDS_PER_TASK * (len(problem.tasks) - number)
+            listed = None if budget.overdue(work_left) else roles[-1].list_modes(limit)
+            if listed is None:
+                unlisted.add(number)
+                listed = self._first_sample(task, roles[-1])
+            if not listed:
+                raise InfeasibleError(describe_shortfall(problem, task))
+            modes.append(listed)
+        before = [sorted({self._tasks[name] for name in task.after}) for task in problem.tasks]
+        after: list[list[int]] = [[] for _ in before]
+        for number, earlier in enumerate(before):
+            for other in earlier:
+                after[other].append(number)
+        free_at = [max(0.0, situation.busy_until.get(name, 0.0) - situation.now) for name in self._agents]
+        return Instance(
+            constraints=constraints_of(problem, situation),
+            roles=roles,
+            modes=modes,
+            unlisted=frozenset(unlisted),
+            predecessors=before,
+            successors=after,
+            order=[self._tasks[name] for name in in_order(predecessors(problem))],
+            release=[max(0.0, situation.not_before.get(name, 0.0) - situation.now) for name in self._tasks],
+            free_at=free_at + [0.0] * (resources - len(free_at)),
+            agents=len(free_at),
+            least_makespan=situation.idle_at - situation.now,
+            rate=problem.cost_per_second,
+            resolution=resolution,
+        )
+
+    def _first_sample(self, task: Task, roles: Roles) -> list[IndexedMode]:
+        """A cheap mode of enough quality, or else the one of the best quality, if that is enough."""
+        if cheap := roles.supervised(roles.cheap_crew(), [0.0] * len(self._agents)):
+            return [cheap]
+        mode = best_quality_mode(self._problem, task)
+        return [self._mode(roles, mode.crew, mode.supervisors)] if mode.quality >= roles.required else []
+
+    def _mode(self, roles: Roles, crew: tuple[str, ...], supervisors: tuple[str, ...]) -> IndexedMode:
+        return roles.mode(*roles.members([self._agents[a] for a in crew], [self._agents[a] for a in supervisors]))
+
+    def _places(self) -> tuple[list[list[int]], int]:
+        """Cover the pairs that must not overlap with cliques: each task's places, and the count of resources."""
+        apart = [{self._tasks[other] for other in self._problem.apart[name]} for name in self._tasks]
+        uncovered = [set(others) for others in apart]
+        places: list[list[int]] = [[] for _ in apart]
+        resource = len(self._agents)
+        for task, left in enumerate(uncovered):
+            while left:
+                clique, common = {task}, set(apart[task])
+                for other in (*sorted(left), *sorted(apart[task] - left)):
+                    if other in common:
+                        clique.add(other)
+                        common &= apart[other]
+                for member in clique:
+                    uncovered[member] -= clique
+                    places[member].append(resource)
+                resource += 1
+        return places, resource

@@ -1,0 +1,171 @@
+"""A problem as the search sees it: tasks and resources by number, and times from now."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+
+from cosim.planning.method import Constraint
+from cosim.planning.roles import IndexedMode, Roles
+from cosim.planning.schedule import ScheduleBuilder
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A valid plan for an instance: a mode for each task, and an order in which each starts as early as it can."""
+
+    order: Sequence[int]
+    chosen: Sequence[IndexedMode]
+    starts: Sequence[float]
+    makespan: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The search minimises a score: the cost from now on, plus a tie-break for each supervision.
+
+    Resources are the agents, and then the places: sets of tasks of which only one can run at a time.
+    """
+
+    constraints: frozenset[Constraint]
+    roles: Sequence[Roles]
+    modes: Sequence[Sequence[IndexedMode]]
+    unlisted: frozenset[int]
+    """The tasks with too many modes to list. Their `modes` are a sample."""
+    predecessors: Sequence[Sequence[int]]
+    successors: Sequence[Sequence[int]]
+    order: Sequence[int]
+    """A topological order."""
+    release: Sequence[float]
+    free_at: Sequence[float]
+    """By resource."""
+    agents: int
+    least_makespan: float
+    rate: float
+    """Cost per second of makespan."""
+    resolution: float
+    """Scores closer than this are equal. It is less than one tie-break."""
+
+    @property
+    def tasks(self) -> range:
+        return range(len(self.roles))
+
+    @cached_property
+    def shortest(self) -> list[float]:
+        return [
+            self.roles[task].shortest if task in self.unlisted else min(mode.duration for mode in modes)
+            for task, modes in enumerate(self.modes)
+        ]
+
+    @cached_property
+    def may_use(self) -> list[set[int]]:
+        return [
+            {*roles.places, *(role.agent for role in roles.executors + roles.supervisors)}
+            if task in self.unlisted
+            else set().union(*[mode.resources for mode in self.modes[task]])
+            for task, roles in enumerate(self.roles)
+        ]
+
+    @cached_property
+    def must_use(self) -> list[set[int]]:
+        return [
+            set(self.roles[task].places)
+            if task in self.unlisted
+            else set(modes[0].resources).intersection(*[mode.resources for mode in modes])
+            for task, modes in enumerate(self.modes)
+        ]
+
+    @cached_property
+    def users(self) -> list[list[int]]:
+        """For each resource, the tasks that may use it."""
+        users: list[list[int]] = [[] for _ in self.free_at]
+        for task, resources in enumerate(self.may_use):
+            for resource in resources:
+                users[resource].append(task)
+        return users
+
+    @cached_property
+    def ancestors(self) -> list[set[int]]:
+        """For each task, all that have to end before it starts."""
+        return _reachable(self.order, self.predecessors)
+
+    @cached_property
+    def descendants(self) -> list[set[int]]:
+        return _reachable(self.order[::-1], self.successors)
+
+    @cached_property
+    def head(self) -> list[float]:
+        """For each task, a time before which it cannot start."""
+        head = list(self.release)
+        if any(self.free_at):
+            for task in set(self.tasks) - self.unlisted:
+                head[task] = max(head[task], min(map(self.ready_at, self.modes[task])))
+        return self._longest_paths(head, self.order, self.predecessors)
+
+    @cached_property
+    def tail(self) -> list[float]:
+        """For each task, the least time that its successors need after it ends."""
+        return self._longest_paths([0.0] * len(self.roles), self.order[::-1], self.successors)
+
+    @cached_property
+    def critical_path(self) -> float:
+        return max([self.least_makespan, *(self.head[t] + self.shortest[t] + self.tail[t] for t in self.tasks)])
+
+    @cached_property
+    def serial_makespan(self) -> float:
+        """Every task in its slowest mode, one after another: no plan without needless waiting is longer."""
+        longest = (
+            max(each.duration for each in (self.roles[task].executors if task in self.unlisted else self.modes[task]))
+            for task in self.tasks
+        )
+        return max([self.least_makespan, *self.release]) + sum(longest)
+
+    @cached_property
+    def conflict_pairs(self) -> int:
+        """How many pairs of tasks may share a resource and are not ordered by precedence. It uses bit sets."""
+        related = [0] * len(self.roles)
+        for order, links in ((self.order, self.predecessors), (self.order[::-1], self.successors)):
+            reached = [1 << task for task in self.tasks]
+            for task in order:
+                reached[task] = reduce(or_, (reached[other] for other in links[task]), reached[task])
+                related[task] |= reached[task]
+        users = [sum(1 << task for task in tasks) for tasks in self.users]
+        rivals = (reduce(or_, (users[resource] for resource in resources)) for resources in self.may_use)
+        return sum((each & ~ordered).bit_count() for each, ordered in zip(rivals, related, strict=True)) // 2
+
+    def ready_at(self, mode: IndexedMode) -> float:
+        """When running work has let go of the resources of this mode."""
+        return max(self.free_at[resource] for resource in mode.resources)
+
+    def in_order_of(self, times: Sequence[float]) -> list[int]:
+        """The tasks by these times, but never before a predecessor, which rounding or a tie could cause."""
+        times = list(times)
+        for task in self.order:
+            times[task] = max([times[task], *(times[other] for other in self.predecessors[task])])
+        return sorted(self.order, key=times.__getitem__)
+
+    def solution(self, order: Sequence[int], chosen: Sequence[IndexedMode]) -> Solution:
+        built = ScheduleBuilder(self.predecessors, self.release, self.free_at).place_all(order, chosen)
+        makespan = max([self.least_makespan, *built.ends])
+        score = self.rate * makespan + math.fsum(mode.cost for mode in chosen)
+        return Solution(tuple(order), tuple(chosen), built.starts, makespan, score)
+
+    def _longest_paths(self, times: list[float], order: Sequence[int], links: Sequence[Sequence[int]]) -> list[float]:
+        shortest, must_use = self.shortest, self.must_use
+        for task in order:
+            # Linked tasks that need one resource come one after another.
+            queues: dict[int, float] = {}
+            for other in sorted(links[task], key=times.__getitem__):
+                for resource in (*must_use[other], -1 - other):
+                    queues[resource] = max(queues.get(resource, 0.0), times[other]) + shortest[other]
+            times[task] = max([times[task], *queues.values()])
+        return times
+
+
+def _reachable(order: Sequence[int], links: Sequence[Sequence[int]]) -> list[set[int]]:
+    reached: list[set[int]] = [set() for _ in order]
+    for task in order:
+        reached[task].update(links[task], *(reached[other] for other in links[task]))
+    return reached

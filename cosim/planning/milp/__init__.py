@@ -1,0 +1,1 @@
+"""The mixed-integer linear program, written once as data that Gurobi and HiGHS both load."""

@@ -1,0 +1,43 @@
+"""The MILP as a file for any other solver."""
+
+import math
+import tempfile
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.model.problem import Problem
+from cosim.model.situation import Situation
+from cosim.planning import tuning
+from cosim.planning.bounds.method import LagrangianBound
+from cosim.planning.budget import TimeBudget
+from cosim.planning.heuristics.construction import Construction, first_solution
+from cosim.planning.indexing import Indexer
+from cosim.planning.milp import highs
+from cosim.planning.milp.formulation import objective, whole_model
+from cosim.planning.milp.units import Units
+from cosim.planning.state import SearchState
+
+_MOST_PAIRS = 200_000
+
+
+def model_file(problem: Problem, suffix: str) -> bytes:
+    """In ".mps" or ".lp" format. Its optimum is the cost of the optimal plan, and its times are seconds."""
+    if not problem.tasks:
+        raise InputError("there is no model to export, as the problem has no tasks")
+    unlimited = TimeBudget(math.inf)
+    instance = Indexer(problem, Situation(), unlimited, break_ties=False).instance
+    state = SearchState(instance, first_solution(instance), unlimited)
+    LagrangianBound(state).run(tuning.FIRST_PRICES["large"])
+    Construction(state).run(0.0)
+    reduced = state.reduced(state.cutoff)
+    if reduced.instance.conflict_pairs > _MOST_PAIRS:
+        raise InputError(
+            f"the model is too large to export: {reduced.instance.conflict_pairs:,} pairs of tasks have to be "
+            f"kept apart, and the limit is {_MOST_PAIRS:,}"
+        )
+    model = whole_model(reduced.instance, reduced.best, reduced.horizon, Units(1.0))
+    model.program.minimise([*objective(model), (model.one, model.fixed_cost)])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"model{suffix}")
+        highs.write(model.program, path)
+        return path.read_bytes()

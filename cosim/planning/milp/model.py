@@ -1,0 +1,77 @@
+"""The variables of the MILP, and how a solution is written into them and read back."""
+
+import math
+from collections.abc import Sequence
+
+from cosim.planning.instance import Instance, Solution
+from cosim.planning.milp.mode_variables import ByMode, ByRole, ModeVariables
+from cosim.planning.milp.program import MixedIntegerProgram
+from cosim.planning.milp.units import Units
+from cosim.planning.roles import IndexedMode
+
+
+class Model:
+    """Columns of `program`, by task where they are lists. Every solution of interest ends by `horizon`."""
+
+    def __init__(self, instance: Instance, horizon: float, units: Units) -> None:
+        self.instance, self.horizon, self.units = instance, horizon, units
+        self.program = MixedIntegerProgram()
+        self.one = self.program.variable("one", 1.0, 1.0)
+        self.modes = [self._mode_variables(task) for task in instance.tasks]
+        self.by_role = [each for each in self.modes if isinstance(each, ByRole)]
+        self.makespan = self.program.variable(
+            "makespan", units(instance.critical_path), units(horizon), integer=units.whole
+        )
+        self.fixed_cost = math.fsum(each.fixed_cost for each in self.modes)
+        self.start: list[int] = []
+        self.end: list[int] = []
+        self.before: dict[tuple[int, int], int] = {}
+        """The paper's V and Z in one: a binary that is 1 if the first task ends before the second starts."""
+        self.twin_order: set[tuple[int, int]] = set()
+        """Pairs of interchangeable tasks, of which the second never goes first."""
+
+    def add_times(self) -> None:
+        """A start and an end for each task, within the window that its predecessors and successors leave."""
+        instance, program, units = self.instance, self.program, self.units
+        for task in instance.tasks:
+            first, last = units(instance.head[task]), units(self.horizon - instance.tail[task])
+            shortest = units(instance.shortest[task])
+            self.start.append(program.variable(f"start_{task}", first, last - shortest))
+            self.end.append(program.variable(f"end_{task}", first + shortest, last))
+
+    def values(self, solution: Solution) -> list[float]:
+        """The solution as a value for every column, for a warm start."""
+        values = [0.0] * len(self.program.lower)
+        values[self.one], values[self.makespan] = 1.0, self.units(solution.makespan)
+        for variables, mode in zip(self.modes, solution.chosen, strict=True):
+            for column in variables.columns_of(mode):
+                values[column] = 1.0
+        for task, (start, end) in enumerate(zip(self.start, self.end, strict=True)):
+            values[start] = self.units(solution.starts[task])
+            values[end] = values[start] + self.units(solution.chosen[task].duration)
+        position = {task: index for index, task in enumerate(solution.order)}
+        for (first, second), column in self.before.items():
+            meet = not set(solution.chosen[first].resources).isdisjoint(solution.chosen[second].resources)
+            values[column] = float(meet and position[first] < position[second])
+        return values
+
+    def read_modes(self, values: Sequence[float]) -> list[IndexedMode] | None:
+        modes = [mode for variables in self.modes if (mode := variables.read(values)) is not None]
+        return modes if len(modes) == len(self.modes) else None
+
+    def read(self, values: Sequence[float]) -> Solution | None:
+        """Take only modes and order from the solver, as its times can overlap within its tolerances."""
+        if (chosen := self.read_modes(values)) is None:
+            return None
+        # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
+        middles = [values[start] + values[end] for start, end in zip(self.start, self.end, strict=True)]
+        return self.instance.solution(self.instance.in_order_of(middles), chosen)
+
+    def _mode_variables(self, task: int) -> ModeVariables:
+        if task in self.instance.unlisted:
+            return ByRole(self.program, task, self.instance.roles[task], self._length)
+        return ByMode(self.program, task, self.instance.modes[task], self._length, self.one)
+
+    def _length(self, duration: float) -> float:
+        """Cut off well beyond the horizon, since "cannot do it" is sometimes written as a huge duration."""
+        return self.units(min(duration, 2 * self.horizon + 2 * self.units.seconds))

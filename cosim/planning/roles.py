@@ -1,0 +1,166 @@
+"""What each agent would add to one task, and the modes that follow from it. Agents go by number."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+from cosim.model.modes import COMBINE, require_crew
+from cosim.model.problem import TOLERANCE, Problem, QualityModel, Task
+from cosim.model.situation import Situation
+
+
+class Role(NamedTuple):
+    """One agent doing, or supervising, one task."""
+
+    agent: int
+    quality: float
+    cost: float
+    """Everything but quality, which does not add up under every model."""
+    duration: float = 0.0
+
+
+class IndexedMode(NamedTuple):
+    """A mode with its agents by number. Its `resources` are those agents, and the places that the task takes up."""
+
+    duration: float
+    cost: float
+    resources: tuple[int, ...]
+    crew: tuple[int, ...]
+    supervisors: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Everyone who could do or supervise one task."""
+
+    size: int
+    """Of the crew."""
+    executors: tuple[Role, ...]
+    supervisors: tuple[Role, ...]
+    places: tuple[int, ...]
+    required: float
+    """The least quality that passes, tolerance included."""
+    model: QualityModel
+    quality_weight: float
+    base_cost: float
+    """What the task costs in any mode."""
+
+    def quality(self, members: Sequence[Role]) -> float:
+        return COMBINE[self.model]([role.quality for role in members])
+
+    def mode(self, crew: Sequence[Role], supervisors: Sequence[Role]) -> IndexedMode:
+        members = [*crew, *supervisors]
+        cost = self.base_cost + sum(role.cost for role in members) - self.quality_weight * self.quality(members)
+        doing, supervising = (tuple(sorted(role.agent for role in each)) for each in (crew, supervisors))
+        return IndexedMode(
+            max(role.duration for role in crew), cost, doing + supervising + self.places, doing, supervising
+        )
+
+    def members(self, crew: Sequence[int], supervisors: Sequence[int]) -> tuple[list[Role], list[Role]]:
+        return [r for r in self.executors if r.agent in crew], [r for r in self.supervisors if r.agent in supervisors]
+
+    def supervised(self, crew: Sequence[Role], prices: Sequence[float]) -> IndexedMode | None:
+        """Add each supervisor who lowers the cost, and then the cheapest per unit of quality until there is enough."""
+        duration = max(role.duration for role in crew)
+        busy = {role.agent for role in crew}
+        others = {r: r.cost + duration * prices[r.agent] for r in self.supervisors if r.agent not in busy}
+        members = list(crew)
+        while others:
+            quality = self.quality(members)
+            gains = {role: self.quality([*members, role]) - quality for role in others}
+            net = {
+                role: price - self.quality_weight * gains[role]
+                for role, price in others.items()
+                if gains[role] >= min(0.0, self.required - quality)
+            }
+            worth = {role: cost for role, cost in net.items() if cost < 0}
+            if not worth and quality < self.required:
+                lack = self.required - quality
+                worth = {role: cost / min(gains[role], lack) for role, cost in net.items() if gains[role] > 0}
+            if not worth:
+                break
+            members.append(min(worth, key=worth.__getitem__))
+            del others[members[-1]]
+        return self.mode(crew, members[len(crew) :]) if self.quality(members) >= self.required else None
+
+    def cheap_crew(self) -> list[Role]:
+        """The cheapest if quality adds up and need not reach the minimum."""
+        return sorted(self.executors, key=lambda role: role.cost - self.quality_weight * role.quality)[: self.size]
+
+    @property
+    def shortest(self) -> float:
+        return sorted(role.duration for role in self.executors)[self.size - 1]
+
+    def list_modes(self, limit: int) -> list[IndexedMode] | None:
+        """The modes that meet (1b) to (1e), less the dominated ones; or None if there are over `limit` to try."""
+        combine, weight, required = COMBINE[self.model], self.quality_weight, self.required
+        profitable = sum(role.cost < weight * role.quality for role in self.supervisors) if self.model == "sum" else 0
+        if math.comb(len(self.executors), self.size) << max(0, profitable - 1) > limit:
+            return None
+        supervisors = sorted(self.supervisors, key=lambda role: (role.cost >= weight * role.quality, -role.quality))
+        found = []
+        for crew in combinations(self.executors, self.size):
+            doing, qualities, costs, durations = zip(*crew, strict=True)
+            duration = max(durations)
+            stack: list[tuple[tuple[int, ...], float, float, int]]
+            stack = [((), combine(qualities), self.base_cost + sum(costs), 0)]
+            while stack:
+                if (limit := limit - 1) < 0:
+                    return None
+                supervising, quality, cost, first = stack.pop()
+                if enough := quality >= required:
+                    resources = doing + supervising + self.places
+                    found.append(IndexedMode(duration, cost - weight * quality, resources, doing, supervising))
+                for index, (human, own, extra, _) in enumerate(supervisors[first:], first + 1):
+                    raised = combine((quality, own))
+                    gain = raised - quality if raised > quality else 0.0
+                    if (extra < weight * gain or (gain and not enough)) and human not in doing:
+                        stack.append((tuple(sorted((*supervising, human))), raised, cost + extra, index))
+        return _undominated(found) if supervisors else found
+
+
+def find_mode(modes: Sequence[IndexedMode], wanted: IndexedMode) -> int | None:
+    """The position of the mode with the same agents in the same roles. Costs can differ in their last digits."""
+    alike = (mode.crew == wanted.crew and mode.supervisors == wanted.supervisors for mode in modes)
+    return next((index for index, same in enumerate(alike) if same), None)
+
+
+def _undominated(modes: list[IndexedMode]) -> list[IndexedMode]:
+    """Drop each mode that is no shorter and no cheaper than one with the same agents, or all but one of them."""
+    kept: dict[int, list[IndexedMode]] = {}
+    for mode in sorted(modes, key=lambda mode: (mode.cost, mode.duration)):
+        bits = [1 << agent for agent in mode.crew + mode.supervisors]
+        agents = sum(bits)
+        for without in (0, *bits):
+            rivals = kept.get(agents - without)
+            if rivals and rivals[-1].duration <= mode.duration:
+                break
+        else:
+            kept.setdefault(agents, []).append(mode)
+    return [mode for each in kept.values() for mode in each]
+
+
+def make_roles(
+    problem: Problem, situation: Situation, task: Task, places: tuple[int, ...], supervision_cost: float
+) -> Roles:
+    require_crew(problem, task)
+    weight, shown = problem.weights.workload, situation.shown.get(task.name)
+    executors, supervisors, base_cost = [], [], 0.0
+    for number, agent in enumerate(problem.agents):
+        name, to_do, to_supervise = agent.name, 0.0, 0.0
+        if shown is not None and agent.kind == "human":
+            idle = situation.switching_cost * (name in shown.involved)
+            to_do = situation.switching_cost * (name not in shown.agents) - idle
+            to_supervise = situation.switching_cost * (name not in shown.supervisors) - idle
+            base_cost += idle
+        if name in task.duration:
+            to_do += weight * task.workload.get(name, 0.0) - task.preference.get(name, 0.0)
+            executors.append(Role(number, task.quality.get(name, 1.0), to_do, float(task.duration[name])))
+        if task.supervision_quality.get(name, 0.0) > 0:
+            to_supervise += weight * task.supervision_workload.get(name, 0.0) + supervision_cost
+            supervisors.append(Role(number, task.supervision_quality[name], to_supervise))
+    required = situation.lowered_quality.get(task.name, problem.min_quality) - TOLERANCE
+    weights, model = problem.weights, problem.quality_model
+    return Roles(task.crew, tuple(executors), tuple(supervisors), places, required, model, weights.quality, base_cost)

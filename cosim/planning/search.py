@@ -1,0 +1,128 @@
+"""The anytime search: a few quick turns, and then rounds of improving and proving, each longer than the last.
+
+Every turn is limited by a count of its work and never by the clock, which only ends the search. So a search that
+finishes takes the same steps, and gives the same plan, however busy the machine is.
+"""
+
+from collections.abc import Iterator
+
+from cosim.planning import tuning
+from cosim.planning.bounds.method import LagrangianBound
+from cosim.planning.cpsat.method import CpSat
+from cosim.planning.dp.cores import CoreDp, CoreSolver, FullDp
+from cosim.planning.dp.windows import WindowSearch
+from cosim.planning.exact import ExactMethod, TargetSearch
+from cosim.planning.heuristics.construction import Construction
+from cosim.planning.heuristics.local_search import LocalSearch
+from cosim.planning.method import PlanningMethod
+from cosim.planning.milp.assignment import ModeAssignment
+from cosim.planning.milp.method import Milp
+from cosim.planning.solvers import SolverSelection
+from cosim.planning.state import SearchState
+
+Turns = Iterator[tuple[PlanningMethod, float]]
+"""Methods, each with its effort."""
+
+
+class Search:
+    def __init__(self, state: SearchState, solver: SolverSelection) -> None:
+        self._state, self._solver = state, solver
+        self._size = "small" if len(state.instance.roles) <= tuning.SMALL_PROBLEM else "large"
+        cores = CoreSolver(state)
+        self._bound, self._construction = LagrangianBound(state), Construction(state)
+        self._local_search, self._assignment = LocalSearch(state), ModeAssignment(state, solver)
+        self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(cores), CoreDp(cores)
+        self._milp, self._cpsat = Milp(state, solver), CpSat(state)
+        exact: tuple[ExactMethod, ...] = (self._milp, self._cpsat)
+        self._targets = {method: TargetSearch(state, method) for method in exact}
+        self._shares: dict[PlanningMethod, float] = {}
+
+    def run(self) -> None:
+        """Until the best solution is proved optimal or the time is up."""
+        self._state.offer(None)
+        turns = self._turns()
+        while not self._state.is_over:
+            method, effort = next(turns)
+            if self._can_use(method):
+                method.run(effort)
+
+    def prove_with_solver(self) -> None:
+        """Have the solver prove the best solution, even though another method has.
+
+        It gets the model with every mode first. If that takes long, it gets the one that prices have reduced.
+        """
+        state = self._state
+        for exact in filter(self._can_use, self._exact_methods()):
+            if self._wants_proof():
+                exact.confirm(state.unreduced(), tuning.WHOLE_MODEL_EFFORT)
+        if self._wants_proof() and self._can_use(self._bound):
+            self._bound.run(tuning.LATER_PRICES)
+        for exact in filter(self._can_use, self._exact_methods()):
+            if self._wants_proof():
+                exact.confirm(state.reduced(state.cutoff), min(tuning.LAST_ROUND, tuning.GROWTH * state.budget.left))
+
+    def _wants_proof(self) -> bool:
+        state = self._state
+        return bool(state.instance.roles) and not state.proved_by_solver and not state.budget.passed
+
+    def _can_use(self, method: PlanningMethod) -> bool:
+        return self._state.instance.constraints <= method.supports
+
+    def _turns(self) -> Turns:
+        state, prices = self._state, tuning.FIRST_PRICES[self._size]
+        yield self._bound, prices
+        yield self._construction, 0.0
+        tasks = min(len(state.instance.roles), tuning.FIRST_SEARCH_TASKS)
+        yield self._local_search, tuning.FIRST_SEARCH_PER_TASK * tasks
+        yield self._bound, prices
+        self._solver.admits(state.instance.conflict_pairs)  # leaves Gurobi now if its licence is clearly too small
+        if self._size == "small":
+            yield from self._quick_proofs()
+        effort = tuning.FIRST_ROUND
+        while True:
+            yield from self._round(effort)
+            effort = min(effort * tuning.GROWTH, tuning.LAST_ROUND)
+
+    def _quick_proofs(self) -> Turns:
+        """CP-SAT settles easy problems sooner than the dynamic programme, and a MILP solver later."""
+        is_cpsat = self._solver.name == "cpsat"
+        if is_cpsat:
+            yield self._cpsat, tuning.QUICK_CPSAT
+        for windows, full_dp in tuning.QUICK_DP:
+            yield self._windows, windows
+            yield self._bound, tuning.FIRST_PRICES["small"]
+            yield self._full_dp, full_dp
+        if not is_cpsat:
+            yield from ((exact, tuning.QUICK_MILP) for exact in self._exact_methods())
+
+    def _round(self, round_effort: float) -> Turns:
+        effort = {name: share * round_effort for name, share in tuning.ROUND_SHARES[self._size].items()}
+        yield self._assignment, effort["assignment"]
+        yield self._local_search, effort["local_search"]
+        yield from self._paced(self._windows, effort["windows"])
+        yield self._bound, tuning.LATER_PRICES
+        if self._size == "small":
+            yield self._full_dp, effort["full_dp"]
+        yield self._core_dp, effort["core_dp"]
+        for exact in self._exact_methods():
+            if self._size == "small":
+                yield exact, effort["solver"]
+            else:
+                yield from self._paced(self._targets[exact], effort["solver"])
+                yield from self._paced(exact, effort["solver"])
+
+    def _exact_methods(self) -> Iterator[ExactMethod]:
+        """The method of the solver in use; and then its successor's, if Gurobi had to hand over meanwhile."""
+        name = None
+        while name != self._solver.name:
+            name = self._solver.name
+            yield self._cpsat if name == "cpsat" else self._milp
+
+    def _paced(self, method: PlanningMethod, effort: float) -> Turns:
+        """A method that did not narrow the gap gets less of its effort next time, and more again once it does."""
+        state, share = self._state, self._shares.get(method, 1.0)
+        gap = state.gap
+        yield method, effort * share
+        narrowed = state.gap < gap - state.instance.resolution
+        share = share * tuning.GROWTH if narrowed else share / tuning.GROWTH
+        self._shares[method] = min(1.0, max(tuning.LEAST_SHARE, share))

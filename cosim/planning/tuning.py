@@ -1,0 +1,61 @@
+"""The constants that steer the search as a whole. Each method has a `tuning` of its own.
+
+Effort is work in units of very roughly a second. It is counted and never timed, so that a search repeats exactly.
+"""
+
+# Listing modes.
+MODES_IN_ALL = 100_000
+"""About this many modes are tried over all tasks, which takes under a second."""
+MODES_PER_TASK = (48, 600)
+"""The least and most tried for one task. A task with more stays unlisted, and its modes are sampled."""
+SHORTLIST = 8
+"""The heuristics choose among this many modes of a task, the ones of least reduced cost."""
+
+# Breaking ties. Each supervision gets a tiny extra cost, so that of equal plans the one with the fewest wins.
+TIE_BREAKS_IN_ALL = 4e-7
+"""The most that they add to a score together, well inside the 1e-6 that counts as optimal."""
+LARGEST_TIE_BREAK = 2e-8
+
+# Keeping to the time limit.
+CLOSING_SECONDS_PER_TASK = 1e-4
+"""Kept back for timing and checking the plan."""
+SAMPLING_SECONDS_PER_TASK = 1e-4
+"""Kept back for each task still to index, which takes this long even if its modes are not listed."""
+GRACE_SECONDS = 0.2
+"""How long a solver gets to stop, and how far listing modes may overrun."""
+
+# The order and size of the turns.
+SMALL_PROBLEM = 40
+"""Up to this many tasks a proof is likely, so proving gets most of the effort."""
+FIRST_PRICES = {"small": 0.003, "large": 0.008}
+LATER_PRICES = 0.02
+"""Efforts for the Lagrangian bound. Rough prices are enough to guide the first solutions."""
+FIRST_SEARCH_PER_TASK, FIRST_SEARCH_TASKS = 2e-4, 200
+"""The first local search grows with the problem up to this size, so that a re-allocation stays quick."""
+QUICK_CPSAT, QUICK_MILP = 0.15, 0.1
+"""Efforts for a first try at a proof. Most small problems need no more."""
+QUICK_DP = ((1e-9, 0.1), (0.05, 3.0))
+"""Two tries, each with an effort for windows and one for the whole problem. The first window is always solved."""
+FIRST_ROUND, GROWTH, LAST_ROUND = 0.25, 3, 1e6
+"""Each round has three times the effort of the last, so that repeated work is at most half of the new."""
+ROUND_SHARES = {
+    "small": {"assignment": 0.25, "local_search": 0.5, "windows": 2, "full_dp": 12, "core_dp": 4, "solver": 8},
+    "large": {"assignment": 0.25, "local_search": 2, "windows": 2, "core_dp": 4, "solver": 0.5},
+}
+"""Multiples of a round's effort. Small problems spend it on proofs, and large ones on better solutions."""
+LEAST_SHARE = 1 / 9
+"""A method that keeps failing is cut back to this share of its effort, which still grows with the rounds."""
+
+# The solver's turns.
+FIRST_TARGET, TARGET_DECAY = 0.4, 0.7
+"""To raise the bound, the solver searches this share of the gap above it, and less after each failure."""
+LEAST_GAP_TO_TARGET = 1e-3
+"""In a narrower gap that search is as hard as a proof."""
+SOLVER_PRECISION = 1e-7
+"""A solver's bound this close to the best score is a proof."""
+WHOLE_MODEL_EFFORT = 0.5
+"""With the method "milp", what the solver gets for the model that has every mode, before it gets the reduced one."""
+MOST_SOLVER_TASKS = 1000
+"""A larger model takes longer to build than any useful time limit."""
+MOST_EFFORT_COUNTED = 30
+"""Beyond this, more effort admits no larger model, which would need too much memory."""

@@ -1,0 +1,1 @@
+"""An arm or a gripper as data, and its kinematics."""

@@ -1,0 +1,108 @@
+"""Forward and inverse kinematics of a mechanism."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cosim.geometry.poses import Array
+from cosim.robots.mechanism import Mechanism
+
+_LIMIT_MARGIN = 1e-3
+_PRECISION = 2e-5
+"""In metres and radians: far below any placement error."""
+_MAX_STEP = 0.35
+"""For any joint, in one iteration or between two poses of a path. More is a jump to another configuration."""
+_DAMPING = 1e-6 * np.eye(6)
+"""Keeps a step finite at a singularity."""
+
+
+class Kinematics:
+    """The links up to the tool must form one chain, and inverse kinematics moves only those.
+
+    Spare freedom goes to staying near `posture`, each joint according to its weight.
+    """
+
+    def __init__(self, mechanism: Mechanism, posture: Sequence[float] = (), weights: Sequence[float] = ()) -> None:
+        self.mechanism = mechanism
+        links = mechanism.links
+        self.chain = mechanism.tool_link + 1
+        self.speeds = np.array([link.speed for link in links])
+        self.lower, self.upper = np.array([link.limits for link in links]).T
+        self._slides = np.array([link.joint == "slide" for link in links])
+        self._posture, self._weights = np.array(posture), np.array(weights)
+        # A link's pose in its parent is linear in (1, cos q, sin q, q).
+        motion = np.zeros((len(links), 4, 4, 4))
+        motion[self._slides, 0] = np.eye(4)
+        motion[self._slides, 3, 2, 3] = 1
+        motion[~self._slides, 0] = np.diag([0, 0, 1, 1])
+        motion[~self._slides, 1] = np.diag([1, 1, 0, 0])
+        motion[~self._slides, 2, 1, 0], motion[~self._slides, 2, 0, 1] = 1, -1
+        self._basis = np.array([link.origin for link in links])[:, None] @ motion
+
+    def frames(self, q: Array) -> Array:
+        """Simulator poses (..., links, 4, 4) for joint values (..., links); the last links may be left out."""
+        basis, q = self._basis[: q.shape[-1]], q[..., None, None]
+        frames: Array = basis[:, 0] + np.cos(q) * basis[:, 1] + np.sin(q) * basis[:, 2] + q * basis[:, 3]
+        by_link = frames.swapaxes(0, -3)
+        for index, link in enumerate(self.mechanism.links[: len(basis)]):
+            if link.parent is not None:
+                by_link[index] = by_link[link.parent] @ by_link[index]
+        return frames
+
+    def tool(self, q: Array) -> Array:
+        return self.frames(q[..., : self.chain])[..., -1, :, :] @ self.mechanism.tool
+
+    def jacobian(self, q: Array) -> tuple[Array, Array]:
+        """The tool's pose, and the (6, chain) map from joint speeds to its linear and angular velocity."""
+        frames = self.frames(q[: self.chain])
+        tool = frames[-1] @ self.mechanism.tool
+        axes = frames[:, :3, 2].T
+        (ax, ay, az), (x, y, z) = axes, tool[:3, 3:] - frames[:, :3, 3].T
+        jacobian = np.array([ay * z - az * y, az * x - ax * z, ax * y - ay * x, ax, ay, az])
+        slides = self._slides[: self.chain]
+        jacobian[:3, slides], jacobian[3:, slides] = axes[:, slides], 0
+        return tool, jacobian
+
+    def solve(self, target: Array, seed: Array, *, relax: int = 25, pull: float = 0.5) -> Array | None:
+        """Chain values near `seed` that put the tool at `target`; the first `relax` steps also seek the posture."""
+        q = seed[: self.chain]
+        lower, upper = self.lower[: self.chain] + _LIMIT_MARGIN, self.upper[: self.chain] - _LIMIT_MARGIN
+        for iteration in range(relax + 12):
+            tool, jacobian = self.jacobian(q)
+            error = _pose_error(tool, target)
+            if iteration >= relax and error @ error < _PRECISION**2:
+                return q
+            preferred = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
+            step = _least_squares(jacobian, error, preferred)
+            if (stuck := ((q <= lower) & (step < 0)) | ((q >= upper) & (step > 0))).any():
+                step = _least_squares(jacobian * ~stuck, error, preferred * ~stuck)
+            q = np.minimum(upper, np.maximum(lower, q + step / max(1.0, np.abs(step).max() / _MAX_STEP)))
+        return None
+
+    def follow(self, path: Array, start: Array) -> Array | None:
+        """Chain values for each pose of `path`, from `start` at its first, with no jump in between."""
+        values = [start]
+        for target in path[1:]:
+            q = self.solve(target, values[-1], relax=1, pull=0.15)
+            if q is None or np.abs(q - values[-1]).max() > _MAX_STEP:
+                return None
+            values.append(q)
+        return np.array(values)
+
+
+def _least_squares(jacobian: Array, error: Array, preferred: Array) -> Array:
+    """The step nearest to `preferred` that removes `error`."""
+    return preferred + jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + _DAMPING, error - jacobian @ preferred)
+
+
+def _pose_error(tool: Array, target: Array) -> Array:
+    turn = target[:3, :3] @ tool[:3, :3].T
+    (a, b, c), (d, e, f), (g, h, i) = turn.tolist()
+    error = np.empty(6)
+    error[:3] = target[:3, 3] - tool[:3, 3]
+    # The skew part is the rotation vector for small turns, and far cheaper.
+    small = (a + e + i - 1) / 2 > math.cos(0.5)
+    error[3:] = ((h - f) / 2, (c - g) / 2, (d - b) / 2) if small else Rotation.from_matrix(turn).as_rotvec()
+    return error

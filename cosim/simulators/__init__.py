@@ -1,0 +1,1 @@
+"""One narrow protocol, with CoppeliaSim and MuJoCo behind it."""

@@ -1,0 +1,122 @@
+"""A blueprint as the plain data that build.lua reads. Names travel as data, and never as Lua."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.geometry.poses import Array, frame, to_vector
+from cosim.geometry.shapes import Shape
+from cosim.robots.kinematics import Kinematics
+from cosim.robots.mechanism import Mechanism
+from cosim.scene.blueprint import FRICTION, TICK, Blueprint, Body
+from cosim.scene.marks import COLOURS, Marks
+from cosim.simulators.coppelia.meshes import merged
+
+# With a step as long as the tick, a two-level stack falls through itself.
+PHYSICS_STEP = 0.005
+_ITERATIONS = 100
+
+_LIGHTS = (((0.25, 0.35, -1.0), 0.5), ((-0.5, 0.8, -0.35), 0.35))
+
+
+def describe(blueprint: Blueprint) -> dict[str, Any]:
+    world = np.eye(4)
+    return {
+        "tick": TICK,
+        "physicsStep": PHYSICS_STEP,
+        "iterations": _ITERATIONS,
+        "friction": FRICTION,
+        "markColours": [list(colour) for colour in COLOURS.values()],
+        "fixtures": [{"alias": _alias(name), **_body(shapes, world)} for name, shapes in blueprint.fixtures.items()],
+        "mechanisms": [_mechanism(mechanism) for mechanism in blueprint.mechanisms],
+        "parts": [_part(part) for part in blueprint.parts],
+        "lights": [{"pose": _pose(frame((0, 0, 3), way)), "colour": [strength] * 3} for way, strength in _LIGHTS],
+        "camera": {"pose": _pose(blueprint.camera), "viewAngle": view_angle(blueprint, 16, 9)},
+    }
+
+
+def view_angle(blueprint: Blueprint, width: int, height: int) -> float:
+    """CoppeliaSim measures it along the picture's longer side."""
+    return 2 * math.atan(math.tan(blueprint.fov / 2) * max(1.0, width / height))
+
+
+def pack(arrays: Iterable[Array]) -> bytes:
+    """Lua unpacks doubles far faster than it decodes a list."""
+    return np.concatenate([[], *(array.ravel() for array in arrays)]).astype("<f8").tobytes()
+
+
+def pack_poses(vectors: Iterable[Array]) -> bytes:
+    return pack(vector[[0, 1, 2, 4, 5, 6, 3]] for vector in vectors)
+
+
+def pack_marks(marks: Marks) -> list[bytes]:
+    """Rounded, so that a part which only trembles is not drawn again."""
+    return [pack([marks[kind].round(3) + 0.0] if kind in marks else []) for kind in COLOURS]
+
+
+def _mechanism(mechanism: Mechanism) -> dict[str, Any]:
+    frames = Kinematics(mechanism).frames(np.zeros(len(mechanism.links)))
+    links = [
+        {
+            "alias": _alias(f"{mechanism.name}_{link.name}"),
+            "parent": 0 if link.parent is None else link.parent + 1,
+            "slides": link.joint == "slide",
+            "section": link.section,
+            "pose": _pose(placed),
+            **_body(link.shapes, placed),
+        }
+        for link, placed in zip(mechanism.links, frames, strict=True)
+    ]
+    return {
+        "links": links,
+        "tool": _pose(frames[mechanism.tool_link] @ mechanism.tool),
+        "toolAlias": _alias(f"{mechanism.name}_tool"),
+        "toolLink": mechanism.tool_link + 1,
+        "home": mechanism.home.tolist(),
+    }
+
+
+def _part(part: Body) -> dict[str, Any]:
+    return {
+        "alias": _alias(f"part_{part.name}"),
+        "mass": part.mass,
+        "inertia": part.inertia.tolist(),
+        "ghost": _looks(part.ghost),
+        **_body([part.collider, *part.shapes], part.pose),
+    }
+
+
+def _body(shapes: Sequence[Shape], placed: Array) -> dict[str, Any]:
+    shapes = [shape.placed(placed) for shape in shapes]
+    # The client refuses NumPy's numbers.
+    solids = [{"kind": s.kind, "size": list(map(float, s.size)), "pose": _pose(s.pose)} for s in shapes if s.solid]
+    return {"solids": solids, "looks": _looks(shapes)}
+
+
+def _looks(shapes: Iterable[Shape]) -> list[dict[str, Any]]:
+    """One mesh for each colour."""
+    by_colour: dict[tuple[float, ...], list[Shape]] = {}
+    for shape in shapes:
+        by_colour.setdefault((*map(float, shape.colour), shape.opacity), []).append(shape)
+    meshes = {colour: merged(group) for colour, group in by_colour.items() if colour[3] > 0}
+    return [
+        {
+            "colour": colour[:3],
+            "opacity": colour[3],
+            "vertices": pack([points]),
+            "indices": faces.astype("<i4").tobytes(),
+        }
+        for colour, (points, faces) in meshes.items()
+    ]
+
+
+def _pose(matrix: Array) -> list[float]:
+    x, y, z, qw, qx, qy, qz = to_vector(matrix).tolist()
+    return [x, y, z, qx, qy, qz, qw]
+
+
+def _alias(name: str) -> str:
+    return re.sub(r"\W", "_", name.strip(), flags=re.ASCII)

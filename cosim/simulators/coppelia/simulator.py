@@ -1,0 +1,173 @@
+"""The `Simulator` protocol on CoppeliaSim, in lockstep: one step and one script call per tick."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import UnavailableError
+from cosim.scene.blueprint import TICK, Blueprint
+from cosim.simulators.coppelia import workspace
+from cosim.simulators.coppelia.connection import Connection, holding
+from cosim.simulators.coppelia.description import pack, pack_marks, pack_poses
+from cosim.simulators.coppelia.viewer import take_picture
+from cosim.simulators.coppelia.window import CoppeliaWindow
+from cosim.simulators.protocol import Command, Picture, State
+
+_log = logging.getLogger(__name__)
+
+_W_FIRST = [0, 1, 2, 6, 3, 4, 5]
+
+
+class CoppeliaSimulator:
+    """It owns `connection`. Without `display`, the simulator's window is not redrawn, which is far faster.
+
+    `while_paused` is called again and again for as long as the user keeps the simulator paused.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        blueprint: Blueprint,
+        *,
+        display: bool = False,
+        while_paused: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.description = f"{connection.version}, Bullet 2.78"
+        self._connection = connection
+        self._blueprint = blueprint
+        self._while_paused = while_paused
+        self._mechanisms = [mechanism.name for mechanism in blueprint.mechanisms]
+        self._parts = [part.name for part in blueprint.parts]
+        self._owners = [*blueprint.fixtures, *self._mechanisms, *self._parts]
+        self._last = Command({})
+        self._marks = pack_marks({})
+        self._ticks = 0
+        self._clock = 0.0
+        self._started = False
+        self._stepping = threading.Lock()
+        self._closing = threading.Event()
+        try:
+            self._script = workspace.build(connection, blueprint)
+            self.state = self._unpack(*self._in_script("begin"))
+            self._start(display)
+        except BaseException:
+            self.close()
+            raise
+
+    def step(self, command: Command) -> State:
+        with holding(self._stepping):
+            return self._step(command)
+
+    def _step(self, command: Command) -> State:
+        joints = pack(command.joints[name] for name in self._mechanisms)
+        changes = self._changes(command)
+        paused = False
+        while True:
+            self._connection.call("sim.step")
+            clock, packed = self._in_script("exchange", self._clock + TICK / 2, joints, changes)
+            if packed:
+                break
+            if clock < 0:
+                raise UnavailableError(f"the simulation was stopped in CoppeliaSim at {self.state.time:.1f} s")
+            if not paused:
+                _log.warning("CoppeliaSim is paused; waiting until it is resumed there.")
+            paused = True
+            self._while_paused()
+            time.sleep(0.03)
+        if clock > self._clock + 1.5 * TICK:
+            self._regain_lockstep()
+            clock = self._connection.call("sim.getSimulationTime")
+        self._clock, self._last = clock, command
+        self._ticks += 1
+        self.state = self._unpack(packed)
+        return self.state
+
+    def picture(self, width: int, height: int) -> Picture:
+        return take_picture(self._connection, self._script, self._blueprint, (width, height))
+
+    def window(self) -> CoppeliaWindow:
+        return CoppeliaWindow(self._connection, self._redraw)
+
+    def _redraw(self) -> None:
+        if not self._stepping.locked():  # else a step is waiting, and the window is free anyway
+            self._in_script("heartbeat")
+            self._let_the_window_breathe()
+
+    def close(self) -> None:
+        """Leave the simulator stopped and free, if it is still there."""
+        if self._closing.is_set():
+            return
+        self._closing.set()
+        old = self._connection
+        if self._started and not old.is_frozen:
+            # On a new connection, since Ctrl-C may have cut the old one off in the middle of a call.
+            with suppress(UnavailableError), closing(Connection(old.host, old.port, patient=False)) as fresh:
+                workspace.stop(fresh, seconds=3.0)
+                fresh.close(old.identity)
+        old.close()
+
+    def _start(self, display: bool) -> None:
+        call = self._connection.call
+        self._started = True
+        call("sim.setStepping", True)
+        call("sim.startSimulation")
+        if not display:  # the simulator turns it back on when the simulation ends
+            call("sim.setBoolProperty", workspace.APP, "displayEnabled", False)
+        self._clock = call("sim.getSimulationTime")
+        threading.Thread(target=self._beat, args=(display,), daemon=True).start()
+
+    def _beat(self, display: bool) -> None:
+        """Stay known to the simulator through a long solve. It forgets a silent client, and runs on alone."""
+        with suppress(UnavailableError):  # the next step reports it
+            while not self._closing.wait(workspace.HEARTBEAT_SECONDS):
+                if time.monotonic() - self._connection.last_call > workspace.HEARTBEAT_SECONDS / 2:
+                    self._in_script("heartbeat")
+                    if display:
+                        self._let_the_window_breathe()
+
+    def _let_the_window_breathe(self) -> None:
+        """Held for seconds, the window freezes and offers to abort the server. A step with nothing moved frees it."""
+        with self._stepping:
+            if not self._closing.is_set():
+                self._connection.call("sim.step")
+                self._clock = self._connection.call("sim.getSimulationTime")
+
+    def _regain_lockstep(self) -> None:
+        _log.warning("CoppeliaSim ran on alone after a long silence between it and cosim; the arms stood still.")
+        self._connection.call("sim.setStepping", True)
+
+    def _in_script(self, function: str, *arguments: Any) -> list[Any]:
+        return workspace.in_script(self._connection, self._script, function, *arguments)
+
+    def _changes(self, command: Command) -> dict[str, Any] | bool:
+        last = self._last
+        marks = pack_marks(command.marks)
+        unchanged = (command.holds, command.hidden_ghosts, marks) == (last.holds, last.hidden_ghosts, self._marks)
+        if unchanged and not command.messages and not command.deliveries:
+            return False
+        self._marks = marks
+        holders = [[self._mechanisms.index(name) + 1 for name in command.holds.get(part, ())] for part in self._parts]
+        return {
+            "holders": holders,
+            "ghosts": [part not in command.hidden_ghosts for part in self._parts],
+            "messages": list(command.messages),
+            "deliveries": [[self._parts.index(p) + 1, pack_poses([pose])] for p, pose in command.deliveries.items()],
+            "marks": marks,
+        }
+
+    def _unpack(self, packed: bytes) -> State:
+        values = np.frombuffer(packed, "<f8")
+        joints, tools, at = {}, {}, 0
+        for mechanism in self._blueprint.mechanisms:
+            end = at + len(mechanism.links)
+            joints[mechanism.name], tools[mechanism.name], at = values[at:end], values[end : end + 7][_W_FIRST], end + 7
+        end = at + 7 * len(self._parts)
+        poses = values[at:end].reshape(-1, 7)[:, _W_FIRST]
+        pairs = [[self._owners[index] for index in divmod(int(code), len(self._owners))] for code in set(values[end:])]
+        contacts = {(min(pair), max(pair)) for pair in pairs}
+        return State(round(self._ticks * TICK, 6), joints, tools, dict(zip(self._parts, poses, strict=True)), contacts)

@@ -1,0 +1,117 @@
+"""A blueprint as MuJoCo XML. Elements are named by position, so a user's names never enter it."""
+
+import math
+from collections.abc import Iterable
+from itertools import combinations
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
+
+import numpy as np
+
+from cosim.geometry.poses import Array, pose, to_vector
+from cosim.geometry.shapes import Shape
+from cosim.robots.mechanism import Mechanism
+from cosim.scene.blueprint import FRICTION, Blueprint, Body
+
+PHYSICS_STEP = 0.01
+LOOKING_BACK = pose(rpy=(0, math.pi, 0))
+"""MuJoCo's cameras look along -z."""
+
+# Mechanisms follow their commands whatever they meet: no contact can slow a joint with this inertia.
+_ARMATURE = 1e7
+
+# Euler, the default integrator: with contacts this stiff, implicitfast throws resting parts about.
+_FRAME = f"""
+<mujoco>
+  <compiler angle="radian"/>
+  <option timestep="{PHYSICS_STEP}" cone="elliptic" impratio="10">
+    <flag sleep="enable" autoreset="disable"/>
+  </option>
+  <default>
+    <geom friction="{FRICTION}" solref="0.02 1" solimp="0.99 0.999 0.001"/>
+    <equality solref="0.02 1" solimp="0.99 0.999 0.001"/>
+  </default>
+  <visual>
+    <headlight ambient="0.42 0.42 0.42" diffuse="0.25 0.25 0.25" specular="0.05 0.05 0.05"/>
+    <quality numslices="16" numstacks="8" numquads="1"/>
+    <map znear="0.05" zfar="20" shadowclip="1.2"/>
+  </visual>
+  <asset><texture type="skybox" builtin="gradient" rgb1="0.9 0.93 0.97" rgb2="0.7 0.75 0.8" width="64"/></asset>
+  <worldbody/>
+  <contact/>
+  <equality/>
+</mujoco>
+"""
+
+
+def to_mjcf(blueprint: Blueprint, *, for_pictures: bool) -> str:
+    """The model for physics has only the solid shapes, and the one for pictures only the visible ones."""
+    root = fromstring(_FRAME)
+    world, contact, equality = root[-3:]
+
+    def add_shapes(body: Element, shapes: Iterable[Shape]) -> None:
+        body.extend(_geom(shape) for shape in shapes if (shape.opacity > 0 if for_pictures else shape.solid))
+
+    for index, shapes in enumerate(blueprint.fixtures.values()):
+        add_shapes(SubElement(world, "body", name=f"fixture{index}"), shapes)
+    for index, mechanism in enumerate(blueprint.mechanisms):
+        for link, body in zip(mechanism.links, _links(world, contact, index, mechanism), strict=True):
+            add_shapes(body, link.shapes)
+        for part in range(len(blueprint.parts)):
+            names = {"name": f"hold{index}_{part}", "body1": f"link{index}_{mechanism.tool_link}"}
+            SubElement(equality, "weld", names, body2=f"part{part}", active="false")
+    for index, body_plan in enumerate(blueprint.parts):
+        add_shapes(_part(world, index, body_plan), [body_plan.collider, *body_plan.shapes])
+        if for_pictures:
+            add_shapes(SubElement(world, "body", name=f"ghost{index}"), body_plan.ghost)
+    if for_pictures:
+        _camera_and_light(root, world, blueprint)
+    return tostring(root, encoding="unicode")
+
+
+def _links(world: Element, contact: Element, index: int, mechanism: Mechanism) -> list[Element]:
+    bodies: list[Element] = []
+    for number, link in enumerate(mechanism.links):
+        parent = world if link.parent is None else bodies[link.parent]
+        body = SubElement(parent, "body", _placed(link.origin), name=f"link{index}_{number}", gravcomp="1")
+        SubElement(body, "joint", type="slide" if link.joint == "slide" else "hinge", armature=f"{_ARMATURE}")
+        SubElement(body, "inertial", pos="0 0 0", mass="0.1", diaginertia="1e-3 1e-3 1e-3")
+        bodies.append(body)
+    bodies[0].set("sleep", "never")
+    SubElement(bodies[mechanism.tool_link], "site", _placed(mechanism.tool), name=f"tool{index}", rgba="0 0 0 0")
+    for (a, first), (b, second) in combinations(enumerate(mechanism.links), 2):
+        if {first.section, second.section} != {"near", "far"}:
+            SubElement(contact, "exclude", body1=f"link{index}_{a}", body2=f"link{index}_{b}")
+    return bodies
+
+
+def _part(world: Element, index: int, part: Body) -> Element:
+    body = SubElement(world, "body", _placed(part.pose), name=f"part{index}")
+    SubElement(body, "freejoint")
+    SubElement(body, "inertial", pos="0 0 0", mass=f"{part.mass}", diaginertia=_numbers(part.inertia))
+    return body
+
+
+def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> None:
+    SubElement(world, "camera", _placed(blueprint.camera @ LOOKING_BACK), fovy=f"{math.degrees(blueprint.fov)}")
+    places = np.array([shape.pose[:3, 3] for part in blueprint.parts for shape in part.ghost])
+    middle = (places.min(axis=0) + places.max(axis=0)) / 2
+    SubElement(root, "statistic", extent=f"{2.6 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
+    sun = np.array([0.25, 0.35, -1.0])
+    light = {"pos": _numbers(middle - 3 * sun), "dir": _numbers(sun), "diffuse": "0.5 0.5 0.48"}
+    SubElement(world, "light", light, type="directional", specular="0.15 0.15 0.15")
+
+
+def _geom(shape: Shape) -> Element:
+    x, y, z = (size / 2 for size in shape.size)
+    size = {"cylinder": (x, z), "capsule": (x, z - x)}.get(shape.kind, (x, y, z))
+    colour = _numbers((*shape.colour, shape.opacity))
+    return Element("geom", _placed(shape.pose), type=shape.kind, size=_numbers(size), rgba=colour)
+
+
+def _placed(matrix: Array) -> dict[str, str]:
+    vector = to_vector(matrix)
+    return {"pos": _numbers(vector[:3]), "quat": _numbers(vector[3:])}
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return " ".join(f"{value:.12g}" for value in values)

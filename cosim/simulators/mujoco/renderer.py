@@ -1,0 +1,106 @@
+"""Pictures from MuJoCo, with or without a display."""
+
+import time
+
+import mujoco
+import numpy as np
+
+from cosim.errors import UnavailableError
+from cosim.geometry.poses import to_vector
+from cosim.scene.blueprint import Blueprint
+from cosim.scene.marks import COLOURS, Marks
+from cosim.simulators.mujoco.backends import advice
+from cosim.simulators.mujoco.gl import GlContext
+from cosim.simulators.mujoco.mjcf import LOOKING_BACK, to_mjcf
+from cosim.simulators.protocol import Frame, Picture
+
+
+class Renderer:
+    """A `Viewer`. Without `smooth` edges, and more so without `shadows`, software rendering is far quicker.
+
+    A `gl` that is given stays the caller's to release and close.
+    """
+
+    def __init__(
+        self, blueprint: Blueprint, width: int, height: int, *, smooth: bool = True, gl: GlContext | None = None
+    ) -> None:
+        self.shadows = True
+        self._blueprint = blueprint
+        self.size = (width, height)
+        self._gl, self._owns_gl = gl or GlContext(width, height), gl is None
+        self._gl.make_current()
+        model = self._model = mujoco.MjModel.from_xml_string(to_mjcf(blueprint, for_pictures=True))
+        model.vis.global_.offwidth, model.vis.global_.offheight = width, height
+        model.vis.quality.offsamples, model.vis.quality.shadowsize = (4, 4096) if smooth else (0, 2048)
+        model.opt.enableflags = 0  # a sleeping body would not be moved
+        self._data = mujoco.MjData(model)
+        self._scene = mujoco.MjvScene(model, model.ngeom + 1000)
+        self._view = mujoco.MjvCamera()
+        self._view.type, self._view.fixedcamid = mujoco.mjtCamera.mjCAMERA_FIXED, 0
+        try:
+            self._context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_100)
+        except mujoco.FatalError as error:  # the OpenGL 1.1 of a Windows with no graphics driver
+            raise UnavailableError(f"cannot render: {error}. {advice()}") from None
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+        self._ghosts = {
+            part.name: model.geom_bodyid == model.body(f"ghost{index}").id for index, part in enumerate(blueprint.parts)
+        }
+
+        self._ghost_geoms = set(np.flatnonzero(model.geom_rgba[:, 3] < 1).tolist())
+
+    def picture(self, frame: Frame) -> Picture:
+        model, data = self._model, self._data
+        for name, geoms in self._ghosts.items():
+            model.geom_group[geoms] = 5 if name in frame.hidden_ghosts else 0
+        joints = [frame.joints[mechanism.name] for mechanism in self._blueprint.mechanisms]
+        data.qpos[:] = np.concatenate(joints + [frame.parts[part.name] for part in self._blueprint.parts])
+        camera = to_vector((self._blueprint.camera if frame.camera is None else frame.camera) @ LOOKING_BACK)
+        model.cam_pos[0], model.cam_quat[0] = camera[:3], camera[3:]
+        mujoco.mj_kinematics(model, data)
+        mujoco.mj_camlight(model, data)
+        self._gl.make_current()
+        mujoco.mjv_updateScene(
+            model, data, mujoco.MjvOption(), None, self._view, mujoco.mjtCatBit.mjCAT_ALL, self._scene
+        )
+        self._scene.flags[mujoco.mjtRndFlag.mjRND_SHADOW] = self.shadows
+        for geom in self._scene.geoms[: self._scene.ngeom] if self.shadows else ():
+            if geom.objid in self._ghost_geoms:
+                geom.category = mujoco.mjtCatBit.mjCAT_DECOR  # a ghost casts no shadow
+        self._add_marks(frame.marks)
+        viewport = mujoco.MjrRect(0, 0, *self.size)
+        mujoco.mjr_render(viewport, self._scene, self._context)
+        pixels = np.empty((self.size[1], self.size[0], 3), dtype=np.uint8)
+        mujoco.mjr_readPixels(pixels, None, viewport, self._context)
+        return pixels[::-1].copy()
+
+    def _add_marks(self, marks: Marks) -> None:
+        scene, rod = self._scene, mujoco.mjtGeom.mjGEOM_CYLINDER
+        for kind, segments in marks.items():
+            colour = np.array([*COLOURS[kind], 1], dtype=np.float32)
+            for start, end in segments:
+                geom = scene.geoms[scene.ngeom]
+                mujoco.mjv_initGeom(geom, rod, np.zeros(3), np.zeros(3), np.eye(3).ravel(), colour)
+                mujoco.mjv_connector(geom, rod, 0.003, start, end)
+                geom.category, geom.emission = mujoco.mjtCatBit.mjCAT_DECOR, 0.6
+                scene.ngeom += 1
+
+    def close(self) -> None:
+        self._gl.make_current()
+        self._context.free()
+        if self._owns_gl:
+            self._gl.release()
+            self._gl.close()
+
+
+def affordable_renderer(
+    blueprint: Blueprint, size: tuple[int, int], sample: Frame, gl: GlContext | None = None
+) -> Renderer:
+    """With smooth edges if the machine draws them quickly, as one with a graphics card does."""
+    camera = Renderer(blueprint, *size, gl=gl)
+    camera.picture(sample)  # the first one also compiles shaders
+    began = time.perf_counter()
+    camera.picture(sample)
+    if time.perf_counter() - began < 0.04:
+        return camera
+    camera.close()
+    return Renderer(blueprint, *size, smooth=False, gl=gl)

@@ -1,0 +1,90 @@
+"""What a run needs from a simulator: one batch of commands in and one batch of state out, each tick."""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.geometry.poses import Array
+from cosim.scene.marks import Marks
+
+Picture = NDArray[np.uint8]
+"""RGB of shape (height, width, 3), top row first."""
+
+
+@dataclass(frozen=True)
+class Command:
+    joints: Mapping[str, Array]
+    """For every mechanism, the joint values to have reached by the end of the tick."""
+    holds: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each held part, its holders. A new hold keeps the part where it is; every other part is free."""
+    hidden_ghosts: Set[str] = frozenset()
+    messages: tuple[str, ...] = ()
+    """For the simulator's own console, if it has one."""
+    deliveries: Mapping[str, Array] = field(default_factory=dict)
+    """Parts that enter the cell now, each with the pose at which it is set down."""
+    marks: Marks = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class State:
+    """Poses are x, y, z and the quaternion w, x, y, z."""
+
+    time: float
+    joints: Mapping[str, Array]
+    tools: Mapping[str, Array]
+    parts: Mapping[str, Array]
+    contacts: Set[tuple[str, str]]
+    """Sorted pairs of names that touched during the tick. It has every pair with a mechanism or with a part that
+    is moving or held, except perhaps a part and its own holder. A mechanism paired with itself has met its own base."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that a picture of the cell needs."""
+
+    joints: Mapping[str, Array]
+    parts: Mapping[str, Array]
+    hidden_ghosts: Set[str] = frozenset()
+    marks: Marks = field(default_factory=dict)
+    camera: Array | None = None
+    """A pose in place of that of the scene's camera."""
+
+
+class SimulatorWindow(Protocol):
+    """The camera of a simulator's own window. Its poses are like that of a blueprint's camera."""
+
+    def dragged_camera(self) -> Array | None:
+        """Its pose, if the user has moved it there since the last call."""
+
+    def aim(self, pose: Array, *, redraw: bool) -> None:
+        """`redraw` is for when no tick is coming that would show it."""
+
+
+class Viewer(Protocol):
+    """Takes pictures of one size, and simulates nothing."""
+
+    def picture(self, frame: Frame) -> Picture: ...
+
+    def close(self) -> None: ...
+
+
+class Simulator(Protocol):
+    """A simulator that has built one blueprint. Simulated time is its own, and starts at 0."""
+
+    @property
+    def description(self) -> str:
+        """Its name, version and physics engine."""
+
+    @property
+    def state(self) -> State: ...
+
+    def step(self, command: Command) -> State:
+        """Advance by one tick."""
+
+    def picture(self, width: int, height: int) -> Picture:
+        """The view from the scene's camera now."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,83 @@
+"""Run the trials that a campaign's folder lacks, and summarise them all."""
+
+import hashlib
+import re
+from dataclasses import asdict, replace
+from datetime import datetime
+from itertools import count as counting
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.execution.outcomes import Disturbances
+from cosim.execution.progress import OnProgress, Progress
+from cosim.files.campaign_folder import TABLE, TrialLog
+from cosim.files.documents import naming, to_json, write_atomically
+from cosim.files.loading import Job, JobSource, as_scene, load_job
+from cosim.files.problem_file import problem_json
+from cosim.files.run_folder import SUMMARY
+from cosim.studies.campaign import statistics, workers
+from cosim.studies.campaign.contenders import contenders, fingerprint
+from cosim.studies.campaign.design import Design
+from cosim.studies.campaign.settings import CampaignSettings
+from cosim.studies.campaign.trial import Trials
+
+
+def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgress) -> Path:
+    """Returns the folder, with its summary and table."""
+    policies = contenders(settings.policies)
+    if settings.physics and "oracle" in policies:
+        raise InputError("--policy oracle cannot know in advance how placements turn out in --physics")
+    job = load_job(as_scene(source) if settings.physics else source)
+    design = _design(settings, tuple(policies), job)
+    trials = Trials(design, job.problem, policies, job.cell.scene if job.cell and design.physics else None)
+    folder = settings.out or _new_folder()
+    code = {"policy": own} if (own := fingerprint(policies)) else {}
+    log = TrialLog(folder, {"problem": _digest(job, design), **asdict(design), **code})
+    numbers = range(1, settings.trials + 1)
+    if to_do := [number for number in numbers if number not in log.results]:
+        count = len(numbers)
+        message = f"{job.name}: {len(to_do)} of {count} trials to run; --out {folder} goes on from any stop"
+        progress(Progress("trials", message, count - len(to_do), count, folder=folder))
+        with naming(job.path, inputs=False):
+            results = workers.run(trials, to_do, settings.jobs, settings.scheduler)
+            for done, result in enumerate(results, start=count - len(to_do) + 1):
+                log.add(result)
+                progress(Progress("trials", "", done, count, folder=folder))
+    finished = [log.results[number] for number in numbers]
+    about = {
+        "name": job.name,
+        "is_the_papers_assembly": source is None,
+        "trials": len(numbers),
+        "design": asdict(design),
+    }
+    write_atomically(folder / TABLE, statistics.table(finished))
+    write_atomically(folder / SUMMARY, to_json(about | {"policies": statistics.summarise(finished)}))
+    return folder
+
+
+def _design(settings: CampaignSettings, policies: tuple[str, ...], job: Job) -> Design:
+    sigmas = (settings.duration_sigma, settings.quality_sigma, settings.workload_sigma)
+    design = Design(
+        seed=settings.seed,
+        policies=policies,
+        solver=settings.solver,
+        time_limit=settings.time_limit,
+        threshold=job.threshold(settings.threshold),
+        initial_sigma=settings.initial_sigma,
+        disturbances=Disturbances(*sigmas, persistence=settings.persistence),
+        physics=settings.physics,
+    )
+    return design.with_variances() if settings.variances else design
+
+
+def _digest(job: Job, design: Design) -> str:
+    """The method changes who proves a plan and not the plan, so a campaign can go on under another."""
+    if job.scene and design.physics:
+        return hashlib.sha256(re.sub(r"(?m)^method *=.*\n", "", job.scene.text).encode()).hexdigest()
+    return hashlib.sha256(problem_json(replace(job.problem, method="auto")).encode()).hexdigest()
+
+
+def _new_folder() -> Path:
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-campaign"
+    names = (Path("runs", f"{stem}-{attempt}" if attempt > 1 else stem) for attempt in counting(1))
+    return next(folder for folder in names if not folder.exists())

@@ -1,0 +1,64 @@
+"""What to tell the person when something happens."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cosim.model.changes import describe_changes
+
+
+@dataclass(frozen=True)
+class Cue:
+    kind: Literal["do", "supervise", "plan", "progress", "notice", "trouble"]
+    text: str
+    humans: Sequence[str] = ()
+    """Whom it calls on. Empty when it is for everyone."""
+
+
+def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
+    task = f"task {event.get('task')}"
+    agents = " and ".join(event.get("agents", ()))
+    match event["kind"]:
+        case "start":
+            supervisors = event["supervisors"]
+            supervise = f"{' and '.join(supervisors)}: supervise {task}, done by {agents}"
+            if people := [agent for agent in event["agents"] if agent in humans]:
+                return Cue("do", f"{agents}: do {task}" + f"; {supervise}" * bool(supervisors), [*people, *supervisors])
+            return (
+                Cue("supervise", supervise, supervisors)
+                if supervisors
+                else Cue("progress", f"{task} begun by {agents}")
+            )
+        case "prompt" if event["duty"] != "place":
+            text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off; accept it or move it"
+            return Cue("supervise", text, [event["human"]])
+        case "finish":
+            details = [] if event["quality"] is None else [f"quality {event['quality']:.2f}"]
+            details += [] if event["error"] is None else [f"{_millimetres(event)} off"]
+            details += ["after an intervention"] * event["intervened"]
+            return Cue("progress", f"{task} done" + ": " * bool(details) + ", ".join(details))
+        case "intervene":
+            return Cue("progress", f"{event['human']} steps in on {task}, which was {_millimetres(event)} off")
+        case "reallocate":
+            if changes := describe_changes(event["before"], event["plan"]["tasks"]):
+                return Cue("plan", f"The plan changed, as {event['detail']}: {'; '.join(changes)}")
+            return Cue("progress", f"Planned again, as {event['detail']}: no change")
+        case "interrupt":
+            return Cue("progress", f"{task} is broken off and goes back to the pool")
+        case "hold":
+            return Cue("notice", f"{event['human']}: {agents} will wait until your hand is clear", [event["human"]])
+        case "notice":
+            return Cue("notice", f"{event['human']}: {event['message']}", [event["human"]])
+        case "miss":
+            return Cue(
+                "trouble", f"{task} ended {_millimetres(event)} off its goal" + event["retry"] * "; trying again"
+            )
+        case "collision":
+            return Cue("trouble", "collision between " + " and ".join(event["between"]))
+        case "warning":
+            return Cue("trouble", event["message"])
+    return None
+
+
+def _millimetres(event: Mapping[str, Any]) -> str:
+    return f"{1000 * event['error']:.0f} mm"

@@ -1,0 +1,103 @@
+"""The camera that a person moves: it orbits a point, zooms, pans, and can follow a part."""
+
+import math
+
+import numpy as np
+
+from cosim.geometry.poses import Array, frame
+from cosim.scene.cell import Cell
+from cosim.teleop.sdl import pygame
+
+_NEAREST, _FARTHEST = 0.35, 15.0
+_STEEPEST = math.radians(88)
+_ASPECT = 16 / 9
+_MARGIN = 1.15
+"""How much larger the picture is than what it follows."""
+_GLIDE_SECONDS = 0.25
+_RADIANS_PER_SECOND = 1.3
+_ZOOM_PER_SECOND = 3.0
+_RADIANS_PER_PIXEL = 0.006
+_PAN_PER_PIXEL = 0.0012
+_ZOOM_PER_NOTCH = 1.15
+
+
+class View:
+    """It starts as the scene's camera. `is_following` is for the caller, who then calls `follow`."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._home, self._fov = cell.blueprint.camera, cell.blueprint.fov
+        self._middle = np.mean([goal[:3, 3] for goal in cell.goals.values()], axis=0)
+        self.reset()
+
+    def reset(self) -> None:
+        self.is_following = False
+        self._target, self._distance, self._magnification = self._middle, 1.0, 1.0
+        self.move_to(self._home)
+        self._overview, self._home_azimuth = (self._target, self._distance), self._azimuth
+
+    @property
+    def pose(self) -> Array:
+        """It looks along its z axis, with y up in the picture."""
+        level = math.cos(self._dip)
+        sight = np.array([level * math.cos(self._azimuth), level * math.sin(self._azimuth), -math.sin(self._dip)])
+        return frame(self._target - self._distance * sight, sight, np.cross((0, 0, 1), sight))
+
+    @property
+    def heading(self) -> float:
+        """The yaw from +y to "forward", which goes into the picture. Until the view is orbited, along an axis too."""
+        heading = self._azimuth - math.pi / 2
+        is_orbited = abs(self._azimuth - self._home_azimuth) > 1e-3
+        return heading if is_orbited else round(heading / (math.pi / 2)) * math.pi / 2
+
+    def move_to(self, pose: Array) -> None:
+        """Take on a camera's place and direction, orbiting the point ahead that is nearest the present one."""
+        eye, sight, up = pose[:3, 3], pose[:3, 2], pose[:3, 1]
+        ahead = sight if abs(sight[2]) < 0.9999 else -sight[2] * up  # from straight above, forward is up the picture
+        self._azimuth, self._dip = math.atan2(ahead[1], ahead[0]), -math.asin(np.clip(sight[2], -0.99999, 0.99999))
+        distance = max(_NEAREST, float((self._target - eye) @ sight))
+        self._magnification *= self._distance / distance if self.is_following else 1.0
+        self._target, self._distance = eye + distance * sight, distance
+
+    def orbit(self, right: float, up: float) -> None:
+        """Move the camera round its target by so many radians. It stays above the target's level."""
+        self._azimuth += right
+        self._dip = min(max(self._dip + up, min(self._dip, 0.0)), max(self._dip, _STEEPEST))
+
+    def zoom(self, factor: float) -> None:
+        """Above 1 goes nearer."""
+        distance = min(max(self._distance / factor, _NEAREST), max(self._distance, _FARTHEST))
+        self._magnification *= self._distance / distance if self.is_following else 1.0
+        self._distance = distance
+
+    def steer(self, right: float, forward: float, up: float, seconds: float) -> None:
+        """By sticks that were pushed so far for so long."""
+        self.orbit(right * _RADIANS_PER_SECOND * seconds, forward * _RADIANS_PER_SECOND * seconds)
+        self.zoom(_ZOOM_PER_SECOND ** (up * seconds))
+
+    def handle(self, event: pygame.event.Event) -> None:
+        """The left button drags the cell round, the others drag it along, and the wheel zooms."""
+        if event.type == pygame.MOUSEWHEEL:
+            self.zoom(_ZOOM_PER_NOTCH ** min(max(getattr(event, "precise_y", event.y), -10), 10))
+        elif event.type == pygame.MOUSEMOTION and event.buttons[0]:
+            self.orbit(-event.rel[0] * _RADIANS_PER_PIXEL, event.rel[1] * _RADIANS_PER_PIXEL)
+        elif event.type == pygame.MOUSEMOTION and any(event.buttons):
+            self.is_following = False
+            self._target = self._target + self.pose[:3, :2] @ event.rel * _PAN_PER_PIXEL * self._distance
+
+    def toggle_following(self) -> None:
+        self.is_following, self._magnification = not self.is_following, 1.0
+
+    def follow(self, points: Array | None, seconds: float) -> None:
+        """Glide towards a picture that `points` fill, or with none, towards the whole cell."""
+        target, distance = self._overview
+        if points is not None:
+            target = (points.min(axis=0) + points.max(axis=0)) / 2
+            seen = (points - target) @ self.pose[:3, :3]
+            needed = _MARGIN * np.abs(seen[:, :2] / (_ASPECT, 1)).max(axis=1) / math.tan(self._fov / 2) - seen[:, 2]
+            distance = max(2 * _NEAREST, float(needed.max()))
+        distance = min(max(distance / self._magnification, _NEAREST), _FARTHEST)
+        share = 1 - math.exp(-seconds / _GLIDE_SECONDS)
+        # It comes to rest, so that a part which only trembles does not keep the picture moving.
+        if math.dist(target, self._target) + abs(distance - self._distance) > 0.001:
+            self._target = self._target + share * (target - self._target)
+            self._distance += share * (distance - self._distance)

@@ -1,1 +1,0 @@
-"""The simulators, behind one narrow protocol. Knows nothing of tasks or plans."""

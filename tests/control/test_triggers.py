@@ -1,0 +1,177 @@
+"""New tasks, agents that come and go, refusals, and the options beyond the paper."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from cosim import Coordinator, InfeasibleError, InputError, Problem, Task
+from cosim.control.threshold import Threshold
+from cosim.model.modes import make_mode
+from tests.problems import H1, R1, R2, problems
+
+TEAM = [R1, R2, H1]
+
+
+def staffed(loop):
+    return {task.name: task.involved for task in loop.plan.tasks}
+
+
+def test_a_task_whose_agent_leaves_goes_back_to_the_pool_and_what_cannot_be_done_waits():
+    tasks = [
+        Task("a", {"r2": 10, "h1": 30}),
+        Task("lift", {"r1": 5, "r2": 5}, crew=2, after=["a"]),
+        Task("top", {"h1": 1}, after=["lift"]),
+    ]
+    loop = Coordinator(Problem(TEAM, tasks))
+    loop.start("a", 0)
+    review = loop.leave("r2", 4)
+    assert (review.interrupted, review.reallocation.reason, staffed(loop)) == (("a",), "agents", {"a": ("h1",)})
+    assert loop.blocked == {"lift": "cannot be done while r2 is away", "top": "comes after 'lift'"}
+    loop.start("a", 4)
+    loop.finish("a", 34)
+    assert (loop.ready(), loop.done) == ([], False)
+    loop.join("r2", 50)
+    assert ([(task.name, task.start) for task in loop.ready()], loop.blocked) == ([("lift", 50)], {})
+
+
+def test_an_absent_agent_has_no_part_until_it_joins():
+    loop = Coordinator(Problem(TEAM, [Task("a", {"r1": 1, "r2": 9})]), absent=["r1"])
+    assert staffed(loop) == {"a": ("r2",)}
+    loop.join("r1", 0)
+    assert staffed(loop) == {"a": ("r1",)}
+
+
+def test_new_tasks_inherit_what_their_group_taught_and_leave_the_time_scale():
+    loop = Coordinator(Problem(TEAM, [Task("a", {"r1": 10}, group="g")]))
+    loop.start("a", 0)
+    loop.finish("a", 20, quality=0.5)
+    review = loop.add_tasks([Task("b", {"r1": 30}, group="g", after=["a"])], 25)
+    assert (review.reallocation.reason, loop.done, loop.plan.makespan) == ("tasks", False, 85)
+    assert (loop.problem.by_name["b"].quality, loop.problem.time_scale) == ({"r1": 0.5}, 10)
+
+
+def test_a_refused_task_goes_to_someone_else_or_is_blocked():
+    loop = Coordinator(Problem(TEAM, [Task("a", {"r1": 9, "h1": 1}), Task("b", {"h1": 1}, after=["a"])]))
+    loop.start("a", 0)
+    assert loop.refuse("a", "h1", 1).interrupted == ("a",)
+    assert loop.refuse("b", "h1", 1).interrupted == ()
+    assert (staffed(loop), list(loop.blocked)) == ({"a": ("r1",)}, ["b"])
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda loop: loop.join("r1", 1), InputError, "is here already"),
+        (lambda loop: loop.leave("r2", 1), InputError, "has left already"),
+        (lambda loop: loop.leave("rr1", 1), InputError, "did you mean 'r1'"),
+        (lambda loop: loop.refuse("a", "r1", 1), InputError, "unknown human 'r1'"),
+        (lambda loop: loop.add_tasks([Task("a", {"r1": 1})], 1), InputError, "used twice"),
+        (lambda loop: loop.add_tasks([Task("b", {"r1": 1}, after=["b"])], 1), InfeasibleError, "cycle"),
+    ],
+)
+def test_a_wrong_event_is_refused_and_changes_nothing(call, error, message):
+    loop = Coordinator(Problem(TEAM, [Task("a", {"r1": 1})]), absent=["r2"])
+    with pytest.raises(error, match=message):
+        call(loop)
+    loop.start("a", 0)
+    loop.finish("a", 1)
+    assert loop.done
+
+
+@pytest.mark.parametrize(("switching_cost", "by"), [(0, "r1"), (0.05, "r1"), (0.2, "h1")])
+def test_a_switching_cost_keeps_what_a_person_was_shown_unless_the_gain_is_greater(switching_cost, by):
+    problem = Problem(TEAM, [Task("a", {"r1": 10, "h1": 20})], time_scale=100)
+    loop = Coordinator(problem, absent=["r1"], switching_cost=switching_cost)
+    loop.join("r1", 0)
+    assert staffed(loop) == {"a": (by,)}
+
+
+def test_an_adaptive_threshold_rises_with_changes_and_falls_with_time():
+    fixed, adaptive = Threshold(0.2, None), Threshold(0.2, 60)
+    for threshold in (fixed, adaptive):
+        threshold.plan_changed()
+        threshold.plan_changed()
+        threshold.advance(60)
+    assert (fixed.value, adaptive.value) == pytest.approx((0.2, 0.4))
+    adaptive.advance(1e9)
+    assert adaptive.value == pytest.approx(0.01)
+
+
+@given(problems(max_tasks=8), st.randoms(use_true_random=False))
+@settings(max_examples=100)
+@pytest.mark.long
+def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(solver, whole, random):
+    by_age = sorted(whole.tasks, key=lambda task: task.name)
+    cut = random.randint(1, len(by_age))
+    to_come, agents = by_age[cut:], [agent.name for agent in whole.agents]
+    absent = {agent for agent in agents if random.random() < 0.15}
+    options = {"smoothing": random.choice([0, 0.5]), "switching_cost": random.choice([0, 0.1])}
+    try:
+        loop = Coordinator(replace(whole, tasks=by_age[:cut], method="milp"), solver=solver, absent=absent, **options)
+    except InfeasibleError:
+        assume(False)
+    now, running, done, refused, events_left = 0.0, {}, {}, set(), 6
+    while True:
+        for task in loop.ready():
+            assert task.name not in {*running, *done}
+            assert absent.isdisjoint(task.involved)
+            assert refused.isdisjoint((task.name, agent) for agent in task.involved)
+            assert done.keys() >= {*whole.by_name[task.name].after}
+            known = loop.problem.by_name[task.name]
+            quality = make_mode(loop.problem, known, task.agents, task.supervisors).quality
+            assert quality >= loop._shortfalls.get(task.name, whole.min_quality) - 1e-9
+            loop.start(task.name, now)
+            running[task.name] = replace(task, start=now)
+        now += random.choice([0, 0.5, 20])
+        present = [agent for agent in agents if agent not in absent]
+        unfinished = [task.name for task in loop.problem.tasks if task.name not in done]
+        choices = ["finish"] * 3 * bool(running) + ["tasks"] * bool(to_come) + ["join"] * bool(absent)
+        if events_left and choices:
+            choices += ["leave"] * bool(present) + ["refuse"] * bool(whole.humans and unfinished)
+        if not choices:
+            break
+        match random.choice(choices):
+            case "finish":
+                task = running.pop(random.choice(sorted(running)))
+                done[task.name] = replace(task, end=now)
+                review = loop.finish(
+                    task.name,
+                    now,
+                    quality=random.choice([None, 0, 0.5, 1]),
+                    intervened=bool(task.supervisors) and random.random() < 0.5,
+                    workload={agent: random.choice([0, 0.3, 2]) for agent in task.involved},
+                )
+            case "tasks":
+                review = loop.add_tasks([to_come.pop(0)], now)
+            case "join":
+                absent.remove(agent := random.choice(sorted(absent)))
+                review = loop.join(agent, now)
+            case "leave":
+                absent.add(agent := random.choice(present))
+                review, events_left = loop.leave(agent, now), events_left - 1
+            case _:
+                refused.add(refusal := (random.choice(unfinished), random.choice(whole.humans)))
+                review, events_left = loop.refuse(*refusal, now), events_left - 1
+        for name in review.interrupted:
+            del running[name]
+        assert all(absent.isdisjoint(task.involved) for task in running.values())
+
+    assert sorted([*done, *loop.blocked]) == sorted(whole.by_name)
+    assert loop.done == (not loop.blocked)
+    assert refused or not loop.blocked
+    for a, b in combinations(done.values(), 2):
+        if {*a.involved} & {*b.involved} or b.name in whole.apart[a.name]:
+            assert a.end <= b.start or b.end <= a.start
+
+
+def test_a_new_plan_keeps_the_old_order_where_that_costs_nothing(solver):
+    tasks = [Task(name, {"h1": seconds}) for name, seconds in zip("abcde", (3, 9, 1, 7, 5), strict=True)]
+    problem = Problem(TEAM, [*tasks, Task("x", {"r1": 1})])
+    loop = Coordinator(replace(problem, method="milp"), solver=solver)
+    loop._waiting.reverse()
+    told = [task.name for task in loop._waiting if task.name != "x"]
+    loop.leave("r1", 0)
+    assert [task.name for task in sorted(loop.plan.tasks, key=lambda task: task.start)] == told

@@ -1,0 +1,57 @@
+"""Programs and folders of the release with format 1 keep working. That release wrote all of tests/data/released."""
+
+import json
+import shutil
+
+import pytest
+
+import cosim as package
+from tests import released
+from tests.commands import cosim
+from tests.conftest import ROOT
+
+DATA = ROOT / "tests" / "data" / "released"
+INTERFACE = json.loads((DATA / "interface.json").read_text())
+
+
+@pytest.mark.parametrize("command", INTERFACE["commands"])
+def test_every_flag_keeps_its_choices_its_range_and_its_default(command):
+    now = released.commands()[command]
+    for flag, was in INTERFACE["commands"][command].items():
+        assert {*was} <= {*now[flag]}, flag
+
+
+def test_every_public_name_takes_the_arguments_that_it_took():
+    now = released.python()
+    for name, was in INTERFACE["python"].items():
+        assert (name, now[name][: len(was)]) == (name, was)
+        assert all(default is not None for _, _, default in now[name][len(was) :]), name
+
+
+def test_a_run_without_physics_opens_and_today_repeats_it(tmp_path):
+    old = package.open_run(DATA / "simulate")
+    assert old.summary.items() >= json.loads((DATA / "simulate" / "summary.json").read_text()).items()
+    assert (len(old.tasks), old.plan.proved_by, old.problem.method) == (15, None, "auto")
+    options = {"smoothing": 0.3, "switching_cost": 0.05, "change_interval": 100, "fatigue": 0.02}
+    events = DATA / "simulate" / "timetable.json"
+    new = package.simulate(seed=7, solver="highs", events=events, out=tmp_path, **options)
+    assert package.compare_runs(old, new, time_tolerance=1e-6, quality_tolerance=1e-9).same
+
+
+@pytest.mark.long
+def test_a_campaign_goes_on_and_today_repeats_its_trials(tmp_path):
+    folder = shutil.copytree(DATA / "campaign", tmp_path / "old")
+    policies = [f"--policy={name}" for name in ("always", "greedy", "oracle", "threshold=0.5")]
+    result = cosim("campaign", "--trials", 3, "--jobs", 1, "--solver", "highs", *policies, "--out", folder)
+    assert "1 of 3 trials to run" in result.stderr
+    old = package.open_campaign(DATA / "campaign")
+    new = package.run_campaign(trials=2, solver="highs", policies=list(old.summary["policies"]), out=tmp_path / "new")
+    for before, after in zip(old.trial_table().rows, new.trial_table().rows, strict=True):
+        assert after == pytest.approx(before)
+
+
+def test_a_campaign_in_physics_keeps_its_trials(tmp_path):
+    folder = shutil.copytree(DATA / "physics", tmp_path / "old")
+    result = cosim("campaign", "--physics", "--trials", 1, "--solver", "highs", "--out", folder)
+    assert (result.returncode, "to run" in result.stderr) == (0, False)
+    assert (folder / "summary.json").read_text() == (DATA / "physics" / "summary.json").read_text()
