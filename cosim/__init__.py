@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cosim.control.policies import PaperPolicy
     from cosim.control.policy import LoopState, Policy, Trigger
     from cosim.control.review import Reallocation, Review
-    from cosim.errors import CosimError, InfeasibleError, InputError, UnavailableError
+    from cosim.errors import CosimError, InfeasibleError, InputError, PolicyError, UnavailableError
     from cosim.execution.progress import Progress
     from cosim.files.loading import load_problem
     from cosim.files.scene_file import Scene, build_scene, load_scene
@@ -38,6 +38,7 @@ __all__ = [
     "PaperPolicy",
     "Plan",
     "Policy",
+    "PolicyError",
     "Problem",
     "Progress",
     "Reallocation",
@@ -75,7 +76,7 @@ _MODULES = {
     "control.policies": ("PaperPolicy",),
     "control.policy": ("LoopState", "Policy", "Trigger"),
     "control.review": ("Reallocation", "Review"),
-    "errors": ("CosimError", "InfeasibleError", "InputError", "UnavailableError"),
+    "errors": ("CosimError", "InfeasibleError", "InputError", "PolicyError", "UnavailableError"),
     "execution.progress": ("Progress",),
     "files.loading": ("load_problem",),
     "files.scene_file": ("Scene", "build_scene", "load_scene"),

@@ -32,7 +32,7 @@ class BlockedError(InfeasibleError):
 
 
 class PolicyError(CosimError):
-    """A user's policy gave an answer that cannot be used."""
+    """A policy of the user's gave an answer that cannot be used."""
 
 
 class UnavailableError(CosimError):

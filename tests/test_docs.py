@@ -62,7 +62,8 @@ def test_the_tutorial_is_short_needs_only_cosim_and_compares_the_two_policies(tm
         "paper",
         "careful",
     ]
-    assert package.open_run(tmp_path / "careful").plan.tasks != package.open_run(tmp_path / "paper").plan.tasks
+    paper, careful = map(package.open_run, sorted(tmp_path.glob("runs/*seed3*")))
+    assert careful.plan.tasks != paper.plan.tasks
 
 
 def test_every_public_name_is_in_the_manual_and_every_function_with_its_signature():

@@ -24,7 +24,8 @@ def test_every_flag_keeps_its_choices_its_range_and_its_default(command):
 def test_every_public_name_takes_the_arguments_that_it_took():
     now = released.python()
     for name, was in INTERFACE["python"].items():
-        assert (name, now[name][: len(was)]) == (name, was)
+        for (key, kind, default), today in zip(was, now[name][: len(was)], strict=True):
+            assert today == [key, kind, default or today[2]], name  # what was required may gain a default
         assert all(default is not None for _, _, default in now[name][len(was) :]), name
 
 

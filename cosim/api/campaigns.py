@@ -62,7 +62,7 @@ def open_campaign(folder: str | PathLike[str]) -> "CampaignResult":
 
 
 class CampaignResult:
-    """`run_campaign` and `open_campaign` make it.
+    """The trials of several policies. `run_campaign` and `open_campaign` make it.
 
     Attributes:
         folder: Where it is stored.
@@ -95,7 +95,7 @@ class CampaignResult:
         return ResultTable.of(header, rows)
 
     def cost_figure(self) -> "Figure":
-        """Each policy's gain against how often it changes the plan."""
+        """Each policy's cost less static's, against how often it changes the plan."""
         from cosim.reports import campaign, figures
 
         return figures.styled(lambda: campaign.cost_against_changes(self.summary))

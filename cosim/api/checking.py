@@ -17,7 +17,7 @@ from cosim.reports.table import ResultTable
 
 @dataclass(frozen=True, repr=False)
 class CheckResult:
-    """What `check_scene` found.
+    """What `check_scene` found. It is true if there are no faults.
 
     Attributes:
         problem: What there is to plan; None if there are faults.
@@ -33,6 +33,9 @@ class CheckResult:
     def faults(self) -> list[str]:
         """Each names the key or task, and says what to change."""
         return str(self.error).split("\n  ") if self.error else []
+
+    def __bool__(self) -> bool:
+        return self.error is None
 
     def duration_table(self) -> ResultTable:
         """Seconds by task and agent, with None where the agent cannot do it. It is empty if there are faults."""
@@ -51,7 +54,7 @@ def check_scene(scene: JobSource = None, *, picture: str | PathLike[str] | None 
 
     Args:
         scene: A `Scene`, a `Problem` or the path of either; by default the paper's assembly.
-        picture: A .png file to draw the cell in, whether or not its layout has faults.
+        picture: A .png file to draw the cell in, whether or not its layout has faults. Wrong keys then raise.
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")

@@ -18,7 +18,7 @@ _NOT_CHECKED = "not checked, as a summary does not hold it"
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """How two runs differ.
+    """How two runs differ. It is true if they do not.
 
     Attributes:
         baseline: The baseline's folder.
@@ -31,6 +31,9 @@ class Comparison:
     @property
     def same(self) -> bool:
         return not any(self.differences.values())
+
+    def __bool__(self) -> bool:
+        return self.same
 
     def table(self) -> ResultTable:
         rows = [(check, _verdict(found), "; ".join(found or ())) for check, found in self.differences.items()]

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FinishedTask(Assignment):
     """A task as it was carried out.
 
@@ -48,7 +48,7 @@ class RunResult:
 
     Attributes:
         folder: Where it is stored.
-        summary: The content of summary.json.
+        summary: The content of summary.json, with any keys that an earlier cosim did not write.
         events: The entries of events.jsonl.
         error: Why a run that has just ended did not complete. A stored one has only the summary's "message".
         warnings: What was logged during a run that has just ended.
@@ -117,12 +117,12 @@ class RunResult:
     def quality_figure(self) -> "Figure":
         from cosim.reports import figures, run_figures
 
-        return figures.styled(lambda: run_figures.quality_by_task(self._stored))
+        return figures.styled(lambda: run_figures.quality_of_run(self._stored))
 
     def delta_figure(self) -> "Figure":
         from cosim.reports import figures, run_figures
 
-        return figures.styled(lambda: run_figures.delta_by_time(self._stored))
+        return figures.styled(lambda: run_figures.delta_of_run(self._stored))
 
     def write_report(self) -> Path:
         """Write report.html again and return its path. For a run that was killed, also write its summary."""

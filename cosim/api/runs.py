@@ -60,7 +60,7 @@ def run_scene(
             from cosim.api import replay
 
             replay.require_video_tools(chosen, prepared.cell.blueprint)
-        result = conclude(prepared.run, prepared.execute)
+        result = execute_and_report(prepared.run, prepared.execute)
         if chosen.video:
             replay.write_video(result.folder, chosen, listener, prepared.cell)
     result.warnings = tuple(listener.warnings)
@@ -87,7 +87,7 @@ def simulate(
     outcomes = Outcomes(chosen.seed, Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma))
 
     def execute() -> None:
-        with run.recorded("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
+        with run.recording("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
             run_without_physics(run.dispatcher, outcomes, run.job.problem)
 
     with listening(progress) as listener:
@@ -96,7 +96,7 @@ def simulate(
             chosen,
             listener,
         )
-        result = conclude(run, execute)
+        result = execute_and_report(run, execute)
     result.warnings = tuple(listener.warnings)
     return result
 
@@ -108,13 +108,13 @@ def calibrate(
     from cosim.execution.calibration import Calibration
 
     calibration = Calibration(scene, agent, profile, RunSettings.of(**settings), progress)
-    if error := conclude(calibration.scene_run.run, calibration.scene_run.execute).error:
+    if error := execute_and_report(calibration.scene_run.run, calibration.scene_run.execute).error:
         raise error
     calibration.save()
     return calibration.profile
 
 
-def conclude(run: Run, execute: Callable[[], None]) -> RunResult:
+def execute_and_report(run: Run, execute: Callable[[], None]) -> RunResult:
     """Execute the run, and write its report however it ends. A failure in the cell is a result, and not an error."""
     result, failure = None, None
     try:

@@ -18,8 +18,8 @@ def calibrate(
 ) -> None:
     """Record a person's task times once, and store them as a profile for later runs."""
     from cosim.api import runs
-    from cosim.cli.console import following
+    from cosim.cli.console import console_progress
 
-    with following() as progress:
+    with console_progress() as progress:
         profile = runs.calibrate(scene, agent, out, progress, **given(options))
     print(f"profile: {profile}")

@@ -10,11 +10,11 @@ from cosim.studies.campaign.settings import CampaignSettings
 def campaign(file: JobArgument = None, **options: Any) -> None:
     """Compare a fixed plan with re-allocation, over many trials with the same disturbances."""
     from cosim.api.campaigns import run_campaign
-    from cosim.cli.console import following, print_table
+    from cosim.cli.console import console_progress, print_table
     from cosim.files.run_folder import REPORT
     from cosim.reports.campaign import rows
 
-    with following() as progress:
+    with console_progress() as progress:
         result = run_campaign(file, progress=progress, **given(options | {"jobs": options["jobs"] or 0}))
     print_table([row[:4] for row in rows(result.summary)])
     print(f"report: {result.folder / REPORT}")

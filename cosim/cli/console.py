@@ -76,7 +76,7 @@ class ConsoleProgress:
 
 
 @contextmanager
-def following() -> Iterator[ConsoleProgress]:
+def console_progress() -> Iterator[ConsoleProgress]:
     """However a run ends, its last line names the tasks that missed the minimum quality."""
     progress = ConsoleProgress()
     try:

@@ -33,7 +33,7 @@ for command in (run, plan, simulate, campaign, compare, replay, report, calibrat
     app.command()(command)
 
 
-def _let_every_name_through() -> None:
+def _use_utf8_output() -> None:
     """Pipes and files get UTF-8, not Windows' code page. A terminal or a chosen encoding gets escapes at worst."""
     is_chosen = bool(os.environ.get("PYTHONIOENCODING", "").partition(":")[0])
     for stream in (sys.stdout, sys.stderr):
@@ -44,7 +44,7 @@ def _let_every_name_through() -> None:
 def main() -> None:
     # Ending on SIGTERM as on Ctrl-C leaves a summary behind and the simulator stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    _let_every_name_through()
+    _use_utf8_output()
     try:
         app(prog_name="cosim")
     except CosimError as error:

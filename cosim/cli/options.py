@@ -14,7 +14,7 @@ from cosim.execution.settings import HUMAN_INPUTS, Settings
 from cosim.model.choices import Method, Solver
 from cosim.simulators.settings import SimulatorName
 
-Command = Callable[..., None]
+CommandFunction = Callable[..., None]
 
 _DEFAULT = "By default, the paper's assembly."
 SceneArgument = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
@@ -77,7 +77,7 @@ OPTIONS: dict[str, Any] = {
     "duration_sigma": Annotated[float, amount("Standard deviation of a duration, as a share of it.")],
     "quality_sigma": Annotated[float, amount("Standard deviation of a measured quality.")],
     "workload_sigma": Annotated[float, amount("Standard deviation of a measured workload.")],
-    "variances": _flag("--variances", "Read those four figures as variances."),
+    "variances": _flag("--variances", "Read the four --*-sigma figures as variances."),
     "persistence": Annotated[float, amount("The share of a disturbance that an agent's group has in common.", most=1)],
     "events": _option(Path | None, "Agents that leave or join, and new tasks.", "FILE"),
     "profiles": _option(
@@ -87,18 +87,20 @@ OPTIONS: dict[str, Any] = {
     "video": _option(Path | None, "Also write a video or a .gif.", "FILE.mp4"),
     "video_size": _option(str, "The video's size in pixels.", "WxH"),
     "speedup": Annotated[float, amount("How much faster than real time the video plays.", least=0.1)],
-    "out": _option(Path | None, "The run's folder. By default a new one in runs/.", "DIR"),
+    "out": _option(Path | None, "The folder for the results. By default a new one in runs/.", "DIR"),
 }
 """In the order of `--help`."""
 
 
-def with_options(settings: type[Settings], only: Sequence[str] = (), **defaults: Any) -> Callable[[Command], Command]:
+def with_options(
+    settings: type[Settings], only: Sequence[str] = (), **defaults: Any
+) -> Callable[[CommandFunction], CommandFunction]:
     """Give a command an option for each field of `settings`, or `only` some. They arrive in its `**options`.
 
     Their defaults are the fields', except for `defaults`.
     """
 
-    def decorate(command: Command) -> Command:
+    def decorate(command: CommandFunction) -> CommandFunction:
         values = {field.name: _as_option(field.name, field.default) for field in fields(settings)} | defaults
         own = [each for each in inspect.signature(command).parameters.values() if each.kind is not each.VAR_KEYWORD]
         added = [

@@ -10,10 +10,10 @@ from cosim.execution.settings import ReplaySettings
 def replay(folder: RunArgument, **options: Any) -> None:
     """Play a run back in a window or into a video, without simulating it again."""
     from cosim.api.run_result import open_run
-    from cosim.cli.console import following
+    from cosim.cli.console import console_progress
 
     video = options.pop("video")
-    with following() as progress:
+    with console_progress() as progress:
         if video:
             open_run(folder).write_video(video, progress=progress, **given(options))
         else:

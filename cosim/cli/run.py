@@ -10,9 +10,9 @@ from cosim.execution.settings import RunSettings
 def run(scene: SceneArgument = None, **options: Any) -> None:
     """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in."""
     from cosim.api.runs import run_scene
-    from cosim.cli.console import following
+    from cosim.cli.console import console_progress
 
-    with following() as progress:
+    with console_progress() as progress:
         result = run_scene(scene, progress=progress, **given(options))
         progress.close()
         if options["video"]:

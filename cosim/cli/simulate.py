@@ -10,9 +10,9 @@ from cosim.execution.settings import SimulateSettings
 def simulate(file: JobArgument = None, **options: Any) -> None:
     """Run the loop without physics, on randomly disturbed outcomes."""
     from cosim.api import runs
-    from cosim.cli.console import following
+    from cosim.cli.console import console_progress
 
-    with following() as progress:
+    with console_progress() as progress:
         result = runs.simulate(file, progress=progress, **given(options))
     if result.error:
         raise result.error

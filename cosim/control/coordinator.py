@@ -6,18 +6,18 @@ from dataclasses import asdict, replace
 from typing import TypeVar
 
 from cosim.control.delta import delta
-from cosim.control.policies import PolicyChoice, make_policy, policy_name
+from cosim.control.policies import PolicyChoice
 from cosim.control.policy import LoopState, Trigger
 from cosim.control.remaining import RemainingProblem
-from cosim.control.replanning import Replanning
+from cosim.control.replanning import CheckedPolicy, Replanning
 from cosim.control.review import Reallocation, Review
 from cosim.control.threshold import DRIFT_THRESHOLD, Threshold
 from cosim.control.update import ParameterUpdate
-from cosim.errors import InfeasibleError, InputError, PolicyError, require_amount, unknown
+from cosim.errors import InfeasibleError, InputError, require_amount, unknown
 from cosim.model.changes import describe_changes
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_order, in_time_order
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem, Task, copy_problem, require_problem
 from cosim.model.quality import below_minimum, can_reach_minimum, describe_shortfall
 from cosim.planning.planner import Planner
 from cosim.planning.retiming import retime
@@ -31,7 +31,8 @@ class Coordinator:
     """Plans a problem and keeps the plan fit while a cell works through it.
 
     It has no clock: every call that needs the time is told it, in seconds since the job began. A call
-    that raises `InputError` has changed nothing.
+    that raises `InputError` has changed nothing. After a `PolicyError` the report has been taken, but the plan is
+    the old one.
 
     Args:
         problem: The agents and tasks.
@@ -58,12 +59,13 @@ class Coordinator:
         change_interval: float | None = None,
         policy: PolicyChoice = "paper",
     ) -> None:
+        require_problem(problem)
         require_amount("smoothing", smoothing, most=1)
         require_amount("switching_cost", switching_cost)
         self._problem = problem
         self._absent = {self._known_agent(agent) for agent in absent}
         self._threshold = Threshold(threshold, change_interval)
-        self._policy, self._policy_name = make_policy(policy), policy_name(policy)
+        self._policy = CheckedPolicy(policy)
         self._planner = Planner(solver, time_limit)
         self._smoothing, self._switching_cost = smoothing, switching_cost
         self._now = 0.0
@@ -74,7 +76,7 @@ class Coordinator:
         for task in problem.tasks:
             if not can_reach_minimum(problem, task):
                 raise InfeasibleError(describe_shortfall(problem, task))
-        self._replan(*self._occasion(self._remaining()))
+        self._replan(*self._policy_inputs(self._remaining()))
 
     @property
     def problem(self) -> Problem:
@@ -145,13 +147,10 @@ class Coordinator:
         expected = [*remaining.running, *unchanged]
         drift = delta(self._planned_with, [self._planned[each.name] for each in expected], self._problem, expected)
         review = self._review(None, delta=drift)
-        state, replanning = self._occasion(remaining, remaining.infeasible(self._waiting), drift)
+        infeasible = remaining.infeasible(self._waiting)
+        state, replanning = self._policy_inputs(remaining, infeasible, drift, plan_is_valid=not infeasible)
         if not self._waiting or (trigger := self._policy.trigger(state)) is None:
             return review
-        if not isinstance(trigger, Trigger):
-            raise PolicyError(
-                f"policy {self._policy_name}: `trigger` must return a Trigger or None, not {trigger!r:.60}"
-            )
         return replace(review, reallocation=self._reallocate(trigger, state, replanning, unchanged))
 
     def add_tasks(self, tasks: Iterable[Task], time: float) -> Review:
@@ -165,7 +164,9 @@ class Coordinator:
             tasks = [update.update_task(task, self._problem.quality_model) for task in tasks]
         scale = self._problem.effective_time_scale if self._problem.tasks else self._problem.time_scale
         self._problem = replace(self._problem, tasks=(*self._problem.tasks, *tasks), time_scale=scale)
-        return self._react(Trigger("tasks", "new tasks arrived: " + ", ".join(task.name for task in tasks)), ())
+        return self._replan_after_change(
+            Trigger("tasks", "new tasks arrived: " + ", ".join(task.name for task in tasks)), ()
+        )
 
     def leave(self, agent: str, time: float) -> Review:
         """An agent has left. A task that it was doing or supervising goes back to the pool."""
@@ -174,7 +175,7 @@ class Coordinator:
         self._advance(time)
         self._absent.add(agent)
         interrupted = [task.name for task in self._running.values() if agent in task.involved]
-        return self._react(Trigger("agents", f"{agent} left"), interrupted)
+        return self._replan_after_change(Trigger("agents", f"{agent} left"), interrupted)
 
     def join(self, agent: str, time: float) -> Review:
         """An agent who was absent, or had left, is here."""
@@ -182,7 +183,7 @@ class Coordinator:
             raise InputError(f"'{agent}' is here already")
         self._advance(time)
         self._absent.remove(agent)
-        return self._react(Trigger("agents", f"{agent} joined"), ())
+        return self._replan_after_change(Trigger("agents", f"{agent} joined"), ())
 
     def refuse(self, task: str, human: str, time: float) -> Review:
         """A person will neither do nor supervise an unfinished task. If they were at it, it goes back to the pool."""
@@ -199,14 +200,14 @@ class Coordinator:
         tasks = [without if other is refused else other for other in self._problem.tasks]
         self._problem = replace(self._problem, tasks=tasks, time_scale=self._problem.effective_time_scale)
         at_it = task in self._running and human in self._running[task].involved
-        return self._react(Trigger("agents", f"{human} refused task {task}"), [task] * at_it)
+        return self._replan_after_change(Trigger("agents", f"{human} refused task {task}"), [task] * at_it)
 
-    def _react(self, trigger: Trigger, interrupted: Sequence[str]) -> Review:
+    def _replan_after_change(self, trigger: Trigger, interrupted: Sequence[str]) -> Review:
         """The team or the work has changed, so there is a new plan whatever the policy."""
         before = (*(self._running.pop(name) for name in interrupted), *self._waiting)
         remaining = self._remaining()
         anything_left = remaining.problem.tasks or remaining.blocked
-        change = self._reallocate(trigger, *self._occasion(remaining), before) if anything_left else None
+        change = self._reallocate(trigger, *self._policy_inputs(remaining), before) if anything_left else None
         return self._review(change, interrupted=tuple(interrupted))
 
     def _remaining(self) -> RemainingProblem:
@@ -218,17 +219,21 @@ class Coordinator:
         self._shortfalls, self._blocked = remaining.situation.lowered_quality, remaining.blocked
         return remaining
 
-    def _occasion(
-        self, remaining: RemainingProblem, infeasible: Mapping[str, float] | None = None, drift: float = 0.0
+    def _policy_inputs(
+        self,
+        remaining: RemainingProblem,
+        infeasible: Mapping[str, float] | None = None,
+        drift: float = 0.0,
+        *,
+        plan_is_valid: bool = False,
     ) -> tuple[LoopState, Replanning]:
-        """`infeasible` is None unless the waiting tasks are exactly those of `remaining`, with the same agents."""
         shown = {task.name: task for task in self._waiting} if self._switching_cost else {}
         situation = replace(remaining.situation, shown=shown, switching_cost=self._switching_cost)
         waiting = tuple(self._waiting)
-        replanning = Replanning(self._planner, remaining.problem, situation, waiting, is_valid=infeasible == {})
+        replanning = Replanning(self._planner, remaining.problem, situation, waiting, is_valid=plan_is_valid)
         state = LoopState(
             time=self._now,
-            problem=remaining.problem,
+            problem=copy_problem(remaining.problem),
             waiting=waiting,
             running=tuple(remaining.running),
             finished=self._measured_qualities(),
@@ -243,7 +248,7 @@ class Coordinator:
     def _reallocate(
         self, trigger: Trigger, state: LoopState, replanning: Replanning, before: tuple[Assignment, ...]
     ) -> Reallocation:
-        self._replan(state, replanning)
+        self._replan(replace(state, cause=trigger), replanning)
         if describe_changes(list(map(asdict, before)), list(map(asdict, self._plan.tasks))):
             self._threshold.plan_changed()
         return Reallocation(
@@ -251,8 +256,8 @@ class Coordinator:
         )
 
     def _replan(self, state: LoopState, replanning: Replanning) -> None:
-        self._plan = replanning.accept(self._policy.plan(state), self._policy_name)
-        self._waiting = in_time_order(state.problem, self._plan.tasks)
+        self._plan = self._policy.plan(state, replanning)
+        self._waiting = in_time_order(replanning.problem, self._plan.tasks)
         self._planned_with = self._problem
         self._planned = {task.name: task for task in (*state.running, *self._plan.tasks)}
 

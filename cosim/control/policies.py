@@ -1,5 +1,6 @@
 """The built-in policies, and finding a policy by its name."""
 
+import inspect
 import math
 import os
 import sys
@@ -76,12 +77,13 @@ class GreedyPolicy(AlwaysPolicy):
             )
             mode = modes[left.pop(name).name][index]
             timeline.append(name, mode.crew, mode.supervisors)
-            ordered.append(Assignment(name, mode.crew, mode.supervisors, 0.0, 0.0))
+            ordered.append(Assignment(name, mode.crew, mode.supervisors))
         return ordered
 
 
 BUILT_IN: dict[str, type[Policy]] = {
     "paper": PaperPolicy,
+    "reallocate": PaperPolicy,  # its name in a campaign
     "static": StaticPolicy,
     "always": AlwaysPolicy,
     "greedy": GreedyPolicy,
@@ -105,14 +107,18 @@ def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy
         return ThresholdPolicy(_threshold(choice))
     if isinstance(choice, str) and choice not in BUILT_IN and ":" not in choice:
         names = (*BUILT_IN, *other_names, THRESHOLD_PREFIX + "X", "module:Class")
-        raise InputError(f"--policy: {unknown('policy', choice, names)}")
+        raise InputError(f"policy: {unknown('policy', choice, names)}")
     found = BUILT_IN.get(choice) or _import_class(choice) if isinstance(choice, str) else choice
-    if missing := [method for method in ("trigger", "plan") if not callable(getattr(found, method, None))]:
-        raise InputError(f"--policy {name}: it has no method {' or '.join(missing)}; subclass cosim.PaperPolicy")
+    unwritten = getattr(found, "__abstractmethods__", ())
+    if missing := [m for m in ("trigger", "plan") if m in unwritten or not callable(getattr(found, m, None))]:
+        raise InputError(f"policy {name}: it has no method {' or '.join(missing)}; subclass cosim.PaperPolicy")
+    if not isinstance(found, type):
+        return found
     try:
-        return found() if isinstance(found, type) else found
+        inspect.signature(found).bind()
     except TypeError as error:
-        raise InputError(f"--policy {name}: it cannot be made without arguments ({error})") from None
+        raise InputError(f"policy {name}: it cannot be made without arguments ({error})") from None
+    return found()
 
 
 def _paper_trigger(state: LoopState, threshold: float) -> Trigger | None:
@@ -140,20 +146,22 @@ def _threshold(name: str) -> float:
             return value
     except ValueError:
         pass
-    raise InputError(f"--policy {name}: the threshold must be a number of at least 0")
+    raise InputError(f"policy {name}: the threshold must be a number of at least 0")
 
 
 def _import_class(name: str) -> type[Policy]:
     module_name, _, class_name = name.rpartition(":")
     if not all(word.isidentifier() for word in module_name.split(".")) or module_name.endswith(".py"):
-        raise InputError(f"--policy {name}: name a module as `import` would, such as my_policy:Careful")
+        raise InputError(f"policy {name}: name a module as `import` would, such as my_policy:Careful")
     if os.getcwd() not in sys.path:  # an installed command, unlike a script, does not look here
         sys.path.append(os.getcwd())
     try:
         module = import_module(module_name)
     except (ImportError, SyntaxError) as error:
-        raise InputError(f"--policy {name}: cannot import {module_name}: {error}") from None
+        raise InputError(f"policy {name}: cannot import {module_name}: {error}") from None
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if class_name not in classes:
-        raise InputError(f"--policy {name}: {unknown('class', class_name, classes)}")
+        raise InputError(
+            f"policy {name}: in {getattr(module, '__file__', module_name)}: {unknown('class', class_name, classes)}"
+        )
     return classes[class_name]

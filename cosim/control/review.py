@@ -22,6 +22,8 @@ class Reallocation:
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
+    """What the coordinator makes of a report. `reallocation` is None if the plan stays."""
+
     delta: float | None
     """Only a finished task has one."""
     threshold: float

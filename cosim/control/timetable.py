@@ -11,7 +11,7 @@ from cosim.model.problem import Task
 
 
 @dataclass(frozen=True)
-class Change:
+class ScheduledEvent:
     """One entry of an events file. `at` is in seconds since the job began."""
 
     at: float
@@ -29,7 +29,7 @@ class Change:
 
 
 class Timetable:
-    def __init__(self, changes: Sequence[Change] = ()) -> None:
+    def __init__(self, changes: Sequence[ScheduledEvent] = ()) -> None:
         self._pending = deque(sorted(changes, key=lambda change: change.at))
         first = {change.agent: change.kind for change in reversed(self._pending) if change.kind in ("leave", "join")}
         self.absent = [agent for agent, kind in first.items() if kind == "join"]
@@ -39,7 +39,7 @@ class Timetable:
     def next_time(self) -> float | None:
         return self._pending[0].at if self._pending else None
 
-    def pop_due(self, now: float) -> Change | None:
+    def pop_due(self, now: float) -> ScheduledEvent | None:
         return self._pending.popleft() if self._pending and self._pending[0].at <= now else None
 
     def brings(self, kind: str) -> bool:

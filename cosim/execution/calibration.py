@@ -7,7 +7,7 @@ from typing import cast
 from cosim.errors import InputError, unknown
 from cosim.execution.progress import OnProgress
 from cosim.execution.run import Run
-from cosim.execution.scene_run import SceneRun, attend
+from cosim.execution.scene_run import SceneRun, open_live_setup
 from cosim.execution.settings import RunSettings
 from cosim.files.documents import write_atomically
 from cosim.files.loading import SceneSource, as_scene, load_job
@@ -16,6 +16,8 @@ from cosim.files.run_folder import finished_tasks
 from cosim.model.problem import Problem
 from cosim.scene.cell import Cell
 
+_NO_DRIFT = 1e9
+"""A threshold that is never reached: the person's times are meant to differ from the estimates."""
 _SPEED = 16
 """Times real time, while the arms do the rest."""
 
@@ -24,7 +26,7 @@ class Calibration:
     def __init__(
         self, source: SceneSource, agent: str | None, profile: Path | None, settings: RunSettings, progress: OnProgress
     ) -> None:
-        settings = replace(settings, threshold=1e9, noise=0.0)
+        settings = replace(settings, threshold=_NO_DRIFT, noise=0.0)
         settings.simulator(headless=settings.headless).require_reachable()
         job = load_job(as_scene(source))
         hands = cast(Cell, job.cell).hands
@@ -34,12 +36,12 @@ class Calibration:
         self.profile = profile or personal_profile(job.name)
         # Read now, as a fault in it must show before the person plays.
         self._stored = read_profile(self.profile) if self.profile.exists() else {}
-        live = attend(settings, [self._human], progress, _SPEED)
+        live = open_live_setup(settings, [self._human], progress, _SPEED)
         if settings.human != "scripted" and not (live and live.players):
             raise InputError(
                 "there is no gamepad or window for a person to play with; --human scripted times the stand-in"
             )
-        run = Run(lambda: replace(job, problem=_all_to(self._human, job.problem)), settings, progress)
+        run = Run(lambda: replace(job, problem=_assign_all_to(self._human, job.problem)), settings, progress)
         self.scene_run = SceneRun(run, settings, live)
 
     def save(self) -> None:
@@ -53,7 +55,7 @@ class Calibration:
         write_atomically(self.profile, profile_json(known))
 
 
-def _all_to(human: str, problem: Problem) -> Problem:
+def _assign_all_to(human: str, problem: Problem) -> Problem:
     tasks = [
         replace(
             task,

@@ -5,7 +5,7 @@ from typing import Any
 
 from cosim.control.coordinator import Coordinator
 from cosim.control.review import Review
-from cosim.control.timetable import Change, Timetable
+from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import BlockedError
 from cosim.execution.event_log import EventLog
 from cosim.model.plan import Assignment
@@ -58,7 +58,7 @@ class Dispatcher:
         )
         self.log.reviewed(now, name, review)
 
-    def apply(self, change: Change, now: float) -> tuple[str, ...]:
+    def apply(self, change: ScheduledEvent, now: float) -> tuple[str, ...]:
         """Returns the tasks that it interrupts."""
         if change.kind == "refuse" and change.task in self.finished:
             return ()

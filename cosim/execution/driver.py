@@ -34,7 +34,7 @@ class CellDriver:
         """The finished parts, each where it was measured."""
         self.undelivered = set(cell.late)
         self.settlings = 0
-        self._world = simulator
+        self._simulator = simulator
         self._log = log
         self._collisions = CollisionWatch(cell)
         self._messages: list[str] = []
@@ -48,7 +48,7 @@ class CellDriver:
         return self.effectors.state.time
 
     @property
-    def changes(self) -> int:
+    def layout_version(self) -> int:
         """Grows whenever a part comes to lie somewhere new, after which a motion has to be planned again."""
         return self.effectors.releases.total() + self.settlings - len(self.undelivered) + len(self.cell.late)
 
@@ -90,7 +90,7 @@ class CellDriver:
         self._marks = {kind: np.concatenate([m[kind] for m in shown if kind in m]) for each in shown for kind in each}
         hidden, messages, self._messages = self._hidden_ghosts(), tuple(self._messages), []
         command = Command(dict(effectors.joints), dict(effectors.holds), hidden, messages, deliveries, self._marks)
-        state = effectors.state = self._world.step(command)
+        state = effectors.state = self._simulator.step(command)
 
         working = {(agent, move.part) for move in self.reservations.moves for agent in move.agents}
         working |= {(name, part) for name in self.people for part in (effectors.held_by(name),) if part}

@@ -38,18 +38,18 @@ def begin_move(
     """`error` is the x, y and yaw by which the part will miss its goal."""
     while True:
         yield from await_turn(driver, part, agents)
-        planned_at = driver.changes
+        planned_at = driver.layout_version
         plan = partial(_plan, driver.cell, part, agents, error, driver.layout(), nudge, dispatcher.slowdown(agents[0]))
         try:
             move: Move = dispatcher.compute(plan)
         except NoMotionError:
             # What is in the way may be a part that someone is about to take.
-            if driver.is_still and driver.changes == planned_at:
+            if driver.is_still and driver.layout_version == planned_at:
                 raise
-            while driver.changes == planned_at and not driver.is_still:
+            while driver.layout_version == planned_at and not driver.is_still:
                 yield
             continue
-        while driver.changes == planned_at:
+        while driver.layout_version == planned_at:
             if driver.reservations.begin(move):
                 return move
             yield

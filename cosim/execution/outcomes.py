@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from cosim.execution.settings import SimulateSettings
 from cosim.model.problem import Task
 from cosim.randomness import stream
 
@@ -15,9 +16,9 @@ LEAST_SUPERVISION_QUALITY = 0.01
 class Disturbances:
     """Standard deviations around the problem's own values; the duration's is a share of it."""
 
-    duration: float = 0.02
-    quality: float = 0.1
-    workload: float = 0.1
+    duration: float = SimulateSettings.duration_sigma
+    quality: float = SimulateSettings.quality_sigma
+    workload: float = SimulateSettings.workload_sigma
     intervention: float = 0.5
     """The chance that a supervisor steps in."""
     persistence: float = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cosim.control.timetable import Change
+from cosim.control.timetable import ScheduledEvent
 from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
@@ -142,7 +142,7 @@ class PhysicalRun:
         self._dispatcher.finish(name, self.driver.time, quality=quality, intervened=execution.intervened, error=error)
         self._dispatch()
 
-    def _refusal(self) -> Change | None:
+    def _refusal(self) -> ScheduledEvent | None:
         for name, person in self.driver.people.items():
             if person.refused:
                 person.refused = False
@@ -151,11 +151,11 @@ class PhysicalRun:
                     None,
                 )
                 if self._may_refuse and task:
-                    return Change(self.driver.time, "refuse", name, task)
+                    return ScheduledEvent(self.driver.time, "refuse", name, task)
                 person.tell("there is no task to refuse" if self._may_refuse else "refusing needs --allow-refusal")
         return None
 
-    def _apply(self, change: Change) -> None:
+    def _apply(self, change: ScheduledEvent) -> None:
         for execution in list(self._executions.values()):
             stopped = change.kind == "leave" or change.task == execution.task.name
             if stopped and change.agent in execution.task.involved and (result := execution.result_so_far()):

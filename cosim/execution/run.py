@@ -51,7 +51,7 @@ class Run:
         self.progress(Progress("running", message, done, self._task_count, time, kind, self.folder))
 
     @contextmanager
-    def recorded(self, sim: str, simulator: str, clock: Callable[[], float]) -> Iterator[Path]:
+    def recording(self, sim: str, simulator: str, clock: Callable[[], float]) -> Iterator[Path]:
         """Yields the run's folder, and leaves a summary in it however the run ends. `clock` gives simulated time."""
         job, plan, seed = self.job, self.dispatcher.coordinator.plan, self.settings.seed
         folder = self.folder = run_folder.claim(self.settings.out, seed)

@@ -70,7 +70,7 @@ class SceneRun:
 
     def _record(self, physical: PhysicalRun, simulator: Simulator, operator: Operator, picture: bytes | None) -> None:
         run, effectors = self.run, physical.driver.effectors
-        with run.recorded(self.settings.sim, simulator.description, lambda: simulator.state.time) as folder:
+        with run.recording(self.settings.sim, simulator.description, lambda: simulator.state.time) as folder:
             cast(Scene, run.job.scene).save(folder / run_folder.SCENE)
             with closing(TraceWriter(folder, self.cell.blueprint)) as trace:
                 trace.append(simulator.state)
@@ -90,7 +90,7 @@ def prepare_scene_run(source: SceneSource, settings: RunSettings, progress: OnPr
         progress(Progress("planning", f"{' and '.join(operator.live)} as recorded in {folder}"))
         return SceneRun(Run(lambda: load_recorded_job(folder), settings, progress), settings, recorded=operator)
     scene, profiles = as_scene(source), settings.profiles
-    live = attend(settings, [human.name for human in scene._description.humans], progress)
+    live = open_live_setup(settings, [human.name for human in scene._description.humans], progress)
     if live and live.players and (own := personal_profile(scene.name)).exists():
         progress(Progress("planning", f"Using the task times in {own}"))
         profiles = [own, *profiles]
@@ -100,7 +100,9 @@ def prepare_scene_run(source: SceneSource, settings: RunSettings, progress: OnPr
     return SceneRun(run, settings, live)
 
 
-def attend(settings: RunSettings, humans: Sequence[str], progress: OnProgress, speed: int = 1) -> "LiveSetup | None":
+def open_live_setup(
+    settings: RunSettings, humans: Sequence[str], progress: OnProgress, speed: int = 1
+) -> "LiveSetup | None":
     """None when nobody plays or watches."""
     if settings.headless and settings.human in ("auto", "scripted"):
         return None

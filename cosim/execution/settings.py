@@ -58,6 +58,8 @@ class Settings:
                 object.__setattr__(self, field.name, self._checked(field.name, value, field.default))
 
     def _checked(self, name: str, value: Any, default: Any) -> Any:
+        if name in ("time_limit", "change_interval") and isinstance(value, int | float) and value <= 0:
+            raise InputError(f"{name}: must be a positive number of seconds, not {value:g}")
         if name in self.AMOUNTS:
             return float(_within(name, value, numbers.Real, "a finite number", *self.AMOUNTS[name]))
         if name in self.COUNTS:
@@ -148,7 +150,7 @@ def _within(name: str, value: Any, kind: type, wanted: str, least: float, most: 
 def _path(name: str, value: Any) -> Path:
     if not isinstance(value, str | PathLike):
         raise InputError(f"{name}: must be the path of a file or folder, not {value!r:.60}")
-    return Path(value)
+    return Path(value).expanduser()
 
 
 def _video_size(size: Any) -> tuple[int, int]:

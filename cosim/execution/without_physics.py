@@ -11,7 +11,7 @@ from cosim.model.problem import Problem, Task
 
 
 @dataclass(frozen=True)
-class _Measured:
+class _Outcome:
     end: float
     quality: float
     intervened: bool
@@ -22,7 +22,7 @@ def run_without_physics(dispatcher: Dispatcher, outcomes: Outcomes, problem: Pro
     """`problem` has the values that `outcomes` disturbs."""
     coordinator, timetable = dispatcher.coordinator, dispatcher.timetable
     nominal = dict(problem.by_name)
-    running: dict[str, _Measured] = {}
+    running: dict[str, _Outcome] = {}
     now = 0.0
     while True:
         while change := timetable.pop_due(now):
@@ -42,19 +42,21 @@ def run_without_physics(dispatcher: Dispatcher, outcomes: Outcomes, problem: Pro
 
 
 def _measure(
-    problem: Problem, task: Task, staff: Assignment, now: float, outcomes: Outcomes, dispatcher: Dispatcher
-) -> _Measured:
+    problem: Problem, task: Task, assignment: Assignment, now: float, outcomes: Outcomes, dispatcher: Dispatcher
+) -> _Outcome:
     actual = outcomes.actual(task, problem.humans)
-    intervened = bool(staff.supervisors) and outcomes.intervenes(task)
-    credited, table = (staff.supervisors, actual.supervision_quality) if intervened else (staff.agents, actual.quality)
+    intervened = bool(assignment.supervisors) and outcomes.intervenes(task)
+    credited, table = (
+        (assignment.supervisors, actual.supervision_quality) if intervened else (assignment.agents, actual.quality)
+    )
     shares = [table[agent] / dispatcher.slowdown(agent) for agent in credited]
     quality = COMBINE[problem.quality_model](shares)
-    if intervened or make_mode(problem, task, staff.agents, ()).quality <= 1:
+    if intervened or make_mode(problem, task, assignment.agents, ()).quality <= 1:
         quality = min(1.0, quality)  # only a crew whose qualities add up to more than 1 is measured above it
-    workload = {agent: actual.workload[agent] for agent in staff.agents}
-    workload |= {human: actual.supervision_workload[human] for human in staff.supervisors}
-    return _Measured(
-        now + max(actual.duration[agent] * dispatcher.slowdown(agent) for agent in staff.agents),
+    workload = {agent: actual.workload[agent] for agent in assignment.agents}
+    workload |= {human: actual.supervision_workload[human] for human in assignment.supervisors}
+    return _Outcome(
+        now + max(actual.duration[agent] * dispatcher.slowdown(agent) for agent in assignment.agents),
         quality,
         intervened,
         {agent: value * dispatcher.slowdown(agent) for agent, value in workload.items()},

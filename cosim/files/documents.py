@@ -106,8 +106,18 @@ def parse(model: type[Model], document: dict[str, Any], where: str = "") -> Mode
     raise InputError(f"{key}: {cause}" if key else cause)
 
 
+def as_plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's own, for `json`."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"not {value!r:.60}")
+    return value.tolist()
+
+
 def to_json(document: dict[str, Any]) -> str:
-    return json.dumps({"format": FORMAT, **document}, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return (
+        json.dumps({"format": FORMAT, **document}, indent=2, ensure_ascii=False, allow_nan=False, default=as_plain)
+        + "\n"
+    )
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -129,7 +139,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 def append_line(path: Path, entry: dict[str, Any]) -> None:
     with path.open("a", encoding="utf-8") as file:
-        file.write(json.dumps(entry, ensure_ascii=False) + "\n")
+        file.write(json.dumps(entry, ensure_ascii=False, default=as_plain) + "\n")
 
 
 def read_lines(path: Path) -> list[dict[str, Any]]:

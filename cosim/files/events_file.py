@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.control.timetable import Change, Timetable
+from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, Name, Record
 from cosim.model.problem import Problem
@@ -35,11 +35,13 @@ class EventsFile(Record):
     events: tuple[EventEntry, ...]
 
 
-def changes(file: EventsFile, arrivals: Mapping[int, Sequence[str]], whole: Problem) -> tuple[Change, ...]:
+def changes(file: EventsFile, arrivals: Mapping[int, Sequence[str]], whole: Problem) -> tuple[ScheduledEvent, ...]:
     """`whole` has every task, and `arrivals` names those of each event. Refuses what could not happen in time order."""
     timed = sorted(enumerate(file.events), key=lambda pair: pair[1].at)
     found = [
-        Change(event.at, event.kind, event.agent, event.task, tuple(whole.by_name[n] for n in arrivals.get(index, ())))
+        ScheduledEvent(
+            event.at, event.kind, event.agent, event.task, tuple(whole.by_name[n] for n in arrivals.get(index, ()))
+        )
         for index, event in timed
     ]
     away = set(Timetable(found).absent)
@@ -53,7 +55,7 @@ def changes(file: EventsFile, arrivals: Mapping[int, Sequence[str]], whole: Prob
     return tuple(found)
 
 
-def _fault(change: Change, whole: Problem, away: set[str], to_come: set[str]) -> str | None:
+def _fault(change: ScheduledEvent, whole: Problem, away: set[str], to_come: set[str]) -> str | None:
     agents = whole.humans if change.kind == "refuse" else [agent.name for agent in whole.agents]
     if change.agent and change.agent not in agents:
         return unknown("human" if change.kind == "refuse" else "agent", change.agent, agents)

@@ -30,6 +30,7 @@ class InputWriter:
         if sample != self._last:
             self._last = sample
             told = {name: {k: v for k, v in asdict(command).items() if v} for name, command in sample.hands.items()}
+            # "thinking" is the stored name of a computation.
             optional = {key: value for key, value in (("thinking", computation), ("joined", sample.joined)) if value}
             append_line(self._path, {"tick": self._tick, "hands": told} | optional)
 

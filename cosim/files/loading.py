@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.threshold import DRIFT_THRESHOLD
-from cosim.control.timetable import Change
+from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.documents import checked, naming, parse, parse_document, read_document
 from cosim.files.events_file import EventsFile, changes
@@ -50,7 +50,7 @@ class Job:
     problem: Problem
     scene: Scene | None = None
     cell: "Cell | None" = None
-    changes: tuple[Change, ...] = ()
+    changes: tuple[ScheduledEvent, ...] = ()
     events: dict[str, Any] | None = None
 
     @property
@@ -124,6 +124,9 @@ def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
 def _open(source: JobSource) -> tuple[Path | None, Scene | Problem, dict[str, Tables]]:
     """Its file, its content, and the groups that later tasks may belong to."""
     if isinstance(source, Problem):
+        names: list[object] = [*(agent.name for agent in source.agents), *source.by_name]
+        if odd := [name for name in names if not isinstance(name, str)]:
+            raise InputError(f"names must be text to be stored in a run's folder, and {odd[0]!r} is not")
         return None, source, {}
     if isinstance(source, Scene):
         return source.path, source, source._description.groups

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from cosim.errors import InputError
-from cosim.files.sheets import Cell
+from cosim.files.sheets import CellValue
 
 _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?)", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -13,7 +13,7 @@ _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 class Numbers:
     """Takes the decimal mark from the cells that leave no doubt about it."""
 
-    def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
+    def __init__(self, cells: Iterable[CellValue], delimiter: str) -> None:
         sure = [
             _NUMBER.fullmatch(cell)
             for cell in cells
@@ -21,7 +21,7 @@ class Numbers:
         ]
         self._marks = {found[2] for found in sure if found and found[2]} or ({"."} if delimiter == "," else set())
 
-    def read(self, cell: Cell) -> float:
+    def read(self, cell: CellValue) -> float:
         if isinstance(cell, float):
             return cell
         found = _NUMBER.fullmatch(cell.replace("\u2212", "-"))

@@ -170,7 +170,7 @@ def read_run(folder: Path) -> StoredRun:
 
 @contextmanager
 def well_formed() -> Iterator[None]:
-    """Turn a stumble over stored content into a message."""
+    """Report a missing key or a wrong type as a damaged file."""
     try:
         yield
     except (KeyError, TypeError) as error:

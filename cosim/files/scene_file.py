@@ -1,13 +1,14 @@
 """A scene, read from its file or built in Python."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.files.documents import naming, parse, parse_document, write_atomically
+from cosim.files.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
 from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
 from cosim.files.text import read_text
@@ -41,8 +42,8 @@ class Scene:
         return parse_document(self.text, self.path.suffix if self.path else ".toml")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it as a scene file. An existing file is replaced."""
-        write_atomically(Path(path), self.text)
+        """Write it as a scene file, in JSON if the name ends in .json. An existing file is replaced."""
+        write_atomically(Path(path), to_json(self.to_dict()) if Path(path).suffix.lower() == ".json" else self.text)
 
 
 def load_scene(path: str | PathLike[str] | None = None) -> Scene:
@@ -55,20 +56,23 @@ def load_scene(path: str | PathLike[str] | None = None) -> Scene:
         return scene_from(text, path, parse_document(text, path.suffix))
 
 
-def build_scene(base: Scene | None = None, /, **keys: Any) -> Scene:
+def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> Scene:
     """Make a scene from the top-level keys of a scene file, as lists, dicts, numbers and NumPy arrays.
 
     Args:
-        base: A scene that gives every key which is not named. A key that is None is left out.
+        base: A scene, or a dict of keys, that gives every key which is not named. A key that is None is left out.
 
     Raises:
         InputError: A key is wrong.
     """
     import tomli_w
 
-    document = {key: value for key, value in ((base.to_dict() if base else {}) | keys).items() if value is not None}
+    if not isinstance(base, Scene | Mapping | None):
+        raise InputError(f"base: must be a Scene or a dict, not {base!r:.60}; `load_scene` reads a file")
+    inherited = base.to_dict() if isinstance(base, Scene) else base or {}
+    document = {key: value for key, value in {**inherited, **keys}.items() if value is not None}
     try:
-        text = tomli_w.dumps(json.loads(json.dumps(document, default=_plain), object_hook=_without_none))
+        text = tomli_w.dumps(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
     except TypeError as error:
         raise InputError(f"a scene holds only numbers, text, lists and dicts: {error}") from None
     return scene_from(text, None, parse_document(text, ".toml") if document else {})
@@ -84,12 +88,6 @@ def scene_from(text: str, path: Path | None, document: dict[str, Any]) -> Scene:
     if not is_scene(document):
         raise InputError(_NO_SCENE)
     return Scene(text, path, parse(SceneDescription, document))
-
-
-def _plain(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"not {value!r:.60}")
-    return value.tolist()
 
 
 def _without_none(table: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ MAX_ROWS, MAX_COLUMNS = 100_000, 2_000
 _MAX_UNPACKED = 256 * 2**20
 _MAX_CELLS = 20_000_000
 
-Cell = str | float
+CellValue = str | float
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Sheet:
     """Text is trimmed, and an empty cell is "". `label` is a worksheet's name, or a CSV file's delimiter."""
 
     label: str
-    rows: list[list[Cell]]
+    rows: list[list[CellValue]]
 
 
 def readings(path: Path) -> Iterator[Sheet]:
@@ -86,7 +86,7 @@ def _sheet(label: str, source: Any) -> Sheet:
     return Sheet(label, rows)
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any) -> CellValue:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else " ".join(str(value).split())

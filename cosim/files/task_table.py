@@ -12,7 +12,7 @@ from typing import Any
 
 from cosim.errors import InputError, unknown
 from cosim.files.numbers import Numbers
-from cosim.files.sheets import Cell, Sheet, readings
+from cosim.files.sheets import CellValue, Sheet, readings
 from cosim.files.tidying import fold
 from cosim.model.plan import Plan
 
@@ -95,7 +95,7 @@ def _find_table(path: Path) -> tuple[Sheet, int]:
     return complete[0] if complete else found[0][1:]
 
 
-def _column(heading: Cell) -> Column:
+def _column(heading: CellValue) -> Column:
     text = re.sub(r"\s*[(\[](s|sec|seconds|m)[)\]]", "", _text(heading), flags=re.IGNORECASE)
     for key in _BY_AGENT:
         if found := re.fullmatch(key.replace("_", "[ _-]") + r"[ _.:-]+(.+)", text, re.IGNORECASE):
@@ -103,7 +103,7 @@ def _column(heading: Cell) -> Column:
     return _TEXTS.get(fold(text), fold(text)), ""
 
 
-def _columns(header: list[Cell], number: int) -> dict[int, Column]:
+def _columns(header: list[CellValue], number: int) -> dict[int, Column]:
     columns = {index: _column(heading) for index, heading in enumerate(header) if heading != ""}
     agents = {agent.casefold(): agent for _, agent in reversed(columns.values()) if agent}
     columns = {index: (key, agents.get(agent.casefold(), "")) for index, (key, agent) in columns.items()}
@@ -124,7 +124,7 @@ def _columns(header: list[Cell], number: int) -> dict[int, Column]:
     return columns
 
 
-def _settings(rows: list[list[Cell]], numbers: Numbers) -> dict[str, Any]:
+def _settings(rows: list[list[CellValue]], numbers: Numbers) -> dict[str, Any]:
     """Rows above the header are a setting and its value, or else a title."""
     settings: dict[str, Any] = {}
     for number, row in enumerate(rows, start=1):
@@ -160,7 +160,7 @@ def _agents(columns: list[Column], robots: list[str] | None, humans: list[str]) 
 
 
 def _task(
-    row: list[Cell], number: int, header: list[Cell], columns: dict[int, Column], numbers: Numbers
+    row: list[CellValue], number: int, header: list[CellValue], columns: dict[int, Column], numbers: Numbers
 ) -> dict[str, Any]:
     task: dict[str, Any] = {"duration": {}}
     for index, cell in enumerate(row):
@@ -198,7 +198,7 @@ def _split(text: str, names: set[str]) -> list[str]:
     ]
 
 
-def _text(cell: Cell) -> str:
+def _text(cell: CellValue) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 

@@ -18,7 +18,7 @@ def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[st
     alike: dict[str, list[str]] = {}
     for name, task in new.items():
         if name not in old or describe_mode(task) != describe_mode(old[name]):
-            alike.setdefault(_redescribe_mode(old.get(name), task), []).append(name)
+            alike.setdefault(_describe_mode_change(old.get(name), task), []).append(name)
     changes = [f"task{'s' * (len(names) > 1)} {', '.join(names)} {how}" for how, names in alike.items()]
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
@@ -33,7 +33,7 @@ def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
     return changed.union(*_reordered(before, after).values())
 
 
-def _redescribe_mode(old: Entry | None, new: Entry) -> str:
+def _describe_mode_change(old: Entry | None, new: Entry) -> str:
     if old is None:
         return f"to {describe_mode(new)}"
     if list(old["agents"]) != list(new["agents"]):

@@ -5,6 +5,7 @@ code with the planner, so that one mistake cannot both make a wrong plan and pas
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from cosim.model.plan import Assignment
@@ -32,8 +33,10 @@ def violations(problem: Problem, situation: Situation, plan: Tasks, makespan: fl
 
 def mode_violations(problem: Problem, situation: Situation, plan: Tasks) -> list[str]:
     """What is wrong with who does and supervises the tasks, whatever their times."""
-    if sorted(entry.name for entry in plan) != sorted(task.name for task in problem.tasks):
-        return ["the plan does not list every task exactly once"]
+    listed, wanted = Counter(entry.name for entry in plan), Counter(task.name for task in problem.tasks)
+    if listed != wanted:
+        wrong = f"missing {list(wanted - listed)}, too many {list(listed - wanted)}"
+        return [f"the plan does not list every task exactly once: {wrong}"]
     return [
         *_crew_size(problem, plan),
         *_one_role_per_agent(plan),
@@ -70,8 +73,9 @@ def _only_humans_supervise(problem: Problem, plan: Tasks) -> Iterator[str]:
 def _minimum_quality(problem: Problem, situation: Situation, plan: Tasks) -> Iterator[str]:
     """(1e): sum_j (q_ij X_ij + qs_ij S_ij) >= q_min."""
     for entry in plan:
-        if _quality(problem, entry) < situation.lowered_quality.get(entry.name, problem.min_quality) - _QUALITY:
-            yield f"task '{entry.name}' is below the minimum quality"
+        quality, least = _quality(problem, entry), situation.lowered_quality.get(entry.name, problem.min_quality)
+        if quality < least - _QUALITY:
+            yield f"task '{entry.name}' is below the minimum quality: {quality:.4g}, where {least:.4g} is needed"
 
 
 def _duration(problem: Problem, plan: Tasks) -> Iterator[str]:

@@ -12,9 +12,9 @@ class Assignment:
 
     name: str
     agents: tuple[str, ...]
-    supervisors: tuple[str, ...]
-    start: float
-    end: float
+    supervisors: tuple[str, ...] = ()
+    start: float = 0.0
+    end: float = 0.0
 
     @property
     def involved(self) -> tuple[str, ...]:
@@ -25,6 +25,7 @@ class Assignment:
 class Plan:
     """`cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6.
 
+    `tasks` are in the problem's order, and not in order of start.
     `solver` is the one that was chosen, whether or not it was needed. `proved_by` is who closed the gap: "gurobi",
     "highs" or "cpsat"; "bounds" or "dp" for cosim's own methods; None if the plan is not proven optimal.
     """

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
 from cosim.model.choices import Method
@@ -163,6 +163,11 @@ class Problem:
             raise InputError(f"{key}.location: must be three finite numbers, not {list(task.location)}")
 
 
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not a {type(problem).__name__}; `load_problem` reads a file or scene")
+
+
 def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iterator[tuple[str, str]]:
     """The pairs of names. Sorted along the widest axis, each point is compared with its neighbours only."""
     spans = [max(values) - min(values) for values in zip(*points.values(), strict=True)]
@@ -175,6 +180,8 @@ def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iter
 
 
 def validate_table(owner: str, table: str, values: Mapping[str, float], agents: Sequence[Agent]) -> None:
+    if not hasattr(values, "items"):
+        raise InputError(f"{owner}.{table}: must be a dict by agent, such as {{'r1': 0.9}}, not {values!r:.60}")
     kinds = {agent.name: agent.kind for agent in agents}
     for agent, value in values.items():
         if agent not in kinds:
@@ -186,3 +193,13 @@ def validate_table(owner: str, table: str, values: Mapping[str, float], agents: 
             raise InputError(f"{key}: must be between -1 and 1, not {value:g}")
         if value and kinds[agent] == "robot" and table in _ONLY_HUMANS:
             raise InputError(f"{key}: '{agent}' is a robot, and only humans {_ONLY_HUMANS[table]}")
+
+
+def copy_problem(problem: Problem) -> Problem:
+    """An equal problem that shares no table with this one. Its tasks are in a list."""
+
+    def copied(task: Task) -> Task:
+        tables: dict[str, Any] = {table: dict(getattr(task, table)) for table in ("duration", *TABLES)}
+        return replace(task, **tables)
+
+    return replace(problem, tasks=list(map(copied, problem.tasks)))

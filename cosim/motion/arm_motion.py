@@ -65,27 +65,27 @@ class ArmMotion:
 def plan_arm_motion(arms: Sequence[TrackArm], transfer: Transfer, limits: Motion) -> ArmMotion:
     """The lowest clear motion. Raises `NoMotionError` with the reason if there is none."""
     ends = np.array([transfer.start, transfer.goal])
-    holds = [
-        hold
-        for hold in grasps(transfer.half, [arm.model.gripper for arm in arms])
-        if all(may_reach(arm, ends @ grasp.tool) for arm, grasp in zip(arms, hold, strict=True))
+    grasp_sets = [
+        grasp_set
+        for grasp_set in grasps(transfer.half, [arm.model.gripper for arm in arms])
+        if all(may_reach(arm, ends @ grasp.tool) for arm, grasp in zip(arms, grasp_set, strict=True))
     ]
-    if not holds:
+    if not grasp_sets:
         raise NoMotionError("its start or its goal is out of reach")
     failures = []
     for corners in transfer.corners(tuning.ARM_LIFTS):
-        for hold in holds:
+        for grasp_set in grasp_sets:
             try:
-                return _motion(arms, hold, transfer, through(corners), limits)
+                return _motion(arms, grasp_set, transfer, through(corners), limits)
             except NoMotionError as failure:
                 failures.append(failure)
     raise failures[0]
 
 
 def _motion(
-    arms: Sequence[TrackArm], hold: Sequence[Grasp], transfer: Transfer, way: Array, limits: Motion
+    arms: Sequence[TrackArm], grasp_set: Sequence[Grasp], transfer: Transfer, way: Array, limits: Motion
 ) -> ArmMotion:
-    paths = [plan_path(arm, transfer, way, grasp, limits.clearance) for arm, grasp in zip(arms, hold, strict=True)]
+    paths = [plan_path(arm, transfer, way, grasp, limits.clearance) for arm, grasp in zip(arms, grasp_set, strict=True)]
     if len(arms) == 2 and arms[0].skin.at(paths[0].knots).meets(arms[1].skin.at(paths[1].knots)):
         raise NoMotionError("the two arms would hit each other")
     seconds = np.max([_seconds(arm, path.knots, limits) for arm, path in zip(arms, paths, strict=True)], axis=0)

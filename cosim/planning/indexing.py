@@ -49,7 +49,7 @@ class Indexer:
         for task in solution.order:
             mode = solution.chosen[task]
             crew, supervisors = (tuple(agents[a] for a in each) for each in (mode.crew, mode.supervisors))
-            ordered.append(Assignment(tasks[task], crew, supervisors, 0.0, 0.0))
+            ordered.append(Assignment(tasks[task], crew, supervisors))
         return retime(self._problem, self._situation, ordered)
 
     def _index(self, budget: TimeBudget, resolution: float) -> Instance:

@@ -9,7 +9,7 @@ from cosim.errors import CosimError, InputError, unknown
 from cosim.model.checker import violations
 from cosim.model.choices import Solver
 from cosim.model.plan import Plan, describe_proof
-from cosim.model.problem import Problem
+from cosim.model.problem import Problem, require_problem
 from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.relaxation import simple_bound
@@ -39,6 +39,7 @@ def solve(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0, m
         InfeasibleError: No plan can satisfy the problem.
         UnavailableError: The solver that was named cannot be used.
     """
+    require_problem(problem)
     return Planner(solver, time_limit).plan(replace(problem, method=method) if method else problem, Situation())
 
 

@@ -20,10 +20,6 @@ class Schedule:
     makespan: float
     cost: float
 
-    @property
-    def supervisions(self) -> int:
-        return sum(len(task.supervisors) for task in self.tasks)
-
 
 class Timeline:
     """The schedule builder for a problem's own names, in seconds since the job began."""

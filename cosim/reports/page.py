@@ -16,7 +16,7 @@ from cosim.model.changes import describe_changes
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
 from cosim.reports.figures import render
-from cosim.reports.run_figures import delta_by_time, planned_and_executed, quality_by_task
+from cosim.reports.run_figures import delta_of_run, planned_and_executed, quality_of_run
 from cosim.teleop.cues import cue
 
 
@@ -37,8 +37,8 @@ def write_report(folder: Path, run: StoredRun) -> None:
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
         gantt=inline_svg(lambda: planned_and_executed(run)),
-        quality=inline_svg(lambda: quality_by_task(run)),
-        delta=inline_svg(lambda: delta_by_time(run)),
+        quality=inline_svg(lambda: quality_of_run(run)),
+        delta=inline_svg(lambda: delta_of_run(run)),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )

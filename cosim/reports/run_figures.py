@@ -11,11 +11,11 @@ def planned_and_executed(run: StoredRun) -> Figure:
     return gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": run.summary["tasks"]}, _reallocation_times(run))
 
 
-def quality_by_task(run: StoredRun) -> Figure:
+def quality_of_run(run: StoredRun) -> Figure:
     return quality_and_error(run.summary["tasks"], run.problem["min_quality"])
 
 
-def delta_by_time(run: StoredRun) -> Figure:
+def delta_of_run(run: StoredRun) -> Figure:
     reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
     return delta_over_time(reviews, _reallocation_times(run))
 

@@ -24,8 +24,8 @@ _LAST_FRAME_SECONDS = 1.5
 @dataclass(frozen=True)
 class VideoSpec:
     path: Path
-    size: tuple[int, int] = (1280, 720)
-    speedup: float = 8.0
+    size: tuple[int, int]
+    speedup: float
 
     @property
     def fps(self) -> int:
@@ -37,16 +37,19 @@ class VideoSpec:
 
 
 def make_video(
-    playback: Playback, viewer: Viewer, spec: VideoSpec, watched: Callable[[Sequence[float]], Iterable[float]] = iter
+    playback: Playback,
+    viewer: Viewer,
+    spec: VideoSpec,
+    with_progress: Callable[[Sequence[float]], Iterable[float]] = iter,
 ) -> None:
-    """`viewer` takes pictures in the proportions of `spec.view_size`. `watched` may show progress."""
+    """`viewer` takes pictures in the proportions of `spec.view_size`. `with_progress` may show progress."""
     count = math.ceil((playback.duration / spec.speedup + _LAST_FRAME_SECONDS) * spec.fps)
     times = [min(playback.duration, index * spec.speedup / spec.fps) for index in range(count)]
     surface = pygame.Surface(spec.size)
 
     def frames() -> Iterable[bytes]:
         drawn = None
-        for time in watched(times):
+        for time in with_progress(times):
             if time != drawn:
                 _draw(surface, playback, viewer, spec, time)
             drawn = time

@@ -11,7 +11,7 @@ from cosim.robots.skin import Skin
 
 @dataclass(frozen=True)
 class Track:
-    """A straight, level rail. The arm waits `park` metres from its start."""
+    """The joint that slides an arm along a straight, level rail. The arm waits `park` metres from its start."""
 
     start: tuple[float, float, float]
     end: tuple[float, float, float]

@@ -42,7 +42,7 @@ class Kinematics:
         self._basis = np.array([link.origin for link in links])[:, None] @ motion
 
     def frames(self, q: Array) -> Array:
-        """Simulator poses (..., links, 4, 4) for joint values (..., links); the last links may be left out."""
+        """World poses (..., links, 4, 4) for joint values (..., links); the last links may be left out."""
         basis, q = self._basis[: q.shape[-1]], q[..., None, None]
         frames: Array = basis[:, 0] + np.cos(q) * basis[:, 1] + np.sin(q) * basis[:, 2] + q * basis[:, 3]
         by_link = frames.swapaxes(0, -3)

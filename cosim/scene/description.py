@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import InputError, require_unique, unknown
 from cosim.model.entries import Amount, Count, Name, Number, Positive, Record, Tables, WeightsEntry, Work
 from cosim.model.groups import validate_groups
@@ -14,7 +15,7 @@ Length = Annotated[Number, Field(ge=0.001, le=20)]
 PartLength = Annotated[Number, Field(ge=0.005, le=2)]
 Speed = Annotated[Number, Field(ge=0.001, le=2)]
 Coordinate = Annotated[Number, Field(ge=-100, le=100)]
-Point = tuple[Coordinate, Coordinate, Coordinate]
+Position = tuple[Coordinate, Coordinate, Coordinate]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Colour = tuple[Fraction, Fraction, Fraction]
 Symmetry = Literal["none", "half_turn", "box", "cube", "round"]
@@ -23,14 +24,14 @@ Look = Literal["box", "cylinder", "cup", "headphones", "keyboard", "mouse"]
 
 class Table(Record):
     name: Name
-    top: Point
+    top: Position
     """The centre of its top surface."""
     size: tuple[Length, Length]
     colour: Colour = (0.8, 0.8, 0.78)
 
 
 class Placement(Record):
-    at: Point
+    at: Position
     """The centre of the underside."""
     yaw_deg: Number = 0.0
 
@@ -52,8 +53,8 @@ class PlacementError(Record):
 
 
 class Rail(Record):
-    start: Point
-    end: Point
+    start: Position
+    end: Position
     speed: Speed = 0.25
 
     @model_validator(mode="after")
@@ -80,16 +81,16 @@ class Arm(Record):
 
 
 class Reach(Record):
-    low: Point
-    high: Point
+    low: Position
+    high: Position
 
-    def holds(self, point: Point) -> bool:
+    def holds(self, point: Position) -> bool:
         return all(low <= value <= high for low, value, high in zip(self.low, point, self.high, strict=True))
 
 
 class Human(Record):
     name: Name
-    rest: Point
+    rest: Position
     yaw_deg: Number = 0.0
     """At 0 the fingers point along +y."""
     reach: Reach
@@ -147,8 +148,8 @@ class Tolerance(Record):
 
 
 class Camera(Record):
-    at: Point
-    target: Point
+    at: Position
+    target: Position
     fov_deg: Annotated[Number, Field(gt=0, lt=135)] = 40.0
 
     @model_validator(mode="after")
@@ -163,7 +164,7 @@ class SceneDescription(Record):
     name: Name = "cell"
     note: str = ""
     min_quality: Amount = 0.0
-    drift_threshold: Amount = 0.15
+    drift_threshold: Amount = DRIFT_THRESHOLD
     time_scale: Positive | None = None
     separation: Amount = 0.0
     weights: WeightsEntry = WeightsEntry()

@@ -24,19 +24,23 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
     both = [(name, old[name], new[name]) for name in old if name in new]
     was, now = queues([a for _, a, _ in both]), queues([b for _, _, b in both])
     qualities = [
-        _strays(f"the quality of task {n}", a["quality"], b["quality"], tolerances.quality, "") for n, a, b in both
+        _beyond_tolerance(f"the quality of task {n}", a["quality"], b["quality"], tolerances.quality, "")
+        for n, a, b in both
     ]
     checks: dict[str, list[str | None] | None] = {
         "status": [_differs("the status", baseline["status"], run["status"])],
-        "assignments": [_differs(f"task {n}", _who(old.get(n)), _who(new.get(n))) for n in old | new],
+        "assignments": [
+            _differs(f"task {n}", _describe_assignment(old.get(n)), _describe_assignment(new.get(n))) for n in old | new
+        ],
         "order": [_differs(f"the order for {agent}", *_common(was[agent], now.get(agent, []))) for agent in was],
         "times": [
-            _strays(f"the {key} of task {name}", a[key], b[key], tolerances.seconds, "s")
+            _beyond_tolerance(f"the {key} of task {name}", a[key], b[key], tolerances.seconds, "s")
             for name, a, b in both
             for key in ("start", "end")
         ],
         "errors": [
-            _strays(f"the error of task {n}", a["error"], b["error"], tolerances.metres, "m") for n, a, b in both
+            _beyond_tolerance(f"the error of task {n}", a["error"], b["error"], tolerances.metres, "m")
+            for n, a, b in both
         ],
         "quality": qualities if baseline["has_quality"] and run["has_quality"] else None,
         "below_minimum": _by_task("ended below the minimum", _missed(baseline, run), _missed(run, baseline)),
@@ -65,7 +69,7 @@ def _by_task(what: str, old: Mapping[str, float] | None, new: Mapping[str, float
     return [*gone, *come]
 
 
-def _who(task: Mapping[str, Any] | None) -> str:
+def _describe_assignment(task: Mapping[str, Any] | None) -> str:
     return (
         "not done" if task is None else f"done by {describe_mode(task)}" + " with an intervention" * task["intervened"]
     )
@@ -79,14 +83,14 @@ def _reallocations(old: list[Summary], new: list[Summary], seconds: float) -> It
     reasons = [", ".join(each["reason"] for each in found) or "none" for found in (old, new)]
     yield _differs("the list of re-allocations", *reasons)
     for number, (a, b) in enumerate(zip(old, new, strict=True) if reasons[0] == reasons[1] else (), start=1):
-        yield _strays(f"the time of re-allocation {number}", a["time"], b["time"], seconds, "s")
+        yield _beyond_tolerance(f"the time of re-allocation {number}", a["time"], b["time"], seconds, "s")
 
 
 def _differs(what: str, old: object, new: object) -> str | None:
     return None if old == new else f"{what} was {old}, and is {new}"
 
 
-def _strays(what: str, old: float | None, new: float | None, tolerance: float, unit: str) -> str | None:
+def _beyond_tolerance(what: str, old: float | None, new: float | None, tolerance: float, unit: str) -> str | None:
     if old is None or new is None:
         return _differs(what, *("not measured" if value is None else "measured" for value in (old, new)))
     within, unit = abs(old - new) <= tolerance + 1e-9, unit and f" {unit}"

@@ -1,10 +1,12 @@
 """A user's own policy: in the loop, in runs, in campaigns and on the command line."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 import cosim
+from cosim.studies.campaign.policies import fingerprint
 from tests import commands
 from tests.conftest import ROOT
 from tests.problems import H1, R1
@@ -46,7 +48,7 @@ class Answering:
 
 
 def by_r1(*names):
-    return [cosim.Assignment(name, ["r1"], [], 99, 0) for name in names]
+    return [cosim.Assignment(name, ["r1"]) for name in names]
 
 
 def test_a_plan_for_a_changed_problem_is_costed_and_bounded_on_the_real_one():
@@ -65,14 +67,15 @@ def test_assignments_get_their_times_from_their_order():
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        (by_r1("a"), "does not list every task"),
+        (by_r1("a"), r"exactly once: missing \['b'\]"),
+        ([*by_r1("a"), cosim.Assignment("b", "r1")], "must be lists of names"),
         (by_r1("b", "a"), "'b' is listed before 'a'"),
         ([*by_r1("a"), cosim.Assignment("b", ("h1",), (), 0, 0)], "'h1' cannot do task 'b'"),
         (None, "must return a Plan or a list of Assignment, not None"),
     ],
 )
 def test_a_plan_that_cannot_be_carried_out_is_refused(answer, message):
-    with pytest.raises(cosim.CosimError, match=f"policy Answering.*{message}"):
+    with pytest.raises(cosim.PolicyError, match=f"policy Answering.*{message}"):
         cosim.Coordinator(CHAIN, policy=Answering(lambda _: answer))
 
 
@@ -84,6 +87,68 @@ def test_a_wrong_trigger_ends_the_run_with_its_folder_whole(tmp_path):
     with pytest.raises(cosim.CosimError, match="must return a Trigger or None, not True"):
         cosim.simulate(CHAIN, policy=Yes, out=tmp_path)
     assert cosim.open_run(tmp_path).status == "failed"
+
+
+def test_the_rows_of_a_solved_plan_keep_their_order_and_an_unchanged_problem_keeps_its_proof(caplog):
+    backwards = replace(CHAIN, tasks=CHAIN.tasks[::-1], method="milp")
+    best = cosim.solve(backwards)
+    same = cosim.Coordinator(backwards, policy=Answering(lambda state: state.solve(min_quality=0.8))).plan
+    assert (same.proved_by, caplog.text) == (best.solver, "")
+    assert cosim.Coordinator(backwards, policy=Answering(lambda s: list(s.solve().tasks))).plan.tasks == best.tasks
+    assert "policy Answering makes plans of its own" in caplog.text
+
+
+def test_a_policy_may_change_its_copy_of_the_problem_and_no_other():
+    def pessimistic(state):
+        for task in state.problem.tasks:
+            task.quality["r1"] = 0.5
+        return state.solve()
+
+    loop = cosim.Coordinator(CHAIN, policy=Answering(pessimistic))
+    assert [task.supervisors for task in loop.plan.tasks] == [("h1",)] * 2
+    assert [task.quality for task in (*CHAIN.tasks, *loop.problem.tasks)] == [{"r1": 0.85}] * 4
+
+
+def test_it_is_told_why_it_plans_and_is_not_asked_when_nothing_can_be_planned():
+    causes = []
+    loop = cosim.Coordinator(CHAIN, policy=Answering(lambda state: causes.append(state.cause) or state.solve()))
+    loop.leave("r1", 1)
+    loop.join("r1", 2)
+    assert causes == [None, cosim.Trigger("agents", "r1 joined")]
+
+
+def test_a_mistake_inside_a_policy_is_the_policys_and_not_the_callers():
+    with pytest.raises(cosim.PolicyError, match="'time_limit' is no field of a problem"):
+        cosim.Coordinator(CHAIN, policy=Answering(lambda state: state.solve(time_limit=1)))
+    with pytest.raises(cosim.InputError, match="has no method trigger"):
+        cosim.Coordinator(CHAIN, policy=type("Half", (cosim.Policy,), {"plan": cosim.PaperPolicy.plan}))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("margin = 0.1", "margin = 0.2"),
+        ("LIMIT = 3", "LIMIT = 4"),
+        ("workload=0", "workload=2"),
+        ("> LIMIT", "< LIMIT"),
+    ],
+)
+def test_a_campaign_tells_two_versions_of_a_class_from_a_notebook_apart(old, new):
+    cell = """
+LIMIT = 3
+class Mine(cosim.PaperPolicy):
+    margin = 0.1
+    def __init__(self):
+        self.weights = cosim.Weights(workload=0)
+    def trigger(self, state):
+        return super().trigger(state) if state.time > LIMIT else None
+"""
+
+    def fingerprint_of(code):
+        exec(code, names := {"cosim": cosim, "__name__": "notebook"})
+        return fingerprint({"mine": names["Mine"]})
+
+    assert fingerprint_of(cell) == fingerprint_of("\n" + cell) != fingerprint_of(cell.replace(old, new))
 
 
 def test_it_runs_in_physics(tmp_path):
@@ -118,6 +183,7 @@ def test_the_command_line_takes_it_by_name_and_never_mixes_two_versions(tmp_path
     assert "as I like to" in commands.cosim("simulate", stool, "--policy", "mine:Eager", cwd=tmp_path).stderr
     campaign = ("campaign", stool, "--policy", "mine:Eager", "--trials", 2, "--jobs", 2, "--out", "study")
     assert "mine:Eager" in commands.cosim(*campaign, cwd=tmp_path).stdout
+    assert commands.cosim(*campaign, cwd=tmp_path).returncode == 0
     (tmp_path / "mine.py").write_text(MODULE.replace("I like to", "I have changed"))
     refused = commands.cosim(*campaign, cwd=tmp_path)
     assert (refused.returncode, "with another policy" in refused.stderr) == (2, True)

@@ -80,6 +80,27 @@ def test_a_run_that_fails_is_a_result(tmp_path):
     assert cosim.load_scene(tmp_path / "scene.toml").to_dict()["humans"] == humans
 
 
+def test_numbers_from_numpy_are_stored_and_a_comparison_is_true_only_if_the_runs_agree(tmp_path):
+    problem = cosim.Problem([R1], [cosim.Task("a", {"r1": np.int64(300)}, quality={"r1": np.float32(0.5)})])
+    first, second = (cosim.simulate(problem, seed=seed, out=tmp_path / str(seed)) for seed in (1, 2))
+    assert first.problem.tasks[0].duration == {"r1": 300}
+    assert (bool(cosim.compare_runs(first, first)), bool(cosim.compare_runs(first, second))) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: cosim.solve(str(BENCH)), "`load_problem` reads a file"),
+        (lambda: cosim.Coordinator(cosim.load_scene()), "expected a Problem, not a Scene"),
+        (lambda: cosim.Problem([R1], [cosim.Task("a", 3)]), "duration: must be a dict by agent"),
+        (lambda: cosim.simulate(cosim.Problem([R1], [cosim.Task(1, {"r1": 1})])), "names must be text"),
+    ],
+)
+def test_the_wrong_kind_of_argument_is_named(call, message):
+    with pytest.raises(cosim.InputError, match=message):
+        call()
+
+
 def test_the_cell_is_built_once(tmp_path, monkeypatch):
     from cosim.scene.cell import Cell
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cosim import InputError
-from cosim.control.timetable import Change
+from cosim.control.timetable import ScheduledEvent
 from cosim.errors import BlockedError
 from cosim.files.loading import load_job
 from tests.commands import cosim
@@ -29,7 +29,7 @@ def run_with(folder, *arguments, events):
 
 @pytest.mark.long
 def test_the_assembly_survives_r2_leaving_and_coming_back(assembly):
-    changes = [Change(60, "leave", "r2"), Change(200, "join", "r2")]
+    changes = [ScheduledEvent(60, "leave", "r2"), ScheduledEvent(200, "join", "r2")]
     outcome = run_in_mujoco(assembly.cell, problem=assembly.problem, changes=changes)
     assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, 14, [])
     assert [event["time"] for event in outcome.events("reallocate") if event["reason"] == "agents"] == [60, 200]
@@ -42,7 +42,7 @@ def test_whoever_leaves_with_a_part_puts_it_back_and_goes_home(agent, part):
     whole = run_in_mujoco(cell)
     carrying = [state.time for state, holds in zip(whole.states, whole.holds, strict=True) if part in holds]
     left_at = carrying[len(carrying) // 2]
-    others = [Change(left_at, "leave", name) for name in (agent, *({"arm", "worker"} - {agent}))]
+    others = [ScheduledEvent(left_at, "leave", name) for name in (agent, *({"arm", "worker"} - {agent}))]
     outcome = run_in_mujoco(cell, changes=others)
     assert isinstance(outcome.error, BlockedError)
     assert part in outcome.error.blocked
@@ -54,7 +54,9 @@ def test_whoever_leaves_with_a_part_puts_it_back_and_goes_home(agent, part):
 
 @pytest.mark.parametrize("at", np.arange(0.5, 24, 1.7))
 def test_the_arm_can_leave_at_any_moment(at):
-    outcome = run_in_mujoco(make_cell(), changes=[Change(at, "leave", "arm"), Change(at + 0.6, "join", "arm")])
+    outcome = run_in_mujoco(
+        make_cell(), changes=[ScheduledEvent(at, "leave", "arm"), ScheduledEvent(at + 0.6, "join", "arm")]
+    )
     assert (outcome.error, sorted(outcome.finished), outcome.events("collision")) == (None, ["base", "mug", "post"], [])
 
 
@@ -117,7 +119,7 @@ def test_fatigue_slows_the_scripted_hand_and_the_simulated_human(tmp_path, assem
     cell = make_cell()
     seconds = []
     for fatigue in (0, 3):
-        outcome = run_in_mujoco(cell, changes=[Change(0, "leave", "arm")], fatigue=fatigue)
+        outcome = run_in_mujoco(cell, changes=[ScheduledEvent(0, "leave", "arm")], fatigue=fatigue)
         seconds.append(
             [
                 end["time"] - start["time"]

@@ -61,7 +61,11 @@ def test_the_dp_has_the_optimum_and_the_fewest_supervisions(solved, turned):
         result = solve_dp(turned(whole(state)), state.prices, math.inf, WIDE, NEVER)
         best = indexer.schedule(complete(state.instance, result.placed, NEVER))
         assert violations(problem, situation, best.tasks, best.makespan, best.cost) == []
-        assert (result.finished, best.cost, best.supervisions) == (True, pytest.approx(cost, abs=1e-9), supervisions)
+        assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
+            True,
+            pytest.approx(cost, abs=1e-9),
+            supervisions,
+        )
         assert cost - 1e-6 <= indexer.cost_bound(result.bound) <= cost + 1e-9
 
 

@@ -24,7 +24,11 @@ def test_the_whole_model_has_the_optimum_and_the_fewest_supervisions(solver, lis
         result = solve_below(state.cutoff, state, solver)
         state.offer(result.solution)
         best = indexer.schedule(state.best)
-        assert (result.finished, best.cost, best.supervisions) == (True, pytest.approx(cost, abs=1e-7), supervisions)
+        assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
+            True,
+            pytest.approx(cost, abs=1e-7),
+            supervisions,
+        )
         assert cost - 1e-6 <= indexer.cost_bound(result.bound) <= cost + 1e-8
 
 

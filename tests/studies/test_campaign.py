@@ -10,8 +10,8 @@ import pytest
 
 from cosim import load_problem
 from cosim.execution.outcomes import Disturbances, Outcomes
-from cosim.studies.campaign.contenders import contenders
 from cosim.studies.campaign.design import Design
+from cosim.studies.campaign.policies import named_policies
 from cosim.studies.campaign.statistics import paired
 from cosim.studies.campaign.trial import Trials
 from tests.commands import cosim, finish, start
@@ -47,7 +47,7 @@ def reference(tmp_path_factory):
 
 def test_the_first_plan_stays_feasible_and_knowing_the_outcomes_is_never_worse(assembly):
     for number in range(4):
-        runs = Trials(DESIGN, assembly.problem, contenders(POLICIES)).run(number)["policies"]
+        runs = Trials(DESIGN, assembly.problem, named_policies(POLICIES)).run(number)["policies"]
         assert all(run["completed"] for run in runs.values())
         assert (
             runs["static"]["below_minimum"] == runs["oracle"]["below_minimum"] == runs["static"]["reallocations"] == 0
@@ -59,7 +59,7 @@ def test_the_first_plan_stays_feasible_and_knowing_the_outcomes_is_never_worse(a
 
 def test_with_no_disturbances_every_planning_policy_has_the_first_plans_cost():
     design = replace(DESIGN, initial_sigma=0, disturbances=Disturbances(0, 0, 0, 0))
-    runs = Trials(design, load_problem(STOOL), contenders(POLICIES)).run(1)["policies"]
+    runs = Trials(design, load_problem(STOOL), named_policies(POLICIES)).run(1)["policies"]
     assert runs["static"]["cost"] == pytest.approx(json.loads(cosim("plan", STOOL, "--json").stdout)["cost"])
     assert {round(runs[name]["cost"], 9) for name in POLICIES if name != "greedy"} == {round(runs["static"]["cost"], 9)}
     assert runs["greedy"]["cost"] >= runs["static"]["cost"]

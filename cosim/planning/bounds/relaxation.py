@@ -162,7 +162,7 @@ def with_samples(instance: Instance, prices: Floats, rng: random.Random, budget:
     for task in sorted(instance.unlisted):
         if budget.passed:
             break
-        pricing, known = Pricing(instance.roles[task]), {(o.crew, o.supervisors): o for o in modes[task]}
+        pricing, known = Pricing(instance.roles[task]), {(m.crew, m.supervisors): m for m in modes[task]}
         scattered = prices.copy()
         for _ in range(tuning.PRICE_SAMPLES):
             known |= {(mode.crew, mode.supervisors): mode for mode in pricing.sample(scattered)}

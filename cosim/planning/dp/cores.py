@@ -24,7 +24,7 @@ class CoreSolver:
         self.spent = 0.0
         self._backwards = False
         self._failed: set[tuple[int, int, float, int]] = set()
-        """Once the width has reached the limit of memory, more effort changes nothing."""
+        """Attempts that ran out of width, which are not repeated."""
 
     def solve(self, tasks: set[int], effort: float) -> Solution | None:
         """Offer the core's bound. If its optimum is below the best score, complete that to a solution and offer it."""
@@ -85,12 +85,12 @@ class CoreDp:
             self._grow(solution)
 
     def _grow(self, solution: Solution) -> None:
-        """Add tasks that make the solution cost more than the core's bound: critical ones, or those in a dear mode."""
+        """Add tasks that raise the cost above the core's bound: critical ones, or those in a costlier mode."""
         instance = self._state.instance
         critical = set(Network(instance, solution).critical())
         outside = [task for task in self._longest_paths_first() if task not in self._core]
-        dear = {task for task in outside if any(m.cost < solution.chosen[task].cost for m in instance.modes[task])}
-        self._core.update(([task for task in outside if task in critical | dear] or outside)[: tuning.CORE_GROWTH])
+        costlier = {task for task in outside if any(m.cost < solution.chosen[task].cost for m in instance.modes[task])}
+        self._core.update(([task for task in outside if task in critical | costlier] or outside)[: tuning.CORE_GROWTH])
 
     def _longest_paths_first(self) -> list[int]:
         instance = self._state.instance

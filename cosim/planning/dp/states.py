@@ -38,9 +38,7 @@ class Labels:
 
     @staticmethod
     def joined(parts: Sequence["Labels"]) -> "Labels":
-        return Labels(
-            *(np.concatenate([getattr(subproblem, f.name) for subproblem in parts], axis=-1) for f in fields(Labels))
-        )
+        return Labels(*(np.concatenate([getattr(labels, f.name) for labels in parts], axis=-1) for f in fields(Labels)))
 
     def raise_bound(self, table: ModeTable, by_path: Floats) -> None:
         by_load = self.priced_cost + np.einsum("pr,rs->ps", table.prices, self.unavailable)

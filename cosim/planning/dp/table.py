@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 
 
 class ModeTable:
-    """Costs here are an mode's `excess` over its task's cheapest, and scores are counted from `least_cost`."""
+    """Costs here are a mode's `excess` over its task's cheapest, and scores are counted from `least_cost`."""
 
     def __init__(self, subproblem: Subproblem, prices: Sequence[float]) -> None:
         self.subproblem = subproblem
@@ -42,7 +42,7 @@ class ModeTable:
         self._add_loads(uses, np.array(prices))
 
     def _add_tails(self, tail: Floats) -> None:
-        """What follows an mode's end takes at least `tail`, and adds at least `tail_score`."""
+        """What follows a mode's end takes at least `tail`, and adds at least `tail_score`."""
         rate = self.subproblem.rate
         score = rate * tail
         for position, later in reversed(list(enumerate(self.subproblem.successors))):
@@ -78,7 +78,7 @@ class ModeTable:
         self.delay = blocked * self.duration
 
     def _add_loads(self, uses: Flags, prices: Floats) -> None:
-        """Take the dearest and busiest resources. Each row of `prices` gives a bound, as in `bounds`."""
+        """Take the highest-priced and busiest resources. Each row of `prices` gives a bound, as in `bounds`."""
         rate, load = self.subproblem.rate, uses * self.duration
         likely = np.where(self.excess == 0, load, 0.0).sum(axis=1)
         followed = np.lexsort((-likely, prices <= rate / 100))
@@ -88,6 +88,6 @@ class ModeTable:
         self.least_tail = np.array([self.tail[users].min() for users in self.users])
         self.prices = np.vstack([prices[followed], prices[followed] / 2, rate * np.eye(len(followed))])
         self.path_price = rate - self.prices.sum(axis=1)
-        priced = self.excess + np.einsum("pr,ro->po", self.prices, self.load)
+        priced = self.excess + np.einsum("pr,rm->pm", self.prices, self.load)
         self.priced_cost = np.minimum.reduceat(priced, self._firsts, axis=1)
         """By row of prices and by task, the least that the task adds to the score."""

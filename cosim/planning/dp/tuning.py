@@ -15,7 +15,7 @@ BATCH = 20_000
 MOST_COMPARISONS = 30
 """Each partial plan is tested for dominance against no more than this many others, the best first."""
 MOST_LOADS = 8
-"""Only the dearest and busiest resources give load bounds, as each takes an array."""
+"""Only the highest-priced and busiest resources give load bounds, as each takes an array."""
 LOAD_WEIGHT = 0.1
 """Bounds often tie, so the priced load has this much say in which partial plans a beam keeps."""
 

@@ -96,7 +96,7 @@ class CoppeliaSimulator:
     def _redraw(self) -> None:
         if not self._stepping.locked():  # else a step is waiting, and the window is free anyway
             self._in_script("heartbeat")
-            self._let_the_window_breathe()
+            self._step_to_redraw()
 
     def close(self) -> None:
         """Leave the simulator stopped and free, if it is still there."""
@@ -128,9 +128,9 @@ class CoppeliaSimulator:
                 if time.monotonic() - self._connection.last_call > workspace.HEARTBEAT_SECONDS / 2:
                     self._in_script("heartbeat")
                     if display:
-                        self._let_the_window_breathe()
+                        self._step_to_redraw()
 
-    def _let_the_window_breathe(self) -> None:
+    def _step_to_redraw(self) -> None:
         """Held for seconds, the window freezes and offers to abort the server. A step with nothing moved frees it."""
         with self._stepping:
             if not self._closing.is_set():

@@ -11,8 +11,6 @@ from cosim.simulators.coppelia.connection import Connection
 from cosim.simulators.coppelia.description import pack, pack_poses, view_angle
 from cosim.simulators.protocol import Frame, Picture
 
-_TRUE_HEADLESS = 2
-
 
 class CoppeliaViewer:
     """A `Viewer` on a connection that stays the caller's."""
@@ -40,7 +38,7 @@ class CoppeliaViewer:
 
 
 def take_picture(connection: Connection, script: int, blueprint: Blueprint, size: tuple[int, int]) -> Picture:
-    if connection.call("sim.getIntProperty", workspace.APP, "headlessMode") == _TRUE_HEADLESS:
+    if not connection.takes_pictures:
         raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
     (sensor,) = workspace.in_script(connection, script, "picture", *size, view_angle(blueprint, *size))
     pixels, _ = connection.call("sim.getVisionSensorImg", sensor)

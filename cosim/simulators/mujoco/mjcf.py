@@ -59,10 +59,10 @@ def to_mjcf(blueprint: Blueprint, *, for_pictures: bool) -> str:
         for part in range(len(blueprint.parts)):
             names = {"name": f"hold{index}_{part}", "body1": f"link{index}_{mechanism.tool_link}"}
             SubElement(equality, "weld", names, body2=f"part{part}", active="false")
-    for index, body_plan in enumerate(blueprint.parts):
-        add_shapes(_part(world, index, body_plan), [body_plan.collider, *body_plan.shapes])
+    for index, loose in enumerate(blueprint.parts):
+        add_shapes(_part(world, index, loose), [loose.collider, *loose.shapes])
         if for_pictures:
-            add_shapes(SubElement(world, "body", name=f"ghost{index}"), body_plan.ghost)
+            add_shapes(SubElement(world, "body", name=f"ghost{index}"), loose.ghost)
     if for_pictures:
         _camera_and_light(root, world, blueprint)
     return tostring(root, encoding="unicode")

@@ -96,11 +96,11 @@ def affordable_renderer(
     blueprint: Blueprint, size: tuple[int, int], sample: Frame, gl: GlContext | None = None
 ) -> Renderer:
     """With smooth edges if the machine draws them quickly, as one with a graphics card does."""
-    camera = Renderer(blueprint, *size, gl=gl)
-    camera.picture(sample)  # the first one also compiles shaders
+    renderer = Renderer(blueprint, *size, gl=gl)
+    renderer.picture(sample)  # the first one also compiles shaders
     began = time.perf_counter()
-    camera.picture(sample)
+    renderer.picture(sample)
     if time.perf_counter() - began < 0.04:
-        return camera
-    camera.close()
+        return renderer
+    renderer.close()
     return Renderer(blueprint, *size, smooth=False, gl=gl)

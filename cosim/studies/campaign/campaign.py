@@ -16,16 +16,16 @@ from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import SUMMARY
 from cosim.studies.campaign import statistics, workers
-from cosim.studies.campaign.contenders import contenders, fingerprint
 from cosim.studies.campaign.design import Design
+from cosim.studies.campaign.policies import ORACLE, fingerprint, named_policies
 from cosim.studies.campaign.settings import CampaignSettings
 from cosim.studies.campaign.trial import Trials
 
 
 def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgress) -> Path:
     """Returns the folder, with its summary and table."""
-    policies = contenders(settings.policies)
-    if settings.physics and "oracle" in policies:
+    policies = named_policies(settings.policies)
+    if settings.physics and ORACLE in policies:
         raise InputError("--policy oracle cannot know in advance how placements turn out in --physics")
     job = load_job(as_scene(source) if settings.physics else source)
     design = _design(settings, tuple(policies), job)

@@ -21,6 +21,7 @@ from cosim.model.objective import objective
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.studies.campaign.design import Design, least_quality, with_random_qualities
+from cosim.studies.campaign.policies import ORACLE
 
 if TYPE_CHECKING:
     from cosim.scene.cell import Cell
@@ -45,16 +46,16 @@ class Trials:
         actual = replace(problem, tasks=[outcomes.actual(task, problem.humans) for task in problem.tasks])
         results = {}
         for name in self.policies:
-            coordinator = (
-                static if name == "static" else self._coordinator(name, actual if name == "oracle" else problem)
-            )
+            coordinator = static if name == "static" else self._coordinator(name, actual if name == ORACLE else problem)
             dispatcher = Dispatcher(coordinator, EventLog(problem.humans))
             if cell:
                 _run_in_physics(cell, dispatcher, seed)
             else:
                 run_without_physics(dispatcher, outcomes, problem)
             results[name] = _score(dispatcher, problem if cell else actual, measured=cell is not None)
-            if name in ("greedy", "oracle"):  # neither has a plan that it holds against measurements
+            if (
+                name == ORACLE or self.policies[name] == "greedy"
+            ):  # neither has a plan that it holds against measurements
                 results[name]["deltas"] = []
         return {"trial": number, "policies": results}
 

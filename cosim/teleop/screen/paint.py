@@ -7,7 +7,7 @@ from pathlib import Path
 from cosim.simulators.protocol import Picture
 from cosim.teleop.sdl import pygame
 
-Colour = tuple[int, int, int]
+ScreenColour = tuple[int, int, int]
 
 BACKGROUND, CARD, LINE = (24, 29, 36), (37, 44, 54), (66, 76, 90)
 TEXT, QUIET, INK = (236, 239, 243), (152, 163, 177), (20, 24, 30)
@@ -32,7 +32,9 @@ def _font(size: int, bold: bool) -> pygame.font.Font:
 
 
 @lru_cache(maxsize=512)
-def lettering(text: str, size: int, colour: Colour = TEXT, *, bold: bool = False, width: int = 0) -> pygame.Surface:
+def lettering(
+    text: str, size: int, colour: ScreenColour = TEXT, *, bold: bool = False, width: int = 0
+) -> pygame.Surface:
     """Wrapped at `width` pixels, if given."""
     return _font(size, bold).render(text, True, colour, None, max(0, width))
 
@@ -43,7 +45,7 @@ def draw_picture(surface: pygame.Surface, picture: Picture, area: pygame.Rect) -
     surface.blit(image if fitted.size == image.get_size() else pygame.transform.smoothscale(image, fitted.size), fitted)
 
 
-def draw_banner(surface: pygame.Surface, area: pygame.Rect, title: str, lines: list[str], colour: Colour) -> None:
+def draw_banner(surface: pygame.Surface, area: pygame.Rect, title: str, lines: list[str], colour: ScreenColour) -> None:
     """A card at the top of `area`."""
     width = min(720, area.width - 24)
     texts = [lettering(title, 20, colour, bold=True, width=width - 32)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from cosim.teleop.screen.paint import CARD, CUE_COLOURS, LINE, QUIET, TEXT, Colour, lettering
+from cosim.teleop.screen.paint import CARD, CUE_COLOURS, LINE, QUIET, TEXT, ScreenColour, lettering
 from cosim.teleop.screen.timeline import clock
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Bar, Status
@@ -68,7 +68,7 @@ def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: 
     left, right, y = area.left + 16, area.right - 16, area.top + 12
     bottom = area.bottom - _ROW * len(panel.legend) - 20
 
-    def write(text: str, size: int, colour: Colour = TEXT, *, bold: bool = False, gap: int = 4) -> None:
+    def write(text: str, size: int, colour: ScreenColour = TEXT, *, bold: bool = False, gap: int = 4) -> None:
         nonlocal y
         image = lettering(text, size, colour, bold=bold, width=right - left)
         if y + image.get_height() <= bottom:

@@ -3,7 +3,7 @@
 import math
 import zlib
 
-from cosim.teleop.screen.paint import BACKGROUND, CUE_COLOURS, INK, LINE, QUIET, TEXT, Colour, lettering
+from cosim.teleop.screen.paint import BACKGROUND, CUE_COLOURS, INK, LINE, QUIET, TEXT, ScreenColour, lettering
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Bar, Status
 
@@ -60,7 +60,7 @@ def _draw_bar(surface: pygame.Surface, box: pygame.Rect, bar: Bar, supervising: 
         surface.blit(label, label.get_rect(center=(box.centerx, box.centery - 3 * supervising)))
 
 
-def _colour(bar: Bar) -> Colour:
+def _colour(bar: Bar) -> ScreenColour:
     colour = pygame.Color(0)
     colour.hsva = (zlib.crc32(bar.name.encode()) % 360, *((12, 58) if bar.state == "done" else (34, 92)), 100)
     return (colour.r, colour.g, colour.b)

@@ -1,7 +1,7 @@
 """The window of a live run or a replay."""
 
 from cosim.simulators.protocol import Frame, Viewer
-from cosim.teleop.screen.paint import BACKGROUND, QUIET, Colour, draw_banner, draw_picture
+from cosim.teleop.screen.paint import BACKGROUND, QUIET, ScreenColour, draw_banner, draw_picture
 from cosim.teleop.screen.panel import Panel, draw_panel
 from cosim.teleop.screen.timeline import draw_timeline, timeline_height
 from cosim.teleop.sdl import pygame
@@ -10,7 +10,7 @@ from cosim.teleop.status import Status
 VIEW_SIZE = (960, 540)
 _PANEL_WIDTH = 320
 
-Banner = tuple[str, list[str], Colour]
+Banner = tuple[str, list[str], ScreenColour]
 
 
 class Window:
