@@ -34,18 +34,14 @@ class ExactMethod(ABC):
         """Give the solver the model, unless it is too large for the effort or the licence."""
 
     def run(self, effort: float) -> None:
-        self.search_below(self._state.cutoff, effort)
-
-    def search_below(self, cutoff: float, effort: float) -> bool:
-        """Search all solutions with a score of at most `cutoff`, and say whether that came to an end."""
-        state, before = self._state, self._state.best
+        """Search all solutions that could beat the best one."""
+        state, before, cutoff = self._state, self._state.best, self._state.cutoff
         result = self.solve(state.reduced(cutoff), effort)
         state.offer(result.solution, min(result.bound, cutoff), self.solver_name)
         # A model built around a very poor solution is too coarse for a proof, but the next one will not be.
         precise = state.best is before or state.gap <= tuning.SOLVER_PRECISION
         if result.finished and state.best.score <= cutoff and precise:
             state.proved_by_solver, state.bound_by = True, self.solver_name
-        return result.finished
 
     def confirm(self, reduced: ReducedInstance, effort: float) -> None:
         """Prove the best solution by the solver's own bound, whatever bound the search has already."""
@@ -53,25 +49,6 @@ class ExactMethod(ABC):
         state.offer(result.solution)
         if result.finished and state.best.score - result.bound <= tuning.SOLVER_PRECISION:
             state.proved_by_solver, state.bound_by = True, self.solver_name
-
-
-class TargetSearch:
-    """Search well below the best score. That model is smaller, and if it has no solution the bound rises."""
-
-    def __init__(self, state: SearchState, exact: ExactMethod) -> None:
-        self._state, self._exact = state, exact
-        self._target = tuning.FIRST_TARGET
-
-    @property
-    def supports(self) -> frozenset[Constraint]:
-        return self._exact.supports
-
-    def run(self, effort: float) -> None:
-        state = self._state
-        while not state.is_over and state.gap > tuning.LEAST_GAP_TO_TARGET:
-            if not self._exact.search_below(state.bound + self._target * state.gap, effort):
-                self._target *= tuning.TARGET_DECAY
-                return
 
 
 def is_too_large(instance: Instance, pairs_per_effort: int, effort: float) -> bool:

@@ -11,7 +11,7 @@ from cosim.planning.bounds.method import LagrangianBound
 from cosim.planning.cpsat.method import CpSat
 from cosim.planning.dp.cores import CoreDp, CoreSolver, FullDp
 from cosim.planning.dp.windows import WindowSearch
-from cosim.planning.exact import ExactMethod, TargetSearch
+from cosim.planning.exact import ExactMethod
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
 from cosim.planning.method import PlanningMethod
@@ -33,8 +33,6 @@ class Search:
         self._local_search, self._assignment = LocalSearch(state), ModeAssignment(state, solver)
         self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(cores), CoreDp(cores)
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
-        exact: tuple[ExactMethod, ...] = (self._milp, self._cpsat)
-        self._targets = {method: TargetSearch(state, method) for method in exact}
         self._shares: dict[PlanningMethod, float] = {}
 
     def run(self) -> None:
@@ -108,7 +106,6 @@ class Search:
             if self._size == "small":
                 yield exact, effort["solver"]
             else:
-                yield from self._paced(self._targets[exact], effort["solver"])
                 yield from self._paced(exact, effort["solver"])
 
     def _exact_methods(self) -> Iterator[ExactMethod]:

@@ -47,10 +47,6 @@ LEAST_SHARE = 1 / 9
 """A method that keeps failing is cut back to this share of its effort, which still grows with the rounds."""
 
 # The solver's turns.
-FIRST_TARGET, TARGET_DECAY = 0.4, 0.7
-"""To raise the bound, the solver searches this share of the gap above it, and less after each failure."""
-LEAST_GAP_TO_TARGET = 1e-3
-"""In a narrower gap that search is as hard as a proof."""
 SOLVER_PRECISION = 1e-7
 """A solver's bound this close to the best score is a proof."""
 WHOLE_MODEL_EFFORT = 0.5

@@ -40,14 +40,13 @@ def bundled_licence():
 
 
 def plan_until_the_whole_model_was_tried(monkeypatch, solver):
-    original = ExactMethod.search_below
+    original = ExactMethod.run
 
-    def solve_and_stop(self, cutoff, effort):
-        finished = original(self, cutoff, 1e-3)
+    def solve_and_stop(self, effort):
+        original(self, 1e-3)
         self._state.budget._seconds = 0
-        return finished
 
-    monkeypatch.setattr(ExactMethod, "search_below", solve_and_stop)
+    monkeypatch.setattr(ExactMethod, "run", solve_and_stop)
     monkeypatch.setattr("cosim.planning.tuning.FIRST_ROUND", 0.01)
     return Planner(solver, math.inf).plan(job_shop(30, 4, 4, 4, seed=0, times=range(1000, 2000)), Situation())
 
