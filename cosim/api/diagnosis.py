@@ -36,8 +36,7 @@ def examine(simulator: SimulatorSettings, tell: Callable[[str], object]) -> bool
         "Rendering": lambda: _rendering(blueprint),
         "Video": _video,
     }
-    is_named = bool(simulator.host or simulator.port or simulator.launch)
-    needed = {"HiGHS", *["MuJoCo"] * bool(find_spec("mujoco")), *["CoppeliaSim"] * is_named}
+    needed = {"HiGHS", *["MuJoCo"] * bool(find_spec("mujoco")), *["CoppeliaSim"] * simulator.names_a_server}
     lacking = set()
     for name, check in checks.items():
         try:
@@ -66,7 +65,7 @@ def _coppelia(simulator: SimulatorSettings) -> str:
         with simulator.connection() as connection:
             return f"{connection.version} at {connection.address}"
     except UnavailableError as error:
-        if simulator.host or simulator.port or simulator.launch:
+        if simulator.names_a_server:
             raise
         try:
             return f"not running, but --launch will start {find_program()}"

@@ -5,9 +5,10 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import rich.progress
 from rich import box
@@ -84,15 +85,15 @@ def console_progress() -> Iterator[ConsoleProgress]:
     finally:
         progress.close()
         if progress.reported:
-            print_missed_minimum(progress.reported)
+            from cosim.files.documents import read_stored
+            from cosim.files.run_folder import SUMMARY
+
+            print_missed_minimum(read_stored(progress.reported / SUMMARY))
 
 
-def print_missed_minimum(folder: Path) -> None:
-
-    from cosim.files.run_folder import read_run
+def print_missed_minimum(summary: Mapping[str, Any]) -> None:
     from cosim.model.quality import describe_missed_minimum
 
-    summary = read_run(folder).summary
     if summary["below_minimum"]:
         print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]))
 

@@ -10,4 +10,4 @@ def report(folder: RunArgument) -> None:
 
     run = open_run(folder)
     print(f"{run}\nreport: {run.write_report()}")
-    print_missed_minimum(folder)
+    print_missed_minimum(run.summary)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cosim.files.documents import parse, to_json
-from cosim.model.entries import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work
+from cosim.model.entries import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work, problem_settings
 from cosim.model.groups import make_task, validate_groups
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Agent, Problem, QualityModel, Weights
@@ -43,16 +43,7 @@ def make_problem(file: ProblemFile) -> Problem:
     agents = tuple(Agent(agent.name, agent.kind) for agent in file.agents)
     validate_groups(file.groups, "tasks", file.tasks, agents)
     tasks = tuple(make_task(task, file.groups, task.duration, task.location) for task in file.tasks)
-    return Problem(
-        agents,
-        tasks,
-        min_quality=file.min_quality,
-        time_scale=file.time_scale,
-        separation=file.separation,
-        weights=Weights(**file.weights.model_dump()),
-        quality_model=file.quality_model,
-        method=file.method,
-    )
+    return Problem(agents, tasks, **problem_settings(file))
 
 
 def problem_json(problem: Problem) -> str:

@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from cosim.model.problem import Weights
+
 
 def _as_name(value: Any) -> Any:
     if isinstance(value, int) and not isinstance(value, bool):
@@ -50,3 +52,9 @@ class Work(Tables):
     crew: Count = 1
     after: tuple[Name, ...] = ()
     apart_from: tuple[Name, ...] = ()
+
+
+def problem_settings(file: Record) -> dict[str, Any]:
+    """The keywords of a `Problem` that problem and scene files both give at their top level."""
+    given = file.model_dump(include={"min_quality", "time_scale", "separation", "weights", "quality_model", "method"})
+    return given | {"weights": Weights(**given["weights"])}

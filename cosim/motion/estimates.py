@@ -4,8 +4,9 @@ from dataclasses import replace
 from itertools import combinations
 
 from cosim.errors import InfeasibleError, InputError
+from cosim.model.entries import problem_settings
 from cosim.model.groups import make_task
-from cosim.model.problem import Problem, Task, Weights
+from cosim.model.problem import Problem, Task
 from cosim.motion.planner import Layout, arm_motion, hand_route
 from cosim.motion.transfer import NoMotionError
 from cosim.scene.cell import Cell
@@ -26,16 +27,7 @@ def derive_problem(cell: Cell) -> Problem:
             faults.append(str(error))
     if faults:
         raise InfeasibleError("\n  ".join(faults))
-    return Problem(
-        scene.agents,
-        tuple(tasks),
-        min_quality=scene.min_quality,
-        time_scale=scene.time_scale,
-        separation=scene.separation,
-        weights=Weights(**scene.weights.model_dump()),
-        quality_model=scene.quality_model,
-        method=scene.method,
-    )
+    return Problem(scene.agents, tuple(tasks), **problem_settings(scene))
 
 
 def _task(cell: Cell, part: Part) -> Task:

@@ -40,7 +40,7 @@ class ExactMethod(ABC):
         state.offer(result.solution, min(result.bound, cutoff), self.solver_name)
         # A model built around a very poor solution is too coarse for a proof, but the next one will not be.
         precise = state.best is before or state.gap <= tuning.SOLVER_PRECISION
-        if result.finished and state.best.score <= cutoff and precise:
+        if result.finished and precise:
             state.proved_by_solver, state.bound_by = True, self.solver_name
 
     def confirm(self, reduced: ReducedInstance, effort: float) -> None:

@@ -9,7 +9,7 @@ from cosim.model.quality import describe_shortfall
 from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
-from cosim.planning.instance import Instance, Solution
+from cosim.planning.instance import Instance, Solution, inverted
 from cosim.planning.method import constraints_of
 from cosim.planning.retiming import Schedule, retime
 from cosim.planning.roles import IndexedMode, Roles, make_roles
@@ -69,10 +69,6 @@ class Indexer:
                 raise InfeasibleError(describe_shortfall(problem, task))
             modes.append(listed)
         before = [sorted({self._tasks[name] for name in task.after}) for task in problem.tasks]
-        after: list[list[int]] = [[] for _ in before]
-        for number, earlier in enumerate(before):
-            for other in earlier:
-                after[other].append(number)
         free_at = [max(0.0, situation.busy_until.get(name, 0.0) - situation.now) for name in self._agents]
         return Instance(
             constraints=constraints_of(problem, situation),
@@ -80,7 +76,7 @@ class Indexer:
             modes=modes,
             unlisted=frozenset(unlisted),
             predecessors=before,
-            successors=after,
+            successors=inverted(before, len(before)),
             order=[self._tasks[name] for name in in_order(predecessors(problem))],
             release=[max(0.0, situation.not_before.get(name, 0.0) - situation.now) for name in self._tasks],
             free_at=free_at + [0.0] * (resources - len(free_at)),

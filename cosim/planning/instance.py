@@ -1,7 +1,7 @@
 """A problem as the search sees it: tasks and resources by number, and times from now."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
@@ -80,11 +80,7 @@ class Instance:
     @cached_property
     def users(self) -> list[list[int]]:
         """For each resource, the tasks that may use it."""
-        users: list[list[int]] = [[] for _ in self.free_at]
-        for task, resources in enumerate(self.may_use):
-            for resource in resources:
-                users[resource].append(task)
-        return users
+        return inverted(self.may_use, len(self.free_at))
 
     @cached_property
     def ancestors(self) -> list[set[int]]:
@@ -162,6 +158,15 @@ class Instance:
                     queues[resource] = max(queues.get(resource, 0.0), times[other]) + shortest[other]
             times[task] = max([times[task], *queues.values()])
         return times
+
+
+def inverted(links: Iterable[Iterable[int]], count: int) -> list[list[int]]:
+    """For each number below `count`, the positions in `links` that name it, such as successors from predecessors."""
+    found: list[list[int]] = [[] for _ in range(count)]
+    for position, named in enumerate(links):
+        for number in named:
+            found[number].append(position)
+    return found
 
 
 def _reachable(order: Sequence[int], links: Sequence[Sequence[int]]) -> list[set[int]]:

@@ -30,10 +30,14 @@ class SimulatorSettings:
     def __post_init__(self) -> None:
         if self.name not in list(SimulatorName):
             raise InputError(f"sim: {unknown('simulator', str(self.name), SimulatorName)}")
-        if not self.is_coppelia and (self.host or self.port or self.launch):
+        if not self.is_coppelia and self.names_a_server:
             raise InputError("--host, --port and --launch are for --sim coppelia")
         if self.launch and self.host:
             raise InputError("--launch starts CoppeliaSim on this machine, so it takes no --host")
+
+    @property
+    def names_a_server(self) -> bool:
+        return bool(self.host or self.port or self.launch)
 
     @property
     def is_coppelia(self) -> bool:

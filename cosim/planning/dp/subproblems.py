@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
-from cosim.planning.instance import Instance
+from cosim.planning.instance import Instance, inverted
 from cosim.planning.roles import IndexedMode
 from cosim.planning.schedule import ScheduleBuilder
 
@@ -37,11 +37,7 @@ class Subproblem:
 
     @property
     def successors(self) -> list[list[int]]:
-        after: list[list[int]] = [[] for _ in self.tasks]
-        for position, earlier in enumerate(self.predecessors):
-            for other in earlier:
-                after[other].append(position)
-        return after
+        return inverted(self.predecessors, len(self.tasks))
 
     def mirrored(self) -> "Subproblem":
         """With time running the other way. The optimum is the same, but one way is often far quicker to solve."""

@@ -53,9 +53,8 @@ class Trials:
             else:
                 run_without_physics(dispatcher, outcomes, problem)
             results[name] = _score(dispatcher, problem if cell else actual, measured=cell is not None)
-            if (
-                name == ORACLE or self.policies[name] == "greedy"
-            ):  # neither has a plan that it holds against measurements
+            # Neither has a plan that it holds against measurements.
+            if name == ORACLE or self.policies[name] == "greedy":
                 results[name]["deltas"] = []
         return {"trial": number, "policies": results}
 
