@@ -10,11 +10,11 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.physical import PhysicalRun
 from cosim.execution.settings import RunSettings
-from cosim.files.documents import parse
 from cosim.motion.estimates import derive_problem
 from cosim.scene.cell import Cell
 from cosim.scene.description import SceneDescription
 from cosim.simulators.mujoco.simulator import MujocoSimulator
+from cosim.storage.documents import parse
 from tests.conftest import ROOT
 
 BENCH = ROOT / "tests" / "data" / "bench.toml"

@@ -11,11 +11,11 @@ import pytest
 
 import cosim as package
 from cosim import load_scene
-from cosim.files.documents import parse, read_document
 from cosim.files.loading import load_job
 from cosim.model import checker
 from cosim.planning.milp import formulation
 from cosim.planning.milp.mode_variables import ByRole
+from cosim.storage.documents import parse, read_document
 from cosim.teleop.controls import Controls
 from tests.commands import cosim
 from tests.conftest import ROOT

@@ -11,10 +11,10 @@ from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
 from cosim.execution.progress import OnProgress
 from cosim.files.campaign_folder import TRIALS
-from cosim.files.documents import naming, read_lines, read_stored
 from cosim.files.loading import JobSource
 from cosim.files.run_folder import SUMMARY, well_formed
 from cosim.reports.table import ResultTable
+from cosim.storage.documents import naming, read_lines, read_stored
 from cosim.studies.campaign import statistics
 from cosim.studies.campaign.campaign import run_trials
 from cosim.studies.campaign.settings import CampaignSettings

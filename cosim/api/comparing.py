@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from cosim.api.run_result import RunResult
 from cosim.errors import require_amount
-from cosim.files.documents import write_atomically
 from cosim.files.run_folder import read_summary
 from cosim.reports.table import ResultTable
+from cosim.storage.documents import write_atomically
 from cosim.studies.comparison import Tolerances, compare
 
 _NOT_CHECKED = "not checked, as a summary does not hold it"

@@ -12,10 +12,10 @@ def export_scene(scene: Path | None, out: Path | None, simulator: SimulatorSetti
         raise InputError(f"--out: '{out}' must end in .ttt")
     simulator.require_reachable()
 
-    from cosim.files.documents import write_atomically
     from cosim.files.loading import load_cell
     from cosim.files.starters import default_scene
     from cosim.simulators.coppelia import workspace
+    from cosim.storage.documents import write_atomically
 
     scene = scene or default_scene()
     out = out or Path(scene.with_suffix(".ttt").name)

@@ -12,12 +12,12 @@ from cosim.errors import CosimError
 from cosim.execution.progress import OnProgress
 from cosim.execution.settings import ReplaySettings
 from cosim.files import run_folder
-from cosim.files.documents import FORMAT, naming, to_json, write_atomically
 from cosim.files.problem_file import parse_plan, parse_problem
 from cosim.model.changes import describe_changes
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Problem
 from cosim.reports.table import ResultTable
+from cosim.storage.documents import FORMAT, naming, to_json, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

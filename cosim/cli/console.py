@@ -85,8 +85,8 @@ def console_progress() -> Iterator[ConsoleProgress]:
     finally:
         progress.close()
         if progress.reported:
-            from cosim.files.documents import read_stored
             from cosim.files.run_folder import SUMMARY
+            from cosim.storage.documents import read_stored
 
             print_missed_minimum(read_stored(progress.reported / SUMMARY))
 

@@ -9,13 +9,13 @@ from rich.table import Column, Table
 
 from cosim.api.plans import plan_figure, plan_table
 from cosim.cli.console import console, print_json
-from cosim.files.documents import naming, write_atomically
 from cosim.files.loading import Job
 from cosim.files.problem_file import plan_json
 from cosim.files.task_table import plan_csv
 from cosim.model.plan import Plan, describe_proof
 from cosim.model.situation import Situation
 from cosim.planning.planner import Planner
+from cosim.storage.documents import naming, write_atomically
 
 
 def write_model(job: Job, path: Path) -> None:

@@ -9,12 +9,12 @@ from cosim.execution.progress import OnProgress
 from cosim.execution.run import Run
 from cosim.execution.scene_run import SceneRun, open_live_setup
 from cosim.execution.settings import RunSettings
-from cosim.files.documents import write_atomically
 from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.profiles import personal_profile, profile_json, read_profile
 from cosim.files.run_folder import finished_tasks
 from cosim.model.problem import Problem
 from cosim.scene.cell import Cell
+from cosim.storage.documents import write_atomically
 
 _NO_DRIFT = 1e9
 """A threshold that is never reached: the person's times are meant to differ from the estimates."""

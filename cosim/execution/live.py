@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, cast
 
 from cosim.execution.run import Run
 from cosim.execution.settings import RunSettings
-from cosim.files.documents import naming, parse, read_document
 from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Frame, Simulator
+from cosim.storage.documents import naming, parse, read_document
 from cosim.teleop import sdl
 from cosim.teleop.controls import Controls
 from cosim.teleop.devices import Keyboard

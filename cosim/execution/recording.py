@@ -9,9 +9,9 @@ from typing import Any
 from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.files import run_folder
-from cosim.files.documents import append_line, to_json, write_atomically
 from cosim.files.problem_file import plan_json, problem_json
 from cosim.files.profiles import learned_json
+from cosim.storage.documents import append_line, to_json, write_atomically
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from cosim.control.policies import is_built_in, policy_name
 from cosim.errors import InputError
 from cosim.execution.settings import RunSettings
 from cosim.files import run_folder
-from cosim.files.documents import naming, read_document
 from cosim.files.loading import Job, as_scene, load_job
 from cosim.files.problem_file import parse_problem
+from cosim.storage.documents import naming, read_document
 
 _LOOP = ("seed", "solver", "time_limit", "threshold", "smoothing", "switching_cost", "change_interval", "fatigue")
 _IN_THE_FOLDER = (*_LOOP, "noise", "allow_refusal", "events", "profiles", "method", "human")

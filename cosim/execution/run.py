@@ -14,9 +14,9 @@ from cosim.execution.progress import OnProgress, Progress
 from cosim.execution.recording import recording
 from cosim.execution.settings import LoopSettings
 from cosim.files import run_folder
-from cosim.files.documents import naming, to_json, write_atomically
 from cosim.files.loading import Job
 from cosim.model.plan import describe_proof
+from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.teleop.cues import Cue
 
 

@@ -13,7 +13,6 @@ from cosim.execution.rerun import load_recorded_job, settings_to_record, with_re
 from cosim.execution.run import Run
 from cosim.execution.settings import RunSettings
 from cosim.files import run_folder
-from cosim.files.documents import write_atomically
 from cosim.files.input_log import InputWriter, read_input
 from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.pictures import png
@@ -22,6 +21,7 @@ from cosim.files.scene_file import Scene
 from cosim.files.trace import TraceWriter
 from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Simulator
+from cosim.storage.documents import write_atomically
 from cosim.teleop.protocol import NoOperator, Operator
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.documents import FORMAT, append_line, read_lines, write_atomically
+from cosim.storage.documents import FORMAT, append_line, read_lines, write_atomically
 
 TRIALS, TABLE = "trials.jsonl", "trials.csv"
 

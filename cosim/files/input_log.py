@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.documents import append_line, read_lines
 from cosim.scene.hand import HandCommand
+from cosim.storage.documents import append_line, read_lines
 from cosim.teleop.recorded import InputSample, RecordedOperator
 
 INPUT = "input.jsonl"

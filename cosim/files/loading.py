@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
-from cosim.files.documents import checked, naming, parse, parse_document, read_document
 from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
 from cosim.files.profiles import with_profile
@@ -17,11 +16,12 @@ from cosim.files.scene_file import Scene, is_scene, load_scene, scene_from
 from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
 from cosim.files.task_table import read_task_table
-from cosim.files.text import read_text
 from cosim.model.entries import Tables
 from cosim.model.groups import make_task, validate_groups
 from cosim.model.precedence import in_order, predecessors
 from cosim.model.problem import Problem
+from cosim.storage.documents import checked, naming, parse, parse_document, read_document
+from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
     from cosim.scene.cell import Cell

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from cosim.files.documents import parse, to_json
 from cosim.model.entries import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work, problem_settings
 from cosim.model.groups import make_task, validate_groups
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Agent, Problem, QualityModel, Weights
+from cosim.storage.documents import parse, to_json
 
 
 class AgentEntry(Record):

@@ -9,9 +9,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cosim.errors import InputError, unknown
-from cosim.files.documents import naming, parse, read_document, to_json
 from cosim.model.entries import ByAgent, Record
 from cosim.model.problem import Problem, Task, validate_table
+from cosim.storage.documents import naming, parse, read_document, to_json
 
 
 class Measured(Record):

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 from cosim.errors import InputError
 from cosim.files.campaign_folder import TRIALS
-from cosim.files.documents import naming, parse, read_lines, read_stored
 from cosim.model.quality import below_minimum
+from cosim.storage.documents import naming, parse, read_lines, read_stored
 
 Event = dict[str, Any]
 

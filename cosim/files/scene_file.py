@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.files.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
 from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
-from cosim.files.text import read_text
+from cosim.storage.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
+from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
     from cosim.scene.description import SceneDescription

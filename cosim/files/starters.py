@@ -26,7 +26,7 @@ def default_scene() -> Path:
 
 
 def write_starter(kind: Starter, file: Path | None) -> Path:
-    from cosim.files.documents import write_atomically
+    from cosim.storage.documents import write_atomically
 
     source = default_scene().with_name(_FILES.get(kind, f"{kind}.toml"))
     file = file or Path(kind + source.suffix)

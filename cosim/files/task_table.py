@@ -13,8 +13,8 @@ from typing import Any
 from cosim.errors import InputError, unknown
 from cosim.files.numbers import Numbers
 from cosim.files.sheets import CellValue, Sheet, readings
-from cosim.files.tidying import fold
 from cosim.model.plan import Plan
+from cosim.storage.tidying import fold
 
 _BY_AGENT = ("supervision_quality", "supervision_workload", "duration", "quality", "workload", "preference")
 _TEXTS = {

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.files.documents import read_stored, to_json, write_atomically
 from cosim.geometry.poses import Array
 from cosim.scene.blueprint import TICK, Blueprint
 from cosim.simulators.protocol import State
+from cosim.storage.documents import read_stored, to_json, write_atomically
 
 HEADER, ROWS = "trace.json", "trace.f32"
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cosim.files.documents import write_atomically
 from cosim.files.run_folder import REPORT
 from cosim.reports.figures import ACCENT, CALM, new_figure, render, tidy
 from cosim.reports.page import fill, inline_svg
+from cosim.storage.documents import write_atomically
 
 Results = Sequence[Mapping[str, Any]]
 

@@ -10,13 +10,13 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from PIL import Image
 
-from cosim.files.documents import write_atomically
 from cosim.files.run_folder import REPORT, StoredRun
 from cosim.model.changes import describe_changes
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
 from cosim.reports.figures import render
 from cosim.reports.run_figures import delta_of_run, planned_and_executed, quality_of_run
+from cosim.storage.documents import write_atomically
 from cosim.teleop.cues import cue
 
 

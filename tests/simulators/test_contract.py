@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from cosim import UnavailableError
-from cosim.files.documents import parse
 from cosim.geometry.poses import from_vector, inverse, to_vector
 from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Cell
 from cosim.scene.description import SceneDescription
 from cosim.simulators.protocol import Command
+from cosim.storage.documents import parse
 from tests.scenes import document, make_cell, run_in
 
 CELL = make_cell()

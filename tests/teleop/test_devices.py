@@ -4,7 +4,7 @@ import pytest
 
 from cosim import InputError, UnavailableError
 from cosim.execution.event_log import EventLog
-from cosim.files.documents import parse
+from cosim.storage.documents import parse
 from cosim.teleop.controls import Controls
 from cosim.teleop.devices import Keyboard
 from cosim.teleop.players import assign_devices, describe_players

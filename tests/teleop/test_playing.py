@@ -10,9 +10,9 @@ import typer
 from cosim import Coordinator
 from cosim.execution.scene_run import prepare_scene_run
 from cosim.execution.settings import RunSettings
-from cosim.files.documents import write_atomically
 from cosim.files.input_log import InputWriter, read_input
 from cosim.files.profiles import personal_profile, profile_json
+from cosim.storage.documents import write_atomically
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, play
 

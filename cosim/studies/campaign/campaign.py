@@ -11,10 +11,10 @@ from cosim.errors import InputError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
 from cosim.files.campaign_folder import TABLE, TrialLog
-from cosim.files.documents import naming, to_json, write_atomically
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import SUMMARY
+from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.studies.campaign import statistics, workers
 from cosim.studies.campaign.design import Design
 from cosim.studies.campaign.policies import ORACLE, fingerprint, named_policies

@@ -13,8 +13,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InfeasibleError, InputError, unknown
-from cosim.files.text import read_bytes, read_text
-from cosim.files.tidying import MAX_DEPTH, tidied
+from cosim.storage.text import read_bytes, read_text
+from cosim.storage.tidying import MAX_DEPTH, tidied
 
 FORMAT = 1
 

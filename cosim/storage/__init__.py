@@ -1,0 +1,1 @@
+"""TOML and JSON on disk, whatever they describe."""
