@@ -3,6 +3,9 @@
 import difflib
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
 
 
 class CosimError(Exception):
@@ -43,8 +46,8 @@ class UnavailableError(CosimError):
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is no known `kind`, and offer the closest name or else the valid ones."""
-    by_folded = {each.casefold(): each for each in known}
-    close = difflib.get_close_matches(name.strip().casefold(), by_folded, n=1)
+    by_folded = {each.casefold(): each for each in map(str, known)}
+    close = difflib.get_close_matches(str(name).strip().casefold(), by_folded, n=1)
     if close:
         return f"unknown {kind} '{name}'; did you mean '{by_folded[close[0]]}'?"
     names = list(by_folded.values())
@@ -53,9 +56,17 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def require_amount(key: str, value: float, most: float = math.inf) -> None:
+    if not isinstance(value, float | int | Real):
+        raise InputError(f"{key}: must be a number, not {value!r:.60}")
     if not (math.isfinite(value) and 0 <= value <= most):
         allowed = "a finite number of at least 0" if most == math.inf else f"between 0 and {most:g}"
         raise InputError(f"{key}: must be {allowed}, not {value:g}")
+
+
+def as_path(key: str, value: object) -> Path:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{key}: must be the path of a file or folder, not {value!r:.60}")
+    return Path(value).expanduser()
 
 
 def require_unique(key: str, names: Iterable[str]) -> None:

@@ -38,6 +38,12 @@ class FinishedTask(Assignment):
     intervened: bool
 
 
+def _finished_task(row: dict[str, Any]) -> FinishedTask:
+    known = {field.name: row[field.name] for field in fields(FinishedTask)}
+    known.update(agents=tuple(row["agents"]), supervisors=tuple(row["supervisors"]))
+    return FinishedTask(**known)
+
+
 def open_run(folder: str | PathLike[str]) -> "RunResult":
     """Read a run's folder, from this or any earlier cosim. One that was killed reads as "aborted"."""
     return RunResult(Path(folder))
@@ -70,7 +76,7 @@ class RunResult:
     @property
     def makespan(self) -> float:
         """When the last finished task ended, in simulated seconds."""
-        return max((task.end for task in self.tasks), default=0.0)
+        return max((task.end for task in (*self.tasks, *self.reworks)), default=0.0)
 
     @property
     def below_minimum(self) -> dict[str, float]:
@@ -79,11 +85,13 @@ class RunResult:
 
     @cached_property
     def tasks(self) -> tuple[FinishedTask, ...]:
-        """In the order in which they ended."""
-        return tuple(
-            FinishedTask(**task | {"agents": tuple(task["agents"]), "supervisors": tuple(task["supervisors"])})
-            for task in self.summary["tasks"]
-        )
+        """In the order in which they ended, each with the times of its first attempt and its final quality."""
+        return tuple(map(_finished_task, self.summary["tasks"]))
+
+    @cached_property
+    def reworks(self) -> tuple[FinishedTask, ...]:
+        """The further attempts at tasks that had missed the minimum quality."""
+        return tuple(map(_finished_task, self.summary["reworks"]))
 
     @cached_property
     def problem(self) -> Problem:
@@ -146,8 +154,10 @@ class RunResult:
     def __repr__(self) -> str:
         summary = self.summary
         missed = f", below the minimum: {len(self.below_minimum)}" if self.below_minimum else ""
+        missed += f", reworks: {len(self.reworks)}" * bool(self.reworks)
+        done = sum(task.name not in summary["blocked"] for task in self.tasks)
         return (
-            f"{self.status}: {len(self.tasks)} of {self._stored.task_count} tasks in {summary['sim_seconds']:.1f} s "
+            f"{self.status}: {done} of {self._stored.task_count} tasks in {summary['sim_seconds']:.1f} s "
             f"(planned {summary['planned_makespan']:.1f} s); re-allocations: {len(summary['reallocations'])}, "
             f"collisions: {summary['collisions']}{missed}"
         )

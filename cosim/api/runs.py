@@ -24,7 +24,7 @@ def run_scene(
     seed: int = RunSettings.seed,
     solver: str = RunSettings.solver,
     sim: str = RunSettings.sim,
-    policy: PolicyChoice = RunSettings.policy,
+    policy: PolicyChoice | None = RunSettings.policy,
     out: str | PathLike[str] | None = None,
     progress: OnProgress | None = None,
     **settings: Any,
@@ -36,7 +36,7 @@ def run_scene(
         seed: The same seed and solver give the same run.
         solver: "auto", "gurobi", "highs" or "cpsat".
         sim: "mujoco" or "coppelia".
-        policy: A built-in name, "module:Class", a class or a `Policy`.
+        policy: A built-in name, "module:Class", a class or a `Policy`; by default the scene's, or "paper".
         out: The run's folder; by default a new one in runs/.
         progress: Is called with a `Progress` for every cue.
         settings: Any other option of `cosim run`, such as `noise=0` or `video="run.mp4"`. It is `headless` by default.
@@ -72,7 +72,7 @@ def simulate(
     *,
     seed: int = SimulateSettings.seed,
     solver: str = SimulateSettings.solver,
-    policy: PolicyChoice = SimulateSettings.policy,
+    policy: PolicyChoice | None = SimulateSettings.policy,
     out: str | PathLike[str] | None = None,
     progress: OnProgress | None = None,
     **settings: Any,
@@ -84,9 +84,10 @@ def simulate(
         settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`. The rest is as for `run_scene`.
     """
     chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, **settings)
-    outcomes = Outcomes(chosen.seed, Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma))
+    disturbances = Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma)
 
     def execute() -> None:
+        outcomes = Outcomes(chosen.seed, disturbances, attentive=run.dispatcher.is_assured)
         with run.recording("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
             run_without_physics(run.dispatcher, outcomes, run.job.problem)
 

@@ -95,7 +95,8 @@ def print_missed_minimum(summary: Mapping[str, Any]) -> None:
     from cosim.model.quality import describe_missed_minimum
 
     if summary["below_minimum"]:
-        print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]))
+        hint = "; --policy assured reworks such tasks" * (summary.get("policy") != "assured")
+        print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]) + hint)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

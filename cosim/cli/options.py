@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cosim.execution.settings import HUMAN_INPUTS, Settings
+from cosim.execution.settings import HUMAN_INPUTS, PROTOCOLS, Settings
 from cosim.model.choices import Method, Solver
 from cosim.simulators.settings import SimulatorName
 
@@ -22,6 +22,7 @@ JobArgument = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", 
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")]
 
 _HumanInput = StrEnum("_HumanInput", HUMAN_INPUTS)  # type: ignore[misc]
+_Protocol = StrEnum("_Protocol", PROTOCOLS)  # type: ignore[misc]
 
 
 def _finite(value: float | None) -> float | None:
@@ -42,7 +43,7 @@ def _flag(name: str, text: str) -> Any:
     return _option(bool, text, None, name)
 
 
-_POLICIES = "always, greedy, threshold=X, or your own as module:Class"
+_POLICIES = "assured, always, greedy, threshold=X, or your own as module:Class"
 OPTIONS: dict[str, Any] = {
     "sim": _option(SimulatorName, "The simulator."),
     "host": _option(str | None, "Where CoppeliaSim runs. By default, 127.0.0.1.", "H"),
@@ -56,8 +57,13 @@ OPTIONS: dict[str, Any] = {
     "trials": _option(int, "How many.", "N", min=1, max=1_000_000),
     "seed": _option(int, "The same seed and solver give the same run.", "N", min=0),
     "noise": Annotated[float, amount("Scales the scene's placement errors; 0 turns them off.")],
-    "policy": _option(str, f"When and how to plan again: paper, static, {_POLICIES}.", "NAME"),
+    "policy": _option(
+        str | None, f"When and how to plan again: paper, static, {_POLICIES}. By default the scene's, or paper.", "NAME"
+    ),
+    "attempts": _option(int, "How often assured has a task done to reach the minimum quality.", "N", min=1, max=100),
     "policies": _option(list[str] | None, f"Also compare oracle, {_POLICIES}. May be repeated.", "NAME", "--policy"),
+    "protocol": _option(_Protocol, "common gives every policy the same outcomes; paper follows the paper's wording."),
+    "price_defects": _flag("--price-defects", "Charge every policy for work below the minimum, as with assured."),
     "physics": _flag("--physics", "Run each trial in MuJoCo."),
     "jobs": _option(int | None, "Processes. By default, one per core.", "N", min=1),
     "scheduler": _option(str | None, "Run on this Dask cluster.", "ADDRESS"),

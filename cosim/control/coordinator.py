@@ -1,49 +1,52 @@
 """The loop: say what to start, hear what happened, and re-allocate when the plan no longer fits."""
 
-import logging
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import TypeVar
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from typing import Self
 
-from cosim.control.delta import delta
-from cosim.control.policies import PolicyChoice
-from cosim.control.policy import LoopState, Trigger
-from cosim.control.remaining import RemainingProblem
-from cosim.control.replanning import CheckedPolicy, Replanning
-from cosim.control.review import Reallocation, Review
-from cosim.control.threshold import DRIFT_THRESHOLD, Threshold
-from cosim.control.update import ParameterUpdate
-from cosim.errors import InfeasibleError, InputError, require_amount, unknown
-from cosim.model.changes import describe_changes
+from cosim.control import reporting, tuning, validation
+from cosim.control.assured.reviser import AssuredReviser
+from cosim.control.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from cosim.control.options import ASSURED, LoopOptions
+from cosim.control.policies import PolicyChoice, is_built_in, policy_name
+from cosim.control.policy import Trigger
+from cosim.control.policy_reviser import PolicyReviser
+from cosim.control.profiles import Profile, profile_of
+from cosim.control.record import LoopRecord
+from cosim.control.review import Review
+from cosim.control.reviser import Reviser
+from cosim.control.setup import first_record
+from cosim.control.threshold import DRIFT_THRESHOLD
+from cosim.control.update import PaperEstimates
+from cosim.errors import InputError, as_path
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_order, in_time_order
-from cosim.model.problem import Problem, Task, copy_problem, require_problem
-from cosim.model.quality import below_minimum, can_reach_minimum, describe_shortfall
+from cosim.model.problem import Problem, Task
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import retime
-
-Entry = TypeVar("Entry")
-
-_log = logging.getLogger(__name__)
+from cosim.storage.documents import write_atomically
 
 
 class Coordinator:
     """Plans a problem and keeps the plan fit while a cell works through it.
 
-    It has no clock: every call that needs the time is told it, in seconds since the job began. A call
-    that raises `InputError` has changed nothing. After a `PolicyError` the report has been taken, but the plan is
-    the old one.
+    It has no clock: every call that needs the time is told it, in seconds since the job began. A call that raises has
+    changed nothing, and can be made again.
 
     Args:
         problem: The agents and tasks.
         solver: As for `solve`.
         threshold: The paper's limit on delta.
-        time_limit: Seconds for each solve.
-        absent: Agents who have no part until they join.
+        time_limit: The most seconds for each solve.
+        absent: Agents who have no part until they join; as a dict, with the time that each is due.
         smoothing: The share of a parameter, from 0 to 1, that a measurement leaves as it was.
         switching_cost: Charged for each change to a human's role in a task.
         change_interval: Adapts the threshold to one change of plan per so many seconds.
-        policy: Decides when and how to plan again: a built-in name, "module:Class", a class or a `Policy`.
+        policy: "paper", "assured" or another built-in name; "module:Class"; a class; or a `Policy`.
+        profiles: Files of what is known already, such as `save_profile` writes. The last one wins.
+        attempts: How often "assured" has a task done, at most, to reach the minimum quality.
+        lateness: A report may carry a time that is less than so many seconds before that of the last.
+        wait_for_proof: Under a policy other than "assured", a report's answer takes up to `time_limit` to be optimal.
     """
 
     def __init__(
@@ -53,245 +56,175 @@ class Coordinator:
         solver: str = "auto",
         threshold: float = DRIFT_THRESHOLD,
         time_limit: float = 10.0,
-        absent: Collection[str] = (),
+        absent: Collection[str] | Mapping[str, float | None] = (),
         smoothing: float = 0.0,
         switching_cost: float = 0.0,
         change_interval: float | None = None,
         policy: PolicyChoice = "paper",
+        profiles: Sequence[str | PathLike[str] | Profile] = (),
+        attempts: int = 3,
+        lateness: float = 1.0,
+        wait_for_proof: bool = False,
     ) -> None:
-        require_problem(problem)
-        require_amount("smoothing", smoothing, most=1)
-        require_amount("switching_cost", switching_cost)
-        self._problem = problem
-        self._absent = {self._known_agent(agent) for agent in absent}
-        self._threshold = Threshold(threshold, change_interval)
-        self._policy = CheckedPolicy(policy)
-        self._planner = Planner(solver, time_limit)
-        self._smoothing, self._switching_cost = smoothing, switching_cost
-        self._now = 0.0
-        self._running: dict[str, Assignment] = {}
-        self._waiting: list[Assignment] = []
-        self._updates: dict[str, ParameterUpdate] = {}
-        self._shortfalls: Mapping[str, float] = {}
-        for task in problem.tasks:
-            if not can_reach_minimum(problem, task):
-                raise InfeasibleError(describe_shortfall(problem, task))
-        self._replan(*self._policy_inputs(self._remaining()))
+        paper = (threshold, time_limit, smoothing, switching_cost, change_interval)
+        self._options = LoopOptions(solver, *paper, policy_name(policy), attempts, lateness, wait_for_proof)
+        self._record = first_record(problem, self._options, absent, profiles, is_assured=policy == ASSURED)
+        self._reviser = _make_reviser(policy, self._options)
+        self._reviser.first_plan(self._record)
 
     @property
     def problem(self) -> Problem:
         """The problem with everything measured so far."""
-        return self._problem
+        return self._record.whole
 
     @property
     def plan(self) -> Plan:
         """The latest plan. After a re-allocation it lists the tasks that had not started by then."""
-        return self._plan
+        return self._record.plan
 
     @property
     def blocked(self) -> Mapping[str, str]:
-        """The tasks that the agents present cannot do, each with the reason. They are in no plan."""
-        return self._blocked
+        """The tasks that cannot be done as things are, each with the reason. They are in no plan."""
+        return dict(self._record.blocked)
+
+    @property
+    def running(self) -> list[Assignment]:
+        """The tasks that have started and not ended, each with the end that its duration gives it now."""
+        return [replace(row, end=row.start + self._record.duration(row)) for row in self._record.running.values()]
 
     @property
     def done(self) -> bool:
         """Whether every task has finished."""
-        return len(self._updates) == len(self._problem.tasks)
+        return not self._record.unfinished
+
+    @property
+    def next_tick(self) -> float | None:
+        """The time from which `tick` has something new to look at, if it has. Calling it more often does no harm."""
+        record = self._record
+        times = [record.overdue_at(row) for row in record.running.values()] + self._reviser.next_tick(record)
+        times += [record.now + tuning.SEARCH_INTERVAL] * bool(record.searches_left and record.waiting)
+        return min((time for time in times if time > record.now), default=None)
 
     def ready(self) -> list[Assignment]:
-        """The tasks that may start now, all at once or one by one."""
-        ahead = set(self._running)
-        taken = {agent for task in self._running.values() for agent in task.involved}
-        ready = []
-        for task in self._waiting:
-            blockers = (*self._problem.by_name[task.name].after, *self._problem.apart[task.name])
-            if taken.isdisjoint(task.involved) and ahead.isdisjoint(blockers):
-                ready.append(task)
-            ahead.add(task.name)
-            taken.update(task.involved)
-        return ready
+        """The tasks that may start now, all at once or one by one, each with the duration that is expected now."""
+        return self._record.ready()
 
-    def start(self, task: str, time: float) -> None:
-        """Report that a ready task has started. From then on no re-allocation touches it."""
-        entry = self._among(task, "ready", {entry.name: entry for entry in self.ready()})
-        self._advance(time)
-        self._waiting.remove(entry)
-        self._running[task] = replace(entry, start=time)
+    def start(self, task: str | Assignment, time: float) -> Review:
+        """Report that a task has started. From then on no re-allocation touches it.
+
+        Give the row of `ready()` that was sent to the cell, which holds even if the plan has changed since. A name
+        stands for the row that is ready now.
+        """
+        with self._reporting(time) as record:
+            return reporting.start(record, task, float(time))
 
     def finish(
         self,
-        task: str,
+        task: str | Assignment,
         time: float,
         *,
         quality: float | None = None,
         intervened: bool = False,
         workload: Mapping[str, float] | None = None,
+        found: float | None = None,
     ) -> Review:
         """Report that a running task has ended, with whatever was measured, and re-allocate if need be.
 
         `quality` is that of the result, after any intervention by a supervisor: 0 to 1, or more where the
-        qualities of several add up. `workload` maps agents and supervisors to what it cost each of them.
+        qualities of several add up. `found` is the quality before that intervention. `workload` maps agents and
+        supervisors to what it cost each of them.
         """
-        done = replace(self._among(task, "running", self._running), end=time)
-        update = ParameterUpdate(
-            self._problem.by_name[task], done, quality, intervened, dict(workload or {}), self._smoothing
-        )
-        update.validate(self._problem.quality_model)
-        self._advance(time)
-        del self._running[task]
-        self._updates[task] = update
-        self._problem = update.apply(self._problem)
+        with self._reporting(time) as record:
+            done = reporting.ended_row(record, task, float(time), self._options.lateness)
+            measured = (quality, intervened, {} if workload is None else workload, found)
+            return reporting.finish(record, self._reviser, self._options.attempts, done, *measured)
 
-        remaining = self._remaining()
-        unchanged = retime(remaining.problem, remaining.situation, self._waiting).tasks
-        expected = [*remaining.running, *unchanged]
-        drift = delta(self._planned_with, [self._planned[each.name] for each in expected], self._problem, expected)
-        review = self._review(None, delta=drift)
-        infeasible = remaining.infeasible(self._waiting)
-        state, replanning = self._policy_inputs(remaining, infeasible, drift, plan_is_valid=not infeasible)
-        if not self._waiting or (trigger := self._policy.trigger(state)) is None:
-            return review
-        return replace(review, reallocation=self._reallocate(trigger, state, replanning, unchanged))
+    def fail(self, task: str | Assignment, time: float) -> Review:
+        """A running task has come to nothing, and goes back to the pool."""
+        with self._reporting(time) as record:
+            return reporting.fail(record, self._reviser, task, float(time))
+
+    def accept(self, task: str, time: float) -> Review:
+        """Take a task that is below the minimum quality as it is: it is finished, and what follows it may start."""
+        with self._reporting(time) as record:
+            return reporting.accept(record, self._reviser, task)
+
+    def tick(self, time: float) -> Review:
+        """Report that time has passed, so that overdue tasks are noticed and an unproven plan is improved."""
+        with self._reporting(time) as record:
+            return reporting.review(record, self._reviser.after_tick(record))
 
     def add_tasks(self, tasks: Iterable[Task], time: float) -> Review:
         """New work has arrived. It may come after any known task, and inherits what was measured of its group."""
-        tasks = list(tasks)
-        replace(self._problem, tasks=(*self._problem.tasks, *tasks))  # refuses wrong names and values
-        names = {task.name for task in tasks}
-        in_order({task.name: [name for name in task.after if name in names] for task in tasks})  # and cycles
-        self._advance(time)
-        for update in self._updates.values():
-            tasks = [update.update_task(task, self._problem.quality_model) for task in tasks]
-        scale = self._problem.effective_time_scale if self._problem.tasks else self._problem.time_scale
-        self._problem = replace(self._problem, tasks=(*self._problem.tasks, *tasks), time_scale=scale)
-        return self._replan_after_change(
-            Trigger("tasks", "new tasks arrived: " + ", ".join(task.name for task in tasks)), ()
-        )
+        with self._reporting(time) as record:
+            record.admit(tasks := validation.new_tasks(record, tasks))
+            trigger = Trigger("tasks", "new tasks arrived: " + ", ".join(str(task.name) for task in tasks))
+            return reporting.review(record, self._reviser.after_change(record, trigger, ()))
 
-    def leave(self, agent: str, time: float) -> Review:
-        """An agent has left. A task that it was doing or supervising goes back to the pool."""
-        if self._known_agent(agent) in self._absent:
-            raise InputError(f"'{agent}' has left already")
-        self._advance(time)
-        self._absent.add(agent)
-        interrupted = [task.name for task in self._running.values() if agent in task.involved]
-        return self._replan_after_change(Trigger("agents", f"{agent} left"), interrupted)
+    def leave(self, agent: str, time: float, *, back_at: float | None = None) -> Review:
+        """An agent has left. A task that it was doing or supervising goes back to the pool.
+
+        With `back_at`, the time that it is due, "assured" waits for it where that is best. It still has to `join`.
+        """
+        with self._reporting(time) as record:
+            return reporting.leave(record, self._reviser, agent, validation.absence(float(time), back_at))
 
     def join(self, agent: str, time: float) -> Review:
         """An agent who was absent, or had left, is here."""
-        if self._known_agent(agent) not in self._absent:
-            raise InputError(f"'{agent}' is here already")
-        self._advance(time)
-        self._absent.remove(agent)
-        return self._replan_after_change(Trigger("agents", f"{agent} joined"), ())
+        with self._reporting(time) as record:
+            if record.absent.pop(validation.known_agent(record, agent), None) is None:
+                raise InputError(f"'{agent}' is here already")
+            trigger = Trigger("agents", f"{agent} joined")
+            return reporting.review(record, self._reviser.after_change(record, trigger, ()))
 
     def refuse(self, task: str, human: str, time: float) -> Review:
         """A person will neither do nor supervise an unfinished task. If they were at it, it goes back to the pool."""
-        unfinished = {t.name: t for t in self._problem.tasks if t.name not in self._updates}
-        refused = self._among(task, "unfinished", unfinished)
-        if human not in self._problem.humans:
-            raise InputError(unknown("human", human, self._problem.humans))
-        self._advance(time)
-        without = replace(
-            refused,
-            duration={agent: value for agent, value in refused.duration.items() if agent != human},
-            supervision_quality={**refused.supervision_quality, human: 0.0},
-        )
-        tasks = [without if other is refused else other for other in self._problem.tasks]
-        self._problem = replace(self._problem, tasks=tasks, time_scale=self._problem.effective_time_scale)
-        at_it = task in self._running and human in self._running[task].involved
-        return self._replan_after_change(Trigger("agents", f"{human} refused task {task}"), [task] * at_it)
+        with self._reporting(time) as record:
+            return reporting.refuse(record, self._reviser, task, human, float(time))
 
-    def _replan_after_change(self, trigger: Trigger, interrupted: Sequence[str]) -> Review:
-        """The team or the work has changed, so there is a new plan whatever the policy."""
-        before = (*(self._running.pop(name) for name in interrupted), *self._waiting)
-        remaining = self._remaining()
-        anything_left = remaining.problem.tasks or remaining.blocked
-        change = self._reallocate(trigger, *self._policy_inputs(remaining), before) if anything_left else None
-        return self._review(change, interrupted=tuple(interrupted))
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all that it knows as JSON. The file is replaced in one step, so a crash leaves the old or the new."""
+        write_checkpoint(as_path("path", path), Checkpoint(self._options, self._record))
 
-    def _remaining(self) -> RemainingProblem:
-        """It also notes which tasks are blocked or fall short, and warns of each new shortfall."""
-        remaining = RemainingProblem(self._problem, self._now, self._running.values(), self._updates, self._absent)
-        for task in remaining.problem.tasks:
-            if task.name in remaining.situation.lowered_quality and task.name not in self._shortfalls:
-                _log.warning("%s; going on with that", describe_shortfall(remaining.problem, task))
-        self._shortfalls, self._blocked = remaining.situation.lowered_quality, remaining.blocked
-        return remaining
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, solver: str | None = None, policy: PolicyChoice | None = None) -> Self:
+        """Go on from where `save` was called.
 
-    def _policy_inputs(
-        self,
-        remaining: RemainingProblem,
-        infeasible: Mapping[str, float] | None = None,
-        drift: float = 0.0,
-        *,
-        plan_is_valid: bool = False,
-    ) -> tuple[LoopState, Replanning]:
-        shown = {task.name: task for task in self._waiting} if self._switching_cost else {}
-        situation = replace(remaining.situation, shown=shown, switching_cost=self._switching_cost)
-        waiting = tuple(self._waiting)
-        replanning = Replanning(self._planner, remaining.problem, situation, waiting, is_valid=plan_is_valid)
-        state = LoopState(
-            time=self._now,
-            problem=copy_problem(remaining.problem),
-            waiting=waiting,
-            running=tuple(remaining.running),
-            finished=self._measured_qualities(),
-            infeasible=infeasible or {},
-            delta=drift,
-            threshold=self._threshold.value,
-            _situation=situation,
-            _solve=replanning.solve,
-        )
-        return state, replanning
+        Args:
+            solver: In place of the one that was saved.
+            policy: Your own, if the saved coordinator had one: a file never makes cosim import anything.
+        """
+        saved = read_checkpoint(as_path("path", path))
+        options = replace(saved.options, solver=solver or saved.options.solver)
+        if policy is None and not is_built_in(options.policy):
+            raise InputError(f"{path}: was saved with the policy {options.policy}; give that as policy=")
+        policy = options.policy if policy is None else policy
+        if (policy == ASSURED) == isinstance(saved.record.estimates, PaperEstimates):
+            raise InputError(f"{path}: was saved with the policy {options.policy}, whose estimates are of another kind")
+        loop = cls.__new__(cls)
+        loop._options, loop._record = replace(options, policy=policy_name(policy)), saved.record
+        loop._reviser = _make_reviser(policy, loop._options)
+        return loop
 
-    def _reallocate(
-        self, trigger: Trigger, state: LoopState, replanning: Replanning, before: tuple[Assignment, ...]
-    ) -> Reallocation:
-        self._replan(replace(state, cause=trigger), replanning)
-        if describe_changes(list(map(asdict, before)), list(map(asdict, self._plan.tasks))):
-            self._threshold.plan_changed()
-        return Reallocation(
-            time=self._now, reason=trigger.reason, detail=trigger.detail, before=before, plan=self._plan
-        )
+    def save_profile(self, path: str | PathLike[str], tasks: Collection[str] | None = None) -> None:
+        """Write what it has learned, for `profiles=` or `--profile`. With `tasks`, it names no others."""
+        record = self._record
+        if isinstance(record.estimates, PaperEstimates):
+            profile = profile_of(task for task in record.whole.tasks if tasks is None or task.name in tasks)
+        else:
+            given = {name: each for name, each in record.profile.tasks.items() if tasks is None or name in tasks}
+            profile = Profile(given, record.estimates.evidence)
+        write_atomically(as_path("path", path), profile.to_json())
 
-    def _replan(self, state: LoopState, replanning: Replanning) -> None:
-        self._plan = self._policy.plan(state, replanning)
-        self._waiting = in_time_order(replanning.problem, self._plan.tasks)
-        self._planned_with = self._problem
-        self._planned = {task.name: task for task in (*state.running, *self._plan.tasks)}
+    @contextmanager
+    def _reporting(self, time: float) -> Iterator[LoopRecord]:
+        record = self._record.copy()
+        record.now = max(record.now, validation.checked_time(record, time, self._options.lateness))
+        record.threshold.advance(record.now)
+        yield record
+        self._record = record
 
-    def _measured_qualities(self) -> dict[str, float | None]:
-        return {name: update.quality for name, update in self._updates.items()}
 
-    def _review(
-        self, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
-    ) -> Review:
-        return Review(
-            delta=delta,
-            threshold=self._threshold.value,
-            reallocation=change,
-            shortfalls=self._shortfalls,
-            interrupted=interrupted,
-            below_minimum=below_minimum(self._measured_qualities(), self._problem.min_quality),
-        )
-
-    def _advance(self, time: float) -> None:
-        require_amount("time", time)
-        if time < self._now:
-            raise InputError(f"time: {time} s is before the last report, at {self._now} s")
-        self._now = time
-        self._threshold.advance(time)
-
-    def _known_agent(self, agent: str) -> str:
-        names = [each.name for each in self._problem.agents]
-        if agent not in names:
-            raise InputError(unknown("agent", str(agent), names))
-        return agent
-
-    def _among(self, task: str, state: str, allowed: Mapping[str, Entry]) -> Entry:
-        if task not in self._problem.by_name:
-            raise InputError(unknown("task", str(task), self._problem.by_name))
-        if task not in allowed:
-            raise InputError(f"task '{task}' is not {state}; {state} now: {', '.join(allowed) or 'none'}")
-        return allowed[task]
+def _make_reviser(policy: PolicyChoice, options: LoopOptions) -> Reviser:
+    planner = Planner(options.solver, options.time_limit)
+    return AssuredReviser(planner, options) if policy == ASSURED else PolicyReviser(policy, planner, options)

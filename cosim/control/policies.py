@@ -4,10 +4,11 @@ import inspect
 import math
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from itertools import combinations, islice
 
+from cosim.control.options import ASSURED
 from cosim.control.policy import LoopState, Policy, Trigger
 from cosim.errors import InputError, unknown
 from cosim.model.modes import Mode, make_mode
@@ -91,7 +92,7 @@ BUILT_IN: dict[str, type[Policy]] = {
 
 
 def is_built_in(choice: PolicyChoice) -> bool:
-    return isinstance(choice, str) and (choice in BUILT_IN or choice.startswith(THRESHOLD_PREFIX))
+    return isinstance(choice, str) and (choice in (*BUILT_IN, ASSURED) or choice.startswith(THRESHOLD_PREFIX))
 
 
 def policy_name(choice: PolicyChoice) -> str:
@@ -106,7 +107,7 @@ def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy
     if isinstance(choice, str) and choice.startswith(THRESHOLD_PREFIX):
         return ThresholdPolicy(_threshold(choice))
     if isinstance(choice, str) and choice not in BUILT_IN and ":" not in choice:
-        names = (*BUILT_IN, *other_names, THRESHOLD_PREFIX + "X", "module:Class")
+        names = (*BUILT_IN, ASSURED, *other_names, THRESHOLD_PREFIX + "X", "module:Class")
         raise InputError(f"policy: {unknown('policy', choice, names)}")
     found = BUILT_IN.get(choice) or _import_class(choice) if isinstance(choice, str) else choice
     unwritten = getattr(found, "__abstractmethods__", ())
@@ -121,11 +122,14 @@ def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy
     return found()
 
 
+def infeasible_trigger(qualities: Mapping[str, float], minimum: float) -> Trigger:
+    listed = ", ".join(f"'{name}' ({quality:.2f})" for name, quality in qualities.items())
+    return Trigger("infeasible", f"the staffing of {listed} no longer assures the minimum quality {minimum:g}")
+
+
 def _paper_trigger(state: LoopState, threshold: float) -> Trigger | None:
     if state.infeasible:
-        listed = ", ".join(f"'{name}' ({quality:.2f})" for name, quality in state.infeasible.items())
-        minimum = state.problem.min_quality
-        return Trigger("infeasible", f"the staffing of {listed} no longer assures the minimum quality {minimum:g}")
+        return infeasible_trigger(state.infeasible, state.problem.min_quality)
     if state.delta > threshold:
         return Trigger("drift", f"delta {state.delta:.3f} is above the threshold {threshold:.3g}")
     return None

@@ -16,8 +16,9 @@ from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
+from cosim.planning.budget import Effort
 from cosim.planning.planner import OPTIMALITY_GAP, Planner, lower_bound
-from cosim.planning.retiming import retime
+from cosim.planning.retiming import Schedule, retime
 
 _log = logging.getLogger(__name__)
 
@@ -67,9 +68,10 @@ class Replanning:
         previous: Sequence[Assignment],
         *,
         is_valid: bool,
+        effort: Effort,
     ) -> None:
         self._planner, self.problem, self._situation, self._previous = planner, problem, situation, previous
-        self._is_valid = is_valid
+        self._is_valid, self._effort = is_valid, effort
         self._began = perf_counter()
         self._solved: list[Plan] = []
 
@@ -80,7 +82,8 @@ class Replanning:
             situation = replace(situation, lowered_quality=shortfalls(variant))
             return keep_order(variant, situation, self._planner.plan(variant, situation), previous)
         current = retime(problem, situation, previous) if self._is_valid else None
-        self._solved.append(keep_order(problem, situation, self._planner.plan(problem, situation, current), previous))
+        found = self._planner.plan(problem, situation, current, self._effort)
+        self._solved.append(keep_order(problem, situation, found, previous))
         return self._solved[-1]
 
     def accept(self, answer: Plan | Sequence[Assignment], policy: str) -> Plan:
@@ -95,18 +98,8 @@ class Replanning:
         self._require_none(self._out_of_order(ordered), policy)
         schedule = retime(problem, situation, ordered)
         self._require_none(violations(problem, situation, schedule.tasks, schedule.makespan, schedule.cost), policy)
-        bound = min(lower_bound(problem, situation), schedule.cost)
-        is_optimal = schedule.cost - bound <= OPTIMALITY_GAP
-        return Plan(
-            status="optimal" if is_optimal else "feasible",
-            solver=answer.solver if isinstance(answer, Plan) else policy,
-            cost=schedule.cost,
-            bound=bound,
-            makespan=schedule.makespan,
-            solve_seconds=perf_counter() - self._began,
-            tasks=schedule.tasks,
-            proved_by="bounds" if is_optimal else None,
-        )
+        solver = answer.solver if isinstance(answer, Plan) else policy
+        return with_bound(problem, situation, schedule, solver, perf_counter() - self._began)
 
     def _out_of_order(self, ordered: Sequence[Assignment]) -> list[str]:
         after, place = predecessors(self.problem), {task.name: index for index, task in enumerate(ordered)}
@@ -122,6 +115,22 @@ class Replanning:
         if faults:
             when = f"at {self._situation.now:g} s"
             raise PolicyError(f"policy {policy} made a plan {when} that cannot be carried out: {faults[0]}")
+
+
+def with_bound(problem: Problem, situation: Situation, schedule: Schedule, solver: str, seconds: float) -> Plan:
+    """A schedule that was not made for the least cost, with the bound that takes no search."""
+    bound = min(lower_bound(problem, situation), schedule.cost)
+    is_optimal = schedule.cost - bound <= OPTIMALITY_GAP
+    return Plan(
+        status="optimal" if is_optimal else "feasible",
+        solver=solver,
+        cost=schedule.cost,
+        bound=bound,
+        makespan=schedule.makespan,
+        solve_seconds=seconds,
+        tasks=schedule.tasks,
+        proved_by="bounds" if is_optimal else None,
+    )
 
 
 def _assignments(answer: Plan | Sequence[Assignment], policy: str) -> list[Assignment]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from cosim.model.changes import affected_agents
 from cosim.model.plan import Assignment, Plan
 
 Reason = Literal["infeasible", "drift", "tasks", "agents"]
@@ -18,6 +19,11 @@ class Reallocation:
     detail: str
     before: tuple[Assignment, ...]
     plan: Plan
+
+    @property
+    def affected(self) -> tuple[str, ...]:
+        """The agents whose own work changes: which tasks they do or supervise, or in what order."""
+        return tuple(affected_agents(list(map(vars, self.before)), list(map(vars, self.plan.tasks))))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,4 +40,8 @@ class Review:
     interrupted: tuple[str, ...]
     """Running tasks that went back to the pool. The cell has to stop work on them."""
     below_minimum: Mapping[str, float] = field(default_factory=dict)
-    """Every finished task so far that was measured below the minimum quality, with that quality."""
+    """Every task so far that has ended below the minimum quality and will not be reworked, with that quality."""
+    reworks: Mapping[str, float] = field(default_factory=dict)
+    """The tasks that were measured below the minimum and are to be done again, each with its quality so far."""
+    overdue: tuple[str, ...] = ()
+    """The running tasks that should have ended well before now."""

@@ -1,24 +1,53 @@
-"""Spare people a change of order that gains nothing."""
+"""Spare people a change of plan that gains too little."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 
+from cosim.control import tuning
+from cosim.model.changes import reordered
 from cosim.model.checker import violations
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_order, predecessors
+from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
-from cosim.planning.retiming import retime
+from cosim.planning.retiming import Schedule, retime
 
 
 def keep_order(problem: Problem, situation: Situation, plan: Plan, previous: Sequence[Assignment]) -> Plan:
     """`plan` with its tasks in the order of `previous`, if that costs no more."""
-    place = {task.name: index for index, task in enumerate(previous)}
-    by_name = {task.name: task for task in plan.tasks}
-    if not by_name or not by_name.keys() <= place.keys():
+    if not plan.tasks or not {task.name for task in plan.tasks} <= {task.name for task in previous}:
         return plan
-    order = in_order(predecessors(problem), place.__getitem__)
-    kept = retime(problem, situation, [by_name[name] for name in order])
+    kept = in_old_order(problem, situation, plan.tasks, previous)
     if kept.cost > plan.cost + TOLERANCE or violations(problem, situation, kept.tasks, kept.makespan, kept.cost):
         return plan
     return replace(plan, tasks=kept.tasks, makespan=kept.makespan, cost=kept.cost, bound=min(plan.bound, kept.cost))
+
+
+def in_old_order(
+    problem: Problem, situation: Situation, rows: Sequence[Assignment], previous: Sequence[Assignment]
+) -> Schedule:
+    """The modes of `rows` in the order of `previous`. A task that is new keeps its place among `rows`."""
+    by_name = {row.name: row for row in rows}
+    old = [row.name for row in previous if row.name in by_name]
+    place = {name: float(index) for index, name in enumerate(old)}
+    if len(old) < len(rows):
+        passed, known = 0, set(old)
+        for index, row in enumerate(in_time_order(problem, rows)):
+            passed += row.name in known
+            place.setdefault(row.name, passed - 1 + (index + 1) / (len(rows) + 1))
+    return retime(problem, situation, [by_name[name] for name in in_order(predecessors(problem), place.__getitem__)])
+
+
+def change_costs(problem: Problem, switching_cost: float) -> dict[str, float]:
+    """By agent, what one change to their work has to gain. For a person it is `switching_cost`, unless that is 0."""
+    able = [(task, agent) for task in problem.tasks for agent in task.duration]
+    seconds = fmean([task.duration[agent] for task, agent in able] or [0.0])
+    workload = fmean([task.workload.get(agent, 0.0) for task, agent in able] or [0.0])
+    cost = tuning.CHANGE_OF_TIME * seconds * problem.cost_per_second
+    cost = max(1e-6, cost + tuning.CHANGE_OF_WORKLOAD * workload * problem.weights.workload)
+    return {a.name: switching_cost or cost if a.kind == "human" else tuning.ROBOT_SHARE * cost for a in problem.agents}
+
+
+def reordering_cost(costs: dict[str, float], before: Sequence[Assignment], after: Sequence[Assignment]) -> float:
+    return sum(costs[agent] for agent in reordered(list(map(vars, before)), list(map(vars, after))))

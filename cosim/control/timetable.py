@@ -20,12 +20,15 @@ class ScheduledEvent:
     task: str = ""
     tasks: tuple[Task, ...] = ()
 
-    def report_to(self, coordinator: Coordinator, now: float) -> Review:
+    def report_to(self, coordinator: Coordinator, now: float, back_at: float | None = None) -> Review:
+        """`back_at` is for a leave."""
         if self.kind == "tasks":
             return coordinator.add_tasks(self.tasks, now)
         if self.kind == "refuse":
             return coordinator.refuse(self.task, self.agent, now)
-        return (coordinator.leave if self.kind == "leave" else coordinator.join)(self.agent, now)
+        if self.kind == "leave":
+            return coordinator.leave(self.agent, now, back_at=None if back_at is None else max(now, back_at))
+        return coordinator.join(self.agent, now)
 
 
 class Timetable:
@@ -41,6 +44,9 @@ class Timetable:
 
     def pop_due(self, now: float) -> ScheduledEvent | None:
         return self._pending.popleft() if self._pending and self._pending[0].at <= now else None
+
+    def next_join(self, agent: str) -> float | None:
+        return next((change.at for change in self._pending if (change.kind, change.agent) == ("join", agent)), None)
 
     def brings(self, kind: str) -> bool:
         return any(change.kind == kind for change in self._pending)

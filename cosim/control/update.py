@@ -1,98 +1,86 @@
-"""The paper's parameter update (section V): what one finished task shows about its group."""
+"""The paper's parameter update (section V): what each finished task shows about its group."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from cosim.errors import InputError, require_amount
+from cosim.control.task_report import TaskReport
+from cosim.model.groups import group_key
 from cosim.model.modes import crew_duration
-from cosim.model.plan import Assignment
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Task
 
 
 @dataclass(frozen=True)
-class ParameterUpdate:
-    """What was measured of one task. Whatever was not measured stays as it was.
+class Correction:
+    """Any number of updates to one parameter, as one: value * factor + shift, or `at_zero` for a value of zero."""
 
-    Attributes:
-        nominal: The task as it was expected to go.
-        done: Who did it, with the measured start and end.
-        smoothing: The share of an old value that is kept. The paper keeps none.
+    factor: float = 1.0
+    shift: float = 0.0
+    at_zero: float = 0.0
+
+    def of(self, value: float) -> float:
+        return value * self.factor + self.shift if value and self.factor else self.at_zero
+
+    def then(self, other: "Correction") -> "Correction":
+        return Correction(self.factor * other.factor, self.shift * other.factor + other.shift, other.of(self.at_zero))
+
+
+@dataclass(frozen=True)
+class PaperEstimates:
+    """The last measurement is the truth. `corrections` go by group, table and agent.
+
+    `smoothing` is the share of an old value that is kept. The paper keeps none.
     """
 
-    nominal: Task
-    done: Assignment
-    quality: float | None
-    intervened: bool
-    workload: Mapping[str, float]
+    quality_model: str
     smoothing: float = 0.0
+    corrections: Mapping[str, Mapping[str, Mapping[str, Correction]]] = field(default_factory=dict)
 
-    def validate(self, quality_model: str) -> None:
-        done = self.done
-        if self.intervened and not done.supervisors:
-            raise InputError(f"task '{done.name}' has no supervisor who could have intervened")
-        if self.quality is not None:
-            require_amount("quality", self.quality, most=len(self._credited) if quality_model == "sum" else 1)
-        for agent, value in self.workload.items():
-            if agent not in done.involved:
-                raise InputError(f"workload: '{agent}' has no part in task '{done.name}'")
-            require_amount(f"workload.{agent}", value)
+    def current(self, task: Task) -> Task:
+        """The task as it was given, with all that has been measured of its group."""
+        tables: dict[str, Any] = {}
+        for table, by_agent in self.corrections.get(group_key(task), {}).items():
+            values = tables[table] = dict(getattr(task, table))
+            for agent, correction in by_agent.items():
+                # A measurement does not make someone able to do or supervise a task that they could not before.
+                if (table == "duration" and agent not in values) or (
+                    table == "supervision_quality" and not values.get(agent)
+                ):
+                    continue
+                values[agent] = correction.of(values.get(agent, float(table == "quality")))
+        return replace(task, **tables) if tables else task
 
-    def apply(self, problem: Problem) -> Problem:
-        """T_M stays as it was."""
-        tasks = tuple(self.update_task(task, problem.quality_model) for task in problem.tasks)
-        return replace(problem, tasks=tasks, time_scale=problem.effective_time_scale)
+    def after(self, report: TaskReport, given: Task) -> Self:
+        key = group_key(given)
+        group = {table: dict(by_agent) for table, by_agent in self.corrections.get(key, {}).items()}
+        for table, agent, correction in self.update_task(report):
+            by_agent = group.setdefault(table, {})
+            by_agent[agent] = by_agent.get(agent, Correction()).then(correction)
+        return replace(self, corrections={**self.corrections, key: group})
 
-    def update_task(self, task: Task, quality_model: str) -> Task:
-        """Task k after task i was measured. It changes only if g(k) = g(i), and only for the agents j involved in i.
+    def update_task(self, report: TaskReport) -> Iterator[tuple[str, str, Correction]]:
+        """How task k changes after task i was measured, if g(k) = g(i), for the agents j involved in i.
 
         Delta_kj <- Delta_kj * measured time / nominal time
         w_kj     <- w_kj * measured w_ij / nominal w_ij, and ws_kj likewise for a supervisor
         q_kj     <- measured quality / size of the crew, if no supervisor intervened
         qs_kj    <- measured quality / number of supervisors, if one did
         """
-        if task.name != self.nominal.name and (task.group is None or task.group != self.nominal.group):
-            return task
-        return self._update_quality(self._update_workload(self._update_duration(task)), quality_model)
+        nominal, done = report.expected, report.done
+        if report.seconds is not None:
+            # Only the slowest member's time can be held against the clock, so it sets the proportion for the crew.
+            scaled = self._scaled(crew_duration(nominal, done.agents), report.seconds)
+            yield from (("duration", agent, scaled) for agent in done.agents)
+        for agent, measured in report.workload.items():
+            table = "workload" if agent in done.agents else "supervision_workload"
+            yield table, agent, self._scaled(getattr(nominal, table).get(agent, 0.0), measured)
+        if report.quality is not None:
+            share = report.quality / len(report.credited) if self.quality_model == "sum" else report.quality
+            table, taken = "supervision_quality" if report.intervened else "quality", (1 - self.smoothing) * share
+            yield from ((table, agent, Correction(self.smoothing, taken, taken)) for agent in report.credited)
 
-    @property
-    def _credited(self) -> tuple[str, ...]:
-        """Whose quality the measurement is."""
-        return self.done.supervisors if self.intervened else self.done.agents
-
-    def _update_duration(self, task: Task) -> Task:
-        # Only the slowest member's time can be held against the clock, so it sets the proportion for the whole crew.
-        done, duration = self.done, dict(task.duration)
-        nominal = crew_duration(self.nominal, done.agents)
-        for agent in duration.keys() & done.agents:
-            duration[agent] = self._scaled(duration[agent], nominal, done.end - done.start)
-        return replace(task, duration=duration)
-
-    def _update_workload(self, task: Task) -> Task:
-        doing, supervising = dict(task.workload), dict(task.supervision_workload)
-        for agent, measured in self.workload.items():
-            does = agent in self.done.agents
-            table, nominal = (
-                (doing, self.nominal.workload) if does else (supervising, self.nominal.supervision_workload)
-            )
-            table[agent] = self._scaled(table.get(agent, 0.0), nominal.get(agent, 0.0), measured)
-        return replace(task, workload=doing, supervision_workload=supervising)
-
-    def _update_quality(self, task: Task, quality_model: str) -> Task:
-        if self.quality is None:
-            return task
-        credited = self._credited
-        share = self.quality / len(credited) if quality_model == "sum" else self.quality
-        if not self.intervened:
-            shares = {agent: self._smoothed(task.quality.get(agent, 1.0), share) for agent in credited}
-            return replace(task, quality={**task.quality, **shares})
-        # A measurement does not make someone able to supervise a task that they could not before.
-        able = task.supervision_quality
-        shares = {human: self._smoothed(able[human], share) for human in credited if able.get(human, 0.0) > 0}
-        return replace(task, supervision_quality={**able, **shares})
-
-    def _scaled(self, value: float, nominal: float, measured: float) -> float:
+    def _scaled(self, nominal: float, measured: float) -> Correction:
         """A nominal zero gives no proportion, so a value of zero takes the measured one."""
-        return self._smoothed(value, value * measured / nominal if nominal > 0 else value or measured)
-
-    def _smoothed(self, old: float, new: float) -> float:
-        return new + self.smoothing * (old - new)
+        if nominal > 0:
+            return Correction(self.smoothing + (1 - self.smoothing) * measured / nominal)
+        return Correction(at_zero=(1 - self.smoothing) * measured)

@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+from cosim.control.profiles import Profile, personal_profile, read_profile
 from cosim.errors import InputError, unknown
 from cosim.execution.progress import OnProgress
 from cosim.execution.run import Run
 from cosim.execution.scene_run import SceneRun, open_live_setup
 from cosim.execution.settings import RunSettings
 from cosim.files.loading import SceneSource, as_scene, load_job
-from cosim.files.profiles import personal_profile, profile_json, read_profile
 from cosim.files.run_folder import finished_tasks
 from cosim.model.problem import Problem
 from cosim.scene.cell import Cell
@@ -26,7 +26,7 @@ class Calibration:
     def __init__(
         self, source: SceneSource, agent: str | None, profile: Path | None, settings: RunSettings, progress: OnProgress
     ) -> None:
-        settings = replace(settings, threshold=_NO_DRIFT, noise=0.0)
+        settings = replace(settings, threshold=_NO_DRIFT, noise=0.0, policy="paper")
         settings.simulator(headless=settings.headless).require_reachable()
         job = load_job(as_scene(source))
         hands = cast(Cell, job.cell).hands
@@ -35,7 +35,7 @@ class Calibration:
             raise InputError(f"--agent: {unknown('human', self._human, hands)}" if agent else "the scene has no human")
         self.profile = profile or personal_profile(job.name)
         # Read now, as a fault in it must show before the person plays.
-        self._stored = read_profile(self.profile) if self.profile.exists() else {}
+        self._stored = read_profile(self.profile) if self.profile.exists() else Profile()
         live = open_live_setup(settings, [self._human], progress, _SPEED)
         if settings.human != "scripted" and not (live and live.players):
             raise InputError(
@@ -46,13 +46,15 @@ class Calibration:
 
     def save(self) -> None:
         """Add the times of the finished run to what the profile already holds."""
-        known = {name: tables.model_dump(exclude_unset=True) for name, tables in self._stored.items()}
+        times = {}
         factor = self.scene_run.cell.hands[self._human].human.time_factor
         for task in finished_tasks(self.scene_run.run.dispatcher.log.events):
             if self._human in task["agents"]:
                 seconds = round(factor * (task["end"] - task["start"]), 2)
-                known.setdefault(task["name"], {}).setdefault("duration", {})[self._human] = seconds
-        write_atomically(self.profile, profile_json(known))
+                times[task["name"]] = {"duration": {self._human: seconds}}
+        write_atomically(
+            self.profile, self._stored.then(Profile(times), self.scene_run.run.job.problem.by_name).to_json()
+        )
 
 
 def _assign_all_to(human: str, problem: Problem) -> Problem:

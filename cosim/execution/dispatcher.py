@@ -1,5 +1,7 @@
 """Tell the coordinator and the event log the same things, in runs with physics and without."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,22 +11,37 @@ from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import BlockedError
 from cosim.execution.event_log import EventLog
 from cosim.model.plan import Assignment
+from cosim.model.quality import below_minimum
 
 Compute = Callable[[Callable[[], Any]], Any]
 """Does slow work and returns its result. Simulated time may pass meanwhile."""
 
 
 class Dispatcher:
-    """`fatigue` is the share by which a simulated human gets slower and less exact per minute of work."""
+    """`fatigue` is the share by which a simulated human gets slower and less exact per minute of work.
+
+    A coordinator that `is_assured` is ticked, and people hear only of changes to their own work. With `accepts`,
+    work that it gives up on is taken as it is.
+    """
 
     def __init__(
-        self, coordinator: Coordinator, log: EventLog, timetable: Timetable | None = None, fatigue: float = 0.0
+        self,
+        coordinator: Coordinator,
+        log: EventLog,
+        timetable: Timetable | None = None,
+        fatigue: float = 0.0,
+        *,
+        is_assured: bool = False,
+        accepts: bool = False,
     ) -> None:
+        self.is_assured, self._accepts = is_assured, accepts
+        self.misses: Counter[str] = Counter()
+        """By task, how often it has gone back for rework."""
         self.coordinator = coordinator
         self.log = log
         self.timetable = timetable or Timetable()
         self.compute: Compute = lambda work: work()
-        self._fatigue = fatigue
+        self._fatigue, self._minimum = fatigue, coordinator.problem.min_quality
         self._worked = dict.fromkeys(coordinator.problem.humans, 0.0)
         self._started: dict[str, tuple[float, Assignment]] = {}
         self.finished: set[str] = set()
@@ -33,10 +50,24 @@ class Dispatcher:
         """The factor on an agent's times and errors: 1 for a robot or a fresh human, and more with fatigue."""
         return 1 + self._fatigue * self._worked.get(agent, 0.0) / 60
 
+    @property
+    def next_tick(self) -> float:
+        due = self.coordinator.next_tick if self.is_assured else None
+        return math.inf if due is None else due
+
+    def tick(self, now: float) -> bool:
+        """Returns whether the plan has changed."""
+        if now < self.next_tick:
+            return False
+        review: Review = self.compute(lambda: self.coordinator.tick(now))
+        if review.reallocation:
+            self._log_review(now, None, review)
+        return review.reallocation is not None
+
     def start(self, task: Assignment, now: float) -> None:
-        self.coordinator.start(task.name, now)
+        self.coordinator.start(task, now)
         self._started[task.name] = (now, task)
-        self.log.started(now, task)
+        self.log.started(now, task, is_rework=task.name in self.misses)
 
     def finish(
         self,
@@ -47,16 +78,25 @@ class Dispatcher:
         intervened: bool,
         error: float | None = None,
         workload: Mapping[str, float] | None = None,
+        found: float | None = None,
     ) -> None:
         began, task = self._started.pop(name)
-        self.finished.add(name)
         for human in self._worked.keys() & task.involved:
             self._worked[human] += now - began
-        self.log.record(now, "finish", task=name, error=error, quality=quality, intervened=intervened)
-        review = self.compute(
-            lambda: self.coordinator.finish(name, now, quality=quality, intervened=intervened, workload=workload)
-        )
-        self.log.reviewed(now, name, review)
+        missed = self.is_assured and bool(below_minimum({name: quality}, self._minimum))
+        if not missed:
+            self.finished.add(name)
+        measured: dict[str, Any] = {"quality": quality, "intervened": intervened}
+        self.log.record(now, "finish", task=name, error=error, **measured, **{"missed": True} if missed else {})
+        review = self.compute(lambda: self.coordinator.finish(name, now, **measured, workload=workload, found=found))
+        if name in review.reworks:
+            self.misses[name] += 1
+        elif missed:
+            self.log.record(now, "give_up", task=name, reason=self.coordinator.blocked[name])
+        self._log_review(now, name, review)
+        if missed and self._accepts and name not in review.reworks:
+            self.finished.add(name)
+            self._log_review(now, None, self.compute(lambda: self.coordinator.accept(name, now)))
 
     def apply(self, change: ScheduledEvent, now: float) -> tuple[str, ...]:
         """Returns the tasks that it interrupts."""
@@ -64,11 +104,12 @@ class Dispatcher:
             return ()
         names = [task.name for task in change.tasks] or [change.task] * bool(change.task)
         self.log.record(now, "change", change=change.kind, agent=change.agent or None, tasks=names)
-        review: Review = self.compute(lambda: change.report_to(self.coordinator, now))
+        back_at = self.timetable.next_join(change.agent)
+        review: Review = self.compute(lambda: change.report_to(self.coordinator, now, back_at))
         for name in review.interrupted:
             del self._started[name]
             self.log.record(now, "interrupt", task=name)
-        self.log.reviewed(now, None, review)
+        self._log_review(now, None, review)
         return review.interrupted
 
     def is_over(self) -> bool:
@@ -79,3 +120,6 @@ class Dispatcher:
         if blocked and not self.coordinator.ready() and not self.timetable.brings("join"):
             raise BlockedError(blocked)
         return self.coordinator.done
+
+    def _log_review(self, now: float, task: str | None, review: Review) -> None:
+        self.log.reviewed(now, task, review, only_affected=self.is_assured)

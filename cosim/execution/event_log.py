@@ -26,18 +26,21 @@ class EventLog:
 
         self.listen(relay)
 
-    def started(self, time: float, task: Assignment) -> None:
-        self.record(time, "start", task=task.name, agents=list(task.agents), supervisors=list(task.supervisors))
+    def started(self, time: float, task: Assignment, *, is_rework: bool = False) -> None:
+        mode = {"agents": list(task.agents), "supervisors": list(task.supervisors)}
+        self.record(time, "start", task=task.name, **mode, **{"rework": True} if is_rework else {})
 
-    def reviewed(self, time: float, task: str | None, review: Review) -> None:
+    def reviewed(self, time: float, task: str | None, review: Review, *, only_affected: bool = False) -> None:
+        """With `only_affected`, a new plan is announced only to the people whose own work it changes."""
         threshold = review.threshold if review.threshold < float("inf") else None
         self.record(
             time, "review", task=task, delta=review.delta, threshold=threshold, shortfalls=dict(review.shortfalls)
         )
         if change := review.reallocation:
             before = [asdict(task) for task in change.before]
-            plan = asdict(change.plan)
-            self.record(time, "reallocate", reason=change.reason, detail=change.detail, before=before, plan=plan)
+            plans = {"before": before, "plan": asdict(change.plan)}
+            told = {"tell": [agent for agent in change.affected if agent in self._humans]} if only_affected else {}
+            self.record(time, "reallocate", reason=change.reason, detail=change.detail, **plans, **told)
 
     def record(self, time: float, kind: str, **details: Any) -> None:
         # A live cell moves on while the solver works, so its answer can be older than the last event.

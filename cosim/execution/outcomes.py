@@ -4,8 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from cosim.execution.settings import SimulateSettings
-from cosim.model.problem import Task
+from cosim.model.groups import group_key
+from cosim.model.plan import Assignment
+from cosim.model.problem import Problem, Task
 from cosim.randomness import stream
 
 LEAST_SUPERVISION_QUALITY = 0.01
@@ -31,15 +35,27 @@ class Outcomes:
     disturbances: Disturbances
     least_quality: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
     """By `parameter_key`: the least that a quality can turn out to be."""
+    attentive: bool = False
+    """A supervisor always steps in on work below the minimum, and brings it up to that if their quality allows."""
+    product: int = 0
+    """Products of one seed share what persists, and nothing else."""
 
-    def actual(self, task: Task, humans: Sequence[str]) -> Task:
+    def realise(self, task: Task, row: Assignment, problem: Problem, misses: int) -> Task:
+        """The task as it turns out for this row, after so many earlier attempts."""
+        return self.actual(task, problem.humans, misses)
+
+    def actual(self, task: Task, humans: Sequence[str], misses: int = 0) -> Task:
         """The task with the values that would be measured, whoever does it."""
         sigma = self.disturbances
+
+        def noise(table: str, agent: str) -> float:
+            return self._noise(task, table, agent, misses)
+
         able = [human for human in humans if task.supervision_quality.get(human, 0.0) > 0]
 
         def disturbed(table: str, agents: Sequence[str], default: float, deviation: float) -> dict[str, float]:
             nominal = getattr(task, table)
-            return {a: max(0.0, nominal.get(a, default) + deviation * self._noise(task, table, a)) for a in agents}
+            return {a: max(0.0, nominal.get(a, default) + deviation * noise(table, a)) for a in agents}
 
         def quality(table: str, agents: Sequence[str], least: float) -> dict[str, float]:
             values = disturbed(table, agents, 1.0, sigma.quality)
@@ -51,25 +67,26 @@ class Outcomes:
         crew = list(task.duration)
         return replace(
             task,
-            duration={
-                a: task.duration[a] * max(0.0, 1 + sigma.duration * self._noise(task, "duration", a)) for a in crew
-            },
+            duration={a: task.duration[a] * max(0.0, 1 + sigma.duration * noise("duration", a)) for a in crew},
             quality=quality("quality", crew, 0.0),
             workload=disturbed("workload", crew, 0.0, sigma.workload),
             supervision_quality=quality("supervision_quality", able, LEAST_SUPERVISION_QUALITY),
             supervision_workload=disturbed("supervision_workload", able, 0.0, sigma.workload),
         )
 
-    def intervenes(self, task: Task) -> bool:
-        return stream(self.seed, "intervention", task.name).random() < self.disturbances.intervention
+    def intervenes(self, task: Task, misses: int = 0) -> bool:
+        return self._stream(misses, "intervention", task.name).random() < self.disturbances.intervention
 
-    def _noise(self, task: Task, table: str, agent: str) -> float:
+    def _stream(self, misses: int, *purpose: str) -> np.random.Generator:
+        return stream(self.seed, *purpose, *[f"{self.product} {misses}"] * bool(self.product or misses))
+
+    def _noise(self, task: Task, table: str, agent: str, misses: int) -> float:
         share = self.disturbances.persistence
-        own = stream(self.seed, "task", task.name, table, agent).standard_normal()
+        own = self._stream(misses, "task", task.name, table, agent).standard_normal()
         common = stream(self.seed, *parameter_key(task, table, agent)).standard_normal() if share else 0.0
         return math.sqrt(1 - share) * own + math.sqrt(share) * common
 
 
 def parameter_key(task: Task, table: str, agent: str) -> tuple[str, str, str]:
     """The same for all the tasks that share this parameter."""
-    return (f"task {task.name}" if task.group is None else f"group {task.group}", table, agent)
+    return (group_key(task), table, agent)

@@ -11,6 +11,7 @@ from cosim.execution.driver import CellDriver
 from cosim.execution.settings import RunSettings
 from cosim.execution.task_execution import TaskExecution
 from cosim.geometry.poses import angle, distance
+from cosim.model.plan import Assignment
 from cosim.scene.cell import Cell
 from cosim.scene.placement import MAX_TILT, Measurement
 from cosim.simulators.protocol import Simulator
@@ -45,6 +46,7 @@ class PhysicalRun:
             TaskExecution, driver=self.driver, dispatcher=dispatcher, seed=settings.seed, noise=settings.noise
         )
         self._executions: dict[str, TaskExecution] = {}
+        self._planned: dict[str, Assignment] = {}
         self._computations = 0
         dispatcher.compute = self._compute
 
@@ -67,7 +69,7 @@ class PhysicalRun:
     def _act(self) -> bool:
         while change := self._dispatcher.timetable.pop_due(self.driver.time) or self._refusal():
             self._apply(change)
-        if self._hand_over():
+        if self._dispatcher.tick(self.driver.time) | self._hand_over():
             self._dispatch()
         self._advance_tasks()
         return not self._dispatcher.is_over()
@@ -107,15 +109,18 @@ class PhysicalRun:
 
     def _dispatch(self) -> None:
         self._hand_over()
-        ready = self._dispatcher.coordinator.ready()
+        coordinator = self._dispatcher.coordinator
+        ready = {task.name: task for task in coordinator.ready()}
+        planned = {task.name: task for task in coordinator.plan.tasks if task.name in ready}
         # A task that is still waiting for a clear path has not started, and a new plan may have replaced it.
         self._executions = {
             name: execution
             for name, execution in self._executions.items()
-            if execution.started or execution.task in ready
+            if execution.started or (name in planned and planned[name] == self._planned[name])
         }
+        self._planned = planned
         self._executions |= {
-            task.name: self._new_execution(task) for task in ready if task.name not in self._executions
+            name: self._new_execution(task) for name, task in ready.items() if name not in self._executions
         }
 
     def _advance_tasks(self) -> None:
@@ -136,10 +141,14 @@ class PhysicalRun:
         name = execution.task.name
         self._require_standing()
         del self._executions[name]
+        dispatcher, intervened = self._dispatcher, execution.intervened
         if result:
             self.driver.standing[name] = self.driver.effectors.pose(name)
         quality, error = (result.quality, result.error) if result else (None, None)
-        self._dispatcher.finish(name, self.driver.time, quality=quality, intervened=execution.intervened, error=error)
+        found = execution.found if intervened else None
+        dispatcher.finish(name, self.driver.time, quality=quality, intervened=intervened, error=error, found=found)
+        if name not in dispatcher.finished:
+            self.driver.standing.pop(name, None)
         self._dispatch()
 
     def _refusal(self) -> ScheduledEvent | None:
@@ -158,7 +167,9 @@ class PhysicalRun:
     def _apply(self, change: ScheduledEvent) -> None:
         for execution in list(self._executions.values()):
             stopped = change.kind == "leave" or change.task == execution.task.name
-            if stopped and change.agent in execution.task.involved and (result := execution.result_so_far()):
+            if not (stopped and change.agent in execution.task.involved):
+                continue
+            if (result := execution.result_so_far()) or execution.is_time_up:
                 execution.abandon()
                 self._finish(execution, result)
         for task in change.tasks:

@@ -10,7 +10,6 @@ from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.files import run_folder
 from cosim.files.problem_file import plan_json, problem_json
-from cosim.files.profiles import learned_json
 from cosim.storage.documents import append_line, to_json, write_atomically
 
 
@@ -44,4 +43,4 @@ def recording(
         log.record(clock(), "end", **ending, wall_seconds=round(time.perf_counter() - began, 3))
         summary = run_folder.summarise(log.events, first_plan.makespan, first_problem.min_quality)
         write_atomically(folder / run_folder.SUMMARY, to_json(summary))
-        write_atomically(folder / run_folder.LEARNED, learned_json(coordinator.problem, first_problem))
+        coordinator.save_profile(folder / run_folder.LEARNED, first_problem.by_name)

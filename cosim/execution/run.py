@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cosim.control.coordinator import Coordinator
+from cosim.control.options import ASSURED
 from cosim.control.policies import policy_name
 from cosim.control.timetable import Timetable
+from cosim.errors import InputError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.progress import OnProgress, Progress
@@ -31,19 +33,27 @@ class Run:
         progress(Progress("planning"))
         self.job = job = load()
         timetable = Timetable(job.changes)
+        self.policy = job.default_policy if settings.policy is None else settings.policy
+        is_assured = self.policy == ASSURED
+        if not is_assured and settings.attempts != LoopSettings.attempts:
+            raise InputError(f"attempts: only --policy {ASSURED} reworks a task")
         with naming(job.path, inputs=False):
             coordinator = Coordinator(
-                job.problem,
+                job.unprofiled or job.problem,
                 solver=settings.solver,
                 threshold=job.threshold(settings.threshold),
                 time_limit=settings.time_limit,
-                absent=timetable.absent,
+                absent={agent: timetable.next_join(agent) for agent in timetable.absent},
                 smoothing=settings.smoothing,
                 switching_cost=settings.switching_cost,
                 change_interval=settings.change_interval,
-                policy=settings.policy,
+                policy=self.policy,
+                profiles=[job.profile],
+                attempts=settings.attempts,
+                wait_for_proof=True,  # simulated time waits for the solver
             )
-        self.dispatcher = Dispatcher(coordinator, EventLog(job.problem.humans), timetable, settings.fatigue)
+        log = EventLog(job.problem.humans)
+        self.dispatcher = Dispatcher(coordinator, log, timetable, settings.fatigue, is_assured=is_assured)
         self._task_count = len(job.problem.tasks) + sum(len(change.tasks) for change in job.changes)
 
     def tell(self, message: str, time: float | None = None, kind: str = "") -> None:
@@ -57,10 +67,12 @@ class Run:
         folder = self.folder = run_folder.claim(self.settings.out, seed)
         if job.events:
             write_atomically(folder / run_folder.TIMETABLE, to_json(job.events))
-        proof = describe_proof(plan.status, plan.proved_by)
+        if job.profile:
+            write_atomically(folder / run_folder.PROFILE, job.profile.to_json())
+        proof = describe_proof(plan.status, plan.proved_by, policy_name(self.policy))
         self.tell(f"{job.name}, {simulator}: {len(plan.tasks)} tasks in {plan.makespan:.1f} s, {proof}")
         about = {"name": job.name, "note": job.note, "sim": sim, "simulator": simulator, "seed": seed}
-        with recording(folder, self.dispatcher, clock, self._began, **about, policy=policy_name(self.settings.policy)):
+        with recording(folder, self.dispatcher, clock, self._began, **about, policy=policy_name(self.policy)):
             self.dispatcher.log.on_cue(self._tell_cue)
             yield folder
 

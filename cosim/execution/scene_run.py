@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from cosim.control.profiles import personal_profile
 from cosim.errors import CosimError
 from cosim.execution.physical import PhysicalRun
 from cosim.execution.progress import OnProgress, Progress
@@ -16,7 +17,6 @@ from cosim.files import run_folder
 from cosim.files.input_log import InputWriter, read_input
 from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.pictures import png
-from cosim.files.profiles import personal_profile
 from cosim.files.scene_file import Scene
 from cosim.files.trace import TraceWriter
 from cosim.scene.cell import Cell
@@ -74,7 +74,7 @@ class SceneRun:
             cast(Scene, run.job.scene).save(folder / run_folder.SCENE)
             with closing(TraceWriter(folder, self.cell.blueprint)) as trace:
                 trace.append(simulator.state)
-                inputs = InputWriter(folder, operator.live, settings_to_record(self.settings))
+                inputs = InputWriter(folder, operator.live, settings_to_record(self.settings, run.policy))
                 physical.after_tick.append(lambda: trace.append(simulator.state))
                 physical.after_tick.append(lambda: inputs.append(effectors.inputs, physical.computation, operator.live))
                 if picture:

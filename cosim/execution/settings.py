@@ -4,11 +4,10 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from cosim.errors import InputError, unknown
+from cosim.errors import InputError, as_path, unknown
 from cosim.model.choices import Method, Solver
 from cosim.simulators.settings import SimulatorName, SimulatorSettings
 
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.control.policies import PolicyChoice
 
 HUMAN_INPUTS = ("auto", "gamepad", "keyboard", "scripted")
+PROTOCOLS = ("common", "paper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,12 +35,14 @@ class Settings:
         "port": (1, 65535),
         "trials": (1, 1_000_000),
         "jobs": (0, math.inf),
+        "attempts": (1, 100),
     }
     CHOICES: ClassVar[dict[str, Sequence[str]]] = {
         "solver": list(Solver),
         "method": list(Method),
         "sim": list(SimulatorName),
         "human": HUMAN_INPUTS,
+        "protocol": PROTOCOLS,
     }
     PATHS: ClassVar[tuple[str, ...]] = ("out", "events", "controls", "recorded", "video")
 
@@ -69,9 +71,9 @@ class Settings:
                 raise InputError(f"{name}: {unknown(name, str(value), self.CHOICES[name])}")
             return str(value)
         if name in self.PATHS:
-            return _path(name, value)
+            return as_path(name, value)
         if name == "profiles":
-            return tuple(_path(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
+            return tuple(as_path(name, each) for each in (value if isinstance(value, list | tuple) else [value]))
         if isinstance(default, bool) and not isinstance(value, bool):
             raise InputError(f"{name}: must be True or False, not {value!r:.60}")
         return value
@@ -84,7 +86,8 @@ class LoopSettings(Settings):
     seed: int = 1
     solver: str = "auto"
     method: str | None = None
-    policy: "PolicyChoice" = "paper"
+    policy: "PolicyChoice | None" = None
+    attempts: int = 3
     time_limit: float = 10.0
     threshold: float | None = None
     smoothing: float = 0.0
@@ -145,12 +148,6 @@ def _within(name: str, value: Any, kind: type, wanted: str, least: float, most: 
         limits = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name}: must be {wanted} {limits}, not {value!r:.60}")
     return value
-
-
-def _path(name: str, value: Any) -> Path:
-    if not isinstance(value, str | PathLike):
-        raise InputError(f"{name}: must be the path of a file or folder, not {value!r:.60}")
-    return Path(value).expanduser()
 
 
 def _video_size(size: Any) -> tuple[int, int]:

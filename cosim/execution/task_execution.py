@@ -1,5 +1,7 @@
 """One task in the physical cell, from waiting for a clear path to the measurement of its result."""
 
+import math
+
 import numpy as np
 
 from cosim.errors import CosimError
@@ -29,13 +31,21 @@ class TaskExecution:
     def __init__(self, task: Assignment, driver: CellDriver, dispatcher: Dispatcher, seed: int, noise: float) -> None:
         self.task = task
         self.started = self.intervened = False
+        self.found: float | None = None
+        """The crew's own quality, if a supervisor has intervened."""
+        self._misses, self._end = dispatcher.misses[task.name], math.inf
         self.ticks = self._place() if task.name in driver.cell.parts else self._spend_time()
         self._driver = driver
         self._cell = driver.cell
         self._dispatcher = dispatcher
         self._noise = noise
-        self._random = stream(seed, "placement", task.name)
+        self._random = stream(seed, "placement", task.name, *[str(self._misses)] * bool(self._misses))
         self._moves: list[Move] = []
+
+    @property
+    def is_time_up(self) -> bool:
+        """Whether a task without a part has had its time."""
+        return self._driver.time >= self._end - TICK / 2
 
     def result_so_far(self) -> Measurement | None:
         """The measurement, if the part lies at its goal already and only the way home or a check is left."""
@@ -62,8 +72,8 @@ class TaskExecution:
         while self._driver.reservations.occupies(self.task.involved, self.task.name):
             yield
         self._start()
-        end = self._driver.time + self.task.end - self.task.start
-        while self._driver.time < end - TICK / 2:
+        self._end = self._driver.time + self.task.end - self.task.start
+        while not self.is_time_up:
             yield
         return None
 
@@ -71,11 +81,14 @@ class TaskExecution:
         """Raises `CosimError` if the part cannot be placed."""
         name, retries = self.task.name, self._cell.scene.motion.retries
         for attempt in range(retries + 1):
-            try:
-                yield from self._carry()
-            except NoMotionError as reason:
-                raise CosimError(f"{' and '.join(self.task.agents)} cannot move part '{name}': {reason}") from None
-            yield from self._supervise()
+            if self._misses and self._measure().placed:
+                yield from self._correct()
+            else:
+                try:
+                    yield from self._carry()
+                except NoMotionError as reason:
+                    raise CosimError(f"{' and '.join(self.task.agents)} cannot move part '{name}': {reason}") from None
+                yield from self._supervise()
             while not all(move.done for move in self._moves):
                 yield
             # The part may have been knocked since it settled, so what counts is measured last.
@@ -85,6 +98,24 @@ class TaskExecution:
             self.intervened, self._moves = False, []
             self._record("miss", error=result.error, retry=attempt < retries)
         raise CosimError(f"part '{name}' is not at its goal after {retries + 1} attempts ({result.error:.3f} m off)")
+
+    def _correct(self) -> Ticks[None]:
+        """Rework a part that lies near its goal. A person only shifts it, so a supervised crew just stands by."""
+        name, task = self.task.name, self.task
+        yield from await_turn(self._driver, name, task.involved)
+        self._start()
+        for agents in [*((human,) for human in task.supervisors), task.agents]:
+            try:
+                if person := self._driver.people.get(agents[0]):
+                    yield from self._leave_to(person, "correct")
+                else:
+                    yield from self._begin(agents, nudge=True)
+                    yield from self._await_release()
+            except NoMotionError as reason:
+                self._record("warning", message=f"{' and '.join(agents)} cannot correct part '{name}': {reason}")
+                continue
+            self.intervened = agents != task.agents
+            return
 
     def _carry(self) -> Ticks[None]:
         if person := self._driver.people.get(self.task.agents[0]):
@@ -103,17 +134,20 @@ class TaskExecution:
                 yield from self._leave_to(person, "check")
                 lies = self._driver.effectors.pose(self.task.name)
                 if distance(lay, lies) > _MOVED_METRES or angle(lay, lies) > _MOVED_RADIANS:
-                    self.intervened = True
-                    self._record("intervene", human=human, error=found.error, quality=found.quality)
+                    self._intervene(human, found)
             elif not self._is_good(found):
                 try:
                     yield from self._begin((human,), nudge=found.placed)
                 except NoMotionError as reason:
                     self._record("warning", message=f"{human} cannot correct part '{self.task.name}': {reason}")
                     continue
-                self.intervened = True
-                self._record("intervene", human=human, error=found.error, quality=found.quality)
+                self._intervene(human, found)
                 yield from self._await_release()
+
+    def _intervene(self, human: str, found: Measurement) -> None:
+        self.found = self.found if self.intervened else found.quality
+        self.intervened = True
+        self._record("intervene", human=human, error=found.error, quality=found.quality)
 
     def _leave_to(self, person: Person, duty: str) -> Ticks[None]:
         """Until the person puts the part down well enough, or accepts it as it lies."""

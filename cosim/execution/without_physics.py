@@ -7,7 +7,9 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.outcomes import Outcomes
 from cosim.model.modes import COMBINE, make_mode
 from cosim.model.plan import Assignment
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import TOLERANCE, Problem, Task
+
+_SAME_MOMENT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class _Outcome:
     quality: float
     intervened: bool
     workload: dict[str, float]
+    found: float | None
 
 
 def run_without_physics(dispatcher: Dispatcher, outcomes: Outcomes, problem: Problem) -> None:
@@ -24,40 +27,53 @@ def run_without_physics(dispatcher: Dispatcher, outcomes: Outcomes, problem: Pro
     nominal = dict(problem.by_name)
     running: dict[str, _Outcome] = {}
     now = 0.0
+
+    def finish(name: str) -> None:
+        done = running.pop(name)
+        measured = {key: value for key, value in vars(done).items() if key != "end"}
+        dispatcher.finish(name, now, **measured)
+
     while True:
+        if timetable.next_time is not None and timetable.next_time <= now:
+            # Whatever ends at the moment of an event is done before it.
+            for name in [name for name, measured in running.items() if measured.end <= now + _SAME_MOMENT]:
+                finish(name)
         while change := timetable.pop_due(now):
             nominal |= {task.name: task for task in change.tasks}
             for name in dispatcher.apply(change, now):
                 del running[name]
+        dispatcher.tick(now)
         for task in coordinator.ready():
             dispatcher.start(task, now)
             running[task.name] = _measure(problem, nominal[task.name], task, now, outcomes, dispatcher)
         if dispatcher.is_over():
             return
         due = math.inf if timetable.next_time is None else timetable.next_time
-        now = min([due, *(measured.end for measured in running.values())])
-        if ending := next((name for name, measured in running.items() if measured.end == now), None):
-            done = running.pop(ending)
-            dispatcher.finish(ending, now, quality=done.quality, intervened=done.intervened, workload=done.workload)
+        now = min([due, dispatcher.next_tick, *(measured.end for measured in running.values())])
+        if ending := [name for name, measured in running.items() if measured.end == now]:
+            finish(ending[0])
 
 
 def _measure(
-    problem: Problem, task: Task, assignment: Assignment, now: float, outcomes: Outcomes, dispatcher: Dispatcher
+    problem: Problem, task: Task, row: Assignment, now: float, outcomes: Outcomes, dispatcher: Dispatcher
 ) -> _Outcome:
-    actual = outcomes.actual(task, problem.humans)
-    intervened = bool(assignment.supervisors) and outcomes.intervenes(task)
-    credited, table = (
-        (assignment.supervisors, actual.supervision_quality) if intervened else (assignment.agents, actual.quality)
-    )
-    shares = [table[agent] / dispatcher.slowdown(agent) for agent in credited]
-    quality = COMBINE[problem.quality_model](shares)
-    if intervened or make_mode(problem, task, assignment.agents, ()).quality <= 1:
-        quality = min(1.0, quality)  # only a crew whose qualities add up to more than 1 is measured above it
-    workload = {agent: actual.workload[agent] for agent in assignment.agents}
-    workload |= {human: actual.supervision_workload[human] for human in assignment.supervisors}
+    misses, slowdown, combine = dispatcher.misses[task.name], dispatcher.slowdown, COMBINE[problem.quality_model]
+    actual = outcomes.realise(task, row, problem, misses)
+    crew = [actual.quality[agent] / slowdown(agent) for agent in row.agents]
+    supervisors = [actual.supervision_quality[human] / slowdown(human) for human in row.supervisors]
+    # Only a crew whose qualities add up to more than 1 is measured above it.
+    own = combine(crew) if make_mode(problem, task, row.agents, ()).quality > 1 else min(1.0, combine(crew))
+    intervened = bool(supervisors) and outcomes.intervenes(task, misses)
+    quality = min(1.0, combine(supervisors)) if intervened else own
+    if outcomes.attentive and supervisors and quality < problem.min_quality - TOLERANCE:
+        intervened = True
+        quality = min(1.0, max(combine(supervisors), min(problem.min_quality, combine(crew + supervisors))))
+    workload = {agent: actual.workload[agent] for agent in row.agents}
+    workload |= {human: actual.supervision_workload[human] for human in row.supervisors}
     return _Outcome(
-        now + max(actual.duration[agent] * dispatcher.slowdown(agent) for agent in assignment.agents),
+        now + max(actual.duration[agent] * slowdown(agent) for agent in row.agents),
         quality,
         intervened,
-        {agent: value * dispatcher.slowdown(agent) for agent, value in workload.items()},
+        {agent: value * slowdown(agent) for agent, value in workload.items()},
+        own if intervened else None,
     )

@@ -19,7 +19,7 @@ class TrialLog:
         self.results: dict[int, dict[str, Any]] = {}
         if self._path.exists():
             stored, *trials = read_lines(self._path)
-            if different := [key for key in header if stored.get(key) != header[key]]:
+            if different := [key for key in header | stored if stored.get(key) != header.get(key)]:
                 raise InputError(f"{folder}: holds a campaign with another {different[0]}; choose another --out")
             self.results = {trial["trial"]: trial for trial in trials}
         elif (folder / "summary.json").exists():

@@ -1,17 +1,18 @@
 """Open whichever the user names: a problem, a task table, a scene, or nothing for the paper's assembly."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cosim.control.profiles import Profile, read_profile, unused_evidence
 from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
-from cosim.files.profiles import with_profile
 from cosim.files.scene_file import Scene, is_scene, load_scene, scene_from
 from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
@@ -34,6 +35,8 @@ JobSource = Problem | SceneSource
 
 _PART_KEYS = {"size", "mass", "start", "goal"}
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -44,6 +47,7 @@ class Job:
         problem: The tasks that are there from the start.
         scene: With `cell`, None unless it came from a scene.
         changes: What is due later, from the events file whose content is `events`.
+        profile: All its profiles in one. `problem` has their values already, and `unprofiled` is what it was before.
     """
 
     path: Path | None
@@ -52,6 +56,12 @@ class Job:
     cell: "Cell | None" = None
     changes: tuple[ScheduledEvent, ...] = ()
     events: dict[str, Any] | None = None
+    profile: Profile = field(default_factory=Profile)
+    unprofiled: Problem | None = None
+
+    @property
+    def default_policy(self) -> str:
+        return self.cell.scene.default_policy if self.cell else "paper"
 
     @property
     def name(self) -> str:
@@ -99,14 +109,16 @@ def load_job(
         with naming(path):
             content = derive_problem(cell)
     whole = _with_timed_tasks(content, arrivals, groups)
-    for profile in profiles:
-        whole = with_profile(whole, profile)
+    profile = _read_profiles(profiles, whole)
     with naming(arrivals.path):
-        due = changes(arrivals.file, arrivals.names, whole)
+        due = changes(arrivals.file, arrivals.names, replace(whole, tasks=tuple(map(profile.replaced, whole.tasks))))
     late = {task.name for change in due for task in change.tasks}
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
-    return Job(path, problem, scene, cell, due, arrivals.document)
+    if not profile:
+        return Job(path, problem, scene, cell, due, arrivals.document)
+    profiled = replace(problem, tasks=tuple(map(profile.replaced, tasks)))
+    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem)
 
 
 def as_scene(source: JobSource) -> Scene:
@@ -141,6 +153,18 @@ def _open(source: JobSource) -> tuple[Path | None, Scene | Problem, dict[str, Ta
             return _open(scene_from(text, path, document))
         file = parse(ProblemFile, document)
         return path, make_problem(file), file.groups
+
+
+def _read_profiles(paths: Sequence[Path], whole: Problem) -> Profile:
+    merged = Profile()
+    for path in paths:
+        profile = read_profile(path, whole.agents)
+        with naming(path):
+            if unused := unused_evidence(profile, whole):
+                listed = ", ".join(unused[:5]) + ", ..." * (len(unused) > 5)
+                _log.warning("%s: this job has no use for its evidence on %s", path, listed)
+        merged = merged.then(profile, whole.by_name)
+    return merged
 
 
 def _with_timed_tasks(problem: Problem, arrivals: _Arrivals, groups: dict[str, Tables]) -> Problem:

@@ -19,12 +19,13 @@ Event = dict[str, Any]
 
 PROBLEM, PLAN, EVENTS, SUMMARY, REPORT = ("problem.json", "plan.json", "events.jsonl", "summary.json", "report.html")
 SCENE, TIMETABLE, LEARNED, SNAPSHOTS = "scene.toml", "timetable.json", "learned.json", "snapshots"
+PROFILE = "first_profile.json"
 
 
 def require_unused(folder: Path | None) -> None:
     """Refuse a folder that holds anything a run would overwrite."""
     if folder is not None:
-        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM, SCENE, TIMETABLE, LEARNED, SNAPSHOTS, TRIALS):
+        for name in (EVENTS, SUMMARY, REPORT, PLAN, PROBLEM, SCENE, TIMETABLE, LEARNED, PROFILE, SNAPSHOTS, TRIALS):
             if (folder / name).exists():
                 raise InputError(f"{folder}: already holds {name}, which a run would overwrite; choose another --out")
 
@@ -58,6 +59,7 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
         "sim": first["sim"],
         "simulator": first["simulator"],
         "seed": first["seed"],
+        "policy": first.get("policy", "paper"),
         "sim_seconds": last["time"],
         "wall_seconds": last["wall_seconds"],
         "planned_makespan": planned_makespan,
@@ -68,25 +70,42 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
         "min_quality": min_quality,
         "below_minimum": below_minimum({task["name"]: task["quality"] for task in tasks}, min_quality),
         "tasks": tasks,
+        "reworks": reworks(events),
     }
 
 
-def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """A part that has fallen since is not finished."""
-    starts = {event["task"]: event for event in events if event["kind"] == "start"}
+def attempts(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """Every attempt that ended, in that order. A part that has fallen since is left out."""
     toppled = {name for event in events if event["kind"] == "topple" for name in event["tasks"]}
-    return [
-        {
-            "name": event["task"],
-            "agents": starts[event["task"]]["agents"],
-            "supervisors": starts[event["task"]]["supervisors"],
-            "start": starts[event["task"]]["time"],
-            "end": event["time"],
-            **{key: event[key] for key in ("error", "quality", "intervened")},
-        }
-        for event in events
-        if event["kind"] == "finish" and event["task"] not in toppled
-    ]
+    starts, rows = {}, []
+    for event in events:
+        if event["kind"] == "start":
+            starts[event["task"]] = event
+        elif event["kind"] == "finish" and event["task"] not in toppled:
+            start = starts[event["task"]]
+            row = {"name": event["task"], "agents": start["agents"], "supervisors": start["supervisors"]}
+            row |= {"start": start["time"], "end": event["time"]}
+            rows.append(row | {key: event[key] for key in ("error", "quality", "intervened")})
+    return rows
+
+
+def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """Each task's first attempt, with the error and quality of its last."""
+    first: dict[str, dict[str, Any]] = {}
+    for row in attempts(events):
+        first.setdefault(row["name"], row).update(error=row["error"], quality=row["quality"])
+    return list(first.values())
+
+
+def reworks(events: Sequence[Event]) -> list[dict[str, Any]]:
+    """The further attempts, each with the quality that it `found`."""
+    last: dict[str, float | None] = {}
+    rows = []
+    for row in attempts(events):
+        if row["name"] in last:
+            rows.append(row | {"found": last[row["name"]]})
+        last[row["name"]] = row["quality"]
+    return rows
 
 
 class _Finished(BaseModel):
@@ -113,6 +132,7 @@ class _Summary(BaseModel):
     shortfalls: dict[str, float] | None = None
     min_quality: float | None = None
     below_minimum: dict[str, float] | None = None
+    reworks: tuple[_Finished, ...] = ()
 
 
 class _Minimum(BaseModel):

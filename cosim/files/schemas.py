@@ -4,9 +4,9 @@ import json
 
 from pydantic import BaseModel
 
+from cosim.control.profiles import ProfileFile
 from cosim.files.events_file import EventsFile
 from cosim.files.problem_file import ProblemFile
-from cosim.files.profiles import ProfileFile
 from cosim.scene.description import SceneDescription
 from cosim.teleop.controls import Controls
 

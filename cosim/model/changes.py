@@ -23,14 +23,37 @@ def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[st
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
     order = queues(after)
-    return changes + [f"the order for {agent} is now {', '.join(order[agent])}" for agent in _reordered(before, after)]
+    return changes + [f"the order for {agent} is now {', '.join(order[agent])}" for agent in reordered(before, after)]
 
 
 def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
     """The tasks that are new, have another mode, or have another place in an agent's order."""
     old = {task["name"]: describe_mode(task) for task in before}
     changed = {task["name"] for task in after if describe_mode(task) != old.get(task["name"])}
-    return changed.union(*_reordered(before, after).values())
+    return changed.union(*reordered(before, after).values())
+
+
+def affected_agents(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
+    """Those who gain or lose a task, have another role in one, or have another order."""
+    old, new = _duties(before), _duties(after)
+    return [agent for agent in old | new if old.get(agent) != new.get(agent)]
+
+
+def describe_own_changes(agent: str, before: Sequence[Entry], after: Sequence[Entry]) -> str:
+    old, new = (_duties(tasks).get(agent, []) for tasks in (before, after))
+    parts = [f"{verb} task {name}" for verb, name in new if (verb, name) not in old]
+    parts += [f"no longer {verb} task {name}" for verb, name in old if name not in {each for _, each in new}]
+    if agent in reordered(before, after):
+        parts.append("your order is now " + ", ".join(name for _, name in new))
+    return f"{agent}: " + ", ".join(parts)
+
+
+def _duties(tasks: Sequence[Entry]) -> dict[str, list[tuple[str, str]]]:
+    doing = {(agent, task["name"]) for task in tasks for agent in task["agents"]}
+    return {
+        agent: [("do" if (agent, name) in doing else "supervise", name) for name in queue]
+        for agent, queue in queues(tasks).items()
+    }
 
 
 def _describe_mode_change(old: Entry | None, new: Entry) -> str:
@@ -41,7 +64,8 @@ def _describe_mode_change(old: Entry | None, new: Entry) -> str:
     return f"now supervised by {' and '.join(new['supervisors'])}" if new["supervisors"] else "no longer supervised"
 
 
-def _reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
+def reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
+    """By agent, the tasks that it keeps and that have another place in its order."""
     old_queues, moved = queues(before), {}
     for agent, queue in queues(after).items():
         was = [name for name in old_queues.get(agent, []) if name in queue]

@@ -7,10 +7,11 @@ code with the planner, so that one mistake cannot both make a wrong plan and pas
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from statistics import NormalDist
 
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
-from cosim.model.situation import Situation
+from cosim.model.situation import Situation, Surcharge
 
 Tasks = Sequence[Assignment]
 
@@ -138,8 +139,19 @@ def _objective(problem: Problem, situation: Situation, plan: Tasks, makespan: fl
         if told := situation.shown.get(entry.name):
             moved = {*told.agents} ^ {*entry.agents} | {*told.supervisors} ^ {*entry.supervisors}
             actual += situation.switching_cost * sum(a.kind == "human" and a.name in moved for a in problem.agents)
+        if extra := situation.surcharges.get(entry.name):
+            actual += _surcharge(problem, entry, extra)
     if not math.isclose(actual, cost, rel_tol=1e-9, abs_tol=1e-9):
         yield f"the cost is {actual}, not {cost}"
+
+
+def _surcharge(problem: Problem, entry: Assignment, extra: Surcharge) -> float:
+    roles = [(extra.doing.get(a, 0), extra.variance.get(a, 0)) for a in entry.agents]
+    roles += [(extra.supervising.get(a, 0), extra.supervision_variance.get(a, 0)) for a in entry.supervisors]
+    variance = sum(each for _, each in roles) / (1 if problem.quality_model == "sum" else len(roles))
+    margin = _quality(problem, entry) - problem.min_quality
+    chance = NormalDist(margin, math.sqrt(variance)).cdf(0) if variance else margin < -_QUALITY
+    return sum(each for each, _ in roles) + extra.rework_cost * chance
 
 
 def _simultaneous(plan: Tasks) -> Iterator[tuple[Assignment, Assignment]]:

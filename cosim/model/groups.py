@@ -19,6 +19,11 @@ def validate_groups(groups: Mapping[str, Tables], key: str, work: Sequence[Work]
             raise InputError(f"{key}['{entry.name}'].group: {unknown('group', entry.group, groups)}")
 
 
+def group_key(task: Task) -> str:
+    """The same for all the tasks that share what is measured. A task without a group is one of its own."""
+    return f"task {task.name}" if task.group is None else f"group {task.group}"
+
+
 def make_task(
     work: Work, groups: Mapping[str, Tables], duration: Mapping[str, float], location: Sequence[float] | None
 ) -> Task:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
+from cosim.model.risk import miss_chance, mode_variance
 from cosim.model.situation import Situation
 
 
@@ -30,3 +31,18 @@ def switching_cost(problem: Problem, situation: Situation, tasks: Sequence[Assig
         for human in problem.humans
     )
     return switches * situation.switching_cost
+
+
+def surcharges(problem: Problem, situation: Situation, tasks: Sequence[Assignment]) -> float:
+    """What a plan pays, beyond the paper's objective, for the risk of rework and for who has which role."""
+    total = 0.0
+    for task in tasks:
+        if extra := situation.surcharges.get(task.name):
+            total += sum(extra.doing.get(agent, 0.0) for agent in task.agents)
+            total += sum(extra.supervising.get(human, 0.0) for human in task.supervisors)
+            variance = sum(extra.variance.get(agent, 0.0) for agent in task.agents)
+            variance += sum(extra.supervision_variance.get(human, 0.0) for human in task.supervisors)
+            variance = mode_variance(variance, len(task.involved), problem.quality_model)
+            quality = make_mode(problem, problem.by_name[task.name], task.agents, task.supervisors).quality
+            total += extra.rework_cost * miss_chance(quality, variance, problem.min_quality)
+    return total

@@ -40,8 +40,10 @@ class Plan:
     proved_by: str | None = None
 
 
-def describe_proof(status: str, proved_by: str | None) -> str:
+def describe_proof(status: str, proved_by: str | None, policy: str = "paper") -> str:
     """Whether a plan is optimal and who showed it, in words. An older stored plan does not say who."""
+    if policy == "assured":
+        return "chosen with the risk of rework in its cost"
     if status != "optimal":
         return "feasible, not proved optimal"
     return f"optimal, proved by {_OWN_PROOFS.get(proved_by, proved_by)}" if proved_by else "optimal"

@@ -1,9 +1,11 @@
 """The allocation problem: agents, tasks, and the paper's parameters for each pair of them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, Literal, get_args
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
@@ -17,6 +19,8 @@ TABLES = ("quality", "workload", "supervision_quality", "supervision_workload", 
 QualityModel = Literal["sum", "min", "max"]
 
 _ONLY_HUMANS = {"supervision_quality": "supervise", "preference": "have preferences"}
+_KINDS, _LARGEST = ("robot", "human"), sys.float_info.max
+_MAY_HAVE = dict.fromkeys(_ONLY_HUMANS, ("human",))
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,11 @@ class Problem:
     method: str = "auto"
 
     def __post_init__(self) -> None:
+        for key, entries, kind in (("agents", self.agents, Agent), ("tasks", self.tasks, Task)):
+            if not isinstance(entries, Collection) or not all(isinstance(entry, kind) for entry in entries):
+                raise InputError(f"{key}: must be a list of {kind.__name__}, not {entries!r:.60}")
+            if odd := [entry.name for entry in entries if not isinstance(entry.name, Hashable)]:
+                raise InputError(f"{key}: a name must be text, not {odd[0]!r:.60}")
         require_unique("agents", (agent.name for agent in self.agents))
         require_unique("tasks", (task.name for task in self.tasks))
         for agent in self.agents:
@@ -154,18 +163,26 @@ class Problem:
         for relation in ("after", "apart_from"):
             if isinstance(getattr(task, relation), str):
                 raise InputError(f"{key}.{relation}: must be a list of task names, not one name")
+            if not isinstance(getattr(task, relation), Collection):
+                raise InputError(f"{key}.{relation}: must be a list of task names, not {getattr(task, relation)!r:.60}")
             for other in getattr(task, relation):
-                if other not in self.by_name:
+                if not isinstance(other, Hashable) or other not in self.by_name:
                     raise InputError(f"{key}.{relation}: {unknown('task', other, self.by_name)}")
         if task.name in task.apart_from:
             raise InputError(f"{key}.apart_from: a task cannot be apart from itself")
-        if task.location is not None and not (len(task.location) == 3 and all(map(math.isfinite, task.location))):
-            raise InputError(f"{key}.location: must be three finite numbers, not {list(task.location)}")
+        if (point := task.location) is not None and not _is_point(point):
+            shown = list(point) if isinstance(point, Collection) else point
+            raise InputError(f"{key}.location: must be three finite numbers, not {shown}")
 
 
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not a {type(problem).__name__}; `load_problem` reads a file or scene")
+
+
+def _is_point(point: Any) -> bool:
+    is_three = isinstance(point, Collection) and len(point) == 3
+    return is_three and all(isinstance(each, Real) and math.isfinite(each) for each in point)
 
 
 def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iterator[tuple[str, str]]:
@@ -182,15 +199,18 @@ def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iter
 def validate_table(owner: str, table: str, values: Mapping[str, float], agents: Sequence[Agent]) -> None:
     if not hasattr(values, "items"):
         raise InputError(f"{owner}.{table}: must be a dict by agent, such as {{'r1': 0.9}}, not {values!r:.60}")
-    kinds = {agent.name: agent.kind for agent in agents}
+    kinds = {agent.name: agent.kind for agent in agents} if values else {}
+    most = 1 if table.endswith("quality") or table == "preference" else _LARGEST
     for agent, value in values.items():
+        if type(value) is float and 0 <= value <= most and kinds.get(agent) in _MAY_HAVE.get(table, _KINDS):
+            continue  # the loop checks thousands of values for each report
         if agent not in kinds:
             raise InputError(f"{owner}.{table}: {unknown('agent', agent, kinds)}")
         key = f"{owner}.{table}.{agent}"
         if table != "preference":
             require_amount(key, value, 1 if table.endswith("quality") else math.inf)
-        elif not -1 <= value <= 1:
-            raise InputError(f"{key}: must be between -1 and 1, not {value:g}")
+        elif not (isinstance(value, Real) and abs(float(value)) <= 1):
+            raise InputError(f"{key}: must be between -1 and 1, not {value!r}")
         if value and kinds[agent] == "robot" and table in _ONLY_HUMANS:
             raise InputError(f"{key}: '{agent}' is a robot, and only humans {_ONLY_HUMANS[table]}")
 

@@ -32,11 +32,12 @@ def describe_shortfall(problem: Problem, task: Task) -> str:
     )
 
 
-def describe_missed_minimum(missed: Mapping[str, float], min_quality: float) -> str:
-    def shown(quality: float) -> str:
-        """With as many digits as it takes to look lower than the minimum."""
-        return next(f"{quality:.{digits}f}" for digits in range(2, 12) if round(quality, digits) < min_quality)
+def format_miss(quality: float, min_quality: float) -> str:
+    """With as many digits as it takes to look lower than the minimum."""
+    return next(f"{quality:.{digits}f}" for digits in range(2, 12) if round(quality, digits) < min_quality)
 
-    listed = ", ".join(f"'{name}' ({shown(quality)})" for name, quality in list(missed.items())[:_MOST_NAMED])
+
+def describe_missed_minimum(missed: Mapping[str, float], min_quality: float) -> str:
+    listed = ", ".join(f"'{name}' ({format_miss(q, min_quality)})" for name, q in list(missed.items())[:_MOST_NAMED])
     listed += f" and {len(missed) - _MOST_NAMED} more" * (len(missed) > _MOST_NAMED)
     return f"{len(missed)} task{'s' * (len(missed) > 1)} ended below the minimum quality {min_quality:g}: {listed}"

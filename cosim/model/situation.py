@@ -8,6 +8,23 @@ from cosim.model.plan import Assignment
 
 
 @dataclass(frozen=True)
+class Surcharge:
+    """What a task's mode costs beyond the paper's objective, when its quality is uncertain. Tables go by agent.
+
+    Attributes:
+        doing: Added for each member of the crew. It may be negative, and so may `supervising`.
+        rework_cost: Charged times the chance that the mode's quality turns out below the minimum.
+        variance: Of each member's quality, and `supervision_variance` of each supervisor's.
+    """
+
+    doing: Mapping[str, float] = field(default_factory=dict)
+    supervising: Mapping[str, float] = field(default_factory=dict)
+    rework_cost: float = 0.0
+    variance: Mapping[str, float] = field(default_factory=dict)
+    supervision_variance: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Situation:
     """What work already under way imposes on a plan. The default is an idle cell at time zero."""
 
@@ -22,6 +39,8 @@ class Situation:
     """By task: the assignment that the humans have been told of."""
     switching_cost: float = 0.0
     """Charged for each task in `shown` and each human whose role in it changes."""
+    surcharges: Mapping[str, Surcharge] = field(default_factory=dict)
+    """By task."""
 
     def __post_init__(self) -> None:
         require_amount("switching_cost", self.switching_cost)

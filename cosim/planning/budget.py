@@ -1,16 +1,28 @@
-"""When planning has to stop: at its time limit, or at Ctrl-C."""
+"""When planning has to stop: at its time limit, when its effort is spent, or at Ctrl-C."""
 
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from threading import Thread
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from cosim.planning import tuning
 
 Answer = TypeVar("Answer")
 
 _POLL_SECONDS = 0.02
+
+
+class Effort(NamedTuple):
+    """A limit that is counted and not timed, so the plan is the same on every machine. The method "milp" has none.
+
+    Attributes:
+        most: What the methods get together; or None for a brief search, which takes some tens of milliseconds.
+        seed: Another one makes a search try other moves.
+    """
+
+    most: float | None = None
+    seed: int = 0
 
 
 class TimeBudget:

@@ -13,7 +13,7 @@ from cosim.model.problem import Problem, require_problem
 from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.relaxation import simple_bound
-from cosim.planning.budget import TimeBudget
+from cosim.planning.budget import Effort, TimeBudget
 from cosim.planning.heuristics.construction import first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.retiming import Schedule
@@ -22,6 +22,7 @@ from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
 
 OPTIMALITY_GAP = 1e-6
+_UNLIMITED = Effort(math.inf)
 
 _log = logging.getLogger(__name__)
 
@@ -67,7 +68,9 @@ class Planner:
         self.interrupted: Plan | None = None
         """The best that `plan` had when it raised `KeyboardInterrupt`, if it had any."""
 
-    def plan(self, problem: Problem, situation: Situation, current: Schedule | None = None) -> Plan:
+    def plan(
+        self, problem: Problem, situation: Situation, current: Schedule | None = None, effort: Effort = _UNLIMITED
+    ) -> Plan:
         """`current` is a valid schedule that stays unless a better one is found."""
         self.interrupted = None
         self._solver.restart()
@@ -83,7 +86,8 @@ class Planner:
         if held is not None and held.score - instance.resolution <= first.score:
             first = held
         state = SearchState(instance, first, budget, report)
-        self._search(state, problem.method)
+        state.rng.seed(effort.seed)
+        self._search(state, problem.method, effort)
         best = current if current is not None and state.best is held else indexer.schedule(state.best)
         if faults := violations(problem, situation, best.tasks, best.makespan, best.cost):
             raise CosimError(
@@ -108,12 +112,16 @@ class Planner:
             self._warn_of_no_proof(plan, budget)
         return plan
 
-    def _search(self, state: SearchState, method: str) -> None:
+    def _search(self, state: SearchState, method: str, effort: Effort) -> None:
         search = Search(state, self._solver)
         try:
-            search.run()
             if method == "milp":
+                search.run()
                 search.prove_with_solver()
+            elif effort.most is None:
+                search.run_briefly()
+            else:
+                search.run(effort.most)
         except KeyboardInterrupt:
             state.budget.interrupted = True
 

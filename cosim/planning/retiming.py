@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cosim.model.modes import crew_duration
-from cosim.model.objective import objective, switching_cost
+from cosim.model.objective import objective, surcharges, switching_cost
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
@@ -49,6 +49,7 @@ class Timeline:
         problem, situation = self._problem, self._situation
         tasks = tuple(self._placed[name] for name in self._tasks)
         cost = objective(problem, tasks, situation.idle_at) + switching_cost(problem, situation, tasks)
+        cost += surcharges(problem, situation, tasks)
         return Schedule(tasks, max([situation.idle_at, *self._builder.ends]), cost)
 
     def _mode(self, name: str, crew: Sequence[str], supervisors: Sequence[str]) -> IndexedMode:

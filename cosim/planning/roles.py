@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 from cosim.model.modes import COMBINE, require_crew
 from cosim.model.problem import TOLERANCE, Problem, QualityModel, Task
-from cosim.model.situation import Situation
+from cosim.model.risk import miss_chance, mode_variance
+from cosim.model.situation import Situation, Surcharge
+
+_NO_SURCHARGE = Surcharge()
 
 
 class Role(NamedTuple):
@@ -19,6 +22,8 @@ class Role(NamedTuple):
     cost: float
     """Everything but quality, which does not add up under every model."""
     duration: float = 0.0
+    variance: float = 0.0
+    """Of the quality."""
 
 
 class IndexedMode(NamedTuple):
@@ -46,6 +51,18 @@ class Roles:
     quality_weight: float
     base_cost: float
     """What the task costs in any mode."""
+    rework_cost: float = 0.0
+    """Charged times the chance of a quality below `minimum`. A bound on an unlisted task leaves it out."""
+    minimum: float = 0.0
+
+    def risk(self, quality: float, variance: float, members: int) -> float:
+        """The expected cost of rework. `variance` is the sum over the members."""
+        return self.rework_cost * miss_chance(quality, mode_variance(variance, members, self.model), self.minimum)
+
+    def risk_of(self, members: Sequence[Role]) -> float:
+        if not self.rework_cost:
+            return 0.0
+        return self.risk(self.quality(members), sum(role.variance for role in members), len(members))
 
     def quality(self, members: Sequence[Role]) -> float:
         return COMBINE[self.model]([role.quality for role in members])
@@ -53,6 +70,7 @@ class Roles:
     def mode(self, crew: Sequence[Role], supervisors: Sequence[Role]) -> IndexedMode:
         members = [*crew, *supervisors]
         cost = self.base_cost + sum(role.cost for role in members) - self.quality_weight * self.quality(members)
+        cost += self.risk_of(members)
         doing, supervising = (tuple(sorted(role.agent for role in each)) for each in (crew, supervisors))
         return IndexedMode(
             max(role.duration for role in crew), cost, doing + supervising + self.places, doing, supervising
@@ -68,10 +86,10 @@ class Roles:
         others = {r: r.cost + duration * prices[r.agent] for r in self.supervisors if r.agent not in busy}
         members = list(crew)
         while others:
-            quality = self.quality(members)
+            quality, risk = self.quality(members), self.risk_of(members)
             gains = {role: self.quality([*members, role]) - quality for role in others}
             net = {
-                role: price - self.quality_weight * gains[role]
+                role: price - self.quality_weight * gains[role] + self.risk_of([*members, role]) - risk
                 for role, price in others.items()
                 if gains[role] >= min(0.0, self.required - quality)
             }
@@ -102,22 +120,24 @@ class Roles:
         supervisors = sorted(self.supervisors, key=lambda role: (role.cost >= weight * role.quality, -role.quality))
         found = []
         for crew in combinations(self.executors, self.size):
-            doing, qualities, costs, durations = zip(*crew, strict=True)
+            doing, qualities, costs, durations, variances = zip(*crew, strict=True)
             duration = max(durations)
-            stack: list[tuple[tuple[int, ...], float, float, int]]
-            stack = [((), combine(qualities), self.base_cost + sum(costs), 0)]
+            stack: list[tuple[tuple[int, ...], float, float, float, int]]
+            stack = [((), combine(qualities), sum(variances), self.base_cost + sum(costs), 0)]
             while stack:
                 if (limit := limit - 1) < 0:
                     return None
-                supervising, quality, cost, first = stack.pop()
+                supervising, quality, variance, cost, first = stack.pop()
+                risk = self.rework_cost and self.risk(quality, variance, self.size + len(supervising))
                 if enough := quality >= required:
                     resources = doing + supervising + self.places
-                    found.append(IndexedMode(duration, cost - weight * quality, resources, doing, supervising))
-                for index, (human, own, extra, _) in enumerate(supervisors[first:], first + 1):
+                    found.append(IndexedMode(duration, cost - weight * quality + risk, resources, doing, supervising))
+                for index, (human, own, extra, _, spread) in enumerate(supervisors[first:], first + 1):
                     raised = combine((quality, own))
                     gain = raised - quality if raised > quality else 0.0
-                    if (extra < weight * gain or (gain and not enough)) and human not in doing:
-                        stack.append((tuple(sorted((*supervising, human))), raised, cost + extra, index))
+                    if (extra < weight * gain + risk or (gain and not enough)) and human not in doing:
+                        more = tuple(sorted((*supervising, human)))
+                        stack.append((more, raised, variance + spread, cost + extra, index))
         return _undominated(found) if supervisors else found
 
 
@@ -147,20 +167,23 @@ def make_roles(
 ) -> Roles:
     require_crew(problem, task)
     weight, shown = problem.weights.workload, situation.shown.get(task.name)
+    extra = situation.surcharges.get(task.name, _NO_SURCHARGE)
     executors, supervisors, base_cost = [], [], 0.0
     for number, agent in enumerate(problem.agents):
-        name, to_do, to_supervise = agent.name, 0.0, 0.0
+        name, to_do, to_supervise = agent.name, extra.doing.get(agent.name, 0.0), extra.supervising.get(agent.name, 0.0)
         if shown is not None and agent.kind == "human":
             idle = situation.switching_cost * (name in shown.involved)
-            to_do = situation.switching_cost * (name not in shown.agents) - idle
-            to_supervise = situation.switching_cost * (name not in shown.supervisors) - idle
+            to_do += situation.switching_cost * (name not in shown.agents) - idle
+            to_supervise += situation.switching_cost * (name not in shown.supervisors) - idle
             base_cost += idle
         if name in task.duration:
             to_do += weight * task.workload.get(name, 0.0) - task.preference.get(name, 0.0)
-            executors.append(Role(number, task.quality.get(name, 1.0), to_do, float(task.duration[name])))
+            quality, seconds = task.quality.get(name, 1.0), float(task.duration[name])
+            executors.append(Role(number, quality, to_do, seconds, extra.variance.get(name, 0.0)))
         if task.supervision_quality.get(name, 0.0) > 0:
             to_supervise += weight * task.supervision_workload.get(name, 0.0) + supervision_cost
-            supervisors.append(Role(number, task.supervision_quality[name], to_supervise))
+            variance = extra.supervision_variance.get(name, 0.0)
+            supervisors.append(Role(number, task.supervision_quality[name], to_supervise, 0.0, variance))
     required = situation.lowered_quality.get(task.name, problem.min_quality) - TOLERANCE
-    weights, model = problem.weights, problem.quality_model
-    return Roles(task.crew, tuple(executors), tuple(supervisors), places, required, model, weights.quality, base_cost)
+    costs = (problem.weights.quality, base_cost, extra.rework_cost, problem.min_quality)
+    return Roles(task.crew, tuple(executors), tuple(supervisors), places, required, problem.quality_model, *costs)

@@ -4,6 +4,7 @@ Every turn is limited by a count of its work and never by the clock, which only 
 finishes takes the same steps, and gives the same plan, however busy the machine is.
 """
 
+import math
 from collections.abc import Iterator
 
 from cosim.planning import tuning
@@ -35,14 +36,21 @@ class Search:
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
         self._shares: dict[PlanningMethod, float] = {}
 
-    def run(self) -> None:
-        """Until the best solution is proved optimal or the time is up."""
+    def run(self, most_effort: float = math.inf) -> None:
+        """Until the best solution is proved optimal, the time is up, or the methods have had `most_effort`."""
+        self._take(self._turns(), most_effort)
+
+    def run_briefly(self) -> None:
+        """One short turn for each method that finds good solutions soonest. No solver is called."""
+        self._take(self._brief_turns(), math.inf)
+
+    def _take(self, turns: Turns, effort_left: float) -> None:
         self._state.offer(None)
-        turns = self._turns()
-        while not self._state.is_over:
-            method, effort = next(turns)
+        while effort_left > 0 and not self._state.is_over and (turn := next(turns, None)):
+            method, effort = turn
             if self._can_use(method):
-                method.run(effort)
+                method.run(min(effort, effort_left))
+                effort_left -= effort
 
     def prove_with_solver(self) -> None:
         """Have the solver prove the best solution, even though another method has.
@@ -80,6 +88,15 @@ class Search:
         while True:
             yield from self._round(effort)
             effort = min(effort * tuning.GROWTH, tuning.LAST_ROUND)
+
+    def _brief_turns(self) -> Turns:
+        share = min(1.0, len(self._state.instance.roles) / tuning.SMALL_PROBLEM)
+        yield self._bound, tuning.FIRST_PRICES["small"]
+        yield self._construction, 0.0
+        yield self._local_search, share * tuning.BRIEF_SEARCH
+        if self._size == "small":
+            yield self._bound, tuning.FIRST_PRICES["small"]
+            yield self._full_dp, tuning.BRIEF_DP
 
     def _quick_proofs(self) -> Turns:
         """CP-SAT settles easy problems sooner than the dynamic programme, and a MILP solver later."""

@@ -29,14 +29,20 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
         return number(pair.get("difference"), pair.get("interval"), "+")
 
     headings = ["policy", "cost ± sd", "less static's (95%)", "mean delta", "less static's (95%)", "median delta"]
-    table = [[*headings, "re-allocations", "plan changes", "tasks below minimum"]]
+    counted = {
+        "reallocations": "re-allocations",
+        "plan_changes": "plan changes",
+        "below_minimum": "tasks below minimum",
+    }
+    counted |= {"defects": "defects"} if "mean_defects" in summary["policies"]["static"] else {}
+    table = [[*headings, *counted.values()]]
     for name, policy in summary["policies"].items():
         cost = [number(policy["mean_cost"], policy["std_cost"]), against(policy, "cost")]
         delta = [number(policy["mean_delta"]), against(policy, "delta"), number(policy["median_delta"])]
-        counts = [number(policy[f"mean_{key}"]) for key in ("reallocations", "plan_changes", "below_minimum")]
+        counts = [number(policy[f"mean_{key}"]) for key in counted]
         table.append([name, *cost, *delta, *counts])
     for name, figures in PAPER.items() if summary["is_the_papers_assembly"] else ():
-        table.append([f"the paper's {name}", figures["cost"], "-", figures["delta"], *["-"] * 5])
+        table.append([f"the paper's {name}", figures["cost"], "-", figures["delta"], *["-"] * (2 + len(counted))])
     return table
 
 

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from cosim.reports.figures import ACCENT, INK, mark_times, new_figure, tidy
 
@@ -29,9 +30,12 @@ def gantt(agents: Sequence[str], charts: Mapping[str, Entries], reallocations: S
         axes.set_title(title, loc="left", fontsize=11)
     all_axes[-1].set_xlabel("time (s)")
     mark_times(all_axes[-1], reallocations)
-    legend = [Line2D([], [], color=INK, linestyle="--", label="supervision")]
+    legend: list[Line2D | Patch] = [Line2D([], [], color=INK, linestyle="--", label="supervision")]
     legend += [Line2D([], [], color=ACCENT, linestyle=":", label="re-allocation")] * bool(reallocations)
-    all_axes[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
+    legend += [Patch(fill=False, edgecolor=ACCENT, linewidth=1.6, label="rework")] * any(
+        "found" in t for t in everything
+    )
+    all_axes[0].legend(handles=legend, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False)
     return figure
 
 
@@ -41,6 +45,8 @@ def _draw(axes: Axes, agents: Sequence[str], tasks: Entries, colours: Mapping[st
         spans = [(task["start"], task["end"] - task["start"]) for task in done]
         faces = [colours[task["name"]] for task in done]
         axes.broken_barh(spans, (lane - 0.34, 0.68), facecolors=faces, edgecolor=INK, linewidth=0.6, zorder=2)
+        again = [span for span, task in zip(spans, done, strict=True) if "found" in task]
+        axes.broken_barh(again, (lane - 0.34, 0.68), facecolors="none", edgecolor=ACCENT, linewidth=1.6, zorder=3)
         for task in done:
             _label(axes, task, lane, horizon)
         for task in (task for task in tasks if agent in task["supervisors"]):

@@ -14,7 +14,7 @@ _CORRECTED = "#5aa469"
 _MOST_LABELS = 60
 
 
-def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
+def quality_and_error(tasks: Entries, min_quality: float, reworks: Entries = ()) -> Figure:
     panels = {"quality": [task["quality"] or 0.0 for task in tasks]}
     if any(task["error"] is not None for task in tasks):
         panels["position error (mm)"] = [1000 * (task["error"] or 0.0) for task in tasks]
@@ -31,7 +31,11 @@ def quality_and_error(tasks: Entries, min_quality: float) -> Figure:
     all_axes[0].set_ylim(0, 1.05 * max([1.0, *panels["quality"]]))
     legend = [all_axes[0].axhline(min_quality, color=INK, linestyle="--", linewidth=1, label="minimum quality")]
     legend += [Patch(color=CALM, label="as done"), Patch(color=_CORRECTED, label="after an intervention")]
-    figure.legend(handles=legend, loc="outside upper right", ncols=3, frameon=False)
+    if reworks:
+        place = {task["name"]: index for index, task in enumerate(tasks)}
+        found = zip(*((place[each["name"]], each["found"]) for each in reworks), strict=True)
+        legend += all_axes[0].plot(*found, "x", color=ACCENT, markeredgewidth=2, label="before rework")
+    figure.legend(handles=legend, loc="outside upper right", ncols=4, frameon=False)
     return figure
 
 

@@ -31,7 +31,7 @@ def write_report(folder: Path, run: StoredRun) -> None:
         summary=run.summary,
         problem=run.problem,
         plan=run.plan,
-        proof=lambda plan: describe_proof(plan["status"], plan.get("proved_by")),
+        proof=lambda plan: describe_proof(plan["status"], plan.get("proved_by"), run.summary["policy"]),
         missed=missed and describe_missed_minimum(missed, run.problem["min_quality"]),
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},

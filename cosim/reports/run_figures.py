@@ -8,11 +8,12 @@ from cosim.reports.measurements import delta_over_time, quality_and_error
 
 
 def planned_and_executed(run: StoredRun) -> Figure:
-    return gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": run.summary["tasks"]}, _reallocation_times(run))
+    executed = [*run.summary["tasks"], *run.summary["reworks"]]
+    return gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": executed}, _reallocation_times(run))
 
 
 def quality_of_run(run: StoredRun) -> Figure:
-    return quality_and_error(run.summary["tasks"], run.problem["min_quality"])
+    return quality_and_error(run.summary["tasks"], run.problem["min_quality"], run.summary["reworks"])
 
 
 def delta_of_run(run: StoredRun) -> Figure:

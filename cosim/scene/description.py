@@ -160,7 +160,7 @@ class Camera(Record):
 
 
 class SceneDescription(Record):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     name: Name = "cell"
     note: str = ""
     min_quality: Amount = 0.0
@@ -170,6 +170,7 @@ class SceneDescription(Record):
     weights: WeightsEntry = WeightsEntry()
     quality_model: QualityModel = "sum"
     method: Literal["auto", "milp"] = "auto"
+    policy: Literal["paper", "assured"] | None = None
     floor: Coordinate = -0.75
     motion: Motion = Motion()
     tolerance: Tolerance = Tolerance()
@@ -180,6 +181,10 @@ class SceneDescription(Record):
     humans: tuple[Human, ...] = ()
     groups: dict[str, Tables] = Field(default_factory=dict)
     parts: Annotated[tuple[Part, ...], Field(min_length=1)]
+
+    @property
+    def default_policy(self) -> str:
+        return self.policy or ("assured" if self.format == 2 else "paper")
 
     @property
     def agents(self) -> tuple[Agent, ...]:

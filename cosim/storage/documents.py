@@ -13,10 +13,12 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InfeasibleError, InputError, unknown
-from cosim.storage.text import read_bytes, read_text
-from cosim.storage.tidying import MAX_DEPTH, tidied
+from cosim.storage.text import MAX_FILE_BYTES, read_bytes, read_text
+from cosim.storage.tidying import MAX_DEPTH, fold, tidied
 
 FORMAT = 1
+SCENE_FORMAT = 2
+"""Only scenes have a second format, which differs in its defaults."""
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -38,10 +40,10 @@ def read_document(path: Path) -> dict[str, Any]:
         return parse_document(read_text(path), path.suffix)
 
 
-def read_stored(path: Path) -> dict[str, Any]:
+def read_stored(path: Path, limit: int | None = MAX_FILE_BYTES) -> dict[str, Any]:
     """A file that only cosim writes."""
     with naming(path):
-        return _of_known_format(_decode(read_text(path), path.suffix))
+        return _of_known_format(_decode(read_text(path, limit), path.suffix))
 
 
 def parse_document(text: str, suffix: str) -> dict[str, Any]:
@@ -161,8 +163,10 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
 def _of_known_format(document: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(version := document.get("format", FORMAT), int | float):
         raise InputError(f"format: should be the number {FORMAT}, not {version!r:.60}")
-    if version != FORMAT:
-        raise InputError(f"format: this cosim reads format {FORMAT}, not {version!r}; a newer cosim may")
+    is_scene = not {"parts", "arms", "tables"}.isdisjoint(map(fold, document))
+    if version not in (FORMAT, SCENE_FORMAT if is_scene else FORMAT):
+        known = f"{FORMAT} or {SCENE_FORMAT} of a scene" if is_scene else FORMAT
+        raise InputError(f"format: this cosim reads format {known}, not {version!r}; a newer cosim may")
     return document
 
 

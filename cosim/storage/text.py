@@ -32,8 +32,8 @@ def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
     return raw
 
 
-def read_text(path: Path) -> str:
-    raw = read_bytes(path)
+def read_text(path: Path, limit: int | None = MAX_FILE_BYTES) -> str:
+    raw = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     encoding = encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
     try:

@@ -10,6 +10,7 @@ MAX_DEPTH = 12
 MAX_TEXT = 200
 MAX_NUMBER = 1e12
 MAX_ENTRIES = {"tasks": 20_000, "agents": 200, "events": 20_000, "parts": 500, "arms": 20, "humans": 20}
+MAX_ENTRIES["evidence"] = 200_000
 _MAX_OTHER_ENTRIES = 20_000
 
 # Tables whose keys are the user's own names, by what they name.
@@ -19,7 +20,7 @@ _BY_NAME = {
 }
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
-_CHOICES = ("kind", "shape", "symmetry", "model", "quality_model", "method")
+_CHOICES = ("kind", "shape", "symmetry", "model", "quality_model", "method", "policy", "parameter")
 _COUNTS = ("crew", "retries", "format")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

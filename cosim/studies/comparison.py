@@ -45,6 +45,7 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
         "quality": qualities if baseline["has_quality"] and run["has_quality"] else None,
         "below_minimum": _by_task("ended below the minimum", _missed(baseline, run), _missed(run, baseline)),
         "shortfalls": _by_task("could not be staffed to the minimum", baseline["shortfalls"], run["shortfalls"]),
+        "reworks": [_differs("the list of reworks", *map(_describe_reworks, (baseline, run)))],
         "reallocations": list(_reallocations(baseline["reallocations"], run["reallocations"], tolerances.seconds)),
         "collisions": [_differs("the number of collisions", baseline["collisions"], run["collisions"])],
     }
@@ -73,6 +74,10 @@ def _describe_assignment(task: Mapping[str, Any] | None) -> str:
     return (
         "not done" if task is None else f"done by {describe_mode(task)}" + " with an intervention" * task["intervened"]
     )
+
+
+def _describe_reworks(summary: Summary) -> str:
+    return ", ".join(f"{each['name']} by {describe_mode(each)}" for each in summary["reworks"]) or "none"
 
 
 def _common(old: list[str], new: list[str]) -> tuple[str, str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from cosim.model.changes import describe_changes
+from cosim.model.changes import describe_changes, describe_own_changes
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,19 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
     agents = " and ".join(event.get("agents", ()))
     match event["kind"]:
         case "start":
-            supervisors = event["supervisors"]
-            supervise = f"{' and '.join(supervisors)}: supervise {task}, done by {agents}"
+            supervisors, done = event["supervisors"], "reworked" if event.get("rework") else "done"
+            supervise = f"{' and '.join(supervisors)}: supervise {task}, {done} by {agents}"
             if people := [agent for agent in event["agents"] if agent in humans]:
-                return Cue("do", f"{agents}: do {task}" + f"; {supervise}" * bool(supervisors), [*people, *supervisors])
+                text = f"{agents}: {'correct' if event.get('rework') else 'do'} {task}"
+                return Cue("do", text + f"; {supervise}" * bool(supervisors), [*people, *supervisors])
             return (
                 Cue("supervise", supervise, supervisors)
                 if supervisors
-                else Cue("progress", f"{task} begun by {agents}")
+                else Cue("progress", f"{'rework of ' * ('rework' in event)}{task} begun by {agents}")
             )
+        case "prompt" if event["duty"] == "correct":
+            text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off, which is too far; correct it"
+            return Cue("supervise", text, [event["human"]])
         case "prompt" if event["duty"] != "place":
             text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off; accept it or move it"
             return Cue("supervise", text, [event["human"]])
@@ -36,9 +40,19 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
             details = [] if event["quality"] is None else [f"quality {event['quality']:.2f}"]
             details += [] if event["error"] is None else [f"{_millimetres(event)} off"]
             details += ["after an intervention"] * event["intervened"]
+            if event.get("missed"):
+                return Cue("notice", f"{task} is below the minimum: {', '.join(details)}")
             return Cue("progress", f"{task} done" + ": " * bool(details) + ", ".join(details))
         case "intervene":
             return Cue("progress", f"{event['human']} steps in on {task}, which was {_millimetres(event)} off")
+        case "give_up":
+            return Cue("trouble", f"{task} {event['reason']}; nothing is built on it")
+        case "reallocate" if "tell" in event:
+            plans = (event["before"], event["plan"]["tasks"])
+            if own := "; ".join(describe_own_changes(human, *plans) for human in event["tell"]):
+                return Cue("plan", f"The plan changed, as {event['detail']}. {own}", event["tell"])
+            changes = describe_changes(*plans)
+            return Cue("progress", f"Planned again, as {event['detail']}: {'; '.join(changes) or 'no change'}")
         case "reallocate":
             if changes := describe_changes(event["before"], event["plan"]["tasks"]):
                 return Cue("plan", f"The plan changed, as {event['detail']}: {'; '.join(changes)}")

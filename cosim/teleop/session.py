@@ -79,7 +79,7 @@ class Session:
         if cue.kind == "plan":
             self._changed_at = time.perf_counter()
         for name, player in self._workstation.players.items():
-            if player.pad and (name in cue.humans or cue.kind == "plan"):
+            if player.pad and (name in cue.humans or (cue.kind == "plan" and not cue.humans)):
                 player.pad.rumble()
 
     def show_plan(self, observe: Callable[[], Observation]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from cosim.model.changes import changed_tasks, describe_changes
+from cosim.model.changes import Entry, changed_tasks, describe_changes, describe_own_changes
 from cosim.teleop.cues import Cue, cue
 
 
@@ -55,7 +55,7 @@ class Status:
             case "answer":
                 self.duties = {human: duty for human, duty in self.duties.items() if duty["task"] != name}
             case "reallocate":
-                self._adopt(event["before"], event["plan"]["tasks"])
+                self._adopt(event["before"], event["plan"]["tasks"], event.get("tell"))
             case "change" if event["change"] in ("leave", "join"):
                 self.away = self.away | {event["agent"]} if event["change"] == "leave" else self.away - {event["agent"]}
             case "begin":
@@ -82,10 +82,12 @@ class Status:
         theirs = (bar for bar in self.bars(now) if bar.state != "done" and human in (*bar.agents, *bar.supervisors))
         return sorted(theirs, key=lambda bar: (bar.state != "running", bar.start))
 
-    def _adopt(self, before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, Any]]) -> None:
+    def _adopt(self, before: Sequence[Entry], after: Sequence[Entry], tell: Sequence[str] | None) -> None:
+        """`tell` has the people to show their own changes to, or is None to show everyone everything."""
         self._bars = {name: bar for name, bar in self._bars.items() if bar.state != "waiting"}
         self._bars |= {task["name"]: Bar(**task) for task in after}
         self._planned_end = {name: bar.end for name, bar in self._bars.items()}
-        if changes := describe_changes(before, after):
+        own = None if tell is None else [describe_own_changes(human, before, after) for human in tell]
+        if changes := describe_changes(before, after) if own is None else own:
             self.changes, self.changed = changes, changed_tasks(before, after)
             self.plan_changes += 1

@@ -122,7 +122,7 @@ def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(sol
             assert done.keys() >= {*whole.by_name[task.name].after}
             known = loop.problem.by_name[task.name]
             quality = make_mode(loop.problem, known, task.agents, task.supervisors).quality
-            assert quality >= loop._shortfalls.get(task.name, whole.min_quality) - 1e-9
+            assert quality >= loop._record.shortfalls.get(task.name, whole.min_quality) - 1e-9
             loop.start(task.name, now)
             running[task.name] = replace(task, start=now)
         now += random.choice([0, 0.5, 20])
@@ -171,7 +171,7 @@ def test_a_new_plan_keeps_the_old_order_where_that_costs_nothing(solver):
     tasks = [Task(name, {"h1": seconds}) for name, seconds in zip("abcde", (3, 9, 1, 7, 5), strict=True)]
     problem = Problem(TEAM, [*tasks, Task("x", {"r1": 1})])
     loop = Coordinator(replace(problem, method="milp"), solver=solver)
-    loop._waiting.reverse()
-    told = [task.name for task in loop._waiting if task.name != "x"]
+    loop._record.waiting.reverse()
+    told = [task.name for task in loop._record.waiting if task.name != "x"]
     loop.leave("r1", 0)
     assert [task.name for task in sorted(loop.plan.tasks, key=lambda task: task.start)] == told

@@ -1,7 +1,8 @@
 import pytest
 
 from cosim import Assignment, Problem, Task
-from cosim.control.update import ParameterUpdate
+from cosim.control.task_report import TaskReport
+from cosim.control.update import PaperEstimates
 from tests.problems import H1, R1, R2
 
 TABLES = {
@@ -21,10 +22,10 @@ PROBLEM = Problem(
 
 def after(agents, supervisors=(), seconds=10, quality=None, intervened=False, workload=None, smoothing=0):
     done = Assignment("done", agents, supervisors, 5, 5 + seconds)
-    problem = ParameterUpdate(PROBLEM.tasks[0], done, quality, intervened, workload or {}, smoothing).apply(PROBLEM)
-    assert problem.by_name["other"] == PROBLEM.by_name["other"]
-    assert problem.effective_time_scale == 80
-    return problem.by_name["peer"]
+    report = TaskReport(PROBLEM.tasks[0], done, quality, intervened, workload or {})
+    estimates = PaperEstimates("sum", smoothing).after(report, PROBLEM.tasks[0])
+    assert estimates.current(PROBLEM.by_name["other"]) == PROBLEM.by_name["other"]
+    return estimates.current(PROBLEM.by_name["peer"])
 
 
 @pytest.mark.parametrize("supervisors", [(), ("h1",)])
@@ -55,8 +56,9 @@ def test_a_nominal_zero_takes_the_measured_value():
 
 def test_tasks_without_a_group_share_nothing():
     problem = Problem([R1], [Task("a", {"r1": 0}), Task("b", {"r1": 1})])
-    result = ParameterUpdate(problem.tasks[0], Assignment("a", ("r1",), (), 0, 4), 0.5, False, {}).apply(problem)
-    assert [(task.duration, task.quality) for task in result.tasks] == [({"r1": 4}, {"r1": 0.5}), ({"r1": 1}, {})]
+    report = TaskReport(problem.tasks[0], Assignment("a", ("r1",), (), 0, 4), 0.5)
+    tasks = map(PaperEstimates("sum").after(report, problem.tasks[0]).current, problem.tasks)
+    assert [(task.duration, task.quality) for task in tasks] == [({"r1": 4}, {"r1": 0.5}), ({"r1": 1}, {})]
 
 
 def test_smoothing_keeps_a_share_of_the_old_value():

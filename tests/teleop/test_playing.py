@@ -8,10 +8,10 @@ import pytest
 import typer
 
 from cosim import Coordinator
+from cosim.control.profiles import Profile, personal_profile
 from cosim.execution.scene_run import prepare_scene_run
 from cosim.execution.settings import RunSettings
 from cosim.files.input_log import InputWriter, read_input
-from cosim.files.profiles import personal_profile, profile_json
 from cosim.storage.documents import write_atomically
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, play
@@ -164,6 +164,8 @@ def test_the_hand_moves_on_while_the_solver_works(pad, monkeypatch):
 @pytest.mark.parametrize(("human", "is_loaded"), [("gamepad", True), ("scripted", False)])
 def test_a_calibration_is_loaded_when_a_person_plays(pad, tmp_path, monkeypatch, human, is_loaded):
     monkeypatch.setattr(typer, "get_app_dir", lambda _: tmp_path)
-    write_atomically(personal_profile(make_cell().scene.name), profile_json({"mug": {"duration": {"worker": 77.0}}}))
+    write_atomically(
+        personal_profile(make_cell().scene.name), Profile({"mug": {"duration": {"worker": 77.0}}}).to_json()
+    )
     run = prepare_scene_run(BENCH, RunSettings(human=human), print).run
     assert (run.job.problem.by_name["mug"].duration["worker"] == 77) == is_loaded

@@ -2,11 +2,14 @@
 
 import hashlib
 import re
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from itertools import count as counting
 from pathlib import Path
 
+from cosim.control.options import ASSURED
+from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
@@ -16,7 +19,7 @@ from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import SUMMARY
 from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.studies.campaign import statistics, workers
-from cosim.studies.campaign.design import Design
+from cosim.studies.campaign.design import PAPER_READINGS, Design
 from cosim.studies.campaign.policies import ORACLE, fingerprint, named_policies
 from cosim.studies.campaign.settings import CampaignSettings
 from cosim.studies.campaign.trial import Trials
@@ -27,12 +30,16 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
     policies = named_policies(settings.policies)
     if settings.physics and ORACLE in policies:
         raise InputError("--policy oracle cannot know in advance how placements turn out in --physics")
+    if settings.protocol == "paper":
+        clashes = {"--physics": settings.physics, "--persistence": settings.persistence, "oracle": ORACLE in policies}
+        if clash := next((name for name, is_given in clashes.items() if is_given), None):
+            raise InputError(f"--protocol paper makes outcomes from each policy's estimates, so {clash} has no place")
     job = load_job(as_scene(source) if settings.physics else source)
-    design = _design(settings, tuple(policies), job)
+    design = _design(settings, policies, job)
     trials = Trials(design, job.problem, policies, job.cell.scene if job.cell and design.physics else None)
     folder = settings.out or _new_folder()
     code = {"policy": own} if (own := fingerprint(policies)) else {}
-    log = TrialLog(folder, {"problem": _digest(job, design), **asdict(design), **code})
+    log = TrialLog(folder, {"problem": _digest(job, design), **design.stored(), **code})
     numbers = range(1, settings.trials + 1)
     if to_do := [number for number in numbers if number not in log.results]:
         count = len(numbers)
@@ -48,24 +55,26 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
         "name": job.name,
         "is_the_papers_assembly": source is None,
         "trials": len(numbers),
-        "design": asdict(design),
+        "design": design.stored(),
     }
     write_atomically(folder / TABLE, statistics.table(finished))
     write_atomically(folder / SUMMARY, to_json(about | {"policies": statistics.summarise(finished)}))
     return folder
 
 
-def _design(settings: CampaignSettings, policies: tuple[str, ...], job: Job) -> Design:
+def _design(settings: CampaignSettings, policies: Mapping[str, PolicyChoice], job: Job) -> Design:
     sigmas = (settings.duration_sigma, settings.quality_sigma, settings.workload_sigma)
     design = Design(
         seed=settings.seed,
-        policies=policies,
+        policies=tuple(policies),
         solver=settings.solver,
         time_limit=settings.time_limit,
         threshold=job.threshold(settings.threshold),
         initial_sigma=settings.initial_sigma,
         disturbances=Disturbances(*sigmas, persistence=settings.persistence),
         physics=settings.physics,
+        price_defects=settings.price_defects or ASSURED in policies.values(),
+        readings=PAPER_READINGS if settings.protocol == "paper" else (),
     )
     return design.with_variances() if settings.variances else design
 

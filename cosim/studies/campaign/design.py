@@ -1,16 +1,25 @@
 """What a campaign is: its settings, and the random start of each trial."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from cosim.errors import InfeasibleError
 from cosim.execution.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, parameter_key
+from cosim.model.groups import group_key
 from cosim.model.modes import make_mode
 from cosim.model.plan import Plan
 from cosim.model.problem import Problem, Task
 from cosim.model.quality import can_reach_minimum
 from cosim.randomness import stream
+
+PER_TASK, SPLIT, AT_PLANNING, FLOOR = PAPER_READINGS = ("per_task", "split", "at_planning", "floor")
+"""Where the paper's wording differs from common outcomes.
+
+Initial qualities are drawn for each task, and not for each group. A crew's is split among its members. A measurement is
+the value at planning time plus noise. An unsupervised result is never below the minimum.
+"""
 
 _DRAWS = 1000
 
@@ -27,6 +36,16 @@ class Design:
     initial_sigma: float
     disturbances: Disturbances
     physics: bool = False
+    price_defects: bool = False
+    readings: tuple[str, ...] = ()
+    """Those of `PAPER_READINGS` that it follows."""
+
+    def stored(self) -> dict[str, Any]:
+        """An option that is off is left out, so that a campaign from before it goes on."""
+        stored = {
+            key: value for key, value in asdict(self).items() if value or key not in ("price_defects", "readings")
+        }
+        return stored | ({"protocol": "paper"} if self.readings == PAPER_READINGS else {})
 
     def trial_seed(self, trial: int) -> int:
         return int(stream(self.seed, "trial", str(trial)).integers(2**62))
@@ -38,16 +57,15 @@ class Design:
         return replace(self, initial_sigma=math.sqrt(self.initial_sigma), disturbances=replace(sigma, **roots))
 
 
-def with_random_qualities(problem: Problem, sigma: float, seed: int) -> Problem:
-    """Every quality is the minimum plus noise, alike within a group, and drawn again until all tasks can be done."""
+def with_random_qualities(problem: Problem, sigma: float, seed: int, readings: Collection[str] = ()) -> Problem:
+    """Every quality is the minimum plus noise, and is drawn again until all tasks can be done."""
     if sigma == 0:
         return problem
     groups: dict[str, list[Task]] = {}
     for task in problem.tasks:
-        groups.setdefault(parameter_key(task, "", "")[0], []).append(task)
-    drawn = {
-        task.name: task for name, tasks in groups.items() for task in _draw_group(problem, name, tasks, sigma, seed)
-    }
+        groups.setdefault(f"task {task.name}" if PER_TASK in readings else group_key(task), []).append(task)
+    split = SPLIT in readings and problem.quality_model == "sum"
+    drawn = {t.name: t for name, tasks in groups.items() for t in _draw_group(problem, name, tasks, sigma, seed, split)}
     return replace(problem, tasks=tuple(drawn[task.name] for task in problem.tasks))
 
 
@@ -65,7 +83,7 @@ def least_quality(problem: Problem, plan: Plan) -> dict[tuple[str, str, str], fl
     return found
 
 
-def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float, seed: int) -> list[Task]:
+def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float, seed: int, split: bool) -> list[Task]:
     rng, agents = stream(seed, "initial", name), [agent.name for agent in problem.agents]
     for _ in range(_DRAWS):
         doing, supervising = (
@@ -75,7 +93,7 @@ def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float
         drawn = [
             replace(
                 task,
-                quality={agent: doing[agent] for agent in task.duration},
+                quality={agent: doing[agent] / (task.crew if split else 1) for agent in task.duration},
                 supervision_quality={h: supervising[h] for h, able in task.supervision_quality.items() if able},
             )
             for task in tasks

@@ -6,6 +6,7 @@ from copy import deepcopy
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from cosim.control.options import ASSURED
 from cosim.control.policies import PolicyChoice, is_built_in, make_policy, policy_name
 from cosim.errors import InputError
 
@@ -23,7 +24,8 @@ def named_policies(chosen: Sequence[PolicyChoice] | Mapping[str, PolicyChoice]) 
     found: dict[str, PolicyChoice] = {"static": "static", "reallocate": "reallocate"}
     for name, choice in named:
         policy = "static" if choice == ORACLE else choice
-        make_policy(policy, other_names=(ORACLE,))
+        if policy != ASSURED:
+            make_policy(policy, other_names=(ORACLE,))
         if found.setdefault(name, policy) != policy or (name == ORACLE) != (choice == ORACLE):
             raise InputError(f"policies: the name '{name}' is taken; pass a dict that gives each a name of its own")
         try:
@@ -36,7 +38,8 @@ def named_policies(chosen: Sequence[PolicyChoice] | Mapping[str, PolicyChoice]) 
 def fingerprint(policies: Mapping[str, PolicyChoice]) -> str | None:
     """It changes when a user's class or attributes do, so that old and new trials are never mixed."""
     own = {name: each for name, each in policies.items() if name != ORACLE and not (is_built_in(each) and each == name)}
-    described = _describe({name: make_policy(each) for name, each in own.items()}, frozenset())
+    made = {name: each if each == ASSURED else make_policy(each) for name, each in own.items()}
+    described = _describe(made, frozenset())
     return hashlib.sha256(repr(described).encode()).hexdigest() if own else None
 
 

@@ -16,6 +16,8 @@ class CampaignSettings(Settings):
     trials: int = 50
     seed: int = LoopSettings.seed
     policies: "Sequence[PolicyChoice] | Mapping[str, PolicyChoice]" = ()
+    protocol: str = "common"
+    price_defects: bool = False
     physics: bool = False
     jobs: int = 1
     """0 is one for each core."""

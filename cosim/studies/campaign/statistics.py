@@ -13,6 +13,10 @@ Results = Sequence[dict[str, Any]]
 _COLUMNS = ("completed", "cost", "makespan", "reallocations", "plan_changes", "below_minimum", "collisions")
 
 
+def _columns(results: Results) -> tuple[str, ...]:
+    return (*_COLUMNS, "defects") if "defects" in results[0]["policies"]["static"] else _COLUMNS
+
+
 def summarise(results: Results) -> dict[str, dict[str, Any]]:
     """By policy. A trial that one policy failed to complete is left out for all, so that the rest stay paired."""
     usable = [trial["policies"] for trial in results if all(run["completed"] for run in trial["policies"].values())]
@@ -28,7 +32,7 @@ def summarise(results: Results) -> dict[str, dict[str, Any]]:
             "mean_delta": _mean(deltas),
             "median_delta": float(np.median(deltas)) if deltas else None,
             "std_cost": float(np.std(column(policy, "cost"), ddof=1)) if len(usable) > 1 else 0.0,
-            **{f"mean_{key}": _mean(column(policy, key)) for key in _COLUMNS[1:]},
+            **{f"mean_{key}": _mean(column(policy, key)) for key in _columns(results)[1:]},
         }
         if policy != "static":
             summary[policy]["against_static"] = {
@@ -47,11 +51,11 @@ def paired(ours: Sequence[float], theirs: Sequence[float]) -> dict[str, float | 
 def trial_rows(results: Results) -> list[tuple[Any, ...]]:
     """One for each trial and policy, headings first."""
     rows = [
-        (trial["trial"], policy, *(run[key] for key in _COLUMNS), _mean(run["deltas"]))
+        (trial["trial"], policy, *(run[key] for key in _columns(results)), _mean(run["deltas"]))
         for trial in results
         for policy, run in trial["policies"].items()
     ]
-    return [("trial", "policy", *_COLUMNS, "mean_delta"), *rows]
+    return [("trial", "policy", *_columns(results), "mean_delta"), *rows]
 
 
 def table(results: Results) -> str:

@@ -7,21 +7,20 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.coordinator import Coordinator
+from cosim.control.options import ASSURED
 from cosim.control.policies import PolicyChoice
+from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import CosimError, PolicyError, UnavailableError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Outcomes
 from cosim.execution.settings import RunSettings
 from cosim.execution.without_physics import run_without_physics
-from cosim.files.run_folder import finished_tasks
-from cosim.model.changes import describe_changes
-from cosim.model.modes import make_mode
-from cosim.model.objective import objective
-from cosim.model.plan import Assignment
-from cosim.model.problem import TOLERANCE, Problem
-from cosim.studies.campaign.design import Design, least_quality, with_random_qualities
+from cosim.model.problem import Problem
+from cosim.studies.campaign.design import FLOOR, Design, least_quality, with_random_qualities
+from cosim.studies.campaign.paper_protocol import PaperOutcomes
 from cosim.studies.campaign.policies import ORACLE
+from cosim.studies.campaign.scoring import score
 
 if TYPE_CHECKING:
     from cosim.scene.cell import Cell
@@ -39,31 +38,42 @@ class Trials:
 
     def run(self, number: int) -> dict[str, Any]:
         design, seed, cell = self.design, self.design.trial_seed(number), self._cell()
-        problem = with_random_qualities(self.problem, design.initial_sigma, seed)
+        problem = with_random_qualities(self.problem, design.initial_sigma, seed, design.readings)
         problem = replace(problem, time_scale=problem.effective_time_scale)
         static = self._coordinator("static", problem)
-        outcomes = Outcomes(seed, design.disturbances, least_quality(problem, static.plan))
-        actual = replace(problem, tasks=[outcomes.actual(task, problem.humans) for task in problem.tasks])
+        # The floor keeps defects out of a comparison that has no price for them.
+        floor = {} if design.price_defects or FLOOR in design.readings else least_quality(problem, static.plan)
+        common = Outcomes(seed, design.disturbances, floor, attentive=design.price_defects)
+        actual = replace(problem, tasks=[common.actual(task, problem.humans) for task in problem.tasks])
         results = {}
-        for name in self.policies:
+        for name, policy in self.policies.items():
             coordinator = static if name == "static" else self._coordinator(name, actual if name == ORACLE else problem)
-            dispatcher = Dispatcher(coordinator, EventLog(problem.humans))
+            dispatcher = Dispatcher(coordinator, EventLog(problem.humans), is_assured=policy == ASSURED, accepts=True)
+            truth = actual
             if cell:
+                truth = problem
                 _run_in_physics(cell, dispatcher, seed)
+            elif design.readings:
+                own = PaperOutcomes(**vars(common), readings=design.readings)
+                own.follow(dispatcher)
+                run_without_physics(dispatcher, own, problem)
+                truth = replace(problem, tasks=[own.realised[task.name] for task in problem.tasks])
             else:
-                run_without_physics(dispatcher, outcomes, problem)
-            results[name] = _score(dispatcher, problem if cell else actual, measured=cell is not None)
+                run_without_physics(dispatcher, common, problem)
+            priced_by = problem if design.price_defects else None
+            results[name] = score(dispatcher.log.events, truth, measured=cell is not None, priced_by=priced_by)
+            results[name]["completed"] &= coordinator.done
             # Neither has a plan that it holds against measurements.
-            if name == ORACLE or self.policies[name] == "greedy":
+            if name == ORACLE or policy == "greedy":
                 results[name]["deltas"] = []
         return {"trial": number, "policies": results}
 
     def _coordinator(self, name: str, problem: Problem) -> Coordinator:
         """A policy is copied, so that nothing it remembers carries over to the next trial."""
         design, policy = self.design, deepcopy(self.policies[name])
-        return Coordinator(
-            problem, solver=design.solver, threshold=design.threshold, time_limit=design.time_limit, policy=policy
-        )
+        threshold = DRIFT_THRESHOLD if policy == ASSURED else design.threshold
+        limits: dict[str, Any] = {"threshold": threshold, "time_limit": design.time_limit, "wait_for_proof": True}
+        return Coordinator(problem, solver=design.solver, policy=policy, **limits)
 
     def _cell(self) -> "Cell | None":
         if self.scene is None:
@@ -84,23 +94,3 @@ def _run_in_physics(cell: "Cell", dispatcher: Dispatcher, seed: int) -> None:
             raise
         except CosimError:
             return  # a run that fails is a result too, and shows as not completed
-
-
-def _score(dispatcher: Dispatcher, truth: Problem, *, measured: bool) -> dict[str, Any]:
-    """With `measured`, a task's quality is that of its placement instead of the one that `truth` gives."""
-    events = dispatcher.log.events
-    done = finished_tasks(events)
-    tasks = [Assignment(t["name"], t["agents"], t["supervisors"], t["start"], t["end"]) for t in done]
-    nominal = [make_mode(truth, truth.by_name[task.name], task.agents, task.supervisors).quality for task in tasks]
-    qualities = [task["quality"] for task in done] if measured else nominal
-    changes = [event for event in events if event["kind"] == "reallocate"]
-    return {
-        "completed": len(done) == len(truth.tasks),
-        "cost": objective(truth, tasks) + truth.weights.quality * (sum(nominal) - sum(qualities)),
-        "makespan": max((task.end for task in tasks), default=0.0),
-        "reallocations": len(changes),
-        "plan_changes": sum(bool(describe_changes(event["before"], event["plan"]["tasks"])) for event in changes),
-        "below_minimum": sum(quality < truth.min_quality - TOLERANCE for quality in qualities),
-        "collisions": sum(event["kind"] == "collision" for event in events),
-        "deltas": [event["delta"] for event in events if event["kind"] == "review"],
-    }

@@ -119,6 +119,8 @@ def _instruction(player: PlayerInfo, bar: Bar, prompt: Mapping[str, object] | No
         return f"Lower it into the green frame and press {grasp}."
     if prompt["duty"] == "place":
         return f"Lower your hand onto the part in the pink frame and press {grasp}."
+    if prompt["duty"] == "correct":
+        return f"It is too far off. Grasp it with {grasp} and move it into the green frame."
     return f"Press {accept} to accept it as it lies, or grasp it with {grasp} and move it."
 
 

@@ -1,0 +1,150 @@
+"""An estimate with its uncertainty for each agent and group, from the file's values and all that was measured."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, Literal, Self
+
+from cosim.control.assured import tuning
+from cosim.control.assured.evidence import Estimate, Evidence, Spreads, learn_spreads
+from cosim.control.task_report import TaskReport
+from cosim.model.groups import group_key
+from cosim.model.modes import COMBINE, crew_duration
+from cosim.model.problem import TOLERANCE, Task
+
+Parameter = Literal[
+    "duration", "quality", "workload", "crew_duration", "crew_quality", "supervision_quality", "supervision_workload"
+]
+"""How a crew does is kept apart from how its members do alone."""
+GroupEvidence = Mapping[str, Mapping[str, Evidence]]
+"""By parameter and agent."""
+
+_KINDS = ("duration", "quality", "workload")
+_LEAST_VALUE = 0.01
+"""Of a duration, as a share of the file's, and of a supervisor's quality: zero would mean something else."""
+_NO_EVIDENCE = Evidence()
+
+
+@dataclass(frozen=True)
+class AssuredEstimates:
+    """`evidence` goes by group, the one measured last at the end."""
+
+    quality_model: str
+    min_quality: float
+    evidence: Mapping[str, GroupEvidence] = field(default_factory=dict)
+
+    def current(self, task: Task) -> Task:
+        """The task as it was given, with the mean of each estimate."""
+        group, tables = self.evidence.get(group_key(task), {}), dict[str, Any]()
+        for table in (*_KINDS, "supervision_quality", "supervision_workload"):
+            if measured := group.get(_parameter(task, table)):
+                values = tables[table] = dict(getattr(task, table))
+                for agent in measured:
+                    if task.supervision_quality.get(agent) if table.startswith("super") else agent in task.duration:
+                        values[agent] = self._value(task, table, agent)
+        return replace(task, **tables) if tables else task
+
+    def estimate(self, task: Task, table: str, agent: str) -> Estimate:
+        """Of the offset, in units of `scale`."""
+        key = (group_key(task), _parameter(task, table), agent)
+        if key not in self._estimates:
+            evidence = self.evidence.get(key[0], {}).get(key[1], {}).get(agent, _NO_EVIDENCE)
+            self._estimates[key] = evidence.estimate(self._spreads[_kind(table)])
+        return self._estimates[key]
+
+    def is_measured(self, table: str) -> bool:
+        """Whether the cell has lately reported anything of this kind."""
+        return bool(self._pooled[_kind(table)])
+
+    def experience(self, task: Task) -> float:
+        """About how many tasks of its group are remembered."""
+        durations = self.evidence.get(group_key(task), {}).get(_parameter(task, "duration"), {})
+        return sum(each.weight for each in durations.values()) / task.crew
+
+    def after(self, report: TaskReport, given: Task) -> Self:
+        others = dict(self.evidence)
+        group = {
+            parameter: {agent: each.aged() for agent, each in by_agent.items()}
+            for parameter, by_agent in others.pop(group_key(given), {}).items()
+        }
+        for table, agent, offset in self._offsets(report, given):
+            by_agent = group.setdefault(_parameter(given, table), {})
+            by_agent[agent] = by_agent.get(agent, _NO_EVIDENCE).with_measurement(offset, self._spreads[_kind(table)])
+        return replace(self, evidence=others | {group_key(given): group})
+
+    def scale(self, task: Task, table: str, agent: str) -> float:
+        """What an offset of 1 adds to the value: the value itself, or 1 for a small one."""
+        if table == "quality" and self.quality_model == "sum":
+            return 1 / math.sqrt(task.crew)
+        value: float = getattr(task, table).get(agent, 0.0)
+        return (value or 1.0) if table == "duration" else max(1.0, value)
+
+    def _value(self, task: Task, table: str, agent: str) -> float:
+        given: float = getattr(task, table).get(agent, float(table == "quality"))
+        scale, estimate = self.scale(task, table, agent), self.estimate(task, table, agent)
+        value, needed = (
+            given + scale * estimate.mean,
+            self.min_quality / (task.crew if self.quality_model == "sum" else 1),
+        )
+        if table == "quality" and value < needed <= given + TOLERANCE:
+            # The minimum is a hard limit, so one poor result would otherwise bar an agent that the file trusts.
+            doubt = tuning.BENEFIT_OF_DOUBT * scale * math.sqrt(estimate.uncertainty) * (not estimate.follows_surprise)
+            value = min(needed, given) if value + doubt >= needed else value
+        least = _LEAST_VALUE * given if table in ("duration", "supervision_quality") else 0.0
+        return max(least, min(1.0, value) if table.endswith("quality") else value)
+
+    def _offsets(self, report: TaskReport, given: Task) -> Iterator[tuple[str, str, float]]:
+        done = report.done
+        if not report.is_rework:
+            if report.seconds is not None:
+                nominal = crew_duration(given, done.agents)
+                yield from (("duration", a, (report.seconds - nominal) / (nominal or 1.0)) for a in done.agents)
+            for agent, measured in report.workload.items():
+                table = "workload" if agent in done.agents else "supervision_workload"
+                yield table, agent, (measured - getattr(given, table).get(agent, 0.0)) / self.scale(given, table, agent)
+        if (quality := self._crew_quality(report, given)) is not None:
+            offset = quality - COMBINE[self.quality_model]([given.quality.get(a, 1.0) for a in done.agents])
+            yield from (("quality", a, offset * self.scale(given, "quality", a)) for a in done.agents)
+        if report.intervened and report.quality is not None:
+            share = report.quality / len(done.supervisors) if self.quality_model == "sum" else report.quality
+            for human in done.supervisors:
+                # Someone who is not good enough alone only tops the crew's quality up, which hides their own.
+                weak = report.expected.supervision_quality.get(human, 0.0) < self.min_quality
+                if not (weak and abs(report.quality - self.min_quality) <= TOLERANCE):
+                    yield "supervision_quality", human, share - given.supervision_quality.get(human, 0.0)
+
+    def _crew_quality(self, report: TaskReport, given: Task) -> float | None:
+        if not report.intervened:
+            return report.quality
+        if report.is_rework or report.found is not None or not self.min_quality:
+            return None if report.is_rework else report.found
+        # All that is known is that it needed correcting. Learning only from what passes would flatter the crew.
+        crew = report.done.agents
+        expected = COMBINE[self.quality_model]([report.expected.quality.get(agent, 1.0) for agent in crew])
+        return max(0.0, min(expected, self.min_quality) - math.sqrt(self.estimate(given, "quality", crew[0]).noise) / 2)
+
+    @cached_property
+    def _pooled(self) -> dict[str, list[Evidence]]:
+        pooled: dict[str, list[Evidence]] = {kind: [] for kind in _KINDS}
+        for group in islice(reversed(list(self.evidence.values())), tuning.POOLED_GROUPS):
+            for parameter, by_agent in group.items():
+                pooled[_kind(parameter)] += by_agent.values()
+        return pooled
+
+    @cached_property
+    def _spreads(self) -> dict[str, Spreads]:
+        return {kind: learn_spreads(evidence) for kind, evidence in self._pooled.items()}
+
+    @cached_property
+    def _estimates(self) -> dict[tuple[str, str, str], Estimate]:
+        return {}
+
+
+def _parameter(task: Task, table: str) -> str:
+    return f"crew_{table}" if task.crew > 1 and table in ("duration", "quality") else table
+
+
+def _kind(parameter: str) -> str:
+    return parameter.rpartition("_")[2]

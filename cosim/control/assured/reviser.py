@@ -1,0 +1,187 @@
+"""After every report, look for a plan of lower expected cost, and take it if the gain is worth the change."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+from cosim.control import tuning as loop_tuning
+from cosim.control.assured import tuning
+from cosim.control.assured.surcharges import Surcharges
+from cosim.control.delta import delta
+from cosim.control.options import LoopOptions
+from cosim.control.policies import infeasible_trigger
+from cosim.control.policy import Trigger
+from cosim.control.record import Absence, LoopRecord
+from cosim.control.remaining import RemainingProblem
+from cosim.control.replanning import with_bound
+from cosim.control.review import Reallocation
+from cosim.control.stability import change_costs, in_old_order, reordering_cost
+from cosim.model.changes import affected_agents
+from cosim.model.objective import objective
+from cosim.model.plan import Assignment, Plan
+from cosim.model.precedence import in_time_order
+from cosim.model.situation import Surcharge
+from cosim.planning.budget import Effort
+from cosim.planning.planner import Planner
+from cosim.planning.retiming import retime
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`cost` has the surcharges and the changes in it. `gain` is over keeping the old plan, if that is valid."""
+
+    remaining: RemainingProblem
+    rows: Sequence[Assignment]
+    cost: float
+    gain: float | None
+    found: Plan
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """No gain makes up for work that is left out, or left below the minimum."""
+        return len(self.remaining.blocked) + len(self.remaining.situation.lowered_quality), self.cost
+
+
+class AssuredReviser:
+    def __init__(self, planner: Planner, options: LoopOptions) -> None:
+        self._planner, self._options = planner, options
+
+    def first_plan(self, record: LoopRecord) -> None:
+        began = perf_counter()
+        # A rough plan shows which task of each group comes first, where a trial is worth most.
+        rough = self._best(record, (), Effort())
+        order = in_time_order(rough.remaining.problem, rough.rows)
+        effort = Effort(tuning.FIRST_PLAN_SHARE * self._options.time_limit)
+        self._adopt(record, self._best(record, order, effort), began)
+
+    def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
+        """Delta is what this one report did to the cost from now on, so the clock has no part in it."""
+        remaining = RemainingProblem(record, _due_back(record))
+        rows = list(remaining.running)
+        if len(record.waiting) == len(remaining.problem.tasks):
+            rows += retime(remaining.problem, remaining.situation, record.waiting).tasks
+        past = record.now * record.known.cost_per_second if rows else 0.0
+        drift = delta(record.planned_cost(rows) - past, objective(record.known, rows) - past)
+        return drift, self._revise(record, None)
+
+    def after_change(self, record: LoopRecord, trigger: Trigger, stopped: Sequence[Assignment]) -> Reallocation | None:
+        return self._revise(record, trigger, stopped)
+
+    def after_tick(self, record: LoopRecord) -> Reallocation | None:
+        if late := [name for name, row in record.running.items() if _next_look(record, row) <= record.now]:
+            return self._revise(record, Trigger("drift", f"task {' and '.join(late)} is overdue"))
+        if gone := [agent for agent, away in record.absent.items() if _given_up_at(away) <= record.now]:
+            return self._revise(record, Trigger("agents", f"{' and '.join(gone)} is not back"))
+        if not record.searches_left:
+            return None
+        left = record.searches_left - 1
+        change = self._revise(record, Trigger(record.reason, "a better plan was found"))
+        record.searches_left = min(left, record.searches_left)
+        return change
+
+    def next_tick(self, record: LoopRecord) -> list[float]:
+        times = [_next_look(record, row) for row in record.running.values()]
+        return times + [_given_up_at(away) for away in record.absent.values() if away.back_at is not None]
+
+    def _revise(
+        self, record: LoopRecord, trigger: Trigger | None, stopped: Sequence[Assignment] = ()
+    ) -> Reallocation | None:
+        began, before = perf_counter(), (*stopped, *record.waiting)
+        _note_lateness(record)
+        record.searches += 1
+        best = self._best(record, record.waiting, Effort(seed=record.searches))
+        remaining = best.remaining
+        if not stopped and not affected_agents(list(map(vars, before)), list(map(vars, best.rows))):
+            remaining.note_in(record)
+            record.note_planned([*remaining.running, *best.rows])
+            record.searches_left *= best.found.status != "optimal"
+            return None
+        trigger = trigger or self._why(record, best)
+        self._adopt(record, best, began)
+        record.reason = trigger.reason
+        record.searches_left = loop_tuning.LATER_SEARCHES * (best.found.status != "optimal")
+        return Reallocation(
+            time=record.now, reason=trigger.reason, detail=trigger.detail, before=before, plan=record.plan
+        )
+
+    def _why(self, record: LoopRecord, best: _Candidate) -> Trigger:
+        if infeasible := best.remaining.infeasible(record.waiting):
+            return infeasible_trigger(infeasible, record.team.min_quality)
+        if best.gain is None:
+            return Trigger("agents", "someone that it counted on is late")
+        return Trigger("drift", f"that is expected to save {best.gain:.2g} after what was measured")
+
+    def _best(self, record: LoopRecord, order: Sequence[Assignment], effort: Effort) -> _Candidate:
+        problems = list(_remaining_problems(record))
+        fullest = problems[-1].problem
+        costs = change_costs(fullest, self._options.switching_cost)
+        surcharges = Surcharges(record, fullest, self._options.attempts, costs).by_task(order, record.waiting)
+        candidates = [self._candidate(record, each, surcharges, costs, effort) for each in problems]
+        return min(candidates, key=lambda candidate: candidate.rank)
+
+    def _candidate(
+        self,
+        record: LoopRecord,
+        remaining: RemainingProblem,
+        surcharges: Mapping[str, Surcharge],
+        costs: dict[str, float],
+        effort: Effort,
+    ) -> _Candidate:
+        problem, told = remaining.problem, record.waiting
+        situation = replace(remaining.situation, surcharges=surcharges)
+        staffed = [row for row in told if remaining.has_agents_for(row)]
+        infeasible = remaining.infeasible(staffed)
+        valid = {row.name: row for row in staffed if row.name not in infeasible}
+        held = retime(problem, situation, list(valid.values())) if len(valid) == len(problem.tasks) else None
+        found = self._planner.plan(problem, situation, held, effort)
+        choices = [(found.cost + reordering_cost(costs, told, found.tasks), found.tasks)]
+        if told and not (held and found.tasks == held.tasks):
+            # The new modes in the old order; and the old plan, with only what is missing from it taken from the new.
+            mended = [replace(valid.get(row.name, row), start=row.start, end=row.end) for row in found.tasks]
+            for each in (in_old_order(problem, situation, rows, told) for rows in (found.tasks, mended)):
+                choices.insert(0, (each.cost, each.tasks))
+        cost, rows = min(choices, key=lambda choice: choice[0])
+        return _Candidate(remaining, rows, cost, held.cost - cost if held else None, found)
+
+    def _adopt(self, record: LoopRecord, best: _Candidate, began: float) -> None:
+        """The plan shows the paper's objective, like any other."""
+        problem, situation = best.remaining.problem, best.remaining.situation
+        schedule = retime(problem, situation, in_time_order(problem, best.rows))
+        best.remaining.note_in(record)
+        plan = with_bound(problem, situation, schedule, best.found.solver, perf_counter() - began)
+        record.adopt(plan, problem, best.remaining.running)
+
+
+def _remaining_problems(record: LoopRecord) -> Iterator[RemainingProblem]:
+    """Without those who are away, and then waiting for the first of them to be back, the first two, and so on."""
+    robots = {agent.name for agent in record.team.agents if agent.kind == "robot"}
+    hung = {agent for name in record.overdue for agent in record.running[name].agents} & robots
+    due = sorted(_due_back(record).items(), key=lambda item: item[1])
+    for count in range(len(due) + 1):
+        yield RemainingProblem(record, dict(due[:count]), hung)
+
+
+def _due_back(record: LoopRecord) -> dict[str, float]:
+    return {agent: max(record.now, away.back_at) for agent, away in record.absent.items() if away.back_at is not None}
+
+
+def _note_lateness(record: LoopRecord) -> None:
+    for name, row in record.running.items():
+        if _next_look(record, row) <= record.now:
+            # The longer it has been overdue, the longer it is likely to stay so.
+            seconds = record.duration(row)
+            record.overdue[name] = record.now + max(seconds, record.now - row.start - seconds)
+    for agent, away in record.absent.items():
+        if _given_up_at(away) <= record.now:
+            record.absent[agent] = Absence(away.since)
+
+
+def _next_look(record: LoopRecord, row: Assignment) -> float:
+    return record.overdue.get(row.name, record.overdue_at(row))
+
+
+def _given_up_at(away: Absence) -> float:
+    if away.back_at is None:
+        return math.inf
+    return away.back_at + max(tuning.LEAST_PATIENCE, tuning.PATIENCE_SHARE * (away.back_at - away.since))

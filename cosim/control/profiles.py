@@ -1,0 +1,153 @@
+"""Profiles: what is known of a team before a job begins, from `cosim calibrate` or from an earlier run."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cosim.control.assured.estimates import GroupEvidence, Parameter
+from cosim.control.assured.evidence import Evidence
+from cosim.errors import InputError, unknown
+from cosim.model.entries import Amount, ByAgent, Name, Number, Record
+from cosim.model.groups import group_key
+from cosim.model.problem import Agent, Problem, Task, validate_table
+from cosim.storage.documents import naming, parse, read_document, to_json
+
+
+class Measured(Record):
+    duration: ByAgent = Field(default_factory=dict)
+    quality: ByAgent = Field(default_factory=dict)
+    workload: ByAgent = Field(default_factory=dict)
+    supervision_quality: ByAgent = Field(default_factory=dict)
+    supervision_workload: ByAgent = Field(default_factory=dict)
+
+
+class EvidenceEntry(Record):
+    """What the assured policy has measured of one agent in a group, or in a task that has no group."""
+
+    group: Name | None = None
+    task: Name | None = None
+    parameter: Parameter
+    agent: Name
+    weight: Amount
+    mean: Number
+    scatter: Amount = 0.0
+    freedom: Amount = 0.0
+    recent: Number | None = None
+    surprise: Number = 0.0
+    belief: Annotated[Amount, Field(le=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if (self.group is None) == (self.task is None):
+            raise ValueError("needs either a group or a task")
+        return self
+
+    @property
+    def key(self) -> str:
+        return group_key(Task(self.task or "", {}, group=self.group))
+
+
+class ProfileFile(Record):
+    format: Literal[1] = 1
+    tasks: dict[str, Measured] = Field(default_factory=dict)
+    evidence: tuple[EvidenceEntry, ...] = ()
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`tasks` has values that replace a task's own, by table and agent. `evidence` on top of those goes by group."""
+
+    tasks: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
+    evidence: Mapping[str, GroupEvidence] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.tasks or self.evidence)
+
+    def replaced(self, task: Task) -> Task:
+        """A profile changes how well an agent does, never whether it can."""
+        if (measured := self.tasks.get(task.name)) is None:
+            return task
+        tables: dict[str, Any] = {t: {**getattr(task, t), **measured.get(t, {})} for t in Measured.model_fields}
+        tables["duration"] = {agent: tables["duration"][agent] for agent in task.duration}
+        tables["supervision_quality"] = {
+            h: q and tables["supervision_quality"][h] for h, q in task.supervision_quality.items()
+        }
+        return replace(task, **tables)
+
+    def then(self, later: "Profile", tasks: Mapping[str, Task]) -> "Profile":
+        """The later one wins. Its values also set aside the evidence on the values that they replace."""
+        evidence = {key: {name: dict(each) for name, each in group.items()} for key, group in self.evidence.items()}
+        values = {name: {table: dict(each) for table, each in tables.items()} for name, tables in self.tasks.items()}
+        for name, table, agent, value in _leaves(later.tasks):
+            values.setdefault(name, {}).setdefault(table, {})[agent] = value
+            for parameter in (table, f"crew_{table}") if name in tasks else ():
+                evidence.get(group_key(tasks[name]), {}).get(parameter, {}).pop(agent, None)
+        for key, parameter, agent, each in _leaves(later.evidence):
+            evidence.setdefault(key, {}).setdefault(parameter, {})[agent] = each
+        return Profile(values, evidence)
+
+    def to_json(self) -> str:
+        entries = [
+            {kind: name, "parameter": parameter, "agent": agent, **asdict(each)}
+            for key, parameter, agent, each in _leaves(self.evidence)
+            for kind, name in [key.split(" ", 1)]
+        ]
+        return to_json({"tasks": self.tasks} | ({"evidence": entries} if entries else {}))
+
+
+def personal_profile(scene_name: str) -> Path:
+    """Where `cosim calibrate` stores a person's times, and where played runs look for them."""
+    import typer
+
+    return Path(typer.get_app_dir("cosim"), "profiles", re.sub(r"\W+", "-", scene_name.lower()) + ".json")
+
+
+def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
+    """With `agents`, it may name no others."""
+    document = read_document(path)
+    with naming(path):
+        if document.keys() <= {"format"}:
+            raise InputError("has neither tasks nor evidence")
+        file = parse(ProfileFile, document)
+        tasks = {name: tables.model_dump(exclude_unset=True) for name, tables in file.tasks.items()}
+        evidence: dict[str, dict[str, dict[str, Evidence]]] = {}
+        for entry in file.evidence:
+            figures = {"recent": entry.mean} | entry.model_dump(include={*asdict(Evidence())}, exclude_none=True)
+            evidence.setdefault(entry.key, {}).setdefault(entry.parameter, {})[entry.agent] = Evidence(**figures)
+        if agents is not None:
+            for name, tables in tasks.items():
+                for table, values in tables.items():
+                    validate_table(f"tasks.{name}", table, values, agents)
+            names = [agent.name for agent in agents]
+            if stranger := next((entry.agent for entry in file.evidence if entry.agent not in names), None):
+                raise InputError(f"evidence: {unknown('agent', stranger, names)}")
+    return Profile(tasks, evidence)
+
+
+def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
+    """The groups that it has evidence on and the problem lacks. Raises `InputError` for values of an unknown task."""
+    for name in profile.tasks:
+        if name not in whole.by_name:
+            raise InputError(f"tasks: {unknown('task', name, whole.by_name)}")
+    groups = {group_key(task) for task in whole.tasks}
+    return [key for key in profile.evidence if key not in groups]
+
+
+def profile_of(tasks: Iterable[Task]) -> Profile:
+    """With every value of these tasks."""
+    values = {}
+    for task in tasks:
+        # A refusal also leaves a supervision quality of 0, and holds for one run only.
+        known = replace(task, supervision_quality={h: q for h, q in task.supervision_quality.items() if q})
+        values[task.name] = {table: dict(getattr(known, table)) for table in Measured.model_fields}
+    return Profile(values)
+
+
+def _leaves(tree: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator[tuple[str, str, str, Any]]:
+    for first, branch in tree.items():
+        for second, leaves in branch.items():
+            yield from ((first, second, third, leaf) for third, leaf in leaves.items())

@@ -1,0 +1,186 @@
+"""All that a coordinator knows. A report changes a copy, which takes the original's place once all has gone well."""
+
+from collections.abc import Container, Iterable
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from cosim.control import tuning
+from cosim.control.assured.estimates import AssuredEstimates
+from cosim.control.profiles import Profile
+from cosim.control.review import Reason
+from cosim.control.threshold import Threshold
+from cosim.control.update import PaperEstimates
+from cosim.model.modes import crew_duration, make_mode
+from cosim.model.plan import Assignment, Plan
+from cosim.model.precedence import in_time_order
+from cosim.model.problem import TABLES, Problem, Task
+
+_NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
+
+
+@dataclass(frozen=True)
+class Absence:
+    since: float = 0.0
+    back_at: float | None = None
+
+
+@dataclass(frozen=True)
+class Miss:
+    """An attempt that ended below the minimum quality, or failed and so has none."""
+
+    agents: tuple[str, ...]
+    quality: float | None
+
+
+@dataclass(kw_only=True)
+class LoopRecord:
+    """Mappings go by task unless they say otherwise. Only the unfinished tasks are worked on for each report.
+
+    Attributes:
+        team: The agents and the problem's settings, with no tasks. Its T_M is fixed by the first tasks to arrive.
+        tasks: Every task as it was given, after profiles and refusals.
+        finished: The measured qualities, in the order the tasks ended. `below_minimum` has those that missed it.
+        absent: By agent.
+        waiting: The tasks of the plan that have not started, in order.
+        planned: The end and the cost that each unfinished task had at the last planning.
+        interrupted: The tasks that were broken off and have not finished since, each with the end that it had then.
+        misses: The earlier attempts at unfinished tasks. `given_up` has the reason for those that get no more.
+        overdue: When each overdue task is now thought to end.
+        searches_left: How many more tries the plan gets at improvement, for the `reason` that it was made.
+        searches: How many there have been, so that each has a seed of its own.
+    """
+
+    team: Problem
+    estimates: PaperEstimates | AssuredEstimates
+    threshold: Threshold
+    profile: Profile
+    now: float = 0.0
+    tasks: dict[str, Task] = field(default_factory=dict)
+    unfinished: list[str] = field(default_factory=list)
+    finished: dict[str, float | None] = field(default_factory=dict)
+    below_minimum: dict[str, float] = field(default_factory=dict)
+    absent: dict[str, Absence] = field(default_factory=dict)
+    plan: Plan = _NO_PLAN
+    running: dict[str, Assignment] = field(default_factory=dict)
+    waiting: list[Assignment] = field(default_factory=list)
+    planned: dict[str, tuple[float, float]] = field(default_factory=dict)
+    interrupted: dict[str, Assignment] = field(default_factory=dict)
+    misses: dict[str, tuple[Miss, ...]] = field(default_factory=dict)
+    given_up: dict[str, str] = field(default_factory=dict)
+    overdue: dict[str, float] = field(default_factory=dict)
+    shortfalls: dict[str, float] = field(default_factory=dict)
+    blocked: dict[str, str] = field(default_factory=dict)
+    searches_left: int = 0
+    searches: int = 0
+    reason: Reason = "drift"
+
+    def __post_init__(self) -> None:
+        self._known: Problem | None = None
+        self._whole: Problem | None = None
+
+    def copy(self) -> Self:
+        twin = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, dict | list | Threshold):
+                setattr(twin, name, copy(value))
+        return twin
+
+    @property
+    def known(self) -> Problem:
+        """The unfinished tasks, with all that has been measured."""
+        if self._known is None:
+            names = set(self.unfinished)
+            tasks = [among(self.estimates.current(self.tasks[name]), names) for name in self.unfinished]
+            self._known = replace(self.team, tasks=tasks)
+        return self._known
+
+    @property
+    def whole(self) -> Problem:
+        """The same with the finished tasks too. It takes time in proportion to them, so no report needs it."""
+        if self._whole is None:
+            self._whole = replace(self.team, tasks=tuple(map(self.estimates.current, self.tasks.values())))
+        return self._whole
+
+    def changed(self, whole: Problem | None = None) -> None:
+        """Call it after a change to the tasks or the estimates. Give `whole` if it is at hand."""
+        self._known, self._whole = None, whole
+
+    def admit(self, tasks: Iterable[Task]) -> None:
+        team, entering = self.team, [_plain(self.profile.replaced(task)) for task in tasks]
+        if isinstance(self.estimates, PaperEstimates) and self.profile.evidence:
+            means = AssuredEstimates(team.quality_model, team.min_quality, self.profile.evidence)
+            entering = [means.current(task) for task in entering]
+        self.tasks |= {task.name: task for task in entering}
+        self.unfinished += [task.name for task in entering]
+        if team.time_scale is None and entering:
+            longest = sum(max(task.duration.values(), default=0.0) for task in entering)
+            self.team = replace(team, time_scale=longest or 1.0)
+        self.changed()
+
+    def close(self, name: str, quality: float | None) -> None:
+        self.unfinished.remove(name)
+        self.finished[name] = quality
+        for table in (self.misses, self.given_up, self.interrupted):
+            table.pop(name, None)
+        self.changed()
+
+    def stop(self, name: str) -> Assignment | None:
+        """It is neither running nor waiting any more. Returns what ran, if anything did."""
+        self.waiting = [row for row in self.waiting if row.name != name]
+        self.overdue.pop(name, None)
+        return self.running.pop(name, None)
+
+    def missed_qualities(self, name: str) -> list[float]:
+        return [miss.quality for miss in self.misses.get(name, ()) if miss.quality is not None]
+
+    def ready(self) -> list[Assignment]:
+        problem, ahead = self.known, set(self.running)
+        taken = {*self.absent, *(agent for row in self.running.values() for agent in row.involved)}
+        ready = []
+        for row in self.waiting:
+            blockers = (*problem.by_name[row.name].after, *problem.apart[row.name])
+            if taken.isdisjoint(row.involved) and ahead.isdisjoint(blockers):
+                ready.append(replace(row, start=self.now, end=self.now + self.duration(row)))
+            ahead.add(row.name)
+            taken.update(row.involved)
+        return ready
+
+    def duration(self, row: Assignment) -> float:
+        return crew_duration(self.known.by_name[row.name], row.agents)
+
+    def overdue_at(self, row: Assignment) -> float:
+        return row.start + tuning.OVERDUE_FACTOR * self.duration(row) + tuning.OVERDUE_SECONDS
+
+    def adopt(self, plan: Plan, problem: Problem, running: Iterable[Assignment]) -> None:
+        """`problem` has the tasks of `plan`."""
+        self.plan, self.waiting = plan, in_time_order(problem, plan.tasks)
+        self.note_planned([*running, *plan.tasks])
+
+    def note_planned(self, rows: Iterable[Assignment]) -> None:
+        known = self.known
+        self.planned = {
+            row.name: (row.end, make_mode(known, known.by_name[row.name], row.agents, row.supervisors).cost)
+            for row in rows
+        }
+
+    def planned_cost(self, rows: Iterable[Assignment]) -> float:
+        """Equation (1a) for these tasks as they were last planned. One that was not counts for nothing."""
+        planned = [self.planned[row.name] for row in rows if row.name in self.planned]
+        last = max((end for end, _ in planned), default=0.0)
+        return last * self.known.cost_per_second + sum(cost for _, cost in planned)
+
+
+def among(task: Task, names: Container[str]) -> Task:
+    """Without its relations to any task but these."""
+    if all(name in names for name in (*task.after, *task.apart_from)):
+        return task
+    after, apart_from = (tuple(name for name in each if name in names) for each in (task.after, task.apart_from))
+    return replace(task, after=after, apart_from=apart_from)
+
+
+def _plain(task: Task) -> Task:
+    """A copy that shares nothing with the caller's, in the types that it has after `load` too."""
+    tables: dict[str, Any] = {t: {a: float(v) for a, v in getattr(task, t).items()} for t in ("duration", *TABLES)}
+    location = None if task.location is None else tuple(map(float, task.location))
+    return replace(task, after=tuple(task.after), apart_from=tuple(task.apart_from), location=location, **tables)

@@ -1,0 +1,165 @@
+"""What each kind of report does to the record, under any policy."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cosim.control import validation
+from cosim.control.assured.estimates import AssuredEstimates
+from cosim.control.policy import Trigger
+from cosim.control.record import Absence, LoopRecord, Miss
+from cosim.control.review import Reallocation, Review
+from cosim.control.reviser import Reviser
+from cosim.control.task_report import TaskReport
+from cosim.errors import InputError, unknown
+from cosim.model.plan import Assignment
+from cosim.model.quality import below_minimum, format_miss
+
+
+def start(record: LoopRecord, task: str | Assignment, time: float) -> Review:
+    name = validation.task_name(record, task)
+    if not isinstance(task, Assignment):
+        ready = {row.name: row for row in record.ready()}
+        validation.require_state(name, "ready", ready)
+        task = ready[name]
+    row = validation.startable_row(record, task, time)
+    if left := [record.absent[agent].since for agent in row.involved if agent in record.absent]:
+        record.interrupted[name] = replace(row, end=min(left))  # it crossed with the leave that broke it off
+        return review(record, None, interrupted=(name,))
+    record.stop(name)
+    record.running[name] = replace(row, end=time + record.duration(row))
+    return review(record, None)
+
+
+def ended_row(record: LoopRecord, task: str | Assignment, time: float, lateness: float) -> Assignment:
+    """The running task; or one that was broken off at about `time`, if its end crossed with that report."""
+    name = validation.task_name(record, task)
+    row, broken = record.running.get(name), record.interrupted.get(name)
+    is_recent = broken is not None and (time <= broken.end or time - broken.end < lateness)
+    if not (broken and is_recent and not _is_other_crew(task, broken)):
+        validation.require_state(name, "running", record.running)
+        row = record.running[name]
+    elif row is None or time < row.start or _is_other_crew(task, row):
+        row = broken
+    _require_same_crew(task, row)
+    if time < row.start and row.start - time >= lateness:
+        raise InputError(f"time: {time} s is before the last report of task '{name}', its start at {row.start} s")
+    return replace(row, end=max(time, row.start))
+
+
+def finish(
+    record: LoopRecord,
+    reviser: Reviser,
+    attempts: int,
+    done: Assignment,
+    quality: float | None,
+    intervened: bool,
+    workload: Mapping[str, float],
+    found: float | None,
+) -> Review:
+    name, expected = done.name, record.known.by_name[done.name]
+    report = TaskReport(expected, done, quality, intervened, workload, found, bool(record.missed_qualities(name)))
+    report.validate(record.team.quality_model)
+    quality = None if quality is None else float(quality)
+    if expected.duration.keys() >= {*done.agents}:  # unless one of them has refused it meanwhile
+        record.estimates = record.estimates.after(report, record.tasks[name])
+    ran = record.stop(name)
+    record.interrupted.pop(name, None)
+    crossed = ran is None or (ran.involved, ran.start) != (done.involved, done.start)
+    missed = below_minimum({name: quality}, record.team.min_quality)
+    trigger = Trigger("tasks", f"task {name} was done after all") if crossed else None
+    if missed and isinstance(record.estimates, AssuredEstimates):
+        trigger = _miss(record, attempts, done, missed[name])
+    else:
+        record.below_minimum |= missed
+        record.close(name, quality)
+    if trigger:
+        needless = (name,) * (crossed and ran is not None)
+        return review(record, reviser.after_change(record, trigger, ()), interrupted=needless)
+    drift, change = reviser.after_finish(record)
+    return review(record, change, delta=drift)
+
+
+def fail(record: LoopRecord, reviser: Reviser, task: str | Assignment, time: float) -> Review:
+    name = validation.task_name(record, task)
+    validation.require_state(name, "running", record.running)
+    _require_same_crew(task, record.running[name])
+    record.misses[name] = (*record.misses.get(name, ()), Miss(record.running[name].agents, None))
+    return _break_off(record, reviser, Trigger("tasks", f"task {name} failed"), [name], time)
+
+
+def accept(record: LoopRecord, reviser: Reviser, task: str) -> Review:
+    name = validation.task_name(record, task)
+    missed = [each for each in record.misses if record.missed_qualities(each) and each not in record.running]
+    validation.require_state(name, "waiting below the minimum quality", missed)
+    quality = record.below_minimum[name] = record.missed_qualities(name)[-1]
+    stopped = [row for row in record.waiting if row.name == name]
+    record.stop(name)
+    record.close(name, quality)
+    return review(record, reviser.after_change(record, Trigger("tasks", f"task {name} was accepted"), stopped))
+
+
+def leave(record: LoopRecord, reviser: Reviser, agent: str, absence: Absence) -> Review:
+    if validation.known_agent(record, agent) in record.absent:
+        raise InputError(f"'{agent}' has left already")
+    record.absent[agent] = absence
+    theirs = [row.name for row in record.running.values() if agent in row.involved]
+    return _break_off(record, reviser, Trigger("agents", f"{agent} left"), theirs, absence.since)
+
+
+def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: float) -> Review:
+    name, humans = validation.task_name(record, task), record.team.humans
+    validation.require_state(name, "unfinished", record.unfinished)
+    if human not in humans:
+        raise InputError(unknown("human", str(human), humans))
+    refused = record.tasks[name]
+    record.tasks[name] = replace(
+        refused,
+        duration={agent: value for agent, value in refused.duration.items() if agent != human},
+        supervision_quality={**refused.supervision_quality, human: 0.0},
+    )
+    record.changed()
+    at_it = name in record.running and human in record.running[name].involved
+    return _break_off(record, reviser, Trigger("agents", f"{human} refused task {name}"), [name] * at_it, time)
+
+
+def review(
+    record: LoopRecord, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
+) -> Review:
+    missed = {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))}
+    return Review(
+        delta=delta,
+        threshold=math.inf if isinstance(record.estimates, AssuredEstimates) else record.threshold.value,
+        reallocation=change,
+        shortfalls=dict(record.shortfalls),
+        interrupted=interrupted,
+        below_minimum=record.below_minimum | {name: missed[name] for name in record.given_up},
+        reworks={name: quality for name, quality in missed.items() if name not in record.given_up},
+        overdue=tuple(name for name, row in record.running.items() if record.overdue_at(row) <= record.now),
+    )
+
+
+def _miss(record: LoopRecord, attempts: int, done: Assignment, quality: float) -> Trigger:
+    name, minimum = done.name, record.team.min_quality
+    record.misses[name] = (*record.misses.get(name, ()), Miss(done.agents, quality))
+    record.changed()
+    if (count := len(record.missed_qualities(name))) < attempts:
+        return Trigger("tasks", f"task {name} needs rework (quality {format_miss(quality, minimum)})")
+    tries = f"{count} attempt{'s' * (count > 1)}"
+    record.given_up[name] = f"is below the minimum quality {minimum:g} after {tries} ({format_miss(quality, minimum)})"
+    return Trigger("infeasible", f"task {name} {record.given_up[name]}")
+
+
+def _break_off(record: LoopRecord, reviser: Reviser, trigger: Trigger, names: Sequence[str], time: float) -> Review:
+    stopped = [row for name in names if (row := record.stop(name))]
+    record.interrupted |= {row.name: replace(row, end=time) for row in stopped}
+    return review(record, reviser.after_change(record, trigger, stopped), interrupted=tuple(names))
+
+
+def _is_other_crew(task: str | Assignment, row: Assignment) -> bool:
+    return isinstance(task, Assignment) and sorted(map(str, task.agents)) != sorted(map(str, row.agents))
+
+
+def _require_same_crew(task: str | Assignment, row: Assignment) -> None:
+    if _is_other_crew(task, row):
+        raise InputError(f"task '{row.name}' is running with {' and '.join(row.agents)}, and not as this row has it")

@@ -1,0 +1,26 @@
+"""The part of the loop that keeps the plan fit. The coordinator has done the bookkeeping before it is called."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from cosim.control.policy import Trigger
+from cosim.control.record import LoopRecord
+from cosim.control.review import Reallocation
+from cosim.model.plan import Assignment
+
+
+class Reviser(Protocol):
+    """It keeps nothing of the job itself, and writes each new plan into the record."""
+
+    def first_plan(self, record: LoopRecord) -> None: ...
+
+    def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
+        """With delta."""
+
+    def after_change(self, record: LoopRecord, trigger: Trigger, stopped: Sequence[Assignment]) -> Reallocation | None:
+        """The team or the work has changed. `stopped` ran until now, and is back in the pool."""
+
+    def after_tick(self, record: LoopRecord) -> Reallocation | None: ...
+
+    def next_tick(self, record: LoopRecord) -> list[float]:
+        """The times at which it has something to look at."""

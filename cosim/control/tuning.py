@@ -1,0 +1,16 @@
+"""The constants of the loop under any policy."""
+
+OVERDUE_FACTOR, OVERDUE_SECONDS = 1.5, 1.0
+"""A task is overdue once it has run for this many times its expected duration, plus so many seconds."""
+
+PROVABLE_TASKS, PROVING_EFFORT = 15, 0.3
+"""With up to this many tasks left, a report's answer gets this effort, which nearly always proves it optimal."""
+LATER_SEARCHES = 10
+"""How many more brief searches a plan that is not proved gets, one for each report or tick."""
+SEARCH_INTERVAL = 1.0
+"""Seconds. `next_tick` asks for those searches this far apart."""
+
+CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.1, 0.02
+"""A change to a person's work costs these shares of an average task's time and workload."""
+ROBOT_SHARE = 0.1
+"""A change to a robot's work costs this share of that."""

@@ -1,0 +1,1 @@
+"""Benchmarks of the loop: `python -m experiments.loop [SECTION ...]`."""
