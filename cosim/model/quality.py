@@ -14,7 +14,8 @@ def can_reach_minimum(problem: Problem, task: Task) -> bool:
 
 def shortfalls(problem: Problem) -> dict[str, float]:
     """The tasks that no mode brings to the minimum, each with the best quality that it can have."""
-    best = {task.name: best_quality_mode(problem, task).quality for task in problem.tasks}
+    doubtful = (task for task in problem.tasks if not _has_good_agent(task, problem.min_quality))
+    best = {task.name: best_quality_mode(problem, task).quality for task in doubtful}
     return below_minimum(best, problem.min_quality)
 
 
@@ -30,6 +31,10 @@ def describe_shortfall(problem: Problem, task: Task) -> str:
         f"task '{task.name}' cannot reach the minimum quality {problem.min_quality:g}: "
         f"the best is {best.quality:.4g}, by {', '.join(best.crew)} {supervised}"
     )
+
+
+def _has_good_agent(task: Task, min_quality: float) -> bool:
+    return task.crew == 1 and any(task.quality.get(agent, 1.0) >= min_quality for agent in task.duration)
 
 
 def format_miss(quality: float, min_quality: float) -> str:

@@ -36,7 +36,7 @@ QUICK_CPSAT, QUICK_MILP = 0.15, 0.1
 """Efforts for a first try at a proof. Most small problems need no more."""
 QUICK_DP = ((1e-9, 0.1), (0.05, 3.0))
 """Two tries, each with an effort for windows and one for the whole problem. The first window is always solved."""
-BRIEF_SEARCH, BRIEF_DP = 0.012, 0.01
+BRIEF_SEARCH, BRIEF_DP = 0.007, 0.01
 """Efforts in a brief search, with which the loop answers a report."""
 FIRST_ROUND, GROWTH, LAST_ROUND = 0.25, 3, 1e6
 """Each round has three times the effort of the last, so that repeated work is at most half of the new."""

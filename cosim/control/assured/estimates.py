@@ -1,10 +1,11 @@
 """An estimate with its uncertainty for each agent and group, from the file's values and all that was measured."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from statistics import NormalDist
 from typing import Any, Literal, Self
 
 from cosim.control.assured import tuning
@@ -24,7 +25,7 @@ GroupEvidence = Mapping[str, Mapping[str, Evidence]]
 _KINDS = ("duration", "quality", "workload")
 _LEAST_VALUE = 0.01
 """Of a duration, as a share of the file's, and of a supervisor's quality: zero would mean something else."""
-_NO_EVIDENCE = Evidence()
+_NO_EVIDENCE, _NORMAL = Evidence(), NormalDist()
 
 
 @dataclass(frozen=True)
@@ -105,15 +106,12 @@ class AssuredEstimates:
                 table = "workload" if agent in done.agents else "supervision_workload"
                 yield table, agent, (measured - getattr(given, table).get(agent, 0.0)) / self.scale(given, table, agent)
         if (quality := self._crew_quality(report, given)) is not None:
-            offset = quality - COMBINE[self.quality_model]([given.quality.get(a, 1.0) for a in done.agents])
+            offset = quality - self._combined(given, "quality", done.agents)
             yield from (("quality", a, offset * self.scale(given, "quality", a)) for a in done.agents)
-        if report.intervened and report.quality is not None:
-            share = report.quality / len(done.supervisors) if self.quality_model == "sum" else report.quality
-            for human in done.supervisors:
-                # Someone who is not good enough alone only tops the crew's quality up, which hides their own.
-                weak = report.expected.supervision_quality.get(human, 0.0) < self.min_quality
-                if not (weak and abs(report.quality - self.min_quality) <= TOLERANCE):
-                    yield "supervision_quality", human, share - given.supervision_quality.get(human, 0.0)
+        if (quality := self._supervision_quality(report, given)) is not None:
+            offset = quality - self._combined(given, "supervision_quality", done.supervisors)
+            shares = len(done.supervisors) if self.quality_model == "sum" else 1
+            yield from (("supervision_quality", human, offset / shares) for human in done.supervisors)
 
     def _crew_quality(self, report: TaskReport, given: Task) -> float | None:
         if not report.intervened:
@@ -121,9 +119,28 @@ class AssuredEstimates:
         if report.is_rework or report.found is not None or not self.min_quality:
             return None if report.is_rework else report.found
         # All that is known is that it needed correcting. Learning only from what passes would flatter the crew.
-        crew = report.done.agents
-        expected = COMBINE[self.quality_model]([report.expected.quality.get(agent, 1.0) for agent in crew])
-        return max(0.0, min(expected, self.min_quality) - math.sqrt(self.estimate(given, "quality", crew[0]).noise) / 2)
+        return self._below_minimum(report, given, "quality", report.done.agents)
+
+    def _supervision_quality(self, report: TaskReport, given: Task) -> float | None:
+        supervisors = report.done.supervisors
+        if not report.intervened or report.quality is None:
+            return None
+        if self._combined(report.expected, "supervision_quality", supervisors) > 1:
+            return None  # no one result shows qualities that add up to more than 1
+        if abs(report.quality - self.min_quality) <= TOLERANCE:  # only topped up, so their own may be anything less
+            return self._below_minimum(report, given, "supervision_quality", supervisors)
+        return report.quality
+
+    def _below_minimum(self, report: TaskReport, given: Task, table: str, agents: Sequence[str]) -> float:
+        """The mean of these agents' quality, if all that is known is that it was below the minimum."""
+        estimate, expected = self.estimate(given, table, agents[0]), self._combined(report.expected, table, agents)
+        deviation = math.sqrt(estimate.uncertainty + estimate.noise)
+        limit = max(-3.0, (self.min_quality - expected) / deviation)
+        mean = expected - deviation * _NORMAL.pdf(limit) / _NORMAL.cdf(limit)
+        return max(0.0, min(mean, self.min_quality))
+
+    def _combined(self, task: Task, table: str, agents: Sequence[str]) -> float:
+        return COMBINE[self.quality_model]([getattr(task, table).get(a, float(table == "quality")) for a in agents])
 
     @cached_property
     def _pooled(self) -> dict[str, list[Evidence]]:

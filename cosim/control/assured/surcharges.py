@@ -32,7 +32,10 @@ class Surcharges:
             if task.name not in self._record.misses:
                 groups[group_key(task)].append(task)
         # A trial serves the rest of its group, and the longer a group has gone on, the more of it is to come.
-        trials = {each[0].name: len(each) - 1 + self._estimates.experience(each[0]) for each in groups.values()}
+        trials = {
+            first.name: tuning.TRIAL_SHARE * (len(rest) + self._estimates.experience(first))
+            for first, *rest in groups.values()
+        }
         rows = {row.name: row for row in told}
         return {t.name: self._surcharge(t, trials.get(t.name, 0.0), rows.get(t.name)) for t in self._problem.tasks}
 

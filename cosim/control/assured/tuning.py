@@ -30,6 +30,8 @@ FAILED_BEFORE = 0.5
 """The chance that an agent who has missed or failed at a task does so again."""
 
 # Planning.
+TRIAL_SHARE = 0.4
+"""Of what a trial would save if it were the only one. Several are usually open, and they share one gain."""
 FIRST_PLAN_SHARE = 0.3
 """Of the time limit, as effort, so that the search ends by its count and not by the clock."""
 
