@@ -9,12 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 
 import cosim
+from cosim.execution.outcomes import Disturbances
 from cosim.reports.campaign import delta_after_each_task, rows
+from cosim.studies.campaign import workers
+from cosim.studies.campaign.design import PAPER_READINGS, Design
+from cosim.studies.campaign.policies import named_policies
 from cosim.studies.campaign.statistics import summarise
+from cosim.studies.campaign.trial import Trials
 
 OUT = Path("runs", "paper")
 STUDIES = {
     "reallocation": {},
+    "protocol": {"protocol": "paper"},
     "variances": {"variances": True},
     "persistent": {"persistence": 1.0, "policies": ["oracle"]},
     "policies": {"policies": ["oracle", "always", "greedy", *(f"threshold={value}" for value in (0.05, 0.6, 5))]},
@@ -35,9 +41,21 @@ def study(name, seeds):
     delta_after_each_task(trials).savefig(OUT / name / "delta.png", dpi=130)
 
 
+def readings(seeds):
+    """Each of the paper's readings by itself, and all but it, on 10 trials of each seed."""
+    problem, policies = replace(cosim.load_problem(), method="auto"), named_policies(())
+    choices = {f"only {one}": (one,) for one in PAPER_READINGS}
+    choices |= {f"all but {one}": tuple(r for r in PAPER_READINGS if r != one) for one in PAPER_READINGS}
+    for name, chosen in ({"none": ()} | choices | {"all": PAPER_READINGS}).items():
+        design = Design(seeds[0], tuple(policies), "auto", 10, 0.15, 0.2, Disturbances(), readings=chosen)
+        trials = list(workers.run(Trials(design, problem, policies), range(1, 10 * len(seeds) + 1), 0, None))
+        static, reallocate = rows({"policies": summarise(trials), "is_the_papers_assembly": False})[1:]
+        print(f"{name:20} static {static[1]}, reallocate {reallocate[1]}, difference {reallocate[2]}", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("figures", nargs="+", choices=["setup", "allocation", *STUDIES])
+    parser.add_argument("figures", nargs="+", choices=["setup", "allocation", "readings", *STUDIES])
     parser.add_argument("--seeds", type=int, nargs="+", default=range(201, 211))
     arguments = parser.parse_args()
     OUT.mkdir(parents=True, exist_ok=True)
@@ -48,6 +66,8 @@ def main():
         elif name == "allocation":
             problem = cosim.load_problem()
             cosim.plan_figure(problem, cosim.solve(problem)).savefig(OUT / "allocation.png", dpi=130)
+        elif name == "readings":
+            readings(arguments.seeds)
         else:
             study(name, arguments.seeds)
 

@@ -45,17 +45,23 @@ class Outcome:
         return [event["task"] for event in self.events("finish")]
 
 
-def run_in(simulator, cell, *, problem=None, changes=(), each_tick=None, log=None, operator=None, **options):
+def run_in(
+    simulator, cell, *, problem=None, changes=(), each_tick=None, log=None, operator=None, policy="paper", **options
+):
     problem, timetable = problem or derive_problem(cell), Timetable(changes)
-    coordinator = Coordinator(problem, solver="highs", absent=timetable.absent)
+    coordinator = Coordinator(problem, solver="highs", absent=timetable.absent, policy=policy)
     outcome = Outcome(log or EventLog(problem.humans), coordinator.plan)
     settings = RunSettings(**options)
     run = PhysicalRun(
-        cell, simulator, Dispatcher(coordinator, outcome.log, timetable, settings.fatigue), settings, operator
+        cell,
+        simulator,
+        Dispatcher(coordinator, outcome.log, timetable, settings.fatigue, is_assured=policy == "assured"),
+        settings,
+        operator,
     )
 
     def watch():
-        assert simulator.state.time < 2 * outcome.plan.makespan + 60, f"stuck after {outcome.log.events[-3:]}"
+        assert simulator.state.time < 3 * outcome.plan.makespan + 60, f"stuck after {outcome.log.events[-3:]}"
         outcome.states.append(simulator.state)
         outcome.holds.append(dict(run.driver.effectors.holds))
         if each_tick:

@@ -112,7 +112,7 @@ def make_session(cell, log, plan=(), *, choice="gamepad", controls=None, window=
 
 def play(cell, each_tick, problem=None, *, may_refuse=False, choice="gamepad", **options):
     problem, log = problem or derive_problem(cell), EventLog(list(cell.hands))
-    plan = Coordinator(problem, solver="highs").plan.tasks
+    plan = Coordinator(problem, solver="highs", policy=options.get("policy", "paper")).plan.tasks
     session = make_session(
         cell, log, plan, choice=choice, may_refuse=may_refuse, window=lambda status: Window("", status, None)
     )

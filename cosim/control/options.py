@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from numbers import Real
 
 from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import InputError, require_amount
@@ -27,8 +28,8 @@ class LoopOptions:
     wait_for_proof: bool
 
     def __post_init__(self) -> None:
-        for name in ("threshold", "time_limit", "change_interval"):
-            if (value := getattr(self, name)) is not None and not hasattr(value, "real"):
+        for name in ("threshold", "time_limit", *["change_interval"] * (self.change_interval is not None)):
+            if not isinstance(value := getattr(self, name), Real):
                 raise InputError(f"{name}: must be a number, not {value!r:.60}")
         require_amount("smoothing", self.smoothing, most=1)
         require_amount("switching_cost", self.switching_cost)

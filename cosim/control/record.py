@@ -107,7 +107,7 @@ class LoopRecord:
         self._known, self._whole = None, whole
 
     def admit(self, tasks: Iterable[Task]) -> None:
-        team, entering = self.team, [_plain(self.profile.replaced(task)) for task in tasks]
+        team, entering = self.team, [plain_task(self.profile.replaced(task)) for task in tasks]
         if isinstance(self.estimates, PaperEstimates) and self.profile.evidence:
             means = AssuredEstimates(team.quality_model, team.min_quality, self.profile.evidence)
             entering = [means.current(task) for task in entering]
@@ -179,7 +179,7 @@ def among(task: Task, names: Container[str]) -> Task:
     return replace(task, after=after, apart_from=apart_from)
 
 
-def _plain(task: Task) -> Task:
+def plain_task(task: Task) -> Task:
     """A copy that shares nothing with the caller's, in the types that it has after `load` too."""
     tables: dict[str, Any] = {t: {a: float(v) for a, v in getattr(task, t).items()} for t in ("duration", *TABLES)}
     location = None if task.location is None else tuple(map(float, task.location))

@@ -1,6 +1,7 @@
 """One task in the physical cell, from waiting for a clear path to the measurement of its result."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -97,6 +98,8 @@ class TaskExecution:
                 return result
             self.intervened, self._moves = False, []
             self._record("miss", error=result.error, retry=attempt < retries)
+        if self._dispatcher.is_assured and self._cell.scene.min_quality:
+            return replace(result, quality=0.0)  # it is reworked, perhaps by someone else
         raise CosimError(f"part '{name}' is not at its goal after {retries + 1} attempts ({result.error:.3f} m off)")
 
     def _correct(self) -> Ticks[None]:

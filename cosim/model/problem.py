@@ -158,6 +158,8 @@ class Problem:
         key = f"tasks['{task.name}']"
         if isinstance(task.crew, bool) or not isinstance(task.crew, int) or task.crew < 1:
             raise InputError(f"{key}.crew: must be a whole number of at least 1, not {task.crew}")
+        if not isinstance(task.group, Hashable):
+            raise InputError(f"{key}.group: must be a name, not {task.group!r:.60}")
         for table in ("duration", *TABLES):
             validate_table(key, table, getattr(task, table), self.agents)
         for relation in ("after", "apart_from"):

@@ -45,8 +45,8 @@ def _draw(axes: Axes, agents: Sequence[str], tasks: Entries, colours: Mapping[st
         spans = [(task["start"], task["end"] - task["start"]) for task in done]
         faces = [colours[task["name"]] for task in done]
         axes.broken_barh(spans, (lane - 0.34, 0.68), facecolors=faces, edgecolor=INK, linewidth=0.6, zorder=2)
-        again = [span for span, task in zip(spans, done, strict=True) if "found" in task]
-        axes.broken_barh(again, (lane - 0.34, 0.68), facecolors="none", edgecolor=ACCENT, linewidth=1.6, zorder=3)
+        if again := [span for span, task in zip(spans, done, strict=True) if "found" in task]:
+            axes.broken_barh(again, (lane - 0.34, 0.68), facecolors="none", edgecolor=ACCENT, linewidth=1.6, zorder=3)
         for task in done:
             _label(axes, task, lane, horizon)
         for task in (task for task in tasks if agent in task["supervisors"]):

@@ -41,55 +41,63 @@ def held_bytes(root):
     return total
 
 
-def shift(seed, policy, count):
-    """The seconds of each call with the count of tasks done by then, and the bytes held after every hundred."""
-    # More than are measured, so that the last hundred have as many open as the first.
-    whole, tasks = all_tasks(seed, count + OPEN + BATCH)
-    loop = cosim.Coordinator(replace(whole, tasks=tasks[:OPEN]), policy=policy, time_limit=2.0)
-    rng, arrived, done, ends, calls, held = random.Random(seed), OPEN, 0, {}, [], {0: held_bytes(loop)}
+class Shift:
+    def __init__(self, seed, policy, count):
+        # More than are measured, so that the last hundred have as many open as the first.
+        self._whole, self._tasks = all_tasks(seed, count + OPEN + BATCH)
+        self.loop = cosim.Coordinator(replace(self._whole, tasks=self._tasks[:OPEN]), policy=policy, time_limit=2.0)
+        self._rng, self._arrived, self._ends, self._now = random.Random(seed), OPEN, {}, 0.0
+        self.done, self.seconds, self.told = 0, [], 0
 
-    def timed(call, *arguments, **measured):
-        began = time.perf_counter()
-        review = call(*arguments, **measured)
-        calls.append((done, call.__name__, time.perf_counter() - began))
-        return review
-
-    now = 0.0
-    while done < count:
+    def finish_one(self):
+        loop, rng, whole = self.loop, self._rng, self._whole
         for row in loop.ready():
-            loop.start(row, now)
-            task = whole.by_name[row.name]
-            ends[row] = now + max(task.duration[agent] for agent in row.agents) * rng.lognormvariate(0, 0.1)
-        now = ends.pop(row := min(ends, key=ends.get))
+            loop.start(row, self._now)
+            seconds = max(whole.by_name[row.name].duration[agent] for agent in row.agents)
+            self._ends[row] = self._now + seconds * rng.lognormvariate(0, 0.1)
+        self._now = self._ends.pop(row := min(self._ends, key=self._ends.get))
         quality = min(1.0, rng.gauss(0.87, 0.05))
         corrected = quality < whole.min_quality and bool(row.supervisors)
         measured = {"quality": 0.95, "found": quality, "intervened": True} if corrected else {"quality": quality}
-        review = timed(loop.finish, row, now, **measured, workload={a: rng.uniform(0.6, 0.9) for a in row.involved})
+        review = self._timed(loop.finish, row, **measured, workload={a: rng.uniform(0.6, 0.9) for a in row.involved})
         if row.name in loop.blocked:
-            timed(loop.accept, row.name, now)
-        if row.name not in review.reworks:
-            done += 1
-            held |= {done: held_bytes(loop)} if done % 100 == 0 else {}
-        if arrived - done <= OPEN - BATCH:
-            timed(loop.add_tasks, tasks[arrived : arrived + BATCH], now)
-            arrived += BATCH
-    return calls, held
+            self._timed(loop.accept, row.name)
+        self.done += row.name not in review.reworks
+        if self._arrived - self.done <= OPEN - BATCH:
+            self._timed(loop.add_tasks, self._tasks[self._arrived : self._arrived + BATCH])
+            self._arrived += BATCH
+
+    def _timed(self, call, subject, **measured):
+        began = time.perf_counter()
+        review = call(subject, self._now, **measured)
+        self.seconds.append(time.perf_counter() - began)
+        self.told += bool(review.reallocation and {*review.reallocation.affected} & {*self._whole.humans})
+        return review
 
 
 def report_times(seed, share):
+    """Starts take no planning, and are left out so that they do not flatter the percentile."""
     met, count = True, 100 * max(2, round(TASKS * share / 100))
     for policy in ("paper", "assured"):
-        calls, held = shift(seed, policy, count)
-        seconds = [each for _, _, each in calls]
-        first, last = (np.mean([s for done, _, s in calls if low <= done < low + 100]) for low in (0, count - 100))
-        early, late = held[100] - held[0], held[count] - held[count - 100]
-        median, high, most = np.percentile(seconds, (50, 95, 100))
+        old = Shift(seed, policy, count)
+        while old.done < count - 100:
+            old.finish_one()
+        # The first hundred are done again in turns with the last, so that both meet the same machine.
+        new, reports = Shift(seed, policy, count), len(old.seconds)
+        held = [held_bytes(each.loop) for each in (new, old)]
+        while old.done < count or new.done < 100:
+            for each, end in ((old, count), (new, 100)):
+                if each.done < end:
+                    each.finish_one()
+        early, late = (held_bytes(each.loop) - before for each, before in zip((new, old), held, strict=True))
+        first, last = np.mean(new.seconds), np.mean(old.seconds[reports:])
+        median, high, most = 1e3 * np.percentile(old.seconds, (50, 95, 100))
         print(
-            f"{policy}: {len(calls)} reports, {1e3 * median:.0f} ms at the median, {1e3 * high:.0f} ms at the 95th "
-            f"percentile, {1e3 * most:.0f} ms at most; the first hundred tasks take {1e3 * first:.1f} ms a report and "
-            f"add {early / 1e3:.0f} kB, the last {1e3 * last:.1f} ms and {late / 1e3:.0f} kB; "
-            f"{held[count] / 1e6:.1f} MB in all",
+            f"{policy}: {len(old.seconds)} reports, of which {old.told} change a person's work; {median:.0f} ms at the "
+            f"median, {high:.0f} ms at the 95th percentile, {most:.0f} ms at most; the first hundred tasks take "
+            f"{1e3 * first:.1f} ms a report and add {early / 1e3:.0f} kB, the last {1e3 * last:.1f} ms and "
+            f"{late / 1e3:.0f} kB; {held_bytes(old.loop) / 1e6:.1f} MB in all",
             flush=True,
         )
-        met &= high < MOST_SECONDS and last <= MOST_GROWTH * first and late <= MOST_GROWTH * early
+        met &= high < 1e3 * MOST_SECONDS and last <= MOST_GROWTH * first and late <= MOST_GROWTH * early
     return met

@@ -46,7 +46,7 @@ def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
 def test_a_missed_minimum_is_in_the_last_line_the_summary_and_the_head_of_the_report(tmp_path):
     result = cosim("run", "tests/data/far_off.toml", "--headless", "--out", tmp_path)
     message = "1 task ended below the minimum quality 0.8: 'block' (0.07)"
-    assert (result.returncode, result.stdout.splitlines()[-1]) == (0, message)
+    assert (result.returncode, result.stdout.splitlines()[-1]) == (0, message + "; --policy assured reworks such tasks")
     assert summary(tmp_path)["below_minimum"] == {"block": pytest.approx(1 - 0.14 / 0.15, abs=0.002)}
     head = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<h2>")[0]
     assert message in html.unescape(head)

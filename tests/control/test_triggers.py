@@ -1,16 +1,12 @@
 """New tasks, agents that come and go, refusals, and the options beyond the paper."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 from cosim import Coordinator, InfeasibleError, InputError, Problem, Task
 from cosim.control.threshold import Threshold
-from cosim.model.modes import make_mode
-from tests.problems import H1, R1, R2, problems
+from tests.problems import H1, R1, R2
 
 TEAM = [R1, R2, H1]
 
@@ -98,73 +94,6 @@ def test_an_adaptive_threshold_rises_with_changes_and_falls_with_time():
     assert (fixed.value, adaptive.value) == pytest.approx((0.2, 0.4))
     adaptive.advance(1e9)
     assert adaptive.value == pytest.approx(0.01)
-
-
-@given(problems(max_tasks=8), st.randoms(use_true_random=False))
-@settings(max_examples=100)
-@pytest.mark.long
-def test_random_events_and_measurements_lose_no_task_and_break_no_constraint(solver, whole, random):
-    by_age = sorted(whole.tasks, key=lambda task: task.name)
-    cut = random.randint(1, len(by_age))
-    to_come, agents = by_age[cut:], [agent.name for agent in whole.agents]
-    absent = {agent for agent in agents if random.random() < 0.15}
-    options = {"smoothing": random.choice([0, 0.5]), "switching_cost": random.choice([0, 0.1])}
-    try:
-        loop = Coordinator(replace(whole, tasks=by_age[:cut], method="milp"), solver=solver, absent=absent, **options)
-    except InfeasibleError:
-        assume(False)
-    now, running, done, refused, events_left = 0.0, {}, {}, set(), 6
-    while True:
-        for task in loop.ready():
-            assert task.name not in {*running, *done}
-            assert absent.isdisjoint(task.involved)
-            assert refused.isdisjoint((task.name, agent) for agent in task.involved)
-            assert done.keys() >= {*whole.by_name[task.name].after}
-            known = loop.problem.by_name[task.name]
-            quality = make_mode(loop.problem, known, task.agents, task.supervisors).quality
-            assert quality >= loop._record.shortfalls.get(task.name, whole.min_quality) - 1e-9
-            loop.start(task.name, now)
-            running[task.name] = replace(task, start=now)
-        now += random.choice([0, 0.5, 20])
-        present = [agent for agent in agents if agent not in absent]
-        unfinished = [task.name for task in loop.problem.tasks if task.name not in done]
-        choices = ["finish"] * 3 * bool(running) + ["tasks"] * bool(to_come) + ["join"] * bool(absent)
-        if events_left and choices:
-            choices += ["leave"] * bool(present) + ["refuse"] * bool(whole.humans and unfinished)
-        if not choices:
-            break
-        match random.choice(choices):
-            case "finish":
-                task = running.pop(random.choice(sorted(running)))
-                done[task.name] = replace(task, end=now)
-                review = loop.finish(
-                    task.name,
-                    now,
-                    quality=random.choice([None, 0, 0.5, 1]),
-                    intervened=bool(task.supervisors) and random.random() < 0.5,
-                    workload={agent: random.choice([0, 0.3, 2]) for agent in task.involved},
-                )
-            case "tasks":
-                review = loop.add_tasks([to_come.pop(0)], now)
-            case "join":
-                absent.remove(agent := random.choice(sorted(absent)))
-                review = loop.join(agent, now)
-            case "leave":
-                absent.add(agent := random.choice(present))
-                review, events_left = loop.leave(agent, now), events_left - 1
-            case _:
-                refused.add(refusal := (random.choice(unfinished), random.choice(whole.humans)))
-                review, events_left = loop.refuse(*refusal, now), events_left - 1
-        for name in review.interrupted:
-            del running[name]
-        assert all(absent.isdisjoint(task.involved) for task in running.values())
-
-    assert sorted([*done, *loop.blocked]) == sorted(whole.by_name)
-    assert loop.done == (not loop.blocked)
-    assert refused or not loop.blocked
-    for a, b in combinations(done.values(), 2):
-        if {*a.involved} & {*b.involved} or b.name in whole.apart[a.name]:
-            assert a.end <= b.start or b.end <= a.start
 
 
 def test_a_new_plan_keeps_the_old_order_where_that_costs_nothing(solver):

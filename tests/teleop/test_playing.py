@@ -13,6 +13,7 @@ from cosim.execution.scene_run import prepare_scene_run
 from cosim.execution.settings import RunSettings
 from cosim.files.input_log import InputWriter, read_input
 from cosim.storage.documents import write_atomically
+from tests.execution.test_rework import PERSON, poor_arm
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, play
 
@@ -65,6 +66,22 @@ def test_a_person_plays_the_whole_assembly_and_the_recording_repeats_it(pad, ass
     assert max(finished[item]["error"] for item in ("11", "12", "13", "14")) < 0.01
 
     fed = run_in_mujoco(assembly.cell, problem=assembly.problem, seed=3, operator=read_input(tmp_path)[0])
+    assert fed.events("finish") == played.events("finish")
+
+
+def test_a_person_is_asked_to_correct_a_poor_part_and_the_recording_repeats_it(pad, tmp_path):
+    scene = poor_arm(humans=[PERSON])
+    cell = make_cell(scene | {"parts": [scene["parts"][0] | {"workload": {"ada": 1}}]})
+    player, log = PadPlayer(pad, "ada", 0.3), InputWriter(tmp_path, ["ada"], {})
+
+    def each_tick(run):
+        log.append(run.driver.effectors.inputs, run.computation)
+        player(run)
+
+    played = play(cell, each_tick, policy="assured")
+    assert (played.error, [event["duty"] for event in played.events("prompt")]) == (None, ["correct"])
+    assert [event["quality"] > 0.9 for event in played.events("finish")] == [False, True]
+    fed = run_in_mujoco(cell, operator=read_input(tmp_path)[0], policy="assured")
     assert fed.events("finish") == played.events("finish")
 
 

@@ -99,7 +99,9 @@ class Surcharges:
         estimates, total = self._estimates, 0.0
         for table, weight in weights.items():
             if estimates.is_measured(table) or table == "duration":
-                _, uncertainty, noise, _ = estimates.estimate(task, table, agent)
+                _, uncertainty, noise, follows_surprise = estimates.estimate(task, table, agent)
+                if follows_surprise:  # act on it first, and try again once it has faded
+                    return 0.0
                 scale = estimates.scale(self._record.tasks[task.name], table, agent)
                 total += (weight * scale * uncertainty) ** 2 / (uncertainty + noise)
         return math.sqrt(total)
