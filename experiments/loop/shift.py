@@ -47,7 +47,7 @@ class Shift:
         self._whole, self._tasks = all_tasks(seed, count + OPEN + BATCH)
         self.loop = cosim.Coordinator(replace(self._whole, tasks=self._tasks[:OPEN]), policy=policy, time_limit=2.0)
         self._rng, self._arrived, self._ends, self._now = random.Random(seed), OPEN, {}, 0.0
-        self.done, self.seconds, self.told = 0, [], 0
+        self.done, self.seconds, self.changed, self.told = 0, [], [], 0
 
     def finish_one(self):
         loop, rng, whole = self.loop, self._rng, self._whole
@@ -71,6 +71,7 @@ class Shift:
         began = time.perf_counter()
         review = call(subject, self._now, **measured)
         self.seconds.append(time.perf_counter() - began)
+        self.changed.append(review.reallocation is not None)
         self.told += bool(review.reallocation and {*review.reallocation.affected} & {*self._whole.humans})
         return review
 
@@ -91,13 +92,20 @@ def report_times(seed, share):
                     each.finish_one()
         early, late = (held_bytes(each.loop) - before for each, before in zip((new, old), held, strict=True))
         first, last = np.mean(new.seconds), np.mean(old.seconds[reports:])
+        # A report that brings a new plan takes longer, and how many do depends on the tasks, so like is held against like.
+        growth = max(
+            np.mean([s for s, c in zip(old.seconds[reports:], old.changed[reports:], strict=True) if c == kind])
+            / np.mean([s for s, c in zip(new.seconds, new.changed, strict=True) if c == kind])
+            for kind in (True, False)
+        )
         median, high, most = 1e3 * np.percentile(old.seconds, (50, 95, 100))
         print(
             f"{policy}: {len(old.seconds)} reports, of which {old.told} change a person's work; {median:.0f} ms at the "
             f"median, {high:.0f} ms at the 95th percentile, {most:.0f} ms at most; the first hundred tasks take "
             f"{1e3 * first:.1f} ms a report and add {early / 1e3:.0f} kB, the last {1e3 * last:.1f} ms and "
-            f"{late / 1e3:.0f} kB; {held_bytes(old.loop) / 1e6:.1f} MB in all",
+            f"{late / 1e3:.0f} kB; {held_bytes(old.loop) / 1e6:.1f} MB in all. New plans: "
+            f"{sum(new.changed)} and {sum(old.changed[reports:])}; like for like, the last take {growth:.2f} times as long",
             flush=True,
         )
-        met &= high < 1e3 * MOST_SECONDS and last <= MOST_GROWTH * first and late <= MOST_GROWTH * early
+        met &= high < 1e3 * MOST_SECONDS and growth <= MOST_GROWTH and late <= MOST_GROWTH * early
     return met
