@@ -1,5 +1,6 @@
 """Spare people a change of plan that gains too little."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -50,4 +51,6 @@ def change_costs(problem: Problem, switching_cost: float) -> dict[str, float]:
 
 
 def reordering_cost(costs: dict[str, float], before: Sequence[Assignment], after: Sequence[Assignment]) -> float:
-    return sum(costs[agent] for agent in reordered(list(map(vars, before)), list(map(vars, after))))
+    """One task that goes past another is one change, and a whole new order counts for less than each of its tasks."""
+    moved = reordered(list(map(vars, before)), list(map(vars, after)))
+    return sum(costs[agent] * math.sqrt(len(tasks) - 1) for agent, tasks in moved.items())

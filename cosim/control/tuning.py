@@ -10,7 +10,7 @@ LATER_SEARCHES = 10
 SEARCH_INTERVAL = 1.0
 """Seconds. `next_tick` asks for those searches this far apart."""
 
-CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.1, 0.02
+CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.2, 0.04
 """A change to a person's work costs these shares of an average task's time and workload."""
 ROBOT_SHARE = 0.1
 """A change to a robot's work costs this share of that."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import cosim
+from cosim.control.record import among
 from experiments.planning.generators import mixed
 
 TASKS, OPEN, BATCH, GROUPS = 2000, 60, 10, 15
@@ -42,9 +43,11 @@ def held_bytes(root):
 
 
 class Shift:
-    def __init__(self, seed, policy, count):
+    def __init__(self, seed, policy, count, skipped=0):
         # More than are measured, so that the last hundred have as many open as the first.
         self._whole, self._tasks = all_tasks(seed, count + OPEN + BATCH)
+        names = {task.name for task in self._tasks[skipped:]}
+        self._tasks = [among(task, names) for task in self._tasks[skipped:]]
         self.loop = cosim.Coordinator(replace(self._whole, tasks=self._tasks[:OPEN]), policy=policy, time_limit=2.0)
         self._rng, self._arrived, self._ends, self._now = random.Random(seed), OPEN, {}, 0.0
         self.done, self.seconds, self.changed, self.told = 0, [], [], 0
@@ -83,8 +86,8 @@ def report_times(seed, share):
         old = Shift(seed, policy, count)
         while old.done < count - 100:
             old.finish_one()
-        # The first hundred are done again in turns with the last, so that both meet the same machine.
-        new, reports = Shift(seed, policy, count), len(old.seconds)
+        # A new shift begins with the same tasks, in turns with the old one, so that only their age differs.
+        new, reports = Shift(seed, policy, count, skipped=count - 100), len(old.seconds)
         held = [held_bytes(each.loop) for each in (new, old)]
         while old.done < count or new.done < 100:
             for each, end in ((old, count), (new, 100)):
@@ -92,7 +95,7 @@ def report_times(seed, share):
                     each.finish_one()
         early, late = (held_bytes(each.loop) - before for each, before in zip((new, old), held, strict=True))
         first, last = np.mean(new.seconds), np.mean(old.seconds[reports:])
-        # A report that brings a new plan takes longer, and how many do depends on the tasks, so like is held against like.
+        # A report that brings a new plan takes longer, and how many do is chance, so like is held against like.
         growth = max(
             np.mean([s for s, c in zip(old.seconds[reports:], old.changed[reports:], strict=True) if c == kind])
             / np.mean([s for s, c in zip(new.seconds, new.changed, strict=True) if c == kind])
@@ -104,7 +107,7 @@ def report_times(seed, share):
             f"median, {high:.0f} ms at the 95th percentile, {most:.0f} ms at most; the first hundred tasks take "
             f"{1e3 * first:.1f} ms a report and add {early / 1e3:.0f} kB, the last {1e3 * last:.1f} ms and "
             f"{late / 1e3:.0f} kB; {held_bytes(old.loop) / 1e6:.1f} MB in all. New plans: "
-            f"{sum(new.changed)} and {sum(old.changed[reports:])}; like for like, the last take {growth:.2f} times as long",
+            f"{sum(new.changed)} and {sum(old.changed[reports:])}; like for like the ratio is {growth:.2f}",
             flush=True,
         )
         met &= high < 1e3 * MOST_SECONDS and growth <= MOST_GROWTH and late <= MOST_GROWTH * early

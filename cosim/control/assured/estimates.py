@@ -64,6 +64,14 @@ class AssuredEstimates:
         durations = self.evidence.get(group_key(task), {}).get(_parameter(task, "duration"), {})
         return sum(each.weight for each in durations.values()) / task.crew
 
+    def intervention_rate(self, task: Task, human: str) -> float:
+        """The share of their supervisions that measured their quality; 0 if no workloads are there to count them."""
+        group = self.evidence.get(group_key(task), {})
+        stepped_in, watched = (
+            group.get(f"supervision_{kind}", {}).get(human, _NO_EVIDENCE).weight for kind in _KINDS[1:]
+        )
+        return min(1.0, (stepped_in + 0.5) / (watched + 1)) * self.is_measured("workload")
+
     def after(self, report: TaskReport, given: Task) -> Self:
         others = dict(self.evidence)
         group = {

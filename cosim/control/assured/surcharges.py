@@ -35,6 +35,7 @@ class Surcharges:
         trials = {
             first.name: tuning.TRIAL_SHARE * (len(rest) + self._estimates.experience(first))
             for first, *rest in groups.values()
+            if place.get(first.name, math.inf) < tuning.TRIAL_TASKS_PER_AGENT * len(self._problem.agents)
         }
         rows = {row.name: row for row in told}
         return {t.name: self._surcharge(t, trials.get(t.name, 0.0), rows.get(t.name)) for t in self._problem.tasks}
@@ -91,8 +92,13 @@ class Surcharges:
         for agent, cost in costs.items() if len(costs) > task.crew else ():
             rival = ranked[task.crew] if cost <= ranked[task.crew - 1] else ranked[task.crew - 1]
             doing[agent] = _expected_gain(abs(cost - rival), self._revision(task, agent, terms))
-        terms = {"supervision_quality": weights.quality, "supervision_workload": weights.workload}
-        return doing, {h: _expected_gain(abs(cost), self._revision(task, h, terms)) for h, cost in supervising.items()}
+        watching = {}
+        for human, cost in supervising.items():
+            # A supervisor's quality shows only when they step in.
+            shown = math.sqrt(self._estimates.intervention_rate(task, human))
+            terms = {"supervision_quality": shown * weights.quality, "supervision_workload": weights.workload}
+            watching[human] = _expected_gain(abs(cost), self._revision(task, human, terms))
+        return doing, watching
 
     def _revision(self, task: Task, agent: str, weights: Mapping[str, float]) -> float:
         """The standard deviation of what one more report would do to the role's estimated cost."""

@@ -32,6 +32,8 @@ FAILED_BEFORE = 0.5
 # Planning.
 TRIAL_SHARE = 0.4
 """Of what a trial would save if it were the only one. Several are usually open, and they share one gain."""
+TRIAL_TASKS_PER_AGENT = 2
+"""Trials are planned only this far ahead. Later ones would keep moving as estimates change."""
 FIRST_PLAN_SHARE = 0.3
 """Of the time limit, as effort, so that the search ends by its count and not by the clock."""
 
