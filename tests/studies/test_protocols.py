@@ -79,3 +79,9 @@ def test_the_protocol_is_an_option_and_trials_of_two_protocols_are_never_mixed(t
         cosim.run_campaign(STOOL, trials=2, policies=["assured"], out=tmp_path)
     with pytest.raises(cosim.InputError, match="so --persistence has no place"):
         cosim.run_campaign(STOOL, protocol="paper", persistence=0.5, out=tmp_path / "other")
+
+
+def test_the_oracle_goes_on_where_an_outcome_leaves_no_crew_at_the_minimum(tmp_path):
+    settings = {"policies": ["oracle"], "price_defects": True, "initial_sigma": 0, "quality_sigma": 0.5}
+    oracle = cosim.run_campaign(TWO, trials=4, out=tmp_path, **settings).summary["policies"]["oracle"]
+    assert (oracle["completed"], oracle["mean_defects"] > 0) == (4, True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.control.coordinator import Coordinator
 from cosim.control.options import ASSURED
 from cosim.control.policies import PolicyChoice
+from cosim.control.profiles import profile_of
 from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import CosimError, PolicyError, UnavailableError
 from cosim.execution.dispatcher import Dispatcher
@@ -47,7 +48,7 @@ class Trials:
         actual = replace(problem, tasks=[common.actual(task, problem.humans) for task in problem.tasks])
         results = {}
         for name, policy in self.policies.items():
-            coordinator = static if name == "static" else self._coordinator(name, actual if name == ORACLE else problem)
+            coordinator = static if name == "static" else self._coordinator(name, problem, actual)
             dispatcher = Dispatcher(coordinator, EventLog(problem.humans), is_assured=policy == ASSURED, accepts=True)
             truth = actual
             if cell:
@@ -68,12 +69,14 @@ class Trials:
                 results[name]["deltas"] = []
         return {"trial": number, "policies": results}
 
-    def _coordinator(self, name: str, problem: Problem) -> Coordinator:
+    def _coordinator(self, name: str, problem: Problem, actual: Problem | None = None) -> Coordinator:
         """A policy is copied, so that nothing it remembers carries over to the next trial."""
         design, policy = self.design, deepcopy(self.policies[name])
         threshold = DRIFT_THRESHOLD if policy == ASSURED else design.threshold
         limits: dict[str, Any] = {"threshold": threshold, "time_limit": design.time_limit, "wait_for_proof": True}
-        return Coordinator(problem, solver=design.solver, policy=policy, **limits)
+        # As a profile, an outcome that no crew brings to the minimum is a shortfall for the oracle, and no error.
+        known = [profile_of(actual.tasks)] if actual and name == ORACLE else []
+        return Coordinator(problem, solver=design.solver, policy=policy, profiles=known, **limits)
 
     def _cell(self) -> "Cell | None":
         if self.scene is None:
