@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from cosim.files.loading import load_problem
     from cosim.files.scene_file import Scene, build_scene, load_scene
     from cosim.model.plan import Assignment, Plan
-    from cosim.model.problem import Agent, Problem, Task, Weights
+    from cosim.model.problem import Problem, Weights
+    from cosim.model.task import Agent, Crew, Lag, Setup, Task
     from cosim.planning.planner import solve
     from cosim.reports.table import ResultTable
 
@@ -31,9 +32,11 @@ __all__ = [
     "Comparison",
     "Coordinator",
     "CosimError",
+    "Crew",
     "FinishedTask",
     "InfeasibleError",
     "InputError",
+    "Lag",
     "LoopState",
     "PaperPolicy",
     "Plan",
@@ -46,6 +49,7 @@ __all__ = [
     "Review",
     "RunResult",
     "Scene",
+    "Setup",
     "Task",
     "Trigger",
     "UnavailableError",
@@ -81,7 +85,8 @@ _MODULES = {
     "files.loading": ("load_problem",),
     "files.scene_file": ("Scene", "build_scene", "load_scene"),
     "model.plan": ("Assignment", "Plan"),
-    "model.problem": ("Agent", "Problem", "Task", "Weights"),
+    "model.problem": ("Problem", "Weights"),
+    "model.task": ("Agent", "Crew", "Lag", "Setup", "Task"),
     "planning.planner": ("solve",),
     "reports.table": ("ResultTable",),
 }

@@ -3,14 +3,14 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from cosim.control.options import LoopOptions
-from cosim.control.record import LoopRecord, plain_task
+from cosim.control.record import LoopRecord, plain_task, plain_team
 from cosim.errors import InputError
 from cosim.storage.documents import naming, read_stored, to_json, write_atomically
 
@@ -48,7 +48,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             error = failure.errors()[0]
             raise InputError(f"is damaged at {'.'.join(map(str, error['loc']))}: {error['msg']}") from None
         record = checkpoint.record
-        record.team = replace(record.team, agents=tuple(record.team.agents), tasks=())
+        record.team = plain_team(record.team)
         record.tasks = {name: plain_task(task) for name, task in record.tasks.items()}
         _require_consistent(record)
     return checkpoint

@@ -22,7 +22,8 @@ from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.control.update import PaperEstimates
 from cosim.errors import InputError, as_path
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
+from cosim.model.task import Task
 from cosim.planning.planner import Planner
 from cosim.storage.documents import write_atomically
 

@@ -13,7 +13,8 @@ from cosim.control.policy import LoopState, Policy, Trigger
 from cosim.errors import InputError, unknown
 from cosim.model.modes import Mode, make_mode
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import TOLERANCE, Problem, Task
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.model.task import Task
 from cosim.planning.retiming import Timeline
 
 PolicyChoice = str | type[Policy] | Policy

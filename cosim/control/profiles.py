@@ -13,7 +13,9 @@ from cosim.control.assured.evidence import Evidence
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, ByAgent, Name, Number, Record
 from cosim.model.groups import group_key
-from cosim.model.problem import Agent, Problem, Task, validate_table
+from cosim.model.problem import Problem
+from cosim.model.task import Agent, Task
+from cosim.model.validation import validate_table
 from cosim.storage.documents import naming, parse, read_document, to_json
 
 

@@ -1,6 +1,6 @@
 """All that a coordinator knows. A report changes a copy, which takes the original's place once all has gone well."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -11,10 +11,12 @@ from cosim.control.profiles import Profile
 from cosim.control.review import Reason
 from cosim.control.threshold import Threshold
 from cosim.control.update import PaperEstimates
-from cosim.model.modes import crew_duration, make_mode
+from cosim.model.crews import crew_duration
+from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_time_order
-from cosim.model.problem import TABLES, Problem, Task
+from cosim.model.problem import Problem
+from cosim.model.task import TABLES, Crew, Task, among, durations
 
 _NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
 
@@ -114,7 +116,7 @@ class LoopRecord:
         self.tasks |= {task.name: task for task in entering}
         self.unfinished += [task.name for task in entering]
         if team.time_scale is None and entering:
-            longest = sum(max(task.duration.values(), default=0.0) for task in entering)
+            longest = sum(max(durations(task), default=0.0) for task in entering)
             self.team = replace(team, time_scale=longest or 1.0)
         self.changed()
 
@@ -171,16 +173,17 @@ class LoopRecord:
         return last * self.known.cost_per_second + sum(cost for _, cost in planned)
 
 
-def among(task: Task, names: Container[str]) -> Task:
-    """Without its relations to any task but these."""
-    if all(name in names for name in (*task.after, *task.apart_from)):
-        return task
-    after, apart_from = (tuple(name for name in each if name in names) for each in (task.after, task.apart_from))
-    return replace(task, after=after, apart_from=apart_from)
-
-
 def plain_task(task: Task) -> Task:
     """A copy that shares nothing with the caller's, in the types that it has after `load` too."""
-    tables: dict[str, Any] = {t: {a: float(v) for a, v in getattr(task, t).items()} for t in ("duration", *TABLES)}
+    keys: dict[str, Any] = {t: {a: float(v) for a, v in getattr(task, t).items()} for t in ("duration", *TABLES)}
+    keys |= {key: tuple(getattr(task, key)) for key in ("after", "apart_from", "lags")}
+    keys |= {key: dict(getattr(task, key)) for key in ("needs", "uses")}
+    crews = tuple(Crew(tuple(crew.agents), float(crew.duration)) for crew in task.crews)
     location = None if task.location is None else tuple(map(float, task.location))
-    return replace(task, after=tuple(task.after), apart_from=tuple(task.apart_from), location=location, **tables)
+    return replace(task, location=location, crews=crews, **keys)
+
+
+def plain_team(problem: Problem) -> Problem:
+    """The same for all of a problem but its tasks, which it leaves out."""
+    agents = tuple(replace(a, skills=tuple(a.skills), breaks=tuple(map(tuple, a.breaks))) for a in problem.agents)
+    return replace(problem, agents=agents, tasks=(), resources=dict(problem.resources), setups=tuple(problem.setups))

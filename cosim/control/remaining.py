@@ -4,13 +4,14 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from cosim.control.record import LoopRecord, among
+from cosim.control.record import LoopRecord
 from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
-from cosim.model.problem import TOLERANCE, Task
+from cosim.model.problem import TOLERANCE
 from cosim.model.quality import can_reach_minimum, describe_shortfall, shortfalls
 from cosim.model.situation import Situation
+from cosim.model.task import Task, among
 
 _log = logging.getLogger(__name__)
 

@@ -1,12 +1,11 @@
 """What a coordinator knows before its first plan."""
 
-from dataclasses import replace
 from typing import Any
 
 from cosim.control.assured.estimates import AssuredEstimates
 from cosim.control.options import LoopOptions
 from cosim.control.profiles import Profile, read_profile
-from cosim.control.record import LoopRecord
+from cosim.control.record import LoopRecord, plain_team
 from cosim.control.threshold import Threshold
 from cosim.control.update import PaperEstimates
 from cosim.control.validation import absences
@@ -23,7 +22,7 @@ def first_record(problem: Problem, options: LoopOptions, absent: Any, profiles: 
         later = each if isinstance(each, Profile) else read_profile(as_path("profiles", each), problem.agents)
         profile = profile.then(later, problem.by_name)
     record = LoopRecord(
-        team=replace(problem, agents=tuple(problem.agents), tasks=()),
+        team=plain_team(problem),
         estimates=(
             AssuredEstimates(model, problem.min_quality, profile.evidence)
             if is_assured

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cosim.errors import InputError, require_amount
-from cosim.model.modes import crew_duration
+from cosim.model.crews import crew_duration
 from cosim.model.plan import Assignment
-from cosim.model.problem import Task
+from cosim.model.task import Task
 
 _LEAST_SHARE = 1e-3
 """Of its expected duration. A task that is reported shorter than this was not timed."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 from cosim.control.coordinator import Coordinator
 from cosim.control.review import Review
-from cosim.model.problem import Task
+from cosim.model.task import Task
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from cosim.control.task_report import TaskReport
+from cosim.model.crews import crew_duration
 from cosim.model.groups import group_key
-from cosim.model.modes import crew_duration
-from cosim.model.problem import Task
+from cosim.model.task import Task
 
 
 @dataclass(frozen=True)

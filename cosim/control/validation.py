@@ -4,11 +4,11 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from cosim.control.record import Absence, LoopRecord, among
+from cosim.control.record import Absence, LoopRecord
 from cosim.errors import InputError, require_amount, unknown
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
-from cosim.model.problem import Task
+from cosim.model.task import Task, among, before, related
 
 
 def checked_time(record: LoopRecord, time: Any, lateness: float) -> float:
@@ -77,14 +77,14 @@ def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
         raise InputError(f"tasks: must be a list of Task, not {tasks!r:.60}")
     try:
         # Only the known tasks that these name are looked at, so the check does not grow with the job.
-        named = {name for task in listed for name in (task.name, *task.after, *task.apart_from)}
+        named = {name for task in listed for name in (task.name, *related(task))}
         others = [among(record.tasks[name], ()) for name in named if name in record.tasks]
-        replace(record.team, tasks=(*others, *listed))
-    except (InputError, TypeError):
+        listed = list(replace(record.team, tasks=(*others, *listed)).tasks[len(others) :])
+    except (InputError, TypeError, AttributeError):
         replace(record.team, tasks=(*record.tasks.values(), *listed))  # its error can suggest any name
         raise
     names = {task.name for task in listed}
-    in_order({task.name: [name for name in task.after if name in names] for task in listed})  # refuses cycles
+    in_order({task.name: [name for name in before(task) if name in names] for task in listed})  # refuses cycles
     return listed
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from cosim.execution.settings import SimulateSettings
 from cosim.model.groups import group_key
 from cosim.model.plan import Assignment
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
+from cosim.model.task import Task
 from cosim.randomness import stream
 
 LEAST_SUPERVISION_QUALITY = 0.01

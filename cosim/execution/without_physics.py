@@ -7,7 +7,8 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.outcomes import Outcomes
 from cosim.model.modes import COMBINE, make_mode
 from cosim.model.plan import Assignment
-from cosim.model.problem import TOLERANCE, Problem, Task
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.model.task import Task
 
 _SAME_MOMENT = 1e-9
 

@@ -9,6 +9,7 @@ from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, Name, Record
 from cosim.model.problem import Problem
+from cosim.model.task import related
 
 _NEEDS = {"leave": {"agent"}, "join": {"agent"}, "tasks": {"tasks"}, "refuse": {"agent", "task"}}
 
@@ -63,7 +64,7 @@ def _fault(change: ScheduledEvent, whole: Problem, away: set[str], to_come: set[
         return unknown("task", change.task, whole.by_name)
     if change.kind in ("leave", "join") and (change.agent in away) != (change.kind == "join"):
         return f"'{change.agent}' cannot {change.kind} at {change.at:g} s, having done so already"
-    named = [change.task, *(name for task in change.tasks for name in (*task.after, *task.apart_from))]
+    named = [change.task, *(name for task in change.tasks for name in related(task))]
     if early := next((name for name in named if name in to_come), None):
         return f"task '{early}' has not arrived by {change.at:g} s"
     return None

@@ -18,7 +18,7 @@ from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
 from cosim.files.task_table import read_task_table
 from cosim.model.entries import Tables
-from cosim.model.groups import make_task, validate_groups
+from cosim.model.groups import validate_groups, warn_of_unused_setups
 from cosim.model.precedence import in_order, predecessors
 from cosim.model.problem import Problem
 from cosim.storage.documents import checked, naming, parse, parse_document, read_document
@@ -109,6 +109,7 @@ def load_job(
         with naming(path):
             content = derive_problem(cell)
     whole = _with_timed_tasks(content, arrivals, groups)
+    warn_of_unused_setups(whole, groups)
     profile = _read_profiles(profiles, whole)
     with naming(arrivals.path):
         due = changes(arrivals.file, arrivals.names, replace(whole, tasks=tuple(map(profile.replaced, whole.tasks))))
@@ -172,7 +173,7 @@ def _with_timed_tasks(problem: Problem, arrivals: _Arrivals, groups: dict[str, T
         return problem
     with naming(arrivals.path):
         validate_groups(groups, "tasks", arrivals.tasks, problem.agents)
-        timed = [make_task(entry, groups, entry.duration, entry.location) for entry in arrivals.tasks]
+        timed = [entry.as_task(groups) for entry in arrivals.tasks]
         whole = replace(problem, tasks=(*problem.tasks, *timed))
         in_order(predecessors(whole))  # refuses a cycle before the run
     return whole

@@ -1,25 +1,66 @@
 """Problems and plans as they are stored."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from cosim.model.entries import ByAgent, Name, Number, Point, Record, Tables, WeightsEntry, Work, problem_settings
+from cosim.model.entries import (
+    Amount,
+    ByAgent,
+    Count,
+    Name,
+    Number,
+    Point,
+    Record,
+    SetupEntry,
+    Tables,
+    WeightsEntry,
+    Work,
+    Worker,
+    problem_settings,
+)
 from cosim.model.groups import make_task, validate_groups
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import Agent, Problem, QualityModel, Weights
+from cosim.model.problem import Problem, QualityModel, Weights
+from cosim.model.task import Crew, Setup, Task
 from cosim.storage.documents import parse, to_json
 
+_BY_AGENT, _ONE = TypeAdapter(ByAgent), TypeAdapter(Amount)
 
-class AgentEntry(Record):
-    name: Name
+
+class AgentEntry(Worker):
     kind: Literal["robot", "human"]
 
 
+class CrewEntry(Record):
+    agents: Annotated[tuple[Name, ...], Field(min_length=1)]
+    duration: Amount
+
+
 class TaskEntry(Work):
-    duration: ByAgent
+    crews: tuple[CrewEntry, ...] = ()
+    duration: Annotated[ByAgent | Amount | None, Field(validate_default=True)] = None
     location: Point | None = None
+
+    @field_validator("duration", mode="wrap")
+    @classmethod
+    def _one_or_by_agent(cls, value: Any, _: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """Only the form that was meant is tried, so that an error is about that one."""
+        if value is None and info.data.get("crew") and not info.data.get("crews"):
+            raise ValueError("is missing; give it, or crews, or crew = 0 for a milestone")
+        return None if value is None else (_BY_AGENT if isinstance(value, dict) else _ONE).validate_python(value)
+
+    @model_validator(mode="after")
+    def _says_who_once(self) -> Self:
+        if self.crews and (twice := sorted(self.model_fields_set & {"duration", "crew", "needs"})):
+            raise ValueError(f"crews takes the place of {' and '.join(twice)}; give one or the other")
+        return self
+
+    def as_task(self, groups: Mapping[str, Tables]) -> Task:
+        crews = tuple(Crew(crew.agents, crew.duration) for crew in self.crews)
+        return make_task(self, groups, {} if self.duration is None else self.duration, self.location, crews)
 
 
 class ProblemFile(Record):
@@ -30,6 +71,8 @@ class ProblemFile(Record):
     weights: WeightsEntry = WeightsEntry()
     quality_model: QualityModel = "sum"
     method: Literal["auto", "milp"] = "auto"
+    resources: dict[str, Count] = Field(default_factory=dict)
+    setups: tuple[SetupEntry, ...] = ()
     agents: tuple[AgentEntry, ...]
     groups: dict[str, Tables] = Field(default_factory=dict)
     tasks: tuple[TaskEntry, ...]
@@ -40,9 +83,9 @@ def parse_problem(document: dict[str, Any]) -> Problem:
 
 
 def make_problem(file: ProblemFile) -> Problem:
-    agents = tuple(Agent(agent.name, agent.kind) for agent in file.agents)
+    agents = tuple(agent.as_agent(agent.kind) for agent in file.agents)
     validate_groups(file.groups, "tasks", file.tasks, agents)
-    tasks = tuple(make_task(task, file.groups, task.duration, task.location) for task in file.tasks)
+    tasks = tuple(task.as_task(file.groups) for task in file.tasks)
     return Problem(agents, tasks, **problem_settings(file))
 
 
@@ -55,13 +98,27 @@ def problem_json(problem: Problem) -> str:
             **({} if problem.weights == Weights() else {"weights": asdict(problem.weights)}),
             **({} if problem.quality_model == "sum" else {"quality_model": problem.quality_model}),
             **({} if problem.method == "auto" else {"method": problem.method}),
-            "agents": [asdict(agent) for agent in problem.agents],
-            "tasks": [
-                {key: value for key, value in asdict(task).items() if value or key == "duration"}
-                for task in problem.tasks
-            ],
+            **({"resources": problem.resources} if problem.resources else {}),
+            **({"setups": list(map(_setup_entry, problem.setups))} if problem.setups else {}),
+            "agents": [{key: value for key, value in asdict(agent).items() if len(value)} for agent in problem.agents],
+            "tasks": list(map(_task_entry, problem.tasks)),
         }
     )
+
+
+def _setup_entry(setup: Setup) -> dict[str, Any]:
+    return {"agent": setup.agent, "from": setup.from_group, "to": setup.to_group, "duration": setup.duration}
+
+
+def _task_entry(task: Task) -> dict[str, Any]:
+    entry = {key: value for key, value in asdict(task).items() if key == "duration" or _is_given(key, value)}
+    if not task.crew:
+        return {key: value for key, value in entry.items() if key != "crews"} | {"duration": task.crews[0].duration}
+    return {key: value for key, value in entry.items() if not (task.crews and key in ("duration", "crew"))}
+
+
+def _is_given(key: str, value: Any) -> bool:
+    return value is not None if key in ("crew", "deadline", "location") else bool(value)
 
 
 def parse_plan(document: dict[str, Any]) -> Plan:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
+from cosim.model import conditions
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation, Surcharge
@@ -28,6 +29,7 @@ def violations(problem: Problem, situation: Situation, plan: Tasks, makespan: fl
         *_precedence(problem, plan),
         *_agents_no_overlap(plan),
         *_places_no_overlap(problem, plan),
+        *conditions.violations(problem, situation, plan),
         *_objective(problem, situation, plan, makespan, cost),
     ]
 
@@ -40,6 +42,7 @@ def mode_violations(problem: Problem, situation: Situation, plan: Tasks) -> list
         return [f"the plan does not list every task exactly once: {wrong}"]
     return [
         *_crew_size(problem, plan),
+        *conditions.crew_violations(problem, plan),
         *_one_role_per_agent(plan),
         *_only_humans_supervise(problem, plan),
         *_minimum_quality(problem, situation, plan),
@@ -50,6 +53,10 @@ def _crew_size(problem: Problem, plan: Tasks) -> Iterator[str]:
     """(1b): sum_j X_ij = 1 + C_i, for any size of crew, and only over the agents who can do the task."""
     for entry in plan:
         task = problem.by_name[entry.name]
+        if task.crews:
+            if sorted(entry.agents) not in [sorted(crew.agents) for crew in task.crews]:
+                yield f"task '{task.name}' has a crew that is none of those listed for it"
+            continue
         if len(entry.agents) != task.crew:
             yield f"task '{task.name}' has a crew of {len(entry.agents)}, not {task.crew}"
         yield from (f"'{agent}' cannot do task '{task.name}'" for agent in entry.agents if agent not in task.duration)
@@ -67,7 +74,11 @@ def _only_humans_supervise(problem: Problem, plan: Tasks) -> Iterator[str]:
     humans = {agent.name for agent in problem.agents if agent.kind == "human"}
     for entry in plan:
         for agent in entry.supervisors:
-            if agent not in humans or problem.by_name[entry.name].supervision_quality.get(agent, 0) <= 0:
+            if (
+                agent not in humans
+                or not entry.agents
+                or problem.by_name[entry.name].supervision_quality.get(agent, 0) <= 0
+            ):
                 yield f"'{agent}' cannot supervise task '{entry.name}'"
 
 
@@ -75,15 +86,16 @@ def _minimum_quality(problem: Problem, situation: Situation, plan: Tasks) -> Ite
     """(1e): sum_j (q_ij X_ij + qs_ij S_ij) >= q_min."""
     for entry in plan:
         quality, least = _quality(problem, entry), situation.lowered_quality.get(entry.name, problem.min_quality)
-        if quality < least - _QUALITY:
+        if entry.agents and quality < least - _QUALITY:
             yield f"task '{entry.name}' is below the minimum quality: {quality:.4g}, where {least:.4g} is needed"
 
 
 def _duration(problem: Problem, plan: Tasks) -> Iterator[str]:
     """(1f): end_i - start_i >= X_ij Delta_ij."""
     for entry in plan:
-        duration = problem.by_name[entry.name].duration
-        if not all(entry.end >= entry.start + duration[agent] - _SECONDS for agent in entry.agents):
+        task = problem.by_name[entry.name]
+        listed = [crew.duration for crew in task.crews if {*crew.agents} == {*entry.agents}]
+        if not entry.end >= entry.start + max(listed or [task.duration[a] for a in entry.agents]) - _SECONDS:
             yield f"task '{entry.name}' is too short"
 
 
@@ -128,7 +140,8 @@ def _objective(problem: Problem, situation: Situation, plan: Tasks, makespan: fl
     if not abs(last - makespan) <= _SECONDS:
         yield f"the makespan is {last}, not {makespan}"
     weights = problem.weights
-    time_scale = problem.time_scale or sum(max(task.duration.values()) for task in problem.tasks) or 1
+    longest = (max([*task.duration.values(), *(crew.duration for crew in task.crews)]) for task in problem.tasks)
+    time_scale = problem.time_scale or sum(longest) or 1
     actual = weights.makespan * last / time_scale
     for entry in plan:
         task = problem.by_name[entry.name]
@@ -139,7 +152,7 @@ def _objective(problem: Problem, situation: Situation, plan: Tasks, makespan: fl
         if told := situation.shown.get(entry.name):
             moved = {*told.agents} ^ {*entry.agents} | {*told.supervisors} ^ {*entry.supervisors}
             actual += situation.switching_cost * sum(a.kind == "human" and a.name in moved for a in problem.agents)
-        if extra := situation.surcharges.get(entry.name):
+        if entry.agents and (extra := situation.surcharges.get(entry.name)):
             actual += _surcharge(problem, entry, extra)
     if not math.isclose(actual, cost, rel_tol=1e-9, abs_tol=1e-9):
         yield f"the cost is {actual}, not {cost}"

@@ -1,10 +1,11 @@
 """The types and entries that problem and scene files share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from cosim.model.problem import Weights
+from cosim.model.task import Agent, Setup
 
 
 def _as_name(value: Any) -> Any:
@@ -44,6 +45,30 @@ class WeightsEntry(Record):
     workload: Amount = 1.0
 
 
+class LagEntry(Record):
+    after: Name
+    min: Amount = 0.0
+    max: Amount | None = None
+
+
+class SetupEntry(Record):
+    agent: Name
+    from_group: Name = Field(alias="from")
+    to_group: Name = Field(alias="to")
+    duration: Amount
+
+
+class Worker(Record):
+    """What a problem's agent and a scene's arm or human have in common."""
+
+    name: Name
+    skills: tuple[Name, ...] = ()
+    breaks: tuple[tuple[Amount, Amount], ...] = ()
+
+    def as_agent(self, kind: Literal["robot", "human"]) -> Agent:
+        return Agent(self.name, kind, skills=self.skills, breaks=self.breaks)
+
+
 class Work(Tables):
     """What a problem's task and a scene's part have in common."""
 
@@ -52,9 +77,28 @@ class Work(Tables):
     crew: Count = 1
     after: tuple[Name, ...] = ()
     apart_from: tuple[Name, ...] = ()
+    needs: dict[str, Count] = Field(default_factory=dict)
+    release: Amount = 0.0
+    deadline: Amount | None = None
+    lags: tuple[LagEntry, ...] = ()
+    same_crew_as: Name | None = None
+    continues: Name | None = None
+    uses: dict[str, Count] = Field(default_factory=dict)
+
+    @property
+    def before(self) -> tuple[str, ...]:
+        """Every task that has to end before it starts."""
+        return (*self.after, *(lag.after for lag in self.lags), *filter(None, [self.continues]))
+
+    @model_validator(mode="after")
+    def _crew_fits_needs(self) -> Self:
+        if self.needs and "crew" in self.model_fields_set and self.crew != (size := sum(self.needs.values())):
+            raise ValueError(f"its needs make a crew of {size}, and its crew is {self.crew}")
+        return self
 
 
 def problem_settings(file: Record) -> dict[str, Any]:
     """The keywords of a `Problem` that problem and scene files both give at their top level."""
-    given = file.model_dump(include={"min_quality", "time_scale", "separation", "weights", "quality_model", "method"})
-    return given | {"weights": Weights(**given["weights"])}
+    keys = {"min_quality", "time_scale", "separation", "weights", "quality_model", "method", "resources", "setups"}
+    given = file.model_dump(include=keys)
+    return given | {"weights": Weights(**given["weights"]), "setups": tuple(Setup(**each) for each in given["setups"])}

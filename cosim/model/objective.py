@@ -37,7 +37,7 @@ def surcharges(problem: Problem, situation: Situation, tasks: Sequence[Assignmen
     """What a plan pays, beyond the paper's objective, for the risk of rework and for who has which role."""
     total = 0.0
     for task in tasks:
-        if extra := situation.surcharges.get(task.name):
+        if task.agents and (extra := situation.surcharges.get(task.name)):
             total += sum(extra.doing.get(agent, 0.0) for agent in task.agents)
             total += sum(extra.supervising.get(human, 0.0) for human in task.supervisors)
             variance = sum(extra.variance.get(agent, 0.0) for agent in task.agents)

@@ -7,10 +7,11 @@ from graphlib import CycleError, TopologicalSorter
 from cosim.errors import InfeasibleError
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
+from cosim.model.task import before
 
 
 def predecessors(problem: Problem) -> dict[str, Sequence[str]]:
-    return {task.name: task.after for task in problem.tasks}
+    return {task.name: before(task) for task in problem.tasks}
 
 
 def in_time_order(problem: Problem, tasks: Iterable[Assignment]) -> list[Assignment]:

@@ -1,68 +1,27 @@
 """The allocation problem: agents, tasks, and the paper's parameters for each pair of them."""
 
 import math
-import sys
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, Literal, get_args
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
 from cosim.model.choices import Method
+from cosim.model.task import TABLES, Agent, Setup, Task, durations
+from cosim.model.validation import (
+    require_list,
+    validate_agent,
+    validate_counts,
+    validate_setups,
+    validate_task,
+    written_out,
+)
 
 TOLERANCE = 1e-9
 """Qualities and costs this close are equal: 0.1 + 0.7 has to reach 0.8."""
 
-TABLES = ("quality", "workload", "supervision_quality", "supervision_workload", "preference")
-
 QualityModel = Literal["sum", "min", "max"]
-
-_ONLY_HUMANS = {"supervision_quality": "supervise", "preference": "have preferences"}
-_KINDS, _LARGEST = ("robot", "human"), sys.float_info.max
-_MAY_HAVE = dict.fromkeys(_ONLY_HUMANS, ("human",))
-
-
-@dataclass(frozen=True)
-class Agent:
-    """A robot or a person. Only a human can supervise."""
-
-    name: str
-    kind: Literal["robot", "human"]
-
-
-@dataclass(frozen=True)
-class Task:
-    """One piece of work. Every table maps an agent's name to a value.
-
-    Attributes:
-        name: Unique among the tasks.
-        duration: Seconds by agent, the paper's Delta. An agent that is left out cannot do the task.
-        group: Tasks of one group share what is measured about any of them.
-        crew: How many agents it needs at once.
-        after: The tasks that must end before it starts, the paper's P.
-        apart_from: The tasks that must not overlap it, the paper's D. Naming a pair once is enough.
-        location: x, y and z in metres, for the problem's `separation`.
-        quality: From 0 to 1, by default 1.
-        workload: At least 0, by default 0.
-        supervision_quality: From 0 to 1. The default of 0 means "cannot supervise".
-        supervision_workload: At least 0, by default 0.
-        preference: From -1 to 1. It comes off the cost when that human is in the crew.
-    """
-
-    name: str
-    duration: Mapping[str, float]
-    _: KW_ONLY
-    group: str | None = None
-    crew: int = 1
-    after: Sequence[str] = ()
-    apart_from: Sequence[str] = ()
-    location: Sequence[float] | None = None
-    quality: Mapping[str, float] = field(default_factory=dict)
-    workload: Mapping[str, float] = field(default_factory=dict)
-    supervision_quality: Mapping[str, float] = field(default_factory=dict)
-    supervision_workload: Mapping[str, float] = field(default_factory=dict)
-    preference: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -88,6 +47,8 @@ class Problem:
         separation: Tasks whose locations are closer than this many metres never overlap.
         quality_model: How a task's quality follows from that of everyone involved: "sum", "min" or "max".
         method: With "milp" the solver has to prove every plan. With "auto", whichever method is quickest does.
+        resources: Tools, fixtures and zones, each with how much of it can be in use at once.
+        setups: The least gaps between tasks of two groups on one agent.
     """
 
     agents: Sequence[Agent]
@@ -99,18 +60,19 @@ class Problem:
     weights: Weights = field(default_factory=Weights)
     quality_model: QualityModel = "sum"
     method: str = "auto"
+    resources: Mapping[str, int] = field(default_factory=dict)
+    setups: Sequence[Setup] = ()
 
     def __post_init__(self) -> None:
         for key, entries, kind in (("agents", self.agents, Agent), ("tasks", self.tasks, Task)):
-            if not isinstance(entries, Collection) or not all(isinstance(entry, kind) for entry in entries):
-                raise InputError(f"{key}: must be a list of {kind.__name__}, not {entries!r:.60}")
+            require_list(key, entries, kind)
             if odd := [entry.name for entry in entries if not isinstance(entry.name, Hashable)]:
                 raise InputError(f"{key}: a name must be text, not {odd[0]!r:.60}")
-        require_unique("agents", (agent.name for agent in self.agents))
-        require_unique("tasks", (task.name for task in self.tasks))
+            require_unique(key, (entry.name for entry in entries))
         for agent in self.agents:
-            if agent.kind not in ("robot", "human"):
-                raise InputError(f"agents['{agent.name}']: {unknown('kind', agent.kind, ('robot', 'human'))}")
+            validate_agent(agent)
+        validate_counts("resources", self.resources)
+        validate_setups(self.setups, self.agents)
         require_amount("min_quality", self.min_quality)
         require_amount("separation", self.separation)
         if self.time_scale is not None and not 0 < self.time_scale < math.inf:
@@ -121,8 +83,11 @@ class Problem:
             raise InputError(f"quality_model: {unknown('model', str(self.quality_model), get_args(QualityModel))}")
         if self.method not in list(Method):
             raise InputError(f"method: {unknown('method', str(self.method), list(Method))}")
-        for task in self.tasks:
-            self._validate(task)
+        tasks = tuple(written_out(task, self.agents) for task in self.tasks)
+        if any(new is not old for new, old in zip(tasks, self.tasks, strict=True)):
+            object.__setattr__(self, "tasks", tasks)
+        for task in tasks:
+            validate_task(task, self.agents, self.by_name, self.resources)
 
     @cached_property
     def by_name(self) -> dict[str, Task]:
@@ -135,7 +100,7 @@ class Problem:
     @cached_property
     def effective_time_scale(self) -> float:
         """T_M as given, or else the sum of every task's longest duration."""
-        return self.time_scale or sum(max(task.duration.values(), default=0.0) for task in self.tasks) or 1.0
+        return self.time_scale or sum(max(durations(task), default=0.0) for task in self.tasks) or 1.0
 
     @property
     def cost_per_second(self) -> float:
@@ -154,37 +119,28 @@ class Problem:
             apart[second].add(first)
         return apart
 
-    def _validate(self, task: Task) -> None:
-        key = f"tasks['{task.name}']"
-        if isinstance(task.crew, bool) or not isinstance(task.crew, int) or task.crew < 1:
-            raise InputError(f"{key}.crew: must be a whole number of at least 1, not {task.crew}")
-        if not isinstance(task.group, Hashable):
-            raise InputError(f"{key}.group: must be a name, not {task.group!r:.60}")
-        for table in ("duration", *TABLES):
-            validate_table(key, table, getattr(task, table), self.agents)
-        for relation in ("after", "apart_from"):
-            if isinstance(getattr(task, relation), str):
-                raise InputError(f"{key}.{relation}: must be a list of task names, not one name")
-            if not isinstance(getattr(task, relation), Collection):
-                raise InputError(f"{key}.{relation}: must be a list of task names, not {getattr(task, relation)!r:.60}")
-            for other in getattr(task, relation):
-                if not isinstance(other, Hashable) or other not in self.by_name:
-                    raise InputError(f"{key}.{relation}: {unknown('task', other, self.by_name)}")
-        if task.name in task.apart_from:
-            raise InputError(f"{key}.apart_from: a task cannot be apart from itself")
-        if (point := task.location) is not None and not _is_point(point):
-            shown = list(point) if isinstance(point, Collection) else point
-            raise InputError(f"{key}.location: must be three finite numbers, not {shown}")
+    @cached_property
+    def same_crew(self) -> dict[str, tuple[str, ...]]:
+        """For each task that shares its crew, all the tasks that do, itself included."""
+        classes: dict[str, list[str]] = {}
+        for task in self.tasks:
+            for other in (task.same_crew_as, task.continues):
+                if other is not None:
+                    ours, theirs = (classes.setdefault(name, [name]) for name in (task.name, other))
+                    if ours is not theirs:
+                        theirs += ours
+                        classes |= dict.fromkeys(ours, theirs)
+        return {name: tuple(members) for name, members in classes.items()}
+
+    @cached_property
+    def has_time_limits(self) -> bool:
+        """Whether a deadline or a maximum lag can be missed."""
+        return any(task.deadline is not None or any(lag.max is not None for lag in task.lags) for task in self.tasks)
 
 
 def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not a {type(problem).__name__}; `load_problem` reads a file or scene")
-
-
-def _is_point(point: Any) -> bool:
-    is_three = isinstance(point, Collection) and len(point) == 3
-    return is_three and all(isinstance(each, Real) and math.isfinite(each) for each in point)
 
 
 def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iterator[tuple[str, str]]:
@@ -196,25 +152,6 @@ def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iter
         behind = [item for item in behind if point[axis] - item[1][axis] < distance]
         yield from ((other, name) for other, place in behind if math.dist(place, point) < distance)
         behind.append((name, point))
-
-
-def validate_table(owner: str, table: str, values: Mapping[str, float], agents: Sequence[Agent]) -> None:
-    if not hasattr(values, "items"):
-        raise InputError(f"{owner}.{table}: must be a dict by agent, such as {{'r1': 0.9}}, not {values!r:.60}")
-    kinds = {agent.name: agent.kind for agent in agents} if values else {}
-    most = 1 if table.endswith("quality") or table == "preference" else _LARGEST
-    for agent, value in values.items():
-        if type(value) is float and 0 <= value <= most and kinds.get(agent) in _MAY_HAVE.get(table, _KINDS):
-            continue  # the loop checks thousands of values for each report
-        if agent not in kinds:
-            raise InputError(f"{owner}.{table}: {unknown('agent', agent, kinds)}")
-        key = f"{owner}.{table}.{agent}"
-        if table != "preference":
-            require_amount(key, value, 1 if table.endswith("quality") else math.inf)
-        elif not (isinstance(value, Real) and abs(float(value)) <= 1):
-            raise InputError(f"{key}: must be between -1 and 1, not {value!r}")
-        if value and kinds[agent] == "robot" and table in _ONLY_HUMANS:
-            raise InputError(f"{key}: '{agent}' is a robot, and only humans {_ONLY_HUMANS[table]}")
 
 
 def copy_problem(problem: Problem) -> Problem:

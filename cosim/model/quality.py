@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 
-from cosim.model.modes import best_quality_mode
-from cosim.model.problem import TOLERANCE, Problem, Task
+from cosim.model.modes import best_quality_mode, required_quality
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.model.task import Task
 
 _MOST_NAMED = 10
 
 
 def can_reach_minimum(problem: Problem, task: Task) -> bool:
-    return best_quality_mode(problem, task).quality >= problem.min_quality - TOLERANCE
+    return best_quality_mode(problem, task).quality >= required_quality(problem, task) - TOLERANCE
 
 
 def shortfalls(problem: Problem) -> dict[str, float]:
     """The tasks that no mode brings to the minimum, each with the best quality that it can have."""
-    doubtful = (task for task in problem.tasks if not _has_good_agent(task, problem.min_quality))
+    doubtful = (task for task in problem.tasks if task.crew and not _has_good_agent(task, problem.min_quality))
     best = {task.name: best_quality_mode(problem, task).quality for task in doubtful}
     return below_minimum(best, problem.min_quality)
 
@@ -34,7 +35,11 @@ def describe_shortfall(problem: Problem, task: Task) -> str:
 
 
 def _has_good_agent(task: Task, min_quality: float) -> bool:
-    return task.crew == 1 and any(task.quality.get(agent, 1.0) >= min_quality for agent in task.duration)
+    return (
+        task.crew == 1
+        and not task.needs
+        and any(task.quality.get(agent, 1.0) >= min_quality for agent in task.duration)
+    )
 
 
 def format_miss(quality: float, min_quality: float) -> str:

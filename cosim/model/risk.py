@@ -2,7 +2,8 @@
 
 import math
 
-from cosim.model.problem import TOLERANCE, Problem, Task
+from cosim.model.problem import TOLERANCE, Problem
+from cosim.model.task import Task
 
 
 def miss_chance(quality: float, variance: float, minimum: float) -> float:

@@ -1,6 +1,6 @@
 """The conditions that a plan starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cosim.errors import require_amount
@@ -41,6 +41,16 @@ class Situation:
     """Charged for each task in `shown` and each human whose role in it changes."""
     surcharges: Mapping[str, Surcharge] = field(default_factory=dict)
     """By task."""
+    not_after: Mapping[str, float] = field(default_factory=dict)
+    """By task: its latest start, from a maximum lag to a task that has begun."""
+    last_group: Mapping[str, tuple[str | None, float]] = field(default_factory=dict)
+    """By agent: the group and the end of its last task, for set-ups."""
+    next_task: Mapping[str, str] = field(default_factory=dict)
+    """By agent: the task that continues its last one."""
+    in_use: Sequence[tuple[str, int, float]] = ()
+    """What running tasks hold: a resource, how much of it, and until when."""
+    may_be_late: bool = False
+    """Deadlines and maximum lags are missed by as little as possible, where they cannot be met."""
 
     def __post_init__(self) -> None:
         require_amount("switching_cost", self.switching_cost)

@@ -6,7 +6,8 @@ from itertools import combinations
 from cosim.errors import InfeasibleError, InputError
 from cosim.model.entries import problem_settings
 from cosim.model.groups import make_task
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
+from cosim.model.task import Task
 from cosim.motion.planner import Layout, arm_motion, hand_route
 from cosim.motion.transfer import NoMotionError
 from cosim.scene.cell import Cell
@@ -35,7 +36,7 @@ def _task(cell: Cell, part: Part) -> Task:
     duration = _arm_durations(cell, part, refusals) | _human_durations(cell, part, refusals)
     if not duration:
         why = "; ".join(f"not {who}, because {reason}" for who, reason in refusals.items())
-        needs = "two arms" if part.crew == 2 else "an arm or a human"
+        needs = "two arms" if part.carriers == 2 else "an arm or a human"
         raise InfeasibleError(f"task '{part.name}' cannot be done: {why or f'the scene lacks {needs} for it'}")
     task = make_task(part, cell.scene.groups, duration, part.goal.at)
     able = {name: value for name, value in task.supervision_quality.items() if value and _can_correct(cell, part, name)}
@@ -44,7 +45,7 @@ def _task(cell: Cell, part: Part) -> Task:
 
 def _arm_durations(cell: Cell, part: Part, refusals: dict[str, NoMotionError]) -> dict[str, float]:
     seconds = {}
-    for crew in combinations(cell.arms, part.crew):
+    for crew in combinations(cell.arms, part.carriers):
         try:
             seconds[crew] = arm_motion(cell, part.name, crew, cell.goals[part.name], Layout()).duration
         except NoMotionError as reason:
@@ -56,15 +57,15 @@ def _arm_durations(cell: Cell, part: Part, refusals: dict[str, NoMotionError]) -
     listed = list(fastest)
     for arm in cell.arms:
         wider = [name for name in cell.arms if name in listed or name == arm]
-        if all(crew in seconds for crew in combinations(wider, part.crew)):
+        if all(crew in seconds for crew in combinations(wider, part.carriers)):
             listed = wider
-    crews = list(combinations(listed, part.crew))
+    crews = list(combinations(listed, part.carriers))
     return {arm: round(min(seconds[crew] for crew in crews if arm in crew), 2) for arm in listed}
 
 
 def _human_durations(cell: Cell, part: Part, refusals: dict[str, NoMotionError]) -> dict[str, float]:
     durations = {}
-    for human in cell.scene.humans if part.crew == 1 else ():
+    for human in cell.scene.humans if part.carriers == 1 else ():
         try:
             route = hand_route(cell, part.name, human.name, cell.goals[part.name], Layout())
             durations[human.name] = round(human.recorded.get(part.name, route.duration) * human.time_factor, 3)

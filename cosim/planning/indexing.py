@@ -4,9 +4,10 @@ from cosim.errors import InfeasibleError
 from cosim.model.modes import best_quality_mode
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order, in_time_order, predecessors
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
 from cosim.model.quality import describe_shortfall
 from cosim.model.situation import Situation
+from cosim.model.task import Task
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution, inverted

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cosim.model.modes import crew_duration
+from cosim.model.crews import crew_duration
 from cosim.model.objective import objective, surcharges, switching_cost
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
-from cosim.model.modes import COMBINE, require_crew
-from cosim.model.problem import TOLERANCE, Problem, QualityModel, Task
+from cosim.model.crews import require_crew
+from cosim.model.modes import COMBINE
+from cosim.model.problem import TOLERANCE, Problem, QualityModel
 from cosim.model.risk import miss_chance, mode_variance
 from cosim.model.situation import Situation, Surcharge
+from cosim.model.task import Task
 
 _NO_SURCHARGE = Surcharge()
 

@@ -38,7 +38,7 @@ class Cell:
         ]
         self.parked = {name: _parked(agent.kinematics) for name, agent in (self.arms | self.hands).items()}
         """By agent, the boxes around it where it waits."""
-        self.ancestors = ancestors({part.name: part.after for part in scene.parts})
+        self.ancestors = ancestors({part.name: part.before for part in scene.parts})
 
     def box(self, part: str, pose: Array) -> Box:
         return Box(part, pose, np.array(self.parts[part].size) / 2)

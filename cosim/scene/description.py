@@ -7,9 +7,22 @@ from pydantic import Field, model_validator
 
 from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import InputError, require_unique, unknown
-from cosim.model.entries import Amount, Count, Name, Number, Positive, Record, Tables, WeightsEntry, Work
+from cosim.model.entries import (
+    Amount,
+    Count,
+    Name,
+    Number,
+    Positive,
+    Record,
+    SetupEntry,
+    Tables,
+    WeightsEntry,
+    Work,
+    Worker,
+)
 from cosim.model.groups import validate_groups
-from cosim.model.problem import Agent, QualityModel
+from cosim.model.problem import QualityModel
+from cosim.model.task import Agent
 
 Length = Annotated[Number, Field(ge=0.001, le=20)]
 PartLength = Annotated[Number, Field(ge=0.005, le=2)]
@@ -64,8 +77,7 @@ class Rail(Record):
         return self
 
 
-class Arm(Record):
-    name: Name
+class Arm(Worker):
     model: Literal["jaco2"] = "jaco2"
     rail: Rail
     park: Amount = 0.0
@@ -88,8 +100,7 @@ class Reach(Record):
         return all(low <= value <= high for low, value, high in zip(self.low, point, self.high, strict=True))
 
 
-class Human(Record):
-    name: Name
+class Human(Worker):
     rest: Position
     yaw_deg: Number = 0.0
     """At 0 the fingers point along +y."""
@@ -119,10 +130,14 @@ class Part(Work):
     start: Placement
     goal: Placement
 
+    @property
+    def carriers(self) -> int:
+        return sum(self.needs.values()) or self.crew
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.crew not in (1, 2):
-            raise ValueError(f"crew must be 1, or 2 for two arms, not {self.crew}")
+        if self.carriers not in (1, 2):
+            raise ValueError(f"crew must be 1, or 2 for two arms, not {self.carriers}")
         if (self.shape == "cylinder" or self.symmetry == "round") and self.size[0] != self.size[1]:
             raise ValueError("a round part needs the same size in x and y")
         if self.symmetry == "cube" and len(set(self.size)) > 1:
@@ -171,6 +186,8 @@ class SceneDescription(Record):
     quality_model: QualityModel = "sum"
     method: Literal["auto", "milp"] = "auto"
     policy: Literal["paper", "assured"] | None = None
+    resources: dict[str, Count] = Field(default_factory=dict)
+    setups: tuple[SetupEntry, ...] = ()
     floor: Coordinate = -0.75
     motion: Motion = Motion()
     tolerance: Tolerance = Tolerance()
@@ -188,8 +205,8 @@ class SceneDescription(Record):
 
     @property
     def agents(self) -> tuple[Agent, ...]:
-        robots = [Agent(arm.name, "robot") for arm in self.arms]
-        return (*robots, *(Agent(human.name, "human") for human in self.humans))
+        robots = [arm.as_agent("robot") for arm in self.arms]
+        return (*robots, *(human.as_agent("human") for human in self.humans))
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -207,6 +224,9 @@ class SceneDescription(Record):
         for part in self.parts:
             references[f"parts['{part.name}'].after"] = part.after
             references[f"parts['{part.name}'].apart_from"] = part.apart_from
+            references[f"parts['{part.name}'].lags"] = tuple(lag.after for lag in part.lags)
+            for relation in ("same_crew_as", "continues"):
+                references[f"parts['{part.name}'].{relation}"] = tuple(filter(None, [getattr(part, relation)]))
         for key, names in references.items():
             for name in names:
                 if name not in parts:

@@ -208,4 +208,4 @@ def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[st
                 for kind in (annotation, *get_args(annotation))
                 if isinstance(kind, type) and issubclass(kind, BaseModel)
             )
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]

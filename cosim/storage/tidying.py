@@ -17,8 +17,10 @@ _MAX_OTHER_ENTRIES = 20_000
 _BY_NAME = {
     **dict.fromkeys(("duration", "quality", "workload", "supervision_quality", "supervision_workload"), "agent"),
     **{"preference": "agent", "groups": "group", "recorded": "task", "tasks": "task"},
+    **{"needs": "skill", "uses": "resource", "resources": "resource"},
 }
-_REFERENCES = {"after": "task", "apart_from": "task", "group": "group"}
+_REFERENCES = {"after": "task", "apart_from": "task", "group": "group", "from": "group", "to": "group"}
+_REFERENCES |= {"same_crew_as": "task", "continues": "task", "agent": "agent", "agents": "agent"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
 _CHOICES = ("kind", "shape", "symmetry", "model", "quality_model", "method", "policy", "parameter")
 _COUNTS = ("crew", "retries", "format")
@@ -44,6 +46,7 @@ def tidied(document: Mapping[str, Any]) -> dict[str, Any]:
         for kind, keys in _DECLARATIONS.items()
     }
     declared["group"] = list(plain["groups"]) if isinstance(plain.get("groups"), dict) else []
+    declared["resource"] = list(plain["resources"]) if isinstance(plain.get("resources"), dict) else []
     return dict(_tidy(plain, (), {kind: _by_folded(names) for kind, names in declared.items()}))
 
 

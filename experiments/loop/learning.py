@@ -15,10 +15,10 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Disturbances, Outcomes
 from cosim.execution.without_physics import run_without_physics
-from cosim.model.problem import TABLES
 from cosim.model.quality import shortfalls
 from cosim.model.risk import rework_cost
 from cosim.model.situation import Situation, Surcharge
+from cosim.model.task import TABLES
 from cosim.planning.planner import Planner
 from cosim.studies.campaign.design import Design, with_random_qualities
 from cosim.studies.campaign.scoring import score

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import cosim
-from cosim.control.record import among
+from cosim.model.task import among
 from experiments.planning.generators import mixed
 
 TASKS, OPEN, BATCH, GROUPS = 2000, 60, 10, 15

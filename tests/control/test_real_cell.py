@@ -113,7 +113,7 @@ WRONG = {
             ([Task("x", **{"duration": {"r1": 1}, **keys})], 1)
             for keys in ({"after": 5}, {"after": [[]]}, {"location": 3})
         ),
-        *(([Task("x", table)], 1) for table in ({"r1": "1"}, {"r1": None}, 5)),
+        *(([Task("x", table)], 1) for table in ({"r1": "1"}, {"r1": None}, "5")),
         ([Task(["x"], {"r1": 1})], 1),
         ([Task("x", {"r1": 1}, group=["g"])], 1),
     ],

@@ -10,8 +10,9 @@ from cosim.execution.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, pa
 from cosim.model.groups import group_key
 from cosim.model.modes import make_mode
 from cosim.model.plan import Plan
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum
+from cosim.model.task import Task
 from cosim.randomness import stream
 
 PER_TASK, SPLIT, AT_PLANNING, FLOOR = PAPER_READINGS = ("per_task", "split", "at_planning", "floor")

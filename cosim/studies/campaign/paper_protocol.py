@@ -8,7 +8,8 @@ from cosim.execution.outcomes import Outcomes
 from cosim.files.run_folder import Event
 from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
-from cosim.model.problem import Problem, Task
+from cosim.model.problem import Problem
+from cosim.model.task import Task
 from cosim.studies.campaign.design import AT_PLANNING, FLOOR
 
 

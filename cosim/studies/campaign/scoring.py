@@ -9,6 +9,7 @@ from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.risk import rework_cost
+from cosim.model.task import before
 
 Row = Mapping[str, Any]
 
@@ -56,7 +57,7 @@ def _makespan_without_reworks(rows: Sequence[Row], problem: Problem) -> float:
     placed: list[tuple[Assignment, float]] = []
     for row in sorted(rows, key=lambda row: (row["start"], row["end"])):
         task = Assignment(row["name"], tuple(row["agents"]), tuple(row["supervisors"]), row["start"], row["end"])
-        related = {task.name, *problem.by_name[task.name].after, *problem.apart[task.name]}
+        related = {task.name, *before(problem.by_name[task.name]), *problem.apart[task.name]}
         ahead = [each for each in placed if each[0].name in related or {*each[0].involved} & {*task.involved}]
         free = max((end for _, end in ahead), default=0.0)
         if all(other.name != task.name for other, _ in ahead):
