@@ -7,7 +7,8 @@ from pathlib import Path
 
 from cosim.api.listening import listening
 from cosim.errors import CosimError, InfeasibleError, InputError
-from cosim.files.loading import JobSource, as_scene, load_cell, load_job
+from cosim.files.loading import Job, JobSource, as_scene, load_cell, load_job
+from cosim.files.scene_file import Scene
 from cosim.model.precedence import in_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall
@@ -24,11 +25,13 @@ class CheckResult:
         problem: What there is to plan; None if there are faults.
         error: What a run would raise: an `InputError` for a key or the layout, else an `InfeasibleError`.
         warnings: What was logged while the file was read.
+        understood: For a task table, its agents and their kinds, its units, and what was left out.
     """
 
     problem: Problem | None
     error: CosimError | None
     warnings: tuple[str, ...] = ()
+    understood: tuple[str, ...] = ()
 
     @property
     def faults(self) -> list[str]:
@@ -39,10 +42,15 @@ class CheckResult:
         return self.error is None
 
     def duration_table(self) -> ResultTable:
-        """Seconds by task and agent, with None where the agent cannot do it. It is empty if there are faults."""
+        """Seconds by task and agent, with None where the agent cannot do it. It is empty if there are faults.
+
+        Each crew with a time of its own has a column too, and waits and milestones have one called "nobody".
+        """
         agents, tasks = ([a.name for a in self.problem.agents], self.problem.tasks) if self.problem else ([], [])
-        rows = [(task.name, *map(task.duration.get, agents)) for task in tasks]
-        return ResultTable.of(("task", *(f"{agent} (s)" for agent in agents)), rows)
+        times = [_by_crew(task, agents) for task in tasks]
+        crews = list(dict.fromkeys([*((agent,) for agent in agents), *(crew for each in times for crew in each)]))
+        rows = [(task.name, *map(each.get, crews)) for task, each in zip(tasks, times, strict=True)]
+        return ResultTable.of(("task", *(f"{'+'.join(map(str, crew)) or 'nobody'} (s)" for crew in crews)), rows)
 
     def __repr__(self) -> str:
         if self.problem is None:
@@ -50,27 +58,37 @@ class CheckResult:
         return f"no faults in {len(self.problem.tasks)} tasks for {len(self.problem.agents)} agents"
 
 
-def check_scene(scene: JobSource = None, *, picture: str | PathLike[str] | None = None) -> CheckResult:
+def check_scene(
+    scene: JobSource = None, *, picture: str | PathLike[str] | None = None, encoding: str | None = None
+) -> CheckResult:
     """Find unreachable goals, overlaps, unsupported parts, cycles and qualities that cannot be met.
 
     Args:
         scene: A `Scene`, a `Problem` or the path of either; by default the paper's assembly.
         picture: A .png file to draw the cell in, whether or not its layout has faults. Wrong keys then raise.
+        encoding: The file's code page, if it is not Unicode.
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")
     with listening(None) as listener:
         if picture is not None:
-            _draw(scene, Path(picture))
+            _draw(as_scene(scene, encoding), Path(picture))
+        understood: tuple[str, ...] = ()
         try:
-            problem, error = _checked(scene), None
+            job = load_job(scene, encoding=encoding)
+            understood = job.understood
+            problem, error = _checked(job), None
         except (InputError, InfeasibleError) as fault:
             problem, error = None, fault
-    return CheckResult(problem, error, tuple(dict.fromkeys(listener.warnings)))
+    return CheckResult(problem, error, tuple(dict.fromkeys(listener.warnings)), understood)
 
 
-def _checked(source: JobSource) -> Problem:
-    job = load_job(source)
+def _by_crew(task: Task, agents: list[str]) -> dict[tuple[str, ...], float]:
+    alone: dict[tuple[str, ...], float] = {(agent,): seconds for agent, seconds in task.duration.items()}
+    return alone | {tuple(sorted(crew.agents, key=agents.index)): crew.duration for crew in task.crews}
+
+
+def _checked(job: Job) -> Problem:
     with naming(job.path):
         in_order(predecessors(job.problem))
         if faults := [fault for task in job.problem.tasks if (fault := _fault(job.problem, task))]:
@@ -79,6 +97,8 @@ def _checked(source: JobSource) -> Problem:
 
 
 def _fault(problem: Problem, task: Task) -> str | None:
+    if not task.crew:
+        return None
     try:
         reaches = can_reach_minimum(problem, task)
     except InfeasibleError as error:
@@ -86,9 +106,9 @@ def _fault(problem: Problem, task: Task) -> str | None:
     return None if reaches else describe_shortfall(problem, task)
 
 
-def _draw(source: JobSource, picture: Path) -> None:
+def _draw(source: Scene, picture: Path) -> None:
     from cosim.files.pictures import png
     from cosim.simulators.mujoco.simulator import MujocoSimulator
 
-    with closing(MujocoSimulator(load_cell(as_scene(source)).blueprint)) as simulator:
+    with closing(MujocoSimulator(load_cell(source).blueprint)) as simulator:
         write_atomically(picture, png(simulator))

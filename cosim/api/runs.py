@@ -75,15 +75,17 @@ def simulate(
     policy: PolicyChoice | None = SimulateSettings.policy,
     out: str | PathLike[str] | None = None,
     progress: OnProgress | None = None,
+    encoding: str | None = None,
     **settings: Any,
 ) -> RunResult:
     """Run the loop without physics, on randomly disturbed outcomes.
 
     Args:
         problem: A `Problem`, a `Scene`, or the path of a problem, task table or scene; by default the paper's assembly.
+        encoding: The file's code page, if it is not Unicode.
         settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`. The rest is as for `run_scene`.
     """
-    chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, **settings)
+    chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, encoding=encoding, **settings)
     disturbances = Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma)
 
     def execute() -> None:
@@ -93,7 +95,9 @@ def simulate(
 
     with listening(progress) as listener:
         run = Run(
-            lambda: load_job(problem, events=chosen.events, profiles=chosen.profiles, method=chosen.method),
+            lambda: load_job(
+                problem, events=chosen.events, profiles=chosen.profiles, method=chosen.method, encoding=encoding
+            ),
             chosen,
             listener,
         )

@@ -1,19 +1,22 @@
 """`cosim check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from cosim.cli.options import JobArgument
+from cosim.cli.options import JobArgument, with_options
+from cosim.execution.settings import SimulateSettings
 from cosim.files.starters import default_scene
 
 _MOST_ROWS = 100
 
 
+@with_options(SimulateSettings, only=("encoding",))
 def check(
     file: JobArgument = None,
     picture: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the cell, faults or not.")] = None,
+    **options: Any,
 ) -> None:
     """Find unreachable goals, overlaps, unsupported parts and cycles before a run."""
     from cosim.api.checking import check_scene
@@ -21,9 +24,11 @@ def check(
 
     file = file or default_scene()
     with console.status("Checking"):
-        result = check_scene(file, picture=picture)
+        result = check_scene(file, picture=picture, encoding=options["encoding"])
     if picture:
         console.print(f"picture: {picture}")
+    for line in result.understood:
+        print(line)
     if result.error:
         raise result.error
     table = result.duration_table()

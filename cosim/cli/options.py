@@ -85,6 +85,7 @@ OPTIONS: dict[str, Any] = {
     "workload_sigma": Annotated[float, amount("Standard deviation of a measured workload.")],
     "variances": _flag("--variances", "Read the four --*-sigma figures as variances."),
     "persistence": Annotated[float, amount("The share of a disturbance that an agent's group has in common.", most=1)],
+    "encoding": _option(str | None, "The code page of a file that is not Unicode, such as cp1251.", "NAME"),
     "events": _option(Path | None, "Agents that leave or join, and new tasks.", "FILE"),
     "profiles": _option(
         list[Path] | None, "Start from a calibration, or from a run's learned.json.", "FILE", "--profile"

@@ -7,10 +7,10 @@ import typer
 
 from cosim.cli.options import JobArgument, with_options
 from cosim.errors import InputError
-from cosim.execution.settings import LoopSettings
+from cosim.execution.settings import SimulateSettings
 
 
-@with_options(LoopSettings, only=("solver", "method", "time_limit"), time_limit=60.0)
+@with_options(SimulateSettings, only=("solver", "method", "time_limit", "encoding"), time_limit=60.0)
 def plan(
     file: JobArgument = None,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
@@ -33,7 +33,7 @@ def plan(
     from cosim.files.loading import load_job
 
     with console.status("Reading"):
-        job = load_job(file, method=options["method"])
+        job = load_job(file, method=options["method"], encoding=options["encoding"])
     if export:
         plan_output.write_model(job, export)
     found, interrupted = plan_output.solve_showing_gap(job, options["solver"], options["time_limit"])

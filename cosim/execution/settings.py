@@ -104,6 +104,7 @@ class SimulateSettings(LoopSettings):
     duration_sigma: float = 0.02
     quality_sigma: float = 0.1
     workload_sigma: float = 0.1
+    encoding: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,9 +13,9 @@ from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
-from cosim.files.scene_file import Scene, is_scene, load_scene, scene_from
-from cosim.files.sheets import SUFFIXES
+from cosim.files.scene_file import Scene, is_scene, read_scene, scene_from
 from cosim.files.starters import default_scene
+from cosim.files.tables.sheets import SUFFIXES
 from cosim.files.task_table import read_task_table
 from cosim.model.entries import Tables
 from cosim.model.groups import validate_groups, warn_of_unused_setups
@@ -48,6 +48,7 @@ class Job:
         scene: With `cell`, None unless it came from a scene.
         changes: What is due later, from the events file whose content is `events`.
         profile: All its profiles in one. `problem` has their values already, and `unprofiled` is what it was before.
+        understood: For a task table, lines that say how it was read.
     """
 
     path: Path | None
@@ -58,6 +59,7 @@ class Job:
     events: dict[str, Any] | None = None
     profile: Profile = field(default_factory=Profile)
     unprofiled: Problem | None = None
+    understood: tuple[str, ...] = ()
 
     @property
     def default_policy(self) -> str:
@@ -90,15 +92,24 @@ class _Arrivals:
     parts: "list[Part]" = field(default_factory=list)
 
 
-def load_problem(path: SceneSource = None) -> Problem:
-    """The problem in a file or task table, or the one that a scene yields; by default the paper's assembly."""
-    return load_job(path).problem
+def load_problem(path: SceneSource = None, *, encoding: str | None = None) -> Problem:
+    """The problem in a file or task table, or the one that a scene yields; by default the paper's assembly.
+
+    Args:
+        encoding: The file's code page, such as "cp1251", if it is not Unicode.
+    """
+    return load_job(path, encoding=encoding).problem
 
 
 def load_job(
-    source: JobSource, *, events: Path | None = None, profiles: Sequence[Path] = (), method: str | None = None
+    source: JobSource,
+    *,
+    events: Path | None = None,
+    profiles: Sequence[Path] = (),
+    method: str | None = None,
+    encoding: str | None = None,
 ) -> Job:
-    path, content, groups = _open(source)
+    path, content, groups, understood = _open(source, encoding)
     scene = content if isinstance(content, Scene) else None
     arrivals = _read_arrivals(events, scene is not None) if events else _Arrivals(path)
     cell = None
@@ -117,15 +128,15 @@ def load_job(
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
     if not profile:
-        return Job(path, problem, scene, cell, due, arrivals.document)
+        return Job(path, problem, scene, cell, due, arrivals.document, understood=understood)
     profiled = replace(problem, tasks=tuple(map(profile.replaced, tasks)))
-    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem)
+    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem, understood)
 
 
-def as_scene(source: JobSource) -> Scene:
+def as_scene(source: JobSource, encoding: str | None = None) -> Scene:
     if not isinstance(source, Scene | str | PathLike | None):
         raise InputError(f"expected a scene or its path, not a {type(source).__name__}; `simulate` takes a problem")
-    return source if isinstance(source, Scene) else load_scene(source)
+    return source if isinstance(source, Scene) else read_scene(source, encoding)
 
 
 def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
@@ -134,26 +145,30 @@ def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
     return _build_cell(scene, _read_arrivals(events, True) if events else _Arrivals(scene.path))
 
 
-def _open(source: JobSource) -> tuple[Path | None, Scene | Problem, dict[str, Tables]]:
-    """Its file, its content, and the groups that later tasks may belong to."""
+def _open(
+    source: JobSource, encoding: str | None = None
+) -> tuple[Path | None, Scene | Problem, dict[str, Tables], tuple[str, ...]]:
+    """Its file, its content, the groups that later tasks may belong to, and how a table was understood."""
     if isinstance(source, Problem):
         names: list[object] = [*(agent.name for agent in source.agents), *source.by_name]
         if odd := [name for name in names if not isinstance(name, str)]:
             raise InputError(f"names must be text to be stored in a run's folder, and {odd[0]!r} is not")
-        return None, source, {}
+        return None, source, {}, ()
     if isinstance(source, Scene):
-        return source.path, source, source._description.groups
+        return source.path, source, source._description.groups, ()
     if not isinstance(source, str | PathLike | None):
         raise InputError(f"expected a problem, a scene or the path of either, not a {type(source).__name__}")
     path = default_scene() if source is None else Path(source)
     with naming(path):
-        is_table = path.suffix.lower() in SUFFIXES
-        text = "" if is_table else read_text(path)
-        document = checked(read_task_table(path)) if is_table else parse_document(text, path.suffix)
+        if path.suffix.lower() in SUFFIXES:
+            document, understood = read_task_table(path, encoding)
+            return path, make_problem(parse(ProblemFile, checked(document))), {}, understood
+        text = read_text(path, encoding=encoding)
+        document = parse_document(text, path.suffix)
         if is_scene(document):
             return _open(scene_from(text, path, document))
         file = parse(ProblemFile, document)
-        return path, make_problem(file), file.groups
+        return path, make_problem(file), file.groups, ()
 
 
 def _read_profiles(paths: Sequence[Path], whole: Problem) -> Profile:

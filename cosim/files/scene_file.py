@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
-from cosim.files.sheets import SUFFIXES
 from cosim.files.starters import default_scene
+from cosim.files.tables.sheets import SUFFIXES
 from cosim.storage.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
 from cosim.storage.text import read_text
 
@@ -48,11 +48,15 @@ class Scene:
 
 def load_scene(path: str | PathLike[str] | None = None) -> Scene:
     """Read a scene file; by default the paper's assembly. Raises `InputError` with the key that is wrong."""
+    return read_scene(path, None)
+
+
+def read_scene(path: str | PathLike[str] | None, encoding: str | None) -> Scene:
     path = default_scene() if path is None else Path(path)
     with naming(path):
         if path.suffix.lower() in SUFFIXES:
             raise InputError(_NO_SCENE)
-        text = read_text(path)
+        text = read_text(path, encoding=encoding)
         return scene_from(text, path, parse_document(text, path.suffix))
 
 

@@ -1,65 +1,69 @@
 """A spreadsheet of tasks as a problem, and a plan as a spreadsheet."""
 
 import csv
-import difflib
 import io
+import logging
 import math
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, unknown
-from cosim.files.numbers import Numbers
-from cosim.files.sheets import CellValue, Sheet, readings
+from cosim.errors import InputError
+from cosim.files.tables.columns import LEFT_OUT, TIMES, settle
+from cosim.files.tables.headings import BY_AGENT, Column
+from cosim.files.tables.layout import Header, Row, find_header, read_rows
+from cosim.files.tables.links import LINKS, Links, seconds_of
+from cosim.files.tables.numbers import Numbers
+from cosim.files.tables.outline import summaries
+from cosim.files.tables.remarks import Remarks
+from cosim.files.tables.settings import Settings
+from cosim.files.tables.team import Team
+from cosim.files.tables.units import TIME_UNITS, Units
+from cosim.files.tables.work import WorkReader, flag
 from cosim.model.plan import Plan
-from cosim.storage.tidying import fold
+from cosim.storage.tidying import MAX_ENTRIES, fold
 
-_BY_AGENT = ("supervision_quality", "supervision_workload", "duration", "quality", "workload", "preference")
-_TEXTS = {
-    "name": "name",
-    "task": "name",
-    "task_name": "name",
-    "group": "group",
-    "after": "after",
-    "apart_from": "apart_from",
-}
-_NUMBERS = ("crew", "x", "y", "z")
-_IGNORED = ("note", "notes", "comment", "comments", "description", "remarks")
-_SETTINGS = ("format", "min_quality", "time_scale", "separation", "quality_model", "method", "humans", "robots")
-_WEIGHTS = ("makespan_weight", "quality_weight", "workload_weight")
-_NOTHING = ("", "n/a", "N/A", "-", "\u2013", "\u2014")
+_NUMERIC = (*BY_AGENT, "crew", "x", "y", "z", "release", "deadline", "min_lag", "max_lag")
+_OF_SUMMARY = (*LINKS, "name", "id", "level", "outline", "summary", "milestone", "active", "duration")
+_PASSED_ON = ("release", "deadline", "min_lag", "max_lag")
 
-Column = tuple[str, str]
-"""A key, and the agent if the key has one."""
+_log = logging.getLogger(__name__)
 
 
-def read_task_table(path: Path) -> dict[str, Any]:
-    """The document of a problem file with the same content."""
-    sheet, top = _find_table(path)
-    header, body = (
-        sheet.rows[top],
-        [(number, row) for number, row in enumerate(sheet.rows[top + 1 :], top + 2) if any(row)],
-    )
-    columns = _columns(header, top + 1)
-    numeric = [index for index, (key, _) in columns.items() if key in (*_BY_AGENT, *_NUMBERS)]
-    above = [cell for row in sheet.rows[:top] for cell in row[1:]]
-    numbers = Numbers([*above, *(row[i] for _, row in body for i in numeric if i < len(row))], sheet.label)
-    document = _settings(sheet.rows[:top], numbers)
-    document["agents"] = _agents(list(columns.values()), document.pop("robots", None), document.pop("humans", []))
-    if not body:
-        raise InputError(f"has no tasks below its header in row {top + 1}")
-    tasks = [_task(row, number, header, columns, numbers) for number, row in body]
-    if len(tasks) > 2 and _adds_up(tasks[-1], tasks[:-1]):
-        raise InputError(
-            f"row {body[-1][0]}: '{tasks[-1]['name']}' is the sum of the rows above, not a task; remove it"
-        )
-    names = {task["name"].casefold() for task in tasks}
-    for task in tasks:
-        for key in task.keys() & ("after", "apart_from"):
-            task[key] = [task[key]] if task[key].casefold() in names else _split(task[key], names)
-    return document | {"tasks": tasks}
+def read_task_table(path: Path, encoding: str | None = None) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The document of a problem file with the same content, and how the table was understood. Logs what it assumed."""
+    remarks = Remarks()
+    header = find_header(path, encoding, remarks)
+    columns = settle(header.columns, header.top + 1, header.team, remarks)
+    rows, listed = read_rows(header, columns, remarks)
+    if not rows:
+        raise InputError(f"has no tasks below its header in row {header.top + 1}")
+    if len(rows) > MAX_ENTRIES["tasks"]:
+        raise InputError(f"tasks: has {len(rows)} entries, and the limit is {MAX_ENTRIES['tasks']}")
+    above = header.sheet.rows[: header.top]
+    figures = [*(cell for row in above for cell in row[1:]), *(cell for row in rows for _, cell in row.each(*_NUMERIC))]
+    units = Units(Numbers(figures, header.sheet.label), remarks)
+    settings = Settings(above, units)
+    if not units.default and _is_ganttproject(header):
+        units.default = "days"
+        remarks.assume("the columns are GanttProject's, so durations are read as days; a row 'time unit' sets that", "")
+    under = summaries(rows)
+    planned = _planned(rows, under, remarks)
+    team = Team(columns.values(), planned, settings, listed, remarks)
+    reader = WorkReader(team, units, settings.resources, bool(settings.resources), header.has("assigned"))
+    tasks = {row.number: reader.task(row) for row in planned}
+    _refuse_total(tasks)
+    _tell_apart(planned, tasks, remarks)
+    links = Links(rows, tasks, under, units)
+    for row in rows:
+        links.read(row)
+        _read_limits(row, [tasks[n] for each in under.get(row.number, [row]) if (n := each.number) in tasks], units)
+    document = settings.finish(team.agents, [task["group"] for task in tasks.values() if "group" in task])
+    _match_skills(team.agents, tasks, remarks)
+    _tell_units(header, list(columns.values()), units)
+    for warning in remarks.warnings:
+        _log.warning("%s: %s", path, warning)
+    return document | {"agents": team.agents, "tasks": list(tasks.values())}, tuple(remarks.facts)
 
 
 def plan_csv(plan: Plan) -> str:
@@ -76,135 +80,91 @@ def plan_csv(plan: Plan) -> str:
     return "\ufeff" + text.getvalue()
 
 
-def _find_table(path: Path) -> tuple[Sheet, int]:
-    """The header is the first row with a duration column and something beside it."""
-    found = []
-    for sheet in readings(path):
-        for index, row in enumerate(sheet.rows):
-            keys = [_column(cell)[0] for cell in row if cell]
-            if len(keys) > 1 and ("name" in keys or "duration" in keys) and keys[0] not in _SETTINGS:
-                found.append(("name" in keys and "duration" in keys, sheet, index))
-                if found[-1][0]:
-                    break
-    complete = [(sheet, index) for is_complete, sheet, index in found if is_complete]
-    if len(complete) > 1 and path.suffix.lower().startswith(".xls"):
-        sheets = ", ".join(repr(sheet.label) for sheet, _ in complete)
-        raise InputError(f"the sheets {sheets} all hold tasks; keep one, or hide the others")
-    if not found:
-        raise InputError("has no header row, which needs a column 'name' and one such as 'duration r1' for each agent")
-    return complete[0] if complete else found[0][1:]
+def _is_ganttproject(header: Header) -> bool:
+    """Its durations are days, and nothing but its headings says so."""
+    return {"begin date", "end date", "duration"} <= {column.heading.lower() for column in header.columns.values()}
 
 
-def _column(heading: CellValue) -> Column:
-    text = re.sub(r"\s*[(\[](s|sec|seconds|m)[)\]]", "", _text(heading), flags=re.IGNORECASE)
-    for key in _BY_AGENT:
-        if found := re.fullmatch(key.replace("_", "[ _-]") + r"[ _.:-]+(.+)", text, re.IGNORECASE):
-            return key, found[1]
-    return _TEXTS.get(fold(text), fold(text)), ""
+def _planned(rows: list[Row], under: dict[int, list[Row]], remarks: Remarks) -> list[Row]:
+    planned = []
+    for row in rows:
+        place = f"row {row.number}, '{row.text('name')}'"
+        if row.number in under:
+            remarks.assume("is a summary, so only the tasks under it are planned, with its links and limits", place)
+            for column in (column for column in row.cells if column.key not in (*_OF_SUMMARY, *_PASSED_ON)):
+                remarks.assume("is left out, as its row is a summary", f"row {row.number}, '{column.heading}'")
+        elif flag(row, "active") is False:
+            remarks.assume("is not active, so it is left out, and so are its links", place)
+        else:
+            planned.append(row)
+    if not planned:
+        raise InputError("has no tasks but summaries and inactive ones")
+    return planned
 
 
-def _columns(header: list[CellValue], number: int) -> dict[int, Column]:
-    columns = {index: _column(heading) for index, heading in enumerate(header) if heading != ""}
-    agents = {agent.casefold(): agent for _, agent in reversed(columns.values()) if agent}
-    columns = {index: (key, agents.get(agent.casefold(), "")) for index, (key, agent) in columns.items()}
-    for index, (key, agent) in columns.items():
-        if not agent and key not in (*_TEXTS, *_NUMBERS, *_IGNORED):
-            known = [
-                *_TEXTS,
-                *_NUMBERS,
-                "notes",
-                *(f"{table} {name}" for table in _BY_AGENT for name in agents.values() or ["r1"]),
-            ]
-            raise InputError(f"row {number}: {unknown('column', _text(header[index]), known)}")
-        if key not in _IGNORED and list(columns.values()).count((key, agent)) > 1:
-            raise InputError(f"row {number}: the column '{_text(header[index])}' is given twice")
-    for needed in ("name", "duration"):
-        if all(key != needed for key, _ in columns.values()):
-            raise InputError(f"row {number}: the header has no '{needed}' column")
-    return columns
+def _refuse_total(tasks: dict[int, dict[str, Any]]) -> None:
+    *others, (number, last) = tasks.items()
+    if len(others) < 2 or fold(last["name"]).rstrip(":") not in ("total", "totals", "sum", "grand_total"):
+        return
+    if isinstance(by_agent := last.get("duration"), dict):
+        tables = [_alone(task) for _, task in others]
+        adds_up = all(math.isclose(sum(t.get(agent, 0.0) for t in tables), by_agent[agent]) for agent in by_agent)
+    else:
+        adds_up = "crews" in last or math.isclose(
+            sum(max(seconds_of(task), default=0.0) for _, task in others), seconds_of(last)[0]
+        )
+    if adds_up:
+        raise InputError(f"row {number}: '{last['name']}' is the sum of the rows above, not a task; remove it")
 
 
-def _settings(rows: list[list[CellValue]], numbers: Numbers) -> dict[str, Any]:
-    """Rows above the header are a setting and its value, or else a title."""
-    settings: dict[str, Any] = {}
-    for number, row in enumerate(rows, start=1):
-        label, *values = [cell for cell in row if cell != ""] or [""]
-        key, known = fold(_text(label).rstrip(":")), (*_SETTINGS, *_WEIGHTS)
-        with _in_row(number, _text(label)):
-            if key not in known:
-                if values and difflib.get_close_matches(key, known, cutoff=0.75):
-                    raise InputError(unknown("setting", key, known))
-            elif key in settings or not values or (len(values) > 1 and key not in ("humans", "robots")):
-                raise InputError("a setting is given once, with one value in the cell beside it")
-            elif key in ("humans", "robots"):
-                settings[key] = [name for value in values for name in _split(_text(value), set())]
-            else:
-                settings[key] = _text(values[0]) if key in ("quality_model", "method") else numbers.read(values[0])
-    weights = {key.removesuffix("_weight"): settings.pop(key) for key in _WEIGHTS if key in settings}
-    return settings | ({"weights": weights} if weights else {})
+def _alone(task: dict[str, Any]) -> dict[str, float]:
+    alone = {crew["agents"][0]: crew["duration"] for crew in task.get("crews", ()) if len(crew["agents"]) == 1}
+    return task["duration"] if isinstance(task.get("duration"), dict) else alone
 
 
-def _agents(columns: list[Column], robots: list[str] | None, humans: list[str]) -> list[dict[str, str]]:
-    """Whoever is listed as human or supervises is one, and whoever else has a duration is a robot."""
-    supervising = [agent for key, agent in columns if key == "supervision_quality"]
-    able = {name.casefold(): name for name in (*(agent for key, agent in columns if key == "duration"), *supervising)}
-    for name in humans:
-        if name.casefold() not in able:
-            raise InputError(f"humans: {unknown('agent', name, able.values())}")
-    if robots is not None:
-        return [
-            {"name": name, "kind": kind} for kind, names in (("robot", robots), ("human", humans)) for name in names
-        ]
-    people = {name.casefold() for name in (*humans, *supervising)}
-    return [{"name": name, "kind": "human" if folded in people else "robot"} for folded, name in able.items()]
+def _tell_apart(rows: list[Row], tasks: dict[int, dict[str, Any]], remarks: Remarks) -> None:
+    """Where rows have IDs, names may repeat. In a problem they may not."""
+    uses, first = Counter(task["name"] for task in tasks.values()), dict[str, int]()
+    for row in rows:
+        name, code = row.text("name"), row.text("id") or row.text("outline")
+        if uses[name] > 1 and code:
+            tasks[row.number]["name"] = f"{name} ({code})"
+            remarks.assume("the name is used more than once, so the ID is added to it", f"row {row.number}, '{name}'")
+        elif first.setdefault(name, row.number) != row.number:
+            raise InputError(f"row {row.number}: the name '{name}' is used twice, first in row {first[name]}")
 
 
-def _task(
-    row: list[CellValue], number: int, header: list[CellValue], columns: dict[int, Column], numbers: Numbers
-) -> dict[str, Any]:
-    task: dict[str, Any] = {"duration": {}}
-    for index, cell in enumerate(row):
-        if cell in _NOTHING:
-            continue
-        if index not in columns:
-            raise InputError(f"row {number}: '{_text(cell)}' stands in column {index + 1}, which has no heading")
-        key, agent = columns[index]
-        with _in_row(number, _text(header[index])):
-            if agent:
-                task.setdefault(key, {})[agent] = numbers.read(cell)
-            elif key not in _IGNORED:
-                task[key] = numbers.read(cell) if key in _NUMBERS else _text(cell)
-    if "name" not in task:
-        raise InputError(f"row {number}: the task has no name")
-    if task.keys() & set("xyz"):
-        task["location"] = [task.pop(axis, 0.0) for axis in "xyz"]
-    return task
+def _read_limits(row: Row, tasks: list[dict[str, Any]], units: Units) -> None:
+    for column, cell in row.each("release", "deadline"):
+        with units.remarks.at(row.number, column.heading):
+            seconds, tighter = units.moment(cell, column.unit), max if column.key == "release" else min
+            if seconds < 0:
+                raise InputError("is before the plan's start")
+            for task in tasks:
+                task[column.key] = tighter(seconds, task.get(column.key, seconds))
 
 
-def _adds_up(last: dict[str, Any], others: list[dict[str, Any]]) -> bool:
-    sums = {agent: sum(task["duration"].get(agent, 0.0) for task in others) for agent in last["duration"]}
-    is_named_so = fold(last["name"]).rstrip(":") in ("total", "totals", "sum", "grand_total")
-    return is_named_so and all(math.isclose(sums[agent], value) for agent, value in last["duration"].items())
+def _match_skills(agents: list[dict[str, Any]], tasks: dict[int, dict[str, Any]], remarks: Remarks) -> None:
+    """Letter case does not tell two skills apart."""
+    known: dict[str, str] = {}
+    for agent in (agent for agent in agents if "skills" in agent):
+        agent["skills"] = list(dict.fromkeys(known.setdefault(skill.casefold(), skill) for skill in agent["skills"]))
+    for number, task in tasks.items():
+        for skill in (skill for skill in task.get("needs", ()) if skill.casefold() not in known):
+            remarks.assume(f"nobody has the skill '{skill}'; add a row such as 'skills h1,{skill}'", f"row {number}")
+        if "needs" in task:
+            task["needs"] = {known.get(skill.casefold(), skill): count for skill, count in task["needs"].items()}
 
 
-def _split(text: str, names: set[str]) -> list[str]:
-    """At semicolons, and at commas too unless that would cut a name in two."""
-    pieces = [piece.strip() for piece in text.split(";")]
-    return [
-        name.strip()
-        for piece in pieces
-        for name in ([piece] if piece.casefold() in names else piece.split(","))
-        if name.strip()
-    ]
-
-
-def _text(cell: CellValue) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-@contextmanager
-def _in_row(number: int, label: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"row {number}, '{label}': {error}") from None
+def _tell_units(header: Header, columns: list[Column], units: Units) -> None:
+    remarks, used = units.remarks, units.of_durations
+    if "" in used and (used.keys() - {"", "s"} or header.has("dates")):
+        remarks.assume("durations without a unit are read as seconds; a row such as 'time unit,min' sets that", "")
+    parts = ["durations in " + " and ".join(dict.fromkeys(unit or "s" for unit in used or [""]))]
+    for column in (column for column in columns if column.key not in LEFT_OUT):
+        if column.unit or column.key in ("x", "y", "z"):
+            unit = TIME_UNITS[column.unit] if column.key in TIMES else column.unit or "m"
+            parts.append(f"'{column.heading}' in {unit}")
+    if used.keys() & {"days", "weeks"}:
+        parts.append(f"a day is {units.hours_per_day or 8:g} h")
+    remarks.facts.insert(1, "units: " + "; ".join(parts))

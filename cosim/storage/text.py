@@ -11,6 +11,7 @@ from cosim.errors import InputError
 MAX_FILE_BYTES = 64 * 2**20
 
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,17 +33,30 @@ def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
     return raw
 
 
-def read_text(path: Path, limit: int | None = MAX_FILE_BYTES) -> str:
+def read_text(path: Path, limit: int | None = MAX_FILE_BYTES, *, encoding: str | None = None) -> str:
+    """A byte-order mark counts for more than `encoding`."""
     raw = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is not None:
+        _require_encoding(encoding)
+    chosen = marked or encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8")
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        text = _as_western(path, raw, raw.count(b"\n", 0, error.start) + 1)
+        text = raw.decode(chosen)
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding is not None:
+            raise InputError(f"line {line} is not {chosen}; name the file's code page with --encoding") from None
+        text = _as_western(path, raw, line)
     if "\0" in text:
         raise InputError("is not text")
     return _unfenced(unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n")))
+
+
+def _require_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"--encoding: {encoding!r:.60} is no code page; try cp1250, cp1251, cp932 or gbk") from None
 
 
 def _unfenced(text: str) -> str:
@@ -58,7 +72,14 @@ def _as_western(path: Path, raw: bytes, line: int) -> str:
     if raw.startswith(codecs.BOM_UTF8) or not all(
         len(run) <= 2 and all(sign.isalpha() or sign in _WESTERN_SIGNS for sign in run) for run in unusual
     ):
-        raise InputError(f"line {line} is not UTF-8, and its code page cannot be told; save the file as UTF-8")
+        raise InputError(
+            f"line {line} is not UTF-8, and its code page cannot be told; "
+            "name it, as in --encoding cp1251, or save the file as UTF-8"
+        )
     example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-    _log.warning("%s is not UTF-8; reading it as Windows-1252, which gives '%s'.", path, example and example[0])
+    _log.warning(
+        "%s is not UTF-8; reading it as Windows-1252, which gives '%s'. --encoding names another.",
+        path,
+        example and example[0],
+    )
     return text

@@ -31,4 +31,5 @@ class CampaignSettings(Settings):
     workload_sigma: float = SimulateSettings.workload_sigma
     variances: bool = False
     persistence: float = 0.0
+    encoding: str | None = None
     out: Path | None = None

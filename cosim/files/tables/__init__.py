@@ -1,0 +1,1 @@
+"""The parts of reading a task table: its cells, its header, its settings and its rows."""

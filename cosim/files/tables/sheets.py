@@ -1,0 +1,174 @@
+"""CSV and xlsx files as grids of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.storage.text import read_bytes, read_text
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+MAX_ROWS, MAX_COLUMNS = 100_000, 2_000
+
+_MAX_UNPACKED = 256 * 2**20
+_MAX_CELLS = 20_000_000
+
+_MOST_MERGED = 2_000_000
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
+_MONTH = "(jan|feb|mar|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez)"
+_DATE = re.compile(
+    rf"\d\d?[-. ]+{_MONTH}([-. ]+\d+)?|{_MONTH}[-. ]+\d+|(\w{{3}} )?\d{{1,4}}([-./])\d\d?\5\d{{2,4}}( .*)?",
+    re.IGNORECASE,
+)
+
+CellValue = str | float
+
+
+class Date(str):
+    """A cell that Excel holds as a date."""
+
+
+class Clock(str):
+    """A cell that Excel holds as a time, written h:mm or h:mm:ss as its format has it."""
+
+
+class Percentage(float):
+    """A number that Excel shows with a per cent sign."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Text is trimmed, and an empty cell is "". `label` is a worksheet's name, or a CSV file's delimiter.
+
+    `merged` gives, for the row and column of a cell that is merged into another, those of the one with the content.
+    `indents` gives the number of spaces that a cell started with, where there were any.
+    """
+
+    label: str
+    rows: list[list[CellValue]]
+    merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
+    indents: dict[tuple[int, int], int] = field(default_factory=dict)
+
+
+def as_text(cell: CellValue) -> str:
+    return str(cell) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_date(cell: CellValue) -> bool:
+    return isinstance(cell, Date) or bool(_DATE.fullmatch(as_text(cell)))
+
+
+def refuse_date(cell: CellValue) -> None:
+    """What was typed cannot be told from the date, which depends on the country."""
+    if is_date(cell):
+        raise InputError(
+            f"'{cell}' is a date, and a plan has no calendar. Excel turns entries such as 1-2 and 1.5 into dates; "
+            "if it did so here, format the cell as text and type it again"
+        )
+
+
+def readings(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
+    """Every worksheet of a workbook; for text, what it would be with each delimiter."""
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError("is in a spreadsheet format that cosim does not read; save it as .xlsx or CSV")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        yield from _worksheets(read_bytes(path))
+        return
+    text = read_text(path, encoding=encoding)
+    declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
+    for delimiter in declared[1] if declared else ",;\t|":
+        is_padded = bool(re.search(f'(^|{re.escape(delimiter)}) +"', text, re.MULTILINE))
+        reader = csv.reader(
+            io.StringIO(text[declared.end() :] if declared else text), delimiter=delimiter, skipinitialspace=is_padded
+        )
+        try:
+            yield _sheet(delimiter, reader)
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num} is not CSV: {error}") from None
+
+
+def _worksheets(raw: bytes) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings(action="ignore"):
+            if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
+                raise InputError(f"unpacks to more than the limit of {_MAX_UNPACKED // 2**20} MB")
+            books = [openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only) for only in (True, False)]
+            pairs = zip(*(book.worksheets for book in books), strict=True)
+            return [
+                # openpyxl tells the merged ranges only if it holds the whole workbook in memory.
+                _with_merges(_sheet(values.title, _computed(values, formulas)), archive.read(values._worksheet_path))
+                for values, formulas in pairs
+                if values.sheet_state == "visible"
+            ]
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways
+        raise InputError(f"is not an xlsx workbook that can be read ({error})") from None
+
+
+def _computed(values: Any, formulas: Any) -> Iterator[list[Any]]:
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs store a wrong size
+    for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        for cell, source in zip(cells, written, strict=True):
+            if cell.value is None and source.data_type == "f" and cell.data_type != "str":
+                raise InputError(f"the formula in {source.coordinate} has no stored result; open the file and save it")
+        yield [_typed(cell.value, cell.number_format or "") for cell in cells]
+
+
+def _typed(value: Any, number_format: str) -> Any:
+    if isinstance(value, date):
+        return Date(str(value).removesuffix(" 00:00:00"))
+    if isinstance(value, time):
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
+        text = f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}"
+        has_seconds = seconds or "s" in number_format.lower()
+        return Clock(f"{text}:{seconds:06.3f}".removesuffix(".000") if has_seconds else text)
+    return Percentage(value) if "%" in number_format and isinstance(value, int | float) else value
+
+
+def _with_merges(sheet: Sheet, xml: bytes) -> Sheet:
+    from openpyxl.utils import range_boundaries
+
+    covered = 0
+    for reference in _MERGED.findall(xml):
+        left, top, right, bottom = (bound or 1 for bound in range_boundaries(reference.decode()))
+        rows, columns = range(top - 1, min(bottom, len(sheet.rows))), range(left - 1, min(right, MAX_COLUMNS))
+        if (covered := covered + len(rows) * len(columns)) > _MOST_MERGED:
+            raise InputError(f"has more than the limit of {_MOST_MERGED} merged cells")
+        if rows and left <= len(sheet.rows[top - 1]):
+            sheet.merged.update(dict.fromkeys(islice(product(rows, columns), 1, None), (top - 1, left - 1)))
+    return sheet
+
+
+def _sheet(label: str, source: Any) -> Sheet:
+    rows, cells, indents = list[list[CellValue]](), 0, {}
+    for row in islice(source, MAX_ROWS + 1):
+        for index, value in enumerate(row[:MAX_COLUMNS]):
+            if isinstance(value, str) and value.startswith(" "):
+                indents[len(rows), index] = len(value) - len(value.lstrip(" "))
+        rows.append([_cell(value) for value in row[:MAX_COLUMNS]])
+        cells += len(row)
+        if len(rows) > MAX_ROWS or any(row[MAX_COLUMNS:]) or cells > _MAX_CELLS:
+            raise InputError(f"has more than the limit of {MAX_ROWS} rows, {MAX_COLUMNS} columns or {_MAX_CELLS} cells")
+    return Sheet(label, rows, indents=indents)
+
+
+def _cell(value: Any) -> CellValue:
+    if isinstance(value, Date | Clock | Percentage):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else " ".join(str(value).split())
