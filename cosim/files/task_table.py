@@ -15,7 +15,7 @@ from cosim.files.tables.layout import Header, Row, find_header, read_rows
 from cosim.files.tables.links import LINKS, Links, seconds_of
 from cosim.files.tables.numbers import Numbers
 from cosim.files.tables.outline import summaries
-from cosim.files.tables.remarks import Remarks
+from cosim.files.tables.remarks import Remarks, printable
 from cosim.files.tables.settings import Settings
 from cosim.files.tables.team import Team
 from cosim.files.tables.units import TIME_UNITS, Units
@@ -63,7 +63,7 @@ def read_task_table(path: Path, encoding: str | None = None) -> tuple[dict[str, 
     _tell_units(header, list(columns.values()), units)
     for warning in remarks.warnings:
         _log.warning("%s: %s", path, warning)
-    return document | {"agents": team.agents, "tasks": list(tasks.values())}, tuple(remarks.facts)
+    return document | {"agents": team.agents, "tasks": list(tasks.values())}, tuple(map(printable, remarks.facts))
 
 
 def plan_csv(plan: Plan) -> str:

@@ -213,6 +213,8 @@ def test_an_export_of_ganttproject(read):
         ("name,robot time,setup time,duration actual\na,1,2,3", {"robot": 1}),
         ("Task,Duration (min),\n,Ann,Bob\na,1,2", {"Ann": 60, "Bob": 120}),
         ("name,duration r1\n,min\na,2", {"r1": 120}),
+        ("name,duration r1,quality r1\n,min,-\na,2", {"r1": 120}),
+        ("name,duration r1\n-,-\na,2", {"r1": 2}),
         (",Times (min)\nname,duration r1\na,2", {"r1": 120}),
         ("Job,Robot 2\nSetup sheet,week 12\nname,duration r1\na,2", {"r1": 2}),
     ],
@@ -272,6 +274,7 @@ def test_a_link_that_excel_made_a_date_is_refused(read_book):
         ("breaks r1,600\nname,duration r1\na,1", "row 1, 'breaks r1': a break has a start and an end"),
         ("skills r2,weld\nname,duration r1\na,1", "row 1, 'skills r2': unknown agent 'r2'"),
         ("setup r1,glue,8\nname,duration r1\na,1", "two groups and a time"),
+        ("name,duration r1\na,\x1b[2J", r"'\x1b[2J' is not"),
         ("hours per day,25\nname,duration r1\na,1", "at most 24"),
     ],
 )

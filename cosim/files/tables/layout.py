@@ -14,7 +14,7 @@ from cosim.files.tables.sheets import CellValue, Date, Sheet, as_text, readings
 from cosim.files.tables.units import is_unit
 
 _NOTHING = ("", "n/a", "-", "\u2013", "\u2014")
-_MOST_ROWS_ABOVE = 5_000
+_MOST_TITLES = 200
 
 
 @dataclass(frozen=True)
@@ -78,14 +78,17 @@ def find_header(path: Path, encoding: str | None, remarks: Remarks) -> Header:
 
 def _candidates(sheet: Sheet) -> Iterator[Header]:
     team: frozenset[str] = frozenset()
-    for index, row in enumerate(sheet.rows[:_MOST_ROWS_ABOVE]):
+    titles = 0
+    for index, row in enumerate(sheet.rows):
         cells = [as_text(cell) for cell in row if cell != ""]
-        if not cells:
+        if not cells or len(row) < 2:
             continue
         single = Header(sheet, index, index + 1, columns_of(list(map(as_text, row)), team), team)
         if is_setting(cells[0]) and not (single.is_complete and understand(cells[0]).key):
             team |= {name.casefold() for name in named_agents(cells)}
             continue
+        if (titles := titles + 1) > _MOST_TITLES:
+            return
         if headings := _two_rows(sheet, index, team):
             yield Header(sheet, index, index + 2, columns_of(headings, team), team)
         if len(cells) > 1 and single.has("name", "duration") and not _is_title(single):
@@ -105,6 +108,7 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
     if index + 1 == len(sheet.rows):
         return None
     pairs = list(zip_longest(*(map(as_text, row) for row in sheet.rows[index : index + 2]), fillvalue=""))
+    pairs = [(upper, "" if lower.lower() in _NOTHING else lower) for upper, lower in pairs]
     names = [pair for pair in pairs if any(understand(text).key in ("name", "task", "id") for text in pair)]
     has_numbers = any(lower[:1].isdigit() for _, lower in pairs)
     if not names or any(all(pair) for pair in names) or has_numbers or not any(all(pair) for pair in pairs):
@@ -141,7 +145,7 @@ def read_rows(header: Header, columns: dict[int, Column], remarks: Remarks) -> t
     sheet, rows = header.sheet, list[Row]()
     name_at = next(index for index, column in columns.items() if column.key == "name")
     for index, cells in enumerate(sheet.rows[header.end :], header.end):
-        if all(cell == "" for cell in cells):
+        if all(as_text(cell).lower() in _NOTHING for cell in cells):
             continue
         texts = [as_text(cell).lower() for cell in cells]
         if "default role" in texts and "name" in texts and not any(sheet.rows[index - 1]):

@@ -22,7 +22,8 @@ class Remarks:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{listed(places, '; ')}: {text}".removeprefix(": ") for text, places in self._assumed.items()]
+        lines = (f"{listed(places, '; ')}: {text}".removeprefix(": ") for text, places in self._assumed.items())
+        return list(map(printable, lines))
 
     @contextmanager
     def at(self, row: int, label: str) -> Iterator[None]:
@@ -31,9 +32,14 @@ class Remarks:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+            raise InputError(printable(f"{place}: {error}")) from None
         finally:
             self._place = ""
+
+
+def printable(text: str) -> str:
+    """A cell may hold control characters, which a terminal would obey."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
 def listed(items: Iterable[str], separator: str = ", ") -> str:
