@@ -26,6 +26,10 @@ class InfeasibleError(CosimError):
     exit_code = 3
 
 
+class NoPlanFoundError(InfeasibleError):
+    """The search ended with no plan, and with no proof that there is none."""
+
+
 class BlockedError(InfeasibleError):
     """A run has done all it can, and tasks are left."""
 

@@ -9,6 +9,8 @@ from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.task import before
 
+_TIE_BREAK = 1e-6
+
 
 def predecessors(problem: Problem) -> dict[str, Sequence[str]]:
     return {task.name: before(task) for task in problem.tasks}
@@ -17,8 +19,10 @@ def predecessors(problem: Problem) -> dict[str, Sequence[str]]:
 def in_time_order(problem: Problem, tasks: Iterable[Assignment]) -> list[Assignment]:
     """The tasks in the order that their times imply, and where times tie, with predecessors first."""
     by_name = {task.name: task for task in tasks}
-    # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
-    names = in_order(predecessors(problem), lambda name: by_name[name].start + by_name[name].end)
+    # Midpoints, unlike starts, put a task of no length on the right side of its neighbour. Tasks that share a resource
+    # may overlap, though, and take it in the order of their starts.
+    weight = _TIE_BREAK if problem.resources else 1.0
+    names = in_order(predecessors(problem), lambda name: by_name[name].start + weight * by_name[name].end)
     return [by_name[name] for name in names]
 
 

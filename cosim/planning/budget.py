@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from threading import Thread
+from threading import Event, Thread
 from typing import NamedTuple, TypeVar
 
 from cosim.planning import tuning
@@ -26,10 +26,24 @@ class Effort(NamedTuple):
 
 
 class TimeBudget:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, whole: "TimeBudget | None" = None) -> None:
         self._began = time.perf_counter()
         self._seconds = seconds
-        self.interrupted = False
+        self._interrupt: Event = whole._interrupt if whole else Event()
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    def interrupt(self) -> None:
+        self._interrupt.set()
+
+    def part(self, share: float) -> "TimeBudget":
+        """A share of what is left. Ctrl-C ends both."""
+        return TimeBudget(share * self.left, self)
+
+    def end(self) -> None:
+        self._seconds = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -66,7 +80,7 @@ class TimeBudget:
             while not (answer.done() or self.passed):
                 wait([answer], _POLL_SECONDS)
         except KeyboardInterrupt:
-            self.interrupted = True
+            self.interrupt()
         finally:
             patience = time.perf_counter() + tuning.GRACE_SECONDS
             while not answer.done() and time.perf_counter() < patience:

@@ -1,19 +1,20 @@
 """Between a problem with its names, and the numbered instance that the search works on."""
 
-from cosim.errors import InfeasibleError
+from cosim.errors import InfeasibleError, InputError
 from cosim.model.modes import best_quality_mode
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import describe_shortfall
 from cosim.model.situation import Situation
-from cosim.model.task import Task
+from cosim.model.task import Task, before
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution, inverted
 from cosim.planning.method import constraints_of
 from cosim.planning.retiming import Schedule, retime
 from cosim.planning.roles import IndexedMode, Roles, make_roles
+from cosim.planning.rules import has_rules, make_rules
 
 
 class Indexer:
@@ -37,7 +38,8 @@ class Indexer:
         return self.cost(score_bound) - self._all_tie_breaks
 
     def solution(self, schedule: Schedule) -> Solution:
-        order = [self._tasks[task.name] for task in in_time_order(self._problem, schedule.tasks)]
+        names = [task.name for task in in_time_order(self._problem, schedule.tasks)]
+        order = [self._tasks[name] for name in (schedule.order if self.instance.rules else names)]
         entries = {task.name: task for task in schedule.tasks}
         chosen = [
             self._mode(roles, entries[name].agents, entries[name].supervisors)
@@ -58,33 +60,44 @@ class Indexer:
         places, resources = self._places()
         fewest, most = tuning.MODES_PER_TASK
         limit = max(fewest, min(most, tuning.MODES_IN_ALL // max(len(places), 1)))
+        rules = make_rules(problem, situation, situation.now) if has_rules(problem, situation) else None
+        rules = None if rules is None or rules.is_empty else rules
+        by_crew = bool(rules and (rules.max_lags or rules.same_crew or any(rules.setups)))
+        # A task in between can shorten a set-up, even one that is only supervised.
+        any_use = {agent for agent, setups in enumerate(rules.setups) if setups} if rules else set()
         roles, modes, unlisted = [], [], set()
         for number, task in enumerate(problem.tasks):
             roles.append(make_roles(problem, situation, task, tuple(places[number]), self._tie_break))
             work_left = tuning.SAMPLING_SECONDS_PER_TASK * (len(problem.tasks) - number)
-            listed = None if budget.overdue(work_left) else roles[-1].list_modes(limit)
+            most = tuning.MODES_OF_CREWS if task.crews else 0 if budget.overdue(work_left) else limit
+            listed = roles[-1].list_modes(most, by_crew=by_crew, any_use=any_use)
+            if listed is None and task.crews:
+                raise InputError(f"task '{task.name}': its crews and supervisors make over {most:,} combinations")
             if listed is None:
                 unlisted.add(number)
                 listed = self._first_sample(task, roles[-1])
             if not listed:
                 raise InfeasibleError(describe_shortfall(problem, task))
             modes.append(listed)
-        before = [sorted({self._tasks[name] for name in task.after}) for task in problem.tasks]
+        earlier = [sorted({self._tasks[name] for name in before(task)}) for task in problem.tasks]
         free_at = [max(0.0, situation.busy_until.get(name, 0.0) - situation.now) for name in self._agents]
         return Instance(
-            constraints=constraints_of(problem, situation),
+            constraints=constraints_of(problem, situation, rules),
             roles=roles,
             modes=modes,
             unlisted=frozenset(unlisted),
-            predecessors=before,
-            successors=inverted(before, len(before)),
+            predecessors=earlier,
+            successors=inverted(earlier, len(earlier)),
             order=[self._tasks[name] for name in in_order(predecessors(problem))],
-            release=[max(0.0, situation.not_before.get(name, 0.0) - situation.now) for name in self._tasks],
+            release=[
+                max(0.0, max(t.release, situation.not_before.get(t.name, 0.0)) - situation.now) for t in problem.tasks
+            ],
             free_at=free_at + [0.0] * (resources - len(free_at)),
             agents=len(free_at),
             least_makespan=situation.idle_at - situation.now,
             rate=problem.cost_per_second,
             resolution=resolution,
+            rules=rules,
         )
 
     def _first_sample(self, task: Task, roles: Roles) -> list[IndexedMode]:
@@ -113,5 +126,9 @@ class Indexer:
                 for member in clique:
                     uncovered[member] -= clique
                     places[member].append(resource)
+                resource += 1
+        for each, own in zip(self._problem.tasks, places, strict=True):
+            if not each.crew:  # a wait gets a place to itself, as every method expects a task to take something
+                own.append(resource)
                 resource += 1
         return places, resource

@@ -8,7 +8,10 @@ from operator import or_
 
 from cosim.planning.method import Constraint
 from cosim.planning.roles import IndexedMode, Roles
-from cosim.planning.schedule import ScheduleBuilder
+from cosim.planning.rules import Rules
+from cosim.planning.schedule import ScheduleBuilder, build_with_rules
+
+Lags = Sequence[Sequence[tuple[int, float]]]
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class Solution:
     starts: Sequence[float]
     makespan: float
     score: float
+    lateness: float = 0.0
+    """The seconds by which it misses deadlines and maximum lags, in sum."""
+
+    @property
+    def ends(self) -> list[float]:
+        return [start + mode.duration for start, mode in zip(self.starts, self.chosen, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,11 @@ class Instance:
     """Cost per second of makespan."""
     resolution: float
     """Scores closer than this are equal. It is less than one tie-break."""
+    rules: Rules | None = None
+    lateness_cost: float = math.inf
+    """Per second. It is finite only in the search for a solution that is on time, where nothing else costs anything."""
+    may_be_late: bool = False
+    """In that search: whether the solvers look for the least lateness, or only for none."""
 
     @property
     def tasks(self) -> range:
@@ -98,12 +112,13 @@ class Instance:
         if any(self.free_at):
             for task in set(self.tasks) - self.unlisted:
                 head[task] = max(head[task], min(map(self.ready_at, self.modes[task])))
-        return self._longest_paths(head, self.order, self.predecessors)
+        return self._longest_paths(head, self.order, self.predecessors, self.rules.min_lags if self.rules else None)
 
     @cached_property
     def tail(self) -> list[float]:
         """For each task, the least time that its successors need after it ends."""
-        return self._longest_paths([0.0] * len(self.roles), self.order[::-1], self.successors)
+        lags = reversed_lags(self.rules.min_lags) if self.rules else None
+        return self._longest_paths([0.0] * len(self.roles), self.order[::-1], self.successors, lags)
 
     @cached_property
     def critical_path(self) -> float:
@@ -116,7 +131,13 @@ class Instance:
             max(each.duration for each in (self.roles[task].executors if task in self.unlisted else self.modes[task]))
             for task in self.tasks
         )
-        return max([self.least_makespan, *self.release]) + sum(longest)
+        begin, waits = [self.least_makespan, *self.release], 0.0
+        if rules := self.rules:
+            begin += [breaks[-1][1] for breaks in rules.breaks if breaks]
+            begin += [until for tool in rules.tools for until, _ in tool.held]
+            waits = sum(max([0.0, *(gap for _, gap in lags)]) for lags in rules.min_lags)
+            waits += len(self.roles) * max(max(setups.values(), default=0.0) for setups in (*rules.setups, {}))
+        return max(begin) + sum(longest) + waits
 
     @cached_property
     def conflict_pairs(self) -> int:
@@ -143,12 +164,26 @@ class Instance:
         return sorted(self.order, key=times.__getitem__)
 
     def solution(self, order: Sequence[int], chosen: Sequence[IndexedMode]) -> Solution:
-        built = ScheduleBuilder(self.predecessors, self.release, self.free_at).place_all(order, chosen)
-        makespan = max([self.least_makespan, *built.ends])
+        basics, built, lateness = (self.predecessors, self.release, self.free_at), None, 0.0
+        if self.rules:
+            built = build_with_rules(*basics, self.rules, order, chosen)
+            lateness = built.lateness
+        times = built or ScheduleBuilder(*basics).place_all(order, chosen)
+        makespan = max([self.least_makespan, *times.ends])
         score = self.rate * makespan + math.fsum(mode.cost for mode in chosen)
-        return Solution(tuple(order), tuple(chosen), built.starts, makespan, score)
+        score += lateness and self.lateness_cost * lateness
+        return Solution(tuple(order), tuple(chosen), times.starts, makespan, score, lateness)
 
-    def _longest_paths(self, times: list[float], order: Sequence[int], links: Sequence[Sequence[int]]) -> list[float]:
+    def with_modes_of(self, other: Solution) -> Solution:
+        """A solution of an instance that differs only in its costs."""
+        chosen = [
+            roles.mode(*roles.members(m.crew, m.supervisors)) for roles, m in zip(self.roles, other.chosen, strict=True)
+        ]
+        return self.solution(other.order, chosen)
+
+    def _longest_paths(
+        self, times: list[float], order: Sequence[int], links: Sequence[Sequence[int]], lags: Lags | None
+    ) -> list[float]:
         shortest, must_use = self.shortest, self.must_use
         for task in order:
             # Linked tasks that need one resource come one after another.
@@ -157,6 +192,8 @@ class Instance:
                 for resource in (*must_use[other], -1 - other):
                     queues[resource] = max(queues.get(resource, 0.0), times[other]) + shortest[other]
             times[task] = max([times[task], *queues.values()])
+            for other, gap in lags[task] if lags else ():
+                times[task] = max(times[task], times[other] + shortest[other] + gap)
         return times
 
 
@@ -166,6 +203,14 @@ def inverted(links: Iterable[Iterable[int]], count: int) -> list[list[int]]:
     for position, named in enumerate(links):
         for number in named:
             found[number].append(position)
+    return found
+
+
+def reversed_lags(lags: Lags) -> Lags:
+    found: list[list[tuple[int, float]]] = [[] for _ in lags]
+    for task, each in enumerate(lags):
+        for earlier, gap in each:
+            found[earlier].append((task, gap))
     return found
 
 

@@ -5,6 +5,8 @@ from typing import Protocol
 
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
+from cosim.model.task import before
+from cosim.planning.rules import Rules
 
 
 class Constraint(Enum):
@@ -15,6 +17,13 @@ class Constraint(Enum):
     PLACES_NO_OVERLAP = auto()
     RELEASE_TIMES = auto()
     """Of tasks and of agents, as running work imposes them on a re-allocation."""
+    LAGS = auto()
+    DEADLINES = auto()
+    BREAKS = auto()
+    SETUPS = auto()
+    TOOLS = auto()
+    SAME_CREW = auto()
+    """With `continues`."""
 
 
 BASIC_CONSTRAINTS = frozenset(
@@ -28,6 +37,7 @@ BASIC_CONSTRAINTS = frozenset(
     }
 )
 """Those of the paper and its re-allocation. Keep a new kind out of here, so that each method has to opt in to it."""
+ALL_CONSTRAINTS = frozenset(Constraint)
 
 
 class PlanningMethod(Protocol):
@@ -41,14 +51,24 @@ class PlanningMethod(Protocol):
         """Do about `effort` seconds of work, counted and not timed, and stop early if the time budget ends."""
 
 
-def constraints_of(problem: Problem, situation: Situation) -> frozenset[Constraint]:
-    tasks, releases = problem.tasks, (*situation.busy_until.values(), *situation.not_before.values())
+def constraints_of(problem: Problem, situation: Situation, rules: Rules | None) -> frozenset[Constraint]:
+    tasks = problem.tasks
+    releases = (*situation.busy_until.values(), *situation.not_before.values(), *(task.release for task in tasks))
     present = {
         Constraint.AGENTS_NO_OVERLAP: True,
         Constraint.CREWS: any(task.crew > 1 for task in tasks),
         Constraint.SUPERVISION: any(any(task.supervision_quality.values()) for task in tasks),
-        Constraint.PRECEDENCE: any(task.after for task in tasks),
+        Constraint.PRECEDENCE: any(map(before, tasks)),
         Constraint.PLACES_NO_OVERLAP: any(problem.apart.values()),
         Constraint.RELEASE_TIMES: any(time > situation.now for time in releases),
     }
-    return frozenset(kind for kind in Constraint if present[kind])
+    if rules:
+        present |= {
+            Constraint.LAGS: any(rules.min_lags) or bool(rules.max_lags),
+            Constraint.DEADLINES: rules.has_limits,
+            Constraint.BREAKS: any(rules.breaks),
+            Constraint.SETUPS: any(rules.setups),
+            Constraint.TOOLS: bool(rules.tools),
+            Constraint.SAME_CREW: bool(rules.same_crew or rules.reserved),
+        }
+    return frozenset(kind for kind in Constraint if present.get(kind))

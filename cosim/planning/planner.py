@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from cosim.errors import CosimError, InputError, unknown
+from cosim.errors import CosimError, InfeasibleError, InputError, NoPlanFoundError, unknown
 from cosim.model.checker import violations
 from cosim.model.choices import Solver
 from cosim.model.plan import Plan, describe_proof
@@ -14,9 +14,14 @@ from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.relaxation import simple_bound
 from cosim.planning.budget import Effort, TimeBudget
+from cosim.planning.conflict import describe_conflict
 from cosim.planning.heuristics.construction import first_solution
+from cosim.planning.heuristics.sequencing import NoCommonCrewError
 from cosim.planning.indexing import Indexer
+from cosim.planning.instance import Instance, Solution
+from cosim.planning.punctuality import least_late
 from cosim.planning.retiming import Schedule
+from cosim.planning.rules import ON_TIME
 from cosim.planning.search import Search
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
@@ -37,7 +42,7 @@ def solve(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0, m
         method: "auto" or "milp", in place of the problem's own.
 
     Raises:
-        InfeasibleError: No plan can satisfy the problem.
+        InfeasibleError: No plan can satisfy the problem, or none was found in time. The message says which.
         UnavailableError: The solver that was named cannot be used.
     """
     require_problem(problem)
@@ -82,18 +87,23 @@ class Planner:
             if self._progress:
                 self._progress(indexer.cost(score), indexer.cost_bound(bound))
 
-        first = first_solution(instance)
-        if held is not None and held.score - instance.resolution <= first.score:
-            first = held
-        state = SearchState(instance, first, budget, report)
-        state.rng.seed(effort.seed)
-        self._search(state, problem.method, effort)
-        best = current if current is not None and state.best is held else indexer.schedule(state.best)
+        first = self._first_on_time(problem, situation, instance, held, budget, effort)
+        if first.lateness:
+            best, bound, bound_by = (
+                self._least_cost_when_late(indexer, first, budget, effort),
+                simple_bound(instance),
+                "bounds",
+            )
+        else:
+            state = SearchState(instance, first, budget, report)
+            self._search(state, problem.method, effort)
+            best = current if current is not None and state.best is held else indexer.schedule(state.best)
+            bound, bound_by = state.bound, state.bound_by
         if faults := violations(problem, situation, best.tasks, best.makespan, best.cost):
             raise CosimError(
                 f"the plan from {self._solver.name} failed its check, which is a bug in cosim: {faults[0]}"
             )
-        bound = min(indexer.cost_bound(state.bound), best.cost)
+        bound = min(indexer.cost_bound(bound), best.cost)
         is_optimal = best.cost - bound <= OPTIMALITY_GAP
         plan = Plan(
             status="optimal" if is_optimal else "feasible",
@@ -103,16 +113,69 @@ class Planner:
             makespan=best.makespan,
             solve_seconds=budget.elapsed,
             tasks=best.tasks,
-            proved_by=state.bound_by if is_optimal else None,
+            proved_by=bound_by if is_optimal else None,
         )
         if budget.interrupted:
             self.interrupted = plan
             raise KeyboardInterrupt
-        if problem.method == "milp" and problem.tasks and plan.proved_by != plan.solver:
+        if problem.method == "milp" and problem.tasks and not first.lateness and plan.proved_by != plan.solver:
             self._warn_of_no_proof(plan, budget)
         return plan
 
+    def _first_on_time(
+        self,
+        problem: Problem,
+        situation: Situation,
+        instance: Instance,
+        held: Solution | None,
+        budget: TimeBudget,
+        effort: Effort,
+    ) -> Solution:
+        """It is late only where the situation allows that."""
+        first = _first(problem, instance)
+        if held is not None and (held.lateness, held.score - instance.resolution) <= (first.lateness, first.score):
+            first = held
+        if not first.lateness:
+            return first
+        # In a run, half of the time is kept for the cost of the plan that is least late.
+        share = budget.part(0.5) if situation.may_be_late else budget
+        limit = effort if situation.may_be_late else _UNLIMITED
+        first, is_impossible = least_late(instance, first, self._solver, share, limit, or_late=situation.may_be_late)
+        if not first.lateness or situation.may_be_late:
+            return first
+        if budget.interrupted:
+            raise KeyboardInterrupt
+        if is_impossible:
+            raise InfeasibleError(describe_conflict(problem, lambda part: self._is_impossible(part, situation, budget)))
+        raise NoPlanFoundError(
+            f"no plan was found within the time limit of {self._time_limit:g} s, though one may exist; the best so far "
+            f"misses its deadlines, maximum lags or uninterrupted sequences. Try a longer time limit"
+        )
+
+    def _is_impossible(self, problem: Problem, situation: Situation, budget: TimeBudget) -> bool | None:
+        if budget.passed:
+            return None
+        instance = Indexer(problem, situation, budget).instance
+        if not instance.rules or not (first := _first(problem, instance)).lateness:
+            return False
+        part = budget.part(tuning.CONFLICT_SHARE)
+        found, is_impossible = least_late(instance, first, self._solver, part, _UNLIMITED, or_late=False)
+        return is_impossible or (None if found.lateness else False)
+
+    def _least_cost_when_late(self, indexer: Indexer, late: Solution, budget: TimeBudget, effort: Effort) -> Schedule:
+        """With no limit missed by more than `late` misses it."""
+        instance, fallback = indexer.instance, indexer.schedule(late)
+        assert instance.rules
+        eased = replace(instance, rules=instance.rules.moved_to(late.starts, late.ends))
+        if (first := eased.with_modes_of(late)).lateness:  # a sequence is interrupted, which no limit can allow for
+            return fallback
+        state = SearchState(eased, first, budget)
+        self._search(state, "auto", effort)
+        found = indexer.schedule(state.best)
+        return found if found.lateness <= fallback.lateness + ON_TIME else fallback
+
     def _search(self, state: SearchState, method: str, effort: Effort) -> None:
+        state.rng.seed(effort.seed)
         search = Search(state, self._solver)
         try:
             if method == "milp":
@@ -123,7 +186,7 @@ class Planner:
             else:
                 search.run(effort.most)
         except KeyboardInterrupt:
-            state.budget.interrupted = True
+            state.budget.interrupt()
 
     def _warn_of_no_proof(self, plan: Plan, budget: TimeBudget) -> None:
         if not self._warned:
@@ -131,3 +194,15 @@ class Planner:
             cause = "within the time limit" if budget.passed else "as the model is too large for it"
             found = describe_proof(plan.status, plan.proved_by)
             _log.warning("%s", f"The method is milp, but {plan.solver} gave no proof {cause}; the plan is {found}")
+
+
+def _first(problem: Problem, instance: Instance) -> Solution:
+    try:
+        return first_solution(instance)
+    except NoCommonCrewError as error:
+        names = " and ".join(f"'{problem.tasks[task].name}'" for task in sorted(error.tasks))
+        if error.sampled:
+            raise NoPlanFoundError(f"no crew was found that can do {names}, though one may exist") from None
+        raise InfeasibleError(
+            f"{names} must have the same crew, and no crew can do them all to the minimum quality"
+        ) from None

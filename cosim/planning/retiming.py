@@ -8,8 +8,10 @@ from cosim.model.objective import objective, surcharges, switching_cost
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
+from cosim.model.task import before
 from cosim.planning.roles import IndexedMode
-from cosim.planning.schedule import ScheduleBuilder
+from cosim.planning.rules import has_rules, make_rules
+from cosim.planning.schedule import RuleBuilder, ScheduleBuilder, build_with_rules
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,9 @@ class Schedule:
     tasks: tuple[Assignment, ...]
     makespan: float
     cost: float
+    lateness: float = 0.0
+    """The seconds by which it misses deadlines and maximum lags, in sum."""
+    order: tuple[str, ...] = ()
 
 
 class Timeline:
@@ -28,34 +33,41 @@ class Timeline:
         self._problem, self._situation = problem, situation
         self._tasks = {task.name: number for number, task in enumerate(problem.tasks)}
         self._agents = {agent.name: number for number, agent in enumerate(problem.agents)}
-        self._placed: dict[str, Assignment] = {}
+        self._modes: dict[int, IndexedMode] = {}
+        self._rows: dict[str, Assignment] = {}
+        release = [max(situation.now, t.release, situation.not_before.get(t.name, 0.0)) for t in problem.tasks]
         # Of two tasks that share a place, the one that is appended first acts as a predecessor.
-        self._builder = ScheduleBuilder(
-            [[self._tasks[other] for other in (*task.after, *problem.apart[task.name])] for task in problem.tasks],
-            [max(situation.now, situation.not_before.get(name, 0.0)) for name in self._tasks],
-            [situation.busy_until.get(name, 0.0) for name in self._agents],
-        )
+        ahead = [[self._tasks[other] for other in (*before(task), *problem.apart[task.name])] for task in problem.tasks]
+        self._basics = (ahead, release, [situation.busy_until.get(name, 0.0) for name in self._agents])
+        self._rules = make_rules(problem, situation, 0.0) if has_rules(problem, situation) else None
+        self._builder = RuleBuilder(*self._basics, self._rules) if self._rules else ScheduleBuilder(*self._basics)
 
     def earliest_start(self, name: str, crew: Sequence[str], supervisors: Sequence[str]) -> float:
-        ready = self._builder.ready_time(self._tasks[name])
-        return self._builder.earliest_start(self._mode(name, crew, supervisors), ready)
+        return self._builder.start_of(self._tasks[name], self._mode(name, crew, supervisors))
 
     def append(self, name: str, crew: Sequence[str], supervisors: Sequence[str]) -> None:
-        builder, task, mode = self._builder, self._tasks[name], self._mode(name, crew, supervisors)
-        builder.place(task, mode, builder.earliest_start(mode, builder.ready_time(task)))
-        self._placed[name] = Assignment(name, tuple(crew), tuple(supervisors), builder.starts[task], builder.ends[task])
+        task = self._tasks[name]
+        mode = self._modes[task] = self._mode(name, crew, supervisors)
+        self._builder.place(task, mode, self._builder.start_of(task, mode))
+        self._rows[name] = Assignment(name, tuple(crew), tuple(supervisors))
 
     def schedule(self) -> Schedule:
-        problem, situation = self._problem, self._situation
-        tasks = tuple(self._placed[name] for name in self._tasks)
+        problem, situation, built = self._problem, self._situation, self._builder
+        if self._rules and self._rules.max_lags:
+            modes = [self._modes[task] for task in range(len(self._tasks))]
+            built = build_with_rules(*self._basics, self._rules, list(self._modes), modes)
+        rows = (self._rows[name] for name in self._tasks)
+        times = zip(rows, built.starts, built.ends, strict=True)
+        tasks = tuple(Assignment(row.name, row.agents, row.supervisors, start, end) for row, start, end in times)
         cost = objective(problem, tasks, situation.idle_at) + switching_cost(problem, situation, tasks)
         cost += surcharges(problem, situation, tasks)
-        return Schedule(tasks, max([situation.idle_at, *self._builder.ends]), cost)
+        lateness = built.lateness if isinstance(built, RuleBuilder) else 0.0
+        return Schedule(tasks, max([situation.idle_at, *built.ends]), cost, lateness, tuple(self._rows))
 
     def _mode(self, name: str, crew: Sequence[str], supervisors: Sequence[str]) -> IndexedMode:
-        """Only its duration and resources matter to the builder."""
-        resources = tuple([self._agents[agent] for agent in (*crew, *supervisors)])
-        return IndexedMode(crew_duration(self._problem.by_name[name], crew), 0.0, resources, (), ())
+        """Its cost does not matter to the builder."""
+        doing, watching = (tuple([self._agents[agent] for agent in each]) for each in (crew, supervisors))
+        return IndexedMode(crew_duration(self._problem.by_name[name], crew), 0.0, doing + watching, doing, watching)
 
 
 def retime(problem: Problem, situation: Situation, ordered: Sequence[Assignment]) -> Schedule:

@@ -1,17 +1,17 @@
 """What each agent would add to one task, and the modes that follow from it. Agents go by number."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import NamedTuple
 
 from cosim.model.crews import require_crew
-from cosim.model.modes import COMBINE
+from cosim.model.modes import COMBINE, required_quality
 from cosim.model.problem import TOLERANCE, Problem, QualityModel
 from cosim.model.risk import miss_chance, mode_variance
 from cosim.model.situation import Situation, Surcharge
-from cosim.model.task import Task
+from cosim.model.task import Task, able
 
 _NO_SURCHARGE = Surcharge()
 
@@ -56,6 +56,28 @@ class Roles:
     rework_cost: float = 0.0
     """Charged times the chance of a quality below `minimum`. A bound on an unlisted task leaves it out."""
     minimum: float = 0.0
+    crews: tuple[tuple[tuple[int, ...], float], ...] = ()
+    """If there are any, the only crews, each with its duration. Such a task always has its modes listed."""
+    needs: tuple[tuple[int, int], ...] = ()
+    """For each set of the skills that it needs: the agents who have any, as bits, and how many of them it takes."""
+
+    def covers(self, agents: int) -> bool:
+        """Whether a crew can be picked from these executors, as bits."""
+        return agents.bit_count() >= self.size and all((agents & each).bit_count() >= need for each, need in self.needs)
+
+    def pick(self, ranked: Sequence[Role]) -> list[Role] | None:
+        """The best crew of these executors, who come best first. It drops the worst that the rest can do without."""
+        if not self.covers(left := bits(role.agent for role in ranked)):
+            return None
+        for role in reversed(ranked) if self.needs else ():
+            if self.covers(left ^ 1 << role.agent):
+                left ^= 1 << role.agent
+        return [role for role in ranked if left >> role.agent & 1][: self.size]
+
+    def duration(self, crew: Sequence[Role]) -> float:
+        if self.crews:
+            return dict(self.crews)[tuple(sorted(role.agent for role in crew))]
+        return max(role.duration for role in crew)
 
     def risk(self, quality: float, variance: float, members: int) -> float:
         """The expected cost of rework. `variance` is the sum over the members."""
@@ -67,23 +89,23 @@ class Roles:
         return self.risk(self.quality(members), sum(role.variance for role in members), len(members))
 
     def quality(self, members: Sequence[Role]) -> float:
-        return COMBINE[self.model]([role.quality for role in members])
+        return COMBINE[self.model]([role.quality for role in members] or [0.0])
 
     def mode(self, crew: Sequence[Role], supervisors: Sequence[Role]) -> IndexedMode:
         members = [*crew, *supervisors]
         cost = self.base_cost + sum(role.cost for role in members) - self.quality_weight * self.quality(members)
         cost += self.risk_of(members)
         doing, supervising = (tuple(sorted(role.agent for role in each)) for each in (crew, supervisors))
-        return IndexedMode(
-            max(role.duration for role in crew), cost, doing + supervising + self.places, doing, supervising
-        )
+        return IndexedMode(self.duration(crew), cost, doing + supervising + self.places, doing, supervising)
 
     def members(self, crew: Sequence[int], supervisors: Sequence[int]) -> tuple[list[Role], list[Role]]:
         return [r for r in self.executors if r.agent in crew], [r for r in self.supervisors if r.agent in supervisors]
 
     def supervised(self, crew: Sequence[Role], prices: Sequence[float]) -> IndexedMode | None:
         """Add each supervisor who lowers the cost, and then the cheapest per unit of quality until there is enough."""
-        duration = max(role.duration for role in crew)
+        if self.needs and not self.covers(bits(role.agent for role in crew)):
+            return None
+        duration = self.duration(crew)
         busy = {role.agent for role in crew}
         others = {r: r.cost + duration * prices[r.agent] for r in self.supervisors if r.agent not in busy}
         members = list(crew)
@@ -107,40 +129,65 @@ class Roles:
 
     def cheap_crew(self) -> list[Role]:
         """The cheapest if quality adds up and need not reach the minimum."""
-        return sorted(self.executors, key=lambda role: role.cost - self.quality_weight * role.quality)[: self.size]
+        return self.pick(sorted(self.executors, key=lambda role: role.cost - self.quality_weight * role.quality)) or []
 
     @property
     def shortest(self) -> float:
         return sorted(role.duration for role in self.executors)[self.size - 1]
 
-    def list_modes(self, limit: int) -> list[IndexedMode] | None:
-        """The modes that meet (1b) to (1e), less the dominated ones; or None if there are over `limit` to try."""
+    def list_modes(
+        self, limit: int, *, by_crew: bool = False, any_use: Container[int] = ()
+    ) -> list[IndexedMode] | None:
+        """The modes that meet (1b) to (1e), less the dominated ones; or None if there are over `limit` to try.
+
+        Args:
+            by_crew: No mode dominates one with another crew, as a rule may favour that crew or its longer time.
+            any_use: Humans whose supervision may serve a purpose that its cost does not show.
+        """
+        if not self.size:
+            return [self.mode((), ())]
         combine, weight, required = COMBINE[self.model], self.quality_weight, self.required
         profitable = sum(role.cost < weight * role.quality for role in self.supervisors) if self.model == "sum" else 0
-        if math.comb(len(self.executors), self.size) << max(0, profitable - 1) > limit:
+        if (len(self.crews) or math.comb(len(self.executors), self.size)) << max(0, profitable - 1) > limit:
             return None
         supervisors = sorted(self.supervisors, key=lambda role: (role.cost >= weight * role.quality, -role.quality))
         found = []
-        for crew in combinations(self.executors, self.size):
+        for crew in self._all_crews():
             doing, qualities, costs, durations, variances = zip(*crew, strict=True)
-            duration = max(durations)
+            duration = self.duration(crew) if self.crews else max(durations)
             stack: list[tuple[tuple[int, ...], float, float, float, int]]
             stack = [((), combine(qualities), sum(variances), self.base_cost + sum(costs), 0)]
             while stack:
                 if (limit := limit - 1) < 0:
                     return None
                 supervising, quality, variance, cost, first = stack.pop()
-                risk = self.rework_cost and self.risk(quality, variance, self.size + len(supervising))
+                risk = self.rework_cost and self.risk(quality, variance, len(crew) + len(supervising))
                 if enough := quality >= required:
                     resources = doing + supervising + self.places
                     found.append(IndexedMode(duration, cost - weight * quality + risk, resources, doing, supervising))
                 for index, (human, own, extra, _, spread) in enumerate(supervisors[first:], first + 1):
                     raised = combine((quality, own))
                     gain = raised - quality if raised > quality else 0.0
-                    if (extra < weight * gain + risk or (gain and not enough)) and human not in doing:
+                    if (
+                        extra < weight * gain + risk or (gain and not enough) or human in any_use
+                    ) and human not in doing:
                         more = tuple(sorted((*supervising, human)))
                         stack.append((more, raised, variance + spread, cost + extra, index))
-        return _undominated(found) if supervisors else found
+        if not supervisors or any(role.agent in any_use for role in supervisors):
+            return found
+        if by_crew:
+            return [mode for _, alike in groupby(found, lambda mode: mode.crew) for mode in _undominated(list(alike))]
+        return _undominated(found)
+
+    def _all_crews(self) -> Iterable[Sequence[Role]]:
+        if self.crews:
+            return (self.members(agents, ())[0] for agents, _ in self.crews)
+        crews = combinations(self.executors, self.size)
+        return (crew for crew in crews if self.covers(bits(role.agent for role in crew))) if self.needs else crews
+
+
+def bits(numbers: Iterable[int]) -> int:
+    return sum({1 << number for number in numbers})
 
 
 def find_mode(modes: Sequence[IndexedMode], wanted: IndexedMode) -> int | None:
@@ -171,6 +218,9 @@ def make_roles(
     weight, shown = problem.weights.workload, situation.shown.get(task.name)
     extra = situation.surcharges.get(task.name, _NO_SURCHARGE)
     executors, supervisors, base_cost = [], [], 0.0
+    seconds_by_agent = task.duration or {
+        agent: min(crew.duration for crew in task.crews if agent in crew.agents) for agent in able(task)
+    }
     for number, agent in enumerate(problem.agents):
         name, to_do, to_supervise = agent.name, extra.doing.get(agent.name, 0.0), extra.supervising.get(agent.name, 0.0)
         if shown is not None and agent.kind == "human":
@@ -178,14 +228,39 @@ def make_roles(
             to_do += situation.switching_cost * (name not in shown.agents) - idle
             to_supervise += situation.switching_cost * (name not in shown.supervisors) - idle
             base_cost += idle
-        if name in task.duration:
+        if name in seconds_by_agent:
             to_do += weight * task.workload.get(name, 0.0) - task.preference.get(name, 0.0)
-            quality, seconds = task.quality.get(name, 1.0), float(task.duration[name])
+            quality, seconds = task.quality.get(name, 1.0), float(seconds_by_agent[name])
             executors.append(Role(number, quality, to_do, seconds, extra.variance.get(name, 0.0)))
-        if task.supervision_quality.get(name, 0.0) > 0:
+        if task.crew and task.supervision_quality.get(name, 0.0) > 0:
             to_supervise += weight * task.supervision_workload.get(name, 0.0) + supervision_cost
             variance = extra.supervision_variance.get(name, 0.0)
             supervisors.append(Role(number, task.supervision_quality[name], to_supervise, 0.0, variance))
-    required = situation.lowered_quality.get(task.name, problem.min_quality) - TOLERANCE
-    costs = (problem.weights.quality, base_cost, extra.rework_cost, problem.min_quality)
-    return Roles(task.crew, tuple(executors), tuple(supervisors), places, required, problem.quality_model, *costs)
+    required = situation.lowered_quality.get(task.name, required_quality(problem, task)) - TOLERANCE
+    costs = (problem.weights.quality, base_cost, extra.rework_cost * bool(task.crew), problem.min_quality)
+    members = (task.crew, tuple(executors), tuple(supervisors))
+    return Roles(
+        *members, places, required, problem.quality_model, *costs, _crews(problem, task), _needs(problem, task)
+    )
+
+
+def _crews(problem: Problem, task: Task) -> tuple[tuple[tuple[int, ...], float], ...]:
+    return tuple(
+        (
+            tuple(number for number, agent in enumerate(problem.agents) if agent.name in crew.agents),
+            float(crew.duration),
+        )
+        for crew in task.crews
+    )
+
+
+def _needs(problem: Problem, task: Task) -> tuple[tuple[int, int], ...]:
+    """By Hall's theorem a crew covers its skills, one each, if it has enough members for every set of them."""
+    found: dict[int, int] = {}
+    for skills in (each for size in range(len(task.needs)) for each in combinations(task.needs, size + 1)):
+        agents = enumerate(problem.agents)
+        having = bits(
+            n for n, agent in agents if agent.name in task.duration and any(s in agent.skills for s in skills)
+        )
+        found[having] = max(found.get(having, 0), sum(task.needs[skill] for skill in skills))
+    return tuple(found.items())

@@ -6,10 +6,14 @@ To schedule backwards from the end of a plan, pass the successors in place of th
 
 import math
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from typing import Self
 
 from cosim.planning.roles import IndexedMode
+from cosim.planning.rules import ON_TIME, Rules
+
+_MOST_PASSES = 200
 
 
 class ScheduleBuilder:
@@ -50,6 +54,9 @@ class ScheduleBuilder:
                 ready = free_at[resource]
         return ready
 
+    def start_of(self, task: int, mode: IndexedMode) -> float:
+        return self.earliest_start(mode, self.ready_time(task))
+
     def place(self, task: int, mode: IndexedMode, start: float) -> None:
         self.starts[task] = start
         self.ends[task] = end = start + mode.duration
@@ -59,7 +66,7 @@ class ScheduleBuilder:
     def place_all(self, order: Sequence[int], modes: Sequence[IndexedMode]) -> Self:
         """Each task of `order` at its earliest start. `modes` goes by task.
 
-        The local search spends most of its time here, so the three methods above are written out in one loop.
+        The local search spends most of its time here, so the methods above are written out in one loop.
         """
         predecessors, ready, starts, ends, free_at = (
             self._predecessors,
@@ -129,3 +136,89 @@ class GapFillingBuilder(ScheduleBuilder):
             mode = modes[task]
             place(task, mode, earliest_start(mode, ready_time(task)))
         return self
+
+
+class RuleBuilder(ScheduleBuilder):
+    """It also waits for lags, breaks, set-ups and tools. A later release never makes anything start sooner."""
+
+    def __init__(
+        self, predecessors: Sequence[Sequence[int]], release: Sequence[float], free_at: Sequence[float], rules: Rules
+    ) -> None:
+        super().__init__(predecessors, release, free_at)
+        self._rules = rules
+        self._last, self._reserved = list(rules.last), dict(rules.reserved)
+        self._held = [list(tool.held) for tool in rules.tools]
+        self.interruptions = 0
+        """How often an agent got another task while one that continues its last was still to come."""
+
+    @property
+    def lateness(self) -> float:
+        return self._rules.lateness(self.starts, self.ends) + self.interruptions * self._rules.interruption
+
+    def start_of(self, task: int, mode: IndexedMode) -> float:
+        rules, agents = self._rules, mode.crew + mode.supervisors
+        time = self.earliest_start(mode, self.ready_time(task))
+        for earlier, gap in rules.min_lags[task]:
+            time = max(time, self.ends[earlier] + gap)
+        for agent in agents:
+            if rules.setups[agent]:
+                group, end = self._last[agent]
+                time = max(time, end + rules.setups[agent].get((group, rules.group[task]), 0.0))
+        for tool, amount in rules.uses[task] if mode.duration else ():
+            spare = rules.tools[tool].capacity - amount
+            for until, taken in sorted(self._held[tool], reverse=True):
+                if (spare := spare - taken) < 0:
+                    time = max(time, until)
+                    break
+        breaks = [span for agent in agents for span in rules.breaks[agent]]
+        for start, end in sorted(breaks):
+            if time < end and time + mode.duration > start + ON_TIME:
+                time = end
+        return time
+
+    def place(self, task: int, mode: IndexedMode, start: float) -> None:
+        super().place(task, mode, start)
+        rules, end = self._rules, self.ends[task]
+        for agent in mode.crew + mode.supervisors:
+            self._last[agent] = (rules.group[task], end)
+            if self._reserved.get(agent, task) != task:
+                self.interruptions += 1
+            else:
+                self._reserved.pop(agent, None)
+        if task in rules.follower:
+            self._reserved |= dict.fromkeys(mode.crew, rules.follower[task])
+        for tool, amount in rules.uses[task] if mode.duration else ():
+            self._held[tool].append((end, amount))
+
+    def place_all(self, order: Sequence[int], modes: Sequence[IndexedMode]) -> Self:
+        for task in order:
+            self.place(task, modes[task], self.start_of(task, modes[task]))
+        return self
+
+
+def build_with_rules(
+    predecessors: Sequence[Sequence[int]],
+    release: Sequence[float],
+    free_at: Sequence[float],
+    rules: Rules,
+    order: Sequence[int],
+    modes: Sequence[IndexedMode],
+) -> RuleBuilder:
+    """The earliest times for this order that keep the maximum lags, or if none do, the least late that were met.
+
+    A task that is followed too late is held back, and all is placed again, until nothing moves.
+    """
+    release, best, seen = list(release), None, Counter[tuple[float, ...]]()
+    for _ in range(_MOST_PASSES):
+        built = RuleBuilder(predecessors, release, free_at, rules).place_all(order, modes)
+        if best is None or built.lateness < best.lateness - ON_TIME:
+            best = built
+        excess = [max(0.0, built.starts[b] - built.ends[a] - most) for a, b, most in rules.max_lags]
+        seen[key := tuple(round(each, 6) for each in excess)] += 1
+        # The same excess again and again means that the later task moves along with the earlier.
+        if max(excess, default=0.0) <= ON_TIME or seen[key] > 2 + sum(map(len, rules.breaks)):
+            break
+        for (earlier, _, _), each in zip(rules.max_lags, excess, strict=True):
+            if each > ON_TIME:
+                release[earlier] = max(release[earlier], built.starts[earlier] + each)
+    return best or built

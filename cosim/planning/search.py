@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 from cosim.planning import tuning
+from cosim.planning.bounds.capacity import CapacityBound
 from cosim.planning.bounds.method import LagrangianBound
 from cosim.planning.cpsat.method import CpSat
 from cosim.planning.dp.cores import CoreDp, CoreSolver, FullDp
@@ -15,9 +16,12 @@ from cosim.planning.dp.windows import WindowSearch
 from cosim.planning.exact import ExactMethod
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
-from cosim.planning.method import PlanningMethod
+from cosim.planning.heuristics.pooled import PooledSearch
+from cosim.planning.heuristics.sequencing import Building, Sequencing
+from cosim.planning.method import Constraint, PlanningMethod
 from cosim.planning.milp.assignment import ModeAssignment
 from cosim.planning.milp.method import Milp
+from cosim.planning.pools import has_large_crews
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
 
@@ -34,6 +38,13 @@ class Search:
         self._local_search, self._assignment = LocalSearch(state), ModeAssignment(state, solver)
         self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(cores), CoreDp(cores)
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
+        self._sequencing = Sequencing(state)
+        self._capacity = CapacityBound(state, self._sequencing.start_from)
+        self._pooled = PooledSearch(state, self._sequencing.start_from)
+        self._has_large_crews = has_large_crews(state.instance)
+        has_pools = self._has_large_crews or Constraint.TOOLS in state.instance.constraints
+        self._uses_sequencing = bool(state.instance.rules) or has_pools
+        self._uses_capacity = has_pools and self._size == "small"
         self._shares: dict[PlanningMethod, float] = {}
 
     def run(self, most_effort: float = math.inf) -> None:
@@ -43,6 +54,19 @@ class Search:
     def run_briefly(self) -> None:
         """One short turn for each method that finds good solutions soonest. No solver is called."""
         self._take(self._brief_turns(), math.inf)
+
+    def run_for_lateness(self, most_effort: float | None) -> None:
+        """For an instance in which only lateness costs anything. With None it is brief."""
+        self._take(self._lateness_turns(), tuning.BRIEF_LATENESS if most_effort is None else most_effort)
+
+    def _lateness_turns(self) -> Turns:
+        yield Building(self._sequencing), 0.0
+        yield self._sequencing, tuning.BRIEF_LATENESS
+        effort = tuning.QUICK_MILP
+        while True:
+            yield from ((exact, effort) for exact in self._exact_methods())
+            yield self._sequencing, effort
+            effort = min(effort * tuning.GROWTH, tuning.LAST_ROUND)
 
     def _take(self, turns: Turns, effort_left: float) -> None:
         self._state.offer(None)
@@ -80,6 +104,11 @@ class Search:
         yield self._construction, 0.0
         tasks = min(len(state.instance.roles), tuning.FIRST_SEARCH_TASKS)
         yield self._local_search, tuning.FIRST_SEARCH_PER_TASK * tasks
+        if self._uses_sequencing:
+            yield Building(self._sequencing), 0.0
+            yield self._sequencing, tuning.FIRST_SEQUENCING_PER_TASK * tasks
+        if self._uses_capacity:
+            yield self._capacity, tuning.FIRST_CAPACITY
         yield self._bound, prices
         self._solver.admits(state.instance.conflict_pairs)  # leaves Gurobi now if its licence is clearly too small
         if self._size == "small":
@@ -94,6 +123,8 @@ class Search:
         yield self._bound, tuning.FIRST_PRICES["small"]
         yield self._construction, 0.0
         yield self._local_search, share * tuning.BRIEF_SEARCH
+        if self._uses_sequencing:
+            yield self._sequencing, share * tuning.BRIEF_SEARCH
         if self._size == "small":
             yield self._bound, tuning.FIRST_PRICES["small"]
             yield self._full_dp, tuning.BRIEF_DP
@@ -111,7 +142,14 @@ class Search:
             yield from ((exact, tuning.QUICK_MILP) for exact in self._exact_methods())
 
     def _round(self, round_effort: float) -> Turns:
-        effort = {name: share * round_effort for name, share in tuning.ROUND_SHARES[self._size].items()}
+        shares = tuning.ROUND_SHARES["crews" if self._has_large_crews and self._size == "small" else self._size]
+        effort = {name: share * round_effort for name, share in shares.items()}
+        if self._uses_capacity:
+            yield self._capacity, tuning.CAPACITY_SHARE * round_effort
+        if self._has_large_crews and self._size == "small":
+            yield self._pooled, tuning.POOLED_SHARE * round_effort
+        if self._uses_sequencing:
+            yield self._sequencing, tuning.SEQUENCING_SHARE * round_effort
         yield self._assignment, effort["assignment"]
         yield self._local_search, effort["local_search"]
         yield from self._paced(self._windows, effort["windows"])

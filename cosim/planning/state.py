@@ -26,7 +26,8 @@ class ReducedInstance:
 
     @property
     def includes_best(self) -> bool:
-        return self.best.score <= self.cutoff
+        """Whether a solver can start from it. The binaries that rules bring have no values for that."""
+        return self.best.score <= self.cutoff and not self.instance.rules
 
 
 class SearchState:

@@ -8,8 +8,16 @@ MODES_IN_ALL = 100_000
 """About this many modes are tried over all tasks, which takes under a second."""
 MODES_PER_TASK = (48, 600)
 """The least and most tried for one task. A task with more stays unlisted, and its modes are sampled."""
+MODES_OF_CREWS = 50_000
+"""The most for a task with `crews`, which has to be listed."""
 SHORTLIST = 8
 """The heuristics choose among this many modes of a task, the ones of least reduced cost."""
+
+# Large crews.
+LARGE_CREW = 3
+"""From this size, or from 2 with skills, a crew is picked from whoever is free and not from a list."""
+MOST_POOLS = 40
+"""Sets of agents that are each held to their size."""
 
 # Breaking ties. Each supervision gets a tiny extra cost, so that of equal plans the one with the fewest wins.
 TIE_BREAKS_IN_ALL = 4e-7
@@ -24,6 +32,9 @@ SAMPLING_SECONDS_PER_TASK = 1e-4
 GRACE_SECONDS = 0.2
 """How long a solver gets to stop, and how far listing modes may overrun."""
 
+CONFLICT_SHARE = 0.25
+"""Of the time that is left, for each try at leaving constraints out of a conflict."""
+
 # The order and size of the turns.
 SMALL_PROBLEM = 40
 """Up to this many tasks a proof is likely, so proving gets most of the effort."""
@@ -36,15 +47,20 @@ QUICK_CPSAT, QUICK_MILP = 0.15, 0.1
 """Efforts for a first try at a proof. Most small problems need no more."""
 QUICK_DP = ((1e-9, 0.1), (0.05, 3.0))
 """Two tries, each with an effort for windows and one for the whole problem. The first window is always solved."""
-BRIEF_SEARCH, BRIEF_DP = 0.007, 0.01
+BRIEF_SEARCH, BRIEF_DP, BRIEF_LATENESS = 0.007, 0.01, 0.02
 """Efforts in a brief search, with which the loop answers a report."""
+FIRST_SEQUENCING_PER_TASK, FIRST_CAPACITY = 1e-3, 0.05
+"""The same where there are rules or large crews, for which the serial scheme and the capacity bound come in."""
 FIRST_ROUND, GROWTH, LAST_ROUND = 0.25, 3, 1e6
 """Each round has three times the effort of the last, so that repeated work is at most half of the new."""
 ROUND_SHARES = {
     "small": {"assignment": 0.25, "local_search": 0.5, "windows": 2, "full_dp": 12, "core_dp": 4, "solver": 8},
+    "crews": {"assignment": 0.05, "local_search": 0.1, "windows": 0.2, "full_dp": 2, "core_dp": 0.5, "solver": 1},
     "large": {"assignment": 0.25, "local_search": 2, "windows": 2, "core_dp": 4, "solver": 0.5},
 }
 """Multiples of a round's effort. Small problems spend it on proofs, and large ones on better solutions."""
+SEQUENCING_SHARE, CAPACITY_SHARE, POOLED_SHARE = 2, 1, 3
+"""The same for the methods that only rules or large crews bring in."""
 LEAST_SHARE = 1 / 9
 """A method that keeps failing is cut back to this share of its effort, which still grows with the rounds."""
 

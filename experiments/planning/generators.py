@@ -1,8 +1,9 @@
 """Seeded random problems of the kinds that planning is measured on."""
 
 import random
+from dataclasses import replace
 
-from cosim import Agent, Problem, Task
+from cosim import Agent, Crew, Lag, Problem, Setup, Task, Weights
 
 _TOWER_ORDER = {10: (1, 2, 3, 4), 5: (6, 7, 8, 9, 11, 12), 13: (5,), 14: (5,)} | dict.fromkeys(
     (6, 7, 8, 9, 11, 12), (10,)
@@ -98,3 +99,80 @@ def job_shop(jobs: int, steps: int, machines: int, choices: int, seed: int, time
         for step in range(steps)
     ]
     return Problem(agents, tasks)
+
+
+def skilled(count: int, workers: int, seed: int) -> Problem:
+    """Workers with some of four skills each, and tasks that need up to three workers for each of two or three."""
+    rng, skills = random.Random(f"skilled {count} {seed}"), ["s1", "s2", "s3", "s4"]
+    agents = [Agent(f"w{n}", "human", skills=[skills[n % 4], *rng.sample(skills, 2)]) for n in range(workers)]
+    tasks = [
+        Task(
+            f"t{index}",
+            rng.randint(1, 10),
+            needs={
+                skill: rng.randint(1, 3) for skill in rng.sample(skills, rng.choice((2, 2, 3)) if workers > 12 else 2)
+            },
+            after=[f"t{other}" for other in range(max(0, index - 8), index) if rng.random() < 0.15],
+        )
+        for index in range(count)
+    ]
+    return Problem(agents, tasks, weights=Weights(quality=0))
+
+
+def shop_with_rules(jobs: int, seed: int, machines: int = 5, steps: int = 4) -> Problem:
+    """A flexible job shop in whole seconds, with set-ups between four groups, two breaks each, and lags."""
+    rng, groups = random.Random(f"rules {jobs} {seed}"), "abcd"
+    shop, span = job_shop(jobs, steps, machines, 3, seed), 12 * jobs * steps // machines
+    agents = [
+        replace(
+            agent,
+            breaks=[(start := rng.randrange(part * span // 2, (part + 1) * span // 2), start + 10) for part in (0, 1)],
+        )
+        for agent in shop.agents
+    ]
+    setups = [Setup(each.name, a, b, rng.randint(2, 8)) for each in agents for a in groups for b in groups if a != b]
+    tasks = []
+    for task in shop.tasks:
+        least, kind = rng.randint(1, 8), rng.random()
+        lags = [Lag(name, least, least + 20 if kind < 0.2 else None) for name in task.after if kind < 0.5]
+        tasks.append(replace(task, group=rng.choice(groups), lags=lags))
+    return Problem(agents, tasks, setups=setups)
+
+
+def everything(count: int, seed: int) -> Problem:
+    """A mixed problem for ten agents, in which some tasks have each kind of constraint."""
+    rng, base = random.Random(f"everything {count} {seed}"), mixed(count, 7, 3, seed)
+    span, skills, names = 6.0 * count, ["weld", "lift", "test"], [agent.name for agent in base.agents]
+    agents = [
+        replace(
+            a,
+            skills=rng.sample(skills, 2),
+            breaks=[(t + 13.0 * n, t + 13.0 * n + 60) for t in range(300, int(span), 600)],
+        )
+        for n, a in enumerate(base.agents)
+    ]
+    kinds = ["crews", "needs", "wait", "release", "deadline", "lag", "window", "same", "continues", "uses", *[""] * 10]
+    tasks, drawn = [], [rng.choice(kinds) for _ in range(count)]
+    for index, (task, kind) in enumerate(zip(base.tasks, drawn, strict=True)):
+        previous, keys = f"t{index - 1}", {}
+        is_tied = index and drawn[index - 1] == "" and task.crew == tasks[-1].crew == 1
+        if kind == "crews":
+            crews = [Crew(rng.sample(names[:7], 1), 50.0), Crew([rng.choice(names[:7]), rng.choice(names[7:])], 30.0)]
+            keys = {"crews": crews, "duration": {}, "crew": 1}
+        elif kind == "needs":
+            keys = {"needs": dict.fromkeys(rng.sample(skills, 2), 1), "duration": 25.0, "crew": 1}
+        elif kind == "wait":
+            keys = {"crew": 0, "duration": rng.choice((0.0, 40.0))}
+        elif kind in ("release", "deadline"):
+            keys = {
+                kind: round(span * index / count * (0.5 if kind == "release" else 1.5) + 400 * (kind == "deadline"))
+            }
+        elif kind in ("lag", "window") and index:
+            keys = {"lags": [Lag(previous, 10.0, 60.0 if kind == "window" else None)]}
+        elif kind in ("same", "continues") and is_tied:
+            keys = {"same_crew_as" if kind == "same" else "continues": previous, "duration": dict.fromkeys(names, 20.0)}
+        elif kind == "uses":
+            keys = {"uses": {rng.choice(("driver", "zone")): 1}}
+        tasks.append(replace(task, group=f"g{int(task.group[1:]) % 6}", **keys))
+    setups = [Setup(name, f"g{a}", f"g{b}", 5.0) for name in names[:4] for a in range(6) for b in range(6) if a != b]
+    return Problem(agents, tasks, min_quality=0.8, resources={"driver": 1, "zone": 2}, setups=setups)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from cosim.planning.bounds import tuning
 from cosim.planning.bounds.relaxation import LagrangianRelaxation, with_samples
-from cosim.planning.method import BASIC_CONSTRAINTS
+from cosim.planning.method import ALL_CONSTRAINTS
 from cosim.planning.state import SearchState
 
 
 class LagrangianBound:
     """Drop the modes that the last prices rule out, and find prices and a bound for those that are left."""
 
-    supports = BASIC_CONSTRAINTS
+    supports = ALL_CONSTRAINTS
 
     def __init__(self, state: SearchState) -> None:
         self._state = state

@@ -131,7 +131,7 @@ class LagrangianRelaxation:
         longest = [max(mode.duration for mode in modes) for modes in instance.modes]
         most = self._idle + [sum(longest[task] for task in users) for users in instance.users]
         # A place that cannot be the bottleneck gets no price, which leaves more for the resources that can.
-        enough = max(instance.critical_path, sum(instance.shortest) / instance.agents)
+        enough = max(instance.critical_path, sum(instance.shortest) / max(1, instance.agents))
         shares = np.where((np.arange(resources) < instance.agents) | (most >= enough), 1.0, 0.0)
         seconds, task = self._duration[self._user], self._task
         best, best_value = shares / shares.sum(), -math.inf

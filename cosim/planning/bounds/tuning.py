@@ -16,3 +16,12 @@ PRICE_SAMPLES = 3
 MODES_PER_SAMPLE = 3
 QUALITY_REWARDS = (0.0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.6, 5.0)
 """Multipliers to try for the minimum quality, from none to one that outweighs any workload."""
+
+# The capacity bound.
+NODES_PER_STEP, EFFORT_PER_STEP = 100, 0.002
+LOADS_BOUNDED = 4
+"""The work that is left has to fit on this many of the busiest pools."""
+MOST_SETS = 200_000
+"""Of tasks that were placed together. Beyond that it would need hundreds of megabytes, and gives up."""
+STAFFING_SHARE = 0.5
+"""Of its effort, on top, for finding crews that fit its schedule."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from cosim.planning.cpsat import tuning
 from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
 from cosim.planning.instance import Instance
-from cosim.planning.method import BASIC_CONSTRAINTS
+from cosim.planning.method import ALL_CONSTRAINTS
 from cosim.planning.milp.formulation import timed_model
 from cosim.planning.milp.method import read_result
 from cosim.planning.milp.program import SolverSettings
@@ -15,7 +15,7 @@ from cosim.planning.state import ReducedInstance
 
 
 class CpSat(ExactMethod):
-    supports = BASIC_CONSTRAINTS
+    supports = ALL_CONSTRAINTS
     solver_name = "cpsat"
 
     def solve(self, reduced: ReducedInstance, effort: float) -> ExactResult:

@@ -9,6 +9,7 @@ from cosim.planning.cpsat import tuning
 from cosim.planning.milp.formulation import objective
 from cosim.planning.milp.model import Model
 from cosim.planning.milp.program import SolverResult, SolverSettings, Terms
+from cosim.planning.pools import agent_pools, has_large_crews
 
 try:
     from ortools.sat.python import cp_model
@@ -61,7 +62,12 @@ class _IntervalModel:
             scale = 1 if all(value % 1 == 0 for value in (bound, *values)) else tuning.FRACTION_UNITS
             row = LinearExpr.weighted_sum([self.x[c] for c in columns], [round(value * scale) for value in values])
             self.cp.add(row == round(bound * scale) if is_equality else row >= round(bound * scale))
+        for literals, terms, bound in program.conditional:
+            switches = [self.x[column] if value else ~self.x[column] for column, value in literals]
+            self.cp.add(self._sum(terms) >= round(bound)).only_enforce_if(switches)
+        self._whole: list[IntervalVar] = []
         self._no_overlap()
+        self._capacities()
 
     def minimise(self, cutoff: float) -> float:
         """Set the objective in whole numbers, rounded down, and return what one of them is worth."""
@@ -88,6 +94,7 @@ class _IntervalModel:
             size = self.cp.new_int_var_from_domain(cp_model.Domain.from_values(lengths), "")
             self.cp.add(size == self._sum(variables.duration))
             whole = self.cp.new_interval_var(start, size, end, "")
+            self._whole.append(whole)
             for resource, load in variables.load.items():
                 if resource in instance.must_use[task]:
                     intervals[resource].append(whole)
@@ -100,8 +107,26 @@ class _IntervalModel:
                         intervals[resource].append(
                             self.cp.new_optional_fixed_size_interval_var(start, int(length), used, "")
                         )
+        for agent, breaks in enumerate(instance.rules.breaks if instance.rules else ()):
+            intervals[agent] += [self._fixed(start, end) for start, end in breaks if start < model.horizon]
         for each in intervals.values():
             self.cp.add_no_overlap(each)
+
+    def _capacities(self) -> None:
+        """Tools; and sets of agents, which adds nothing to the above but lets the search see that a crew cannot fit."""
+        instance = self._model.instance
+        for capacity, demand in agent_pools(instance) if has_large_crews(instance) else ():
+            self.cp.add_cumulative(self._whole, demand, capacity)
+        for number, tool in enumerate(instance.rules.tools if instance.rules else ()):
+            assert instance.rules
+            taken = [(self._fixed(0.0, until), amount) for until, amount in tool.held]
+            for whole, uses in zip(self._whole, instance.rules.uses, strict=True):
+                taken += [(whole, amount) for each, amount in uses if each == number]
+            self.cp.add_cumulative([each for each, _ in taken], [amount for _, amount in taken], tool.capacity)
+
+    def _fixed(self, start: float, end: float) -> IntervalVar:
+        first, last = (int(self._model.units(min(time, 2 * self._model.horizon + 1))) for time in (start, end))
+        return self.cp.new_fixed_size_interval_var(first, max(0, last - first), "")
 
     def _sum(self, terms: Terms) -> LinearExpr:
         return LinearExpr.weighted_sum([self.x[column] for column, _ in terms], [int(value) for _, value in terms])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from cosim.planning.bounds.relaxation import RankedModes
 from cosim.planning.budget import TimeBudget
 from cosim.planning.heuristics import tuning
+from cosim.planning.heuristics.sequencing import first_with_rules
 from cosim.planning.instance import Instance, Solution
 from cosim.planning.method import BASIC_CONSTRAINTS
 from cosim.planning.roles import IndexedMode
@@ -33,6 +34,8 @@ def first_solution(instance: Instance) -> Solution:
 
     Every search starts from it, so it has to respect every kind of constraint.
     """
+    if instance.rules:
+        return first_with_rules(instance)
     builder = ScheduleBuilder(instance.predecessors, instance.release, instance.free_at)
     order, chosen, rate = _longest_chain_first(instance), [modes[0] for modes in instance.modes], instance.rate
     for task in order:

@@ -15,7 +15,7 @@ from cosim.planning.indexing import Indexer
 from cosim.planning.milp import highs
 from cosim.planning.milp.formulation import objective, whole_model
 from cosim.planning.milp.units import Units
-from cosim.planning.state import SearchState
+from cosim.planning.state import ReducedInstance, SearchState
 
 _MOST_PAIRS = 200_000
 
@@ -27,9 +27,13 @@ def model_file(problem: Problem, suffix: str) -> bytes:
     unlimited = TimeBudget(math.inf)
     instance = Indexer(problem, Situation(), unlimited, break_ties=False).instance
     state = SearchState(instance, first_solution(instance), unlimited)
-    LagrangianBound(state).run(tuning.FIRST_PRICES["large"])
-    Construction(state).run(0.0)
-    reduced = state.reduced(state.cutoff)
+    if state.best.lateness:  # then no cost is known that would rule anything out
+        reduced = ReducedInstance(instance, math.inf, instance.serial_makespan, state.best)
+    else:
+        LagrangianBound(state).run(tuning.FIRST_PRICES["large"])
+        if instance.constraints <= Construction.supports:
+            Construction(state).run(0.0)
+        reduced = state.reduced(state.cutoff)
     if reduced.instance.conflict_pairs > _MOST_PAIRS:
         raise InputError(
             f"the model is too large to export: {reduced.instance.conflict_pairs:,} pairs of tasks have to be "

@@ -8,7 +8,7 @@ that can really overlap are ordered, and each pair has its own M.
 from collections.abc import Iterator
 
 from cosim.planning.instance import Instance, Solution
-from cosim.planning.milp import tuning
+from cosim.planning.milp import conditions, tuning
 from cosim.planning.milp.cuts import loads_around_tasks, loads_within_makespan
 from cosim.planning.milp.mode_variables import ByMode, ByRole
 from cosim.planning.milp.model import Model
@@ -21,16 +21,26 @@ def whole_model(instance: Instance, best: Solution, horizon: float, units: Units
     model = timed_model(instance, best, horizon, units)
     agents_no_overlap(model)
     places_no_overlap(model)
+    if instance.rules:
+        conditions.breaks(model, instance.rules)
+        conditions.tools(model, instance.rules)
+        model.program.linearise()
     return model
 
 
 def timed_model(instance: Instance, best: Solution, horizon: float, units: Units) -> Model:
-    """All but the two no-overlap constraints, which CP-SAT states in its own way. `best` stays a solution of it."""
+    """All but what CP-SAT states with intervals: no overlap, breaks and tools. `best` stays a solution of it."""
     model = assignment_model(instance, horizon, units)
     model.add_times()
     duration(model)
     busy_agents(model)
     precedence(model)
+    if rules := instance.rules:
+        conditions.lags(model, rules)
+        conditions.deadlines(model, rules)
+        conditions.same_crew(model, rules)
+        conditions.continuity(model, rules)
+        conditions.setups(model, rules)
     loads_around_tasks(model)
     break_symmetry(model, best)
     return model
@@ -40,6 +50,7 @@ def assignment_model(instance: Instance, horizon: float, units: Units) -> Model:
     """Who does what, with no times: each agent's work only has to fit within the makespan."""
     model = Model(instance, horizon, units)
     crew_size(model)
+    conditions.skills(model)
     one_role_per_agent(model)
     minimum_quality(model)
     slowest_member(model)
@@ -53,7 +64,8 @@ def objective(model: Model) -> Terms:
     The makespan's term comes first. What every solution pays is left out, and is `model.fixed_cost`.
     """
     modes = (term for variables in model.modes for term in variables.cost)
-    return [(model.makespan, model.instance.rate * model.units.seconds), *modes]
+    late = total(model.lateness, model.instance.lateness_cost * model.units.seconds)
+    return [(model.makespan, model.instance.rate * model.units.seconds), *modes, *late]
 
 
 def crew_size(model: Model) -> None:
@@ -101,6 +113,10 @@ def slowest_member(model: Model) -> None:
             if role.duration > task.roles.shortest:
                 long_enough = (each for level, each in task.lasts.items() if level >= role.duration)
                 model.program.at_least([*total(long_enough), (column, -1.0)], 0.0)
+        if model.instance.rules and model.instance.rules.max_lags:  # then taking longer could gain something
+            for level, column in task.lasts.items():
+                slowest = (each for each, role in task.x.items() if role.duration == level)
+                model.program.at_least([*total(slowest), (column, -1.0)], 0.0)
 
 
 def duration(model: Model) -> None:

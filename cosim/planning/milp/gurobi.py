@@ -95,7 +95,7 @@ def _optimise(model: Model, program: MixedIntegerProgram, settings: SolverSettin
     model.Params.TimeLimit = budget.left
     model.optimize()
     if model.Status == GRB.INTERRUPTED and not budget.passed:  # Gurobi swallows Ctrl-C
-        budget.interrupted = True
+        budget.interrupt()
     if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
         return SolverResult(None, math.inf, finished=True)
     found = model.getAttr("X", x) if model.SolCount else None

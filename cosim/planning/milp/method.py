@@ -6,7 +6,7 @@ from dataclasses import replace
 from cosim.errors import UnavailableError
 from cosim.planning.budget import TimeBudget
 from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
-from cosim.planning.method import BASIC_CONSTRAINTS
+from cosim.planning.method import ALL_CONSTRAINTS
 from cosim.planning.milp import tuning
 from cosim.planning.milp.formulation import objective, whole_model
 from cosim.planning.milp.model import Model
@@ -17,7 +17,7 @@ from cosim.planning.state import ReducedInstance, SearchState
 
 
 class Milp(ExactMethod):
-    supports = BASIC_CONSTRAINTS
+    supports = ALL_CONSTRAINTS
 
     def __init__(self, state: SearchState, solver: SolverSelection) -> None:
         super().__init__(state)

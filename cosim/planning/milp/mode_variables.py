@@ -25,6 +25,10 @@ class ModeVariables(ABC):
         return total(column for column, _ in self.load.get(resource, ()))
 
     @abstractmethod
+    def does(self, agent: int) -> Terms:
+        """X_ij."""
+
+    @abstractmethod
     def read(self, values: Sequence[float]) -> IndexedMode | None:
         """The mode in a solver's answer, unless its tolerances have let a wrong one through."""
 
@@ -48,6 +52,9 @@ class ByMode(ModeVariables):
             self.cost.append((pick, mode.cost - self.fixed_cost))
             for resource in mode.resources:
                 self.load[resource].append(self.duration[-1])
+
+    def does(self, agent: int) -> Terms:
+        return total(pick for pick, mode in zip(self.picks, self._modes, strict=True) if agent in mode.crew)
 
     def read(self, values: Sequence[float]) -> IndexedMode:
         return max(zip(self.picks, self._modes, strict=True), key=lambda pair: values[pair[0]])[1]
@@ -88,6 +95,9 @@ class ByRole(ModeVariables):
         self.cost += scaled(self.quality, -roles.quality_weight)
         self.duration = [(column, units(level)) for level, column in self.lasts.items()]
         self.load.update(dict.fromkeys(roles.places, self.duration))
+
+    def does(self, agent: int) -> Terms:
+        return total(column for column, role in self.x.items() if role.agent == agent)
 
     def read(self, values: Sequence[float]) -> IndexedMode | None:
         crew, supervisors = ([role for c, role in each.items() if values[c] > 0.5] for each in (self.x, self.s))

@@ -9,6 +9,9 @@ from cosim.planning.milp.program import MixedIntegerProgram
 from cosim.planning.milp.units import Units
 from cosim.planning.roles import IndexedMode
 
+_NUDGE = 1e-6
+"""Of the horizon: more than a solver's tolerance, and less than any task."""
+
 
 class Model:
     """Columns of `program`, by task where they are lists. Every solution of interest ends by `horizon`."""
@@ -29,6 +32,18 @@ class Model:
         """The paper's V and Z in one: a binary that is 1 if the first task ends before the second starts."""
         self.twin_order: set[tuple[int, int]] = set()
         """Pairs of interchangeable tasks, of which the second never goes first."""
+        self.lateness: list[int] = []
+        """By how much each deadline or maximum lag is missed, where that is allowed."""
+        self._uses: dict[tuple[int, int], int] = {}
+
+    def uses(self, task: int, agent: int) -> int:
+        """One binary for X_ij + S_ij."""
+        if (task, agent) not in self._uses:
+            terms = self.modes[task].uses(agent)
+            self._uses[task, agent] = terms[0][0] if len(terms) == 1 else self.program.binary(f"uses_{task}_{agent}")
+            if len(terms) != 1:
+                self.program.equal([*terms, (self._uses[task, agent], -1.0)], 0.0)
+        return self._uses[task, agent]
 
     def add_times(self) -> None:
         """A start and an end for each task, within the window that its predecessors and successors leave."""
@@ -65,6 +80,9 @@ class Model:
             return None
         # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
         middles = [values[start] + values[end] for start, end in zip(self.start, self.end, strict=True)]
+        if self.instance.rules and self.instance.rules.tools:  # they are taken in the order of the starts
+            nudge = 0.5 if self.units.whole else _NUDGE * self.units(self.horizon)
+            middles = [values[s] + min(nudge, values[e] - values[s]) for s, e in zip(self.start, self.end, strict=True)]
         return self.instance.solution(self.instance.in_order_of(middles), chosen)
 
     def _mode_variables(self, task: int) -> ModeVariables:

@@ -7,6 +7,8 @@ from itertools import pairwise
 
 Terms = list[tuple[int, float]]
 """A linear expression: (column, coefficient) pairs, in which a column may repeat."""
+Literal = tuple[int, bool]
+"""A binary, and the value that it has to have."""
 
 
 def scaled(terms: Terms, factor: float) -> Terms:
@@ -31,6 +33,8 @@ class MixedIntegerProgram:
     row_starts: list[int] = field(default_factory=lambda: [0])
     columns: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
+    conditional: list[tuple[Sequence[Literal], Terms, float]] = field(default_factory=list)
+    """Rows that hold only if their literals do. CP-SAT takes them as they are, and the MILP after `linearise`."""
 
     @property
     def size(self) -> int:
@@ -53,6 +57,21 @@ class MixedIntegerProgram:
 
     def equal(self, terms: Terms, value: float) -> None:
         self._row(terms, value, is_equality=True)
+
+    def at_least_if(self, literals: Sequence[Literal], terms: Terms, bound: float) -> None:
+        if self._least(terms) < bound:
+            self.conditional.append((literals, terms, bound))
+
+    def linearise(self) -> None:
+        """Give each conditional row the least M that is safe."""
+        for literals, terms, bound in self.conditional:
+            big_m = bound - self._least(terms)
+            switches = [(column, -big_m if value else big_m) for column, value in literals]
+            self.at_least(terms + switches, bound - big_m * sum(value for _, value in literals))
+        self.conditional = []
+
+    def _least(self, terms: Terms) -> float:
+        return sum(value * (self.lower if value > 0 else self.upper)[column] for column, value in terms)
 
     def minimise(self, terms: Terms) -> None:
         merged = _merge(terms)

@@ -12,6 +12,8 @@ from cosim.planning.milp.program import Terms, scaled
 def break_symmetry(model: Model, best: Solution) -> None:
     """Of solutions that differ only by twins, keep the one that arranges them as `best` does."""
     instance = model.instance
+    if instance.rules:  # they tell tasks and agents apart in ways that are not compared here
+        return
     rank = {task: (best.starts[task], position) for position, task in enumerate(best.order)}
     twins = [sorted(group, key=rank.__getitem__) for group in twin_tasks(instance)]
     for group in twins:
@@ -48,7 +50,8 @@ def twin_agents(instance: Instance) -> list[list[int]]:
     for task, roles in enumerate(instance.roles):
         for side, members in enumerate((roles.executors, roles.supervisors)):
             for role in members:
-                signatures[role.agent].append((task, side, *role[1:]))
+                skills = [each >> role.agent & 1 for each, _ in roles.needs]
+                signatures[role.agent].append((task, side, *role[1:], *skills, *[role.agent] * bool(roles.crews)))
     return _alike(map(tuple, signatures))
 
 

@@ -34,6 +34,8 @@ def common_step(instance: Instance) -> float | None:
     """The longest decimal time that all the instance's times are multiples of, within nine digits."""
     times = {instance.least_makespan, *instance.release, *instance.free_at}
     times.update(role.duration for roles in instance.roles for role in roles.executors)
+    times.update(duration for roles in instance.roles for _, duration in roles.crews)
+    times.update(map(abs, instance.rules.times()) if instance.rules else ())
     values = np.array(list(times - {0.0}))
     if not values.size:
         return None

@@ -1,0 +1,110 @@
+"""Name a small set of constraints that cannot all be met, by leaving others out for as long as there is no plan."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cosim.model.problem import Problem
+from cosim.model.task import Lag, Task, related
+
+_MOST_NAMED = 12
+
+
+class Condition(NamedTuple):
+    """One thing that a problem asks for: a key of a task, an agent or the problem, or one entry under that key."""
+
+    owner: str
+    key: str
+    value: Any
+    text: str
+
+
+def describe_conflict(problem: Problem, is_impossible: Callable[[Problem], bool | None]) -> str:
+    """`problem` is impossible. `is_impossible` gives None when it has had no time to tell."""
+    unsure = False
+
+    def conflicts(kept: Sequence[Condition]) -> bool:
+        nonlocal unsure
+        answer = is_impossible(_with_only(problem, kept))
+        unsure |= answer is None
+        return bool(answer)
+
+    def shrunk(fixed: list[Condition], open_: list[Condition], *, is_new: bool) -> list[Condition]:
+        """QuickXplain: those of `open_` that the conflict needs beside `fixed`, with earlier ones preferred."""
+        if is_new and conflicts(fixed):
+            return []
+        if len(open_) <= 1:
+            return open_
+        first, second = open_[: len(open_) // 2], open_[len(open_) // 2 :]
+        later = shrunk(fixed + first, second, is_new=True)
+        return shrunk(fixed + later, first, is_new=bool(later)) + later
+
+    found = [each.text for each in shrunk([], list(_conditions(problem)), is_new=False)]
+    listed = found[:_MOST_NAMED] + [f"and {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
+    opening = "no plan exists. With these agents and durations, " + (
+        "this cannot be met:" if len(found) == 1 else "these cannot all be met:"
+    )
+    return "\n  ".join([opening, *listed, *["(a longer time limit may narrow this down)"] * unsure])
+
+
+def _conditions(problem: Problem) -> Iterator[Condition]:
+    for task in problem.tasks:
+        if task.deadline is not None:
+            yield Condition(task.name, "deadline", task.deadline, f"'{task.name}' ends by {task.deadline:g} s")
+        for lag in task.lags:
+            if lag.max is not None:
+                text = f"'{task.name}' starts at most {lag.max:g} s after '{lag.after}' ends"
+                yield Condition(task.name, "lags", Lag(lag.after, 0.0, lag.max), text)
+    for task in problem.tasks:
+        yield from _of_task(task)
+    for agent in problem.agents:
+        for start, end in agent.breaks:
+            yield Condition(
+                agent.name, "breaks", (start, end), f"{agent.name} has a break from {start:g} s to {end:g} s"
+            )
+    for agent_name in dict.fromkeys(setup.agent for setup in problem.setups):
+        yield Condition(agent_name, "setups", None, f"{agent_name} needs its set-up times")
+    for name, capacity in problem.resources.items():
+        yield Condition(name, "resources", None, f"there is only {capacity} of '{name}'")
+    for first, others in problem.apart.items():
+        for second in sorted(other for other in others if str(first) < str(other)):
+            yield Condition(first, "apart_from", second, f"'{first}' and '{second}' do not overlap")
+
+
+def _of_task(task: Task) -> Iterator[Condition]:
+    name = task.name
+    if task.release:
+        yield Condition(name, "release", task.release, f"'{name}' starts no earlier than {task.release:g} s")
+    for other in dict.fromkeys([*task.after, *(lag.after for lag in task.lags if not lag.min and lag.max is None)]):
+        yield Condition(name, "after", other, f"'{name}' comes after '{other}'")
+    for lag in task.lags:
+        if lag.min:
+            text = f"'{name}' starts at least {lag.min:g} s after '{lag.after}' ends"
+            yield Condition(name, "lags", Lag(lag.after, lag.min), text)
+    if task.same_crew_as is not None:
+        yield Condition(name, "same_crew_as", task.same_crew_as, f"'{name}' has the crew of '{task.same_crew_as}'")
+    if task.continues is not None:
+        yield Condition(name, "continues", task.continues, f"'{name}' continues '{task.continues}'")
+
+
+def _with_only(problem: Problem, kept: Sequence[Condition]) -> Problem:
+    """A task that none of them names can be done last, so it is left out, unless it could shorten a set-up."""
+    values: dict[tuple[str, str], list[Any]] = {}
+    for each in kept:
+        values.setdefault((each.owner, each.key), []).append(each.value)
+    resources = {name: count for name, count in problem.resources.items() if (name, "resources") in values}
+    setups = [setup for setup in problem.setups if (setup.agent, "setups") in values]
+    tasks = []
+    for task in problem.tasks:
+        keys: dict[str, Any] = {key: tuple(values.get((task.name, key), ())) for key in ("after", "apart_from", "lags")}
+        keys |= {key: values.get((task.name, key), [None])[0] for key in ("deadline", "same_crew_as", "continues")}
+        keys |= {"release": values.get((task.name, "release"), [0.0])[0], "location": None}
+        tasks.append(
+            replace(task, **keys, uses={name: count for name, count in task.uses.items() if name in resources})
+        )
+    named = {
+        name for task in tasks if related(task) or task.deadline is not None for name in (task.name, *related(task))
+    }
+    agents = [replace(agent, breaks=values.get((agent.name, "breaks"), ())) for agent in problem.agents]
+    tasks = [task for task in tasks if setups or task.name in named]
+    return replace(problem, agents=agents, tasks=tasks, resources=resources, setups=setups)

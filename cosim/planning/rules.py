@@ -1,0 +1,162 @@
+"""The constraints that an order and modes alone do not settle, with tasks, agents and tools by number."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cosim.model.problem import Problem
+from cosim.model.situation import Situation
+
+ON_TIME = 1e-7
+"""Seconds of lateness that are rounding."""
+
+Span = tuple[float, float]
+
+
+class Tool(NamedTuple):
+    """One of a problem's `resources`. `held` has what running tasks hold of it: until when, and how much."""
+
+    capacity: int
+    held: tuple[tuple[float, int], ...]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Lists go by task, except for `breaks`, `setups` and `last`, which go by agent.
+
+    Attributes:
+        min_lags: Predecessors, each with the least gap after it.
+        max_lags: An earlier task, a later one, and the most gap between them.
+        breaks: In order, and apart from each other.
+        setups: By the groups of the two tasks.
+        last: The group and end of the agent's last task before the plan.
+        uses: Tools, each with an amount.
+        same_crew: Sets of tasks that one crew does.
+        follower: The task that continues a task. `reserved` has, by agent, the one that continues its last.
+        interruption: The seconds of lateness that another task between those two counts as.
+    """
+
+    min_lags: Sequence[Sequence[tuple[int, float]]]
+    max_lags: Sequence[tuple[int, int, float]]
+    deadline: Sequence[float]
+    latest_start: Sequence[float]
+    breaks: Sequence[Sequence[Span]]
+    setups: Sequence[Mapping[tuple[str | None, str | None], float]]
+    group: Sequence[str | None]
+    last: Sequence[tuple[str | None, float]]
+    tools: Sequence[Tool]
+    uses: Sequence[Sequence[tuple[int, int]]]
+    same_crew: Sequence[Sequence[int]]
+    follower: Mapping[int, int]
+    reserved: Mapping[int, int]
+    interruption: float
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.max_lags) or any(time < math.inf for time in (*self.deadline, *self.latest_start))
+
+    @property
+    def is_empty(self) -> bool:
+        lists = (*self.min_lags, *self.breaks, *self.setups, self.tools, self.same_crew, self.reserved)
+        return not (self.has_limits or any(lists))
+
+    def times(self) -> set[float]:
+        """Every time that it has, and that a plan's times can follow from."""
+        times = {*self.deadline, *self.latest_start, *(most for _, _, most in self.max_lags)} - {math.inf}
+        times.update(gap for lags in self.min_lags for _, gap in lags)
+        times.update(time for breaks in self.breaks for span in breaks for time in span)
+        times.update(until for tool in self.tools for until, _ in tool.held)
+        for setups, (_, end) in zip(self.setups, self.last, strict=True):
+            times.update([*setups.values(), end] if setups else ())
+        return times
+
+    def lateness(self, starts: Sequence[float], ends: Sequence[float]) -> float:
+        """The sum over deadlines and maximum lags."""
+        excess = [end - limit for end, limit in zip(ends, self.deadline, strict=True) if end > limit]
+        excess += [start - limit for start, limit in zip(starts, self.latest_start, strict=True) if start > limit]
+        excess += [starts[later] - ends[earlier] - most for earlier, later, most in self.max_lags]
+        return sum(each for each in excess if each > ON_TIME)
+
+    def moved_to(self, starts: Sequence[float], ends: Sequence[float]) -> "Rules":
+        """With each limit that these times miss moved to just where they are."""
+        return replace(
+            self,
+            deadline=list(map(max, self.deadline, ends)),
+            latest_start=list(map(max, self.latest_start, starts)),
+            max_lags=[(a, b, max(most, starts[b] - ends[a])) for a, b, most in self.max_lags],
+        )
+
+
+def make_rules(problem: Problem, situation: Situation, origin: float) -> Rules:
+    """Its times count from `origin`."""
+    tasks = {task.name: number for number, task in enumerate(problem.tasks)}
+    agents = {agent.name: number for number, agent in enumerate(problem.agents)}
+    setups: list[dict[tuple[str | None, str | None], float]] = [{} for _ in agents]
+    for setup in problem.setups:
+        if setup.duration:
+            setups[agents[setup.agent]][setup.from_group, setup.to_group] = setup.duration
+    last = (situation.last_group.get(name, (None, origin)) for name in agents)
+    tools, uses = _tools(problem, situation, origin)
+    return Rules(
+        min_lags=[[(tasks[lag.after], lag.min) for lag in task.lags if lag.min] for task in problem.tasks],
+        max_lags=[
+            (tasks[lag.after], tasks[task.name], lag.max)
+            for task in problem.tasks
+            for lag in task.lags
+            if lag.max is not None
+        ],
+        deadline=[math.inf if task.deadline is None else task.deadline - origin for task in problem.tasks],
+        latest_start=[situation.not_after.get(name, math.inf) - origin for name in tasks],
+        breaks=[
+            [(a - origin, b - origin) for a, b in merged(each.breaks) if b > situation.now] for each in problem.agents
+        ],
+        setups=setups,
+        group=[task.group for task in problem.tasks],
+        last=[(group, end - origin) for group, end in last],
+        tools=tools,
+        uses=uses,
+        same_crew=[[tasks[name] for name in names] for names in dict.fromkeys(problem.same_crew.values())],
+        follower={tasks[task.continues]: tasks[task.name] for task in problem.tasks if task.continues is not None},
+        reserved={agents[agent]: tasks[name] for agent, name in situation.next_task.items() if name in tasks},
+        interruption=problem.effective_time_scale,
+    )
+
+
+def no_rules(tasks: int, agents: int) -> Rules:
+    never, nothing = [math.inf] * tasks, [()] * tasks
+    by_agent = ([()] * agents, [dict[tuple[str | None, str | None], float]()] * agents)
+    return Rules(
+        nothing, (), never, never, *by_agent, [None] * tasks, [(None, 0.0)] * agents, (), nothing, (), {}, {}, 0.0
+    )
+
+
+def has_rules(problem: Problem, situation: Situation) -> bool:
+    """False only if they would be empty. It is much quicker than making them."""
+    tasks = (t.lags or t.uses or t.deadline is not None or t.same_crew_as or t.continues for t in problem.tasks)
+    others = (problem.setups, situation.not_after, situation.next_task, *(agent.breaks for agent in problem.agents))
+    return any(map(len, others)) or any(tasks)
+
+
+def merged(spans: Sequence[Sequence[float]]) -> list[Span]:
+    found: list[Span] = []
+    for start, end in sorted(map(tuple, spans)):
+        if found and start < found[-1][1]:
+            found[-1] = (found[-1][0], max(end, found[-1][1]))
+        elif end > start:
+            found.append((start, end))
+    return found
+
+
+def _tools(problem: Problem, situation: Situation, origin: float) -> tuple[list[Tool], list[list[tuple[int, int]]]]:
+    """Only those that could run short."""
+    tools: list[Tool] = []
+    uses: list[list[tuple[int, int]]] = [[] for _ in problem.tasks]
+    for name, capacity in problem.resources.items():
+        held = tuple((until - origin, amount) for each, amount, until in situation.in_use if each == name)
+        users = {number: task.uses[name] for number, task in enumerate(problem.tasks) if task.uses.get(name)}
+        if users and sum(users.values()) + sum(amount for _, amount in held) > capacity:
+            for number, amount in users.items():
+                uses[number].append((len(tools), amount))
+            tools.append(Tool(capacity, held))
+    return tools, uses
