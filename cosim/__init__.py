@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from cosim.api.campaigns import CampaignResult, open_campaign, run_campaign
     from cosim.api.checking import CheckResult, check_scene
     from cosim.api.comparing import Comparison, compare_runs
-    from cosim.api.plans import plan_figure, plan_table
+    from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
     from cosim.api.run_result import FinishedTask, RunResult, open_run
     from cosim.api.runs import run_scene, simulate
     from cosim.control.coordinator import Coordinator
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from cosim.model.plan import Assignment, Plan
     from cosim.model.problem import Problem, Weights
     from cosim.model.task import Agent, Crew, Lag, Setup, Task
-    from cosim.planning.planner import solve
+    from cosim.planning.objectives import solve, trade_off
     from cosim.reports.table import ResultTable
 
 __all__ = [
@@ -57,8 +57,10 @@ __all__ = [
     "build_scene",
     "check_scene",
     "compare_runs",
+    "critical_tasks",
     "load_problem",
     "load_scene",
+    "load_table",
     "open_campaign",
     "open_run",
     "plan_figure",
@@ -67,13 +69,15 @@ __all__ = [
     "run_scene",
     "simulate",
     "solve",
+    "trade_off",
+    "trade_off_figure",
 ]
 
 _MODULES = {
     "api.campaigns": ("CampaignResult", "open_campaign", "run_campaign"),
     "api.checking": ("CheckResult", "check_scene"),
     "api.comparing": ("Comparison", "compare_runs"),
-    "api.plans": ("plan_figure", "plan_table"),
+    "api.plans": ("critical_tasks", "load_table", "plan_figure", "plan_table", "trade_off_figure"),
     "api.run_result": ("FinishedTask", "RunResult", "open_run"),
     "api.runs": ("run_scene", "simulate"),
     "control.coordinator": ("Coordinator",),
@@ -87,7 +91,7 @@ _MODULES = {
     "model.plan": ("Assignment", "Plan"),
     "model.problem": ("Problem", "Weights"),
     "model.task": ("Agent", "Crew", "Lag", "Setup", "Task"),
-    "planning.planner": ("solve",),
+    "planning.objectives": ("solve", "trade_off"),
     "reports.table": ("ResultTable",),
 }
 

@@ -10,7 +10,7 @@ from cosim.errors import UnavailableError
 from cosim.files.loading import load_cell
 from cosim.model.problem import Problem
 from cosim.model.task import Agent, Task
-from cosim.planning.planner import solve
+from cosim.planning.objectives import solve
 from cosim.planning.solvers import BUNDLED_LICENCE, backend
 from cosim.scene.blueprint import Blueprint
 from cosim.simulators.protocol import Command

@@ -1,8 +1,10 @@
 """A plan as a table and a chart."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, fields
 from typing import TYPE_CHECKING
 
+from cosim.model.critical import critical_chain, loads
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Problem
 from cosim.reports.table import ResultTable
@@ -17,10 +19,33 @@ def plan_table(plan: Plan) -> ResultTable:
     return ResultTable.of([field.name for field in fields(Assignment)], list(map(astuple, tasks)))
 
 
+def critical_tasks(problem: Problem, plan: Plan) -> ResultTable:
+    """The chain of tasks that sets the makespan. `waits_for` is empty where one simply comes after the last."""
+    return ResultTable.of(("name", "waits_for"), critical_chain(problem, plan.tasks))
+
+
+def load_table(problem: Problem, plan: Plan) -> ResultTable:
+    """Each agent's seconds of doing and supervising, and their share of the makespan."""
+    rows = [(name, *each, sum(each) / (plan.makespan or 1)) for name, each in loads(problem, plan.tasks).items()]
+    return ResultTable.of(("agent", "doing", "supervising", "share"), rows)
+
+
+def trade_off_figure(problem: Problem, plans: Sequence[Plan]) -> "Figure":
+    """The makespan of each of `trade_off`'s plans against the people's workload, numbered from 1."""
+    from cosim.planning.objectives import has_workloads, people_workload
+    from cosim.reports.figures import styled
+    from cosim.reports.trade_off import trade_off_chart
+
+    points = [(plan.makespan, people_workload(problem)(plan.tasks)) for plan in plans]
+    return styled(
+        lambda: trade_off_chart(points, "people's workload" if has_workloads(problem) else "people's time (s)")
+    )
+
+
 def plan_figure(problem: Problem, plan: Plan, title: str = "Plan") -> "Figure":
     """A Gantt chart, with one lane for each of the problem's agents."""
     from cosim.reports.figures import styled
     from cosim.reports.gantt import gantt
 
     charts = {f"{title}: makespan {plan.makespan:.1f} s": [asdict(task) for task in plan.tasks]}
-    return styled(lambda: gantt([agent.name for agent in problem.agents], charts))
+    return styled(lambda: gantt([agent.name for agent in problem.agents], charts, problem=problem))

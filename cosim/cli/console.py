@@ -92,8 +92,11 @@ def console_progress() -> Iterator[ConsoleProgress]:
 
 
 def print_missed_minimum(summary: Mapping[str, Any]) -> None:
+    from cosim.model.lateness import describe_late
     from cosim.model.quality import describe_missed_minimum
 
+    if late := summary.get("late"):
+        print(f"{len(late)} task{'s' * (len(late) > 1)} missed a deadline or lag: {describe_late(late)}")
     if summary["below_minimum"]:
         hint = "; --policy assured reworks such tasks" * (summary.get("policy") != "assured")
         print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]) + hint)

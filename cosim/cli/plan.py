@@ -8,6 +8,7 @@ import typer
 from cosim.cli.options import JobArgument, with_options
 from cosim.errors import InputError
 from cosim.execution.settings import SimulateSettings
+from cosim.model.choices import Objective
 
 
 @with_options(SimulateSettings, only=("solver", "method", "time_limit", "encoding"), time_limit=60.0)
@@ -17,14 +18,27 @@ def plan(
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as a table.")] = None,
     gantt: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it to a .png, .svg or .pdf.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the MILP to a .mps or .lp first.")] = None,
+    objective: Annotated[
+        Objective, typer.Option(help="cost is the paper's, with the file's weights.")
+    ] = Objective.COST,
+    trade_off: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Chart and list plans from the quickest to the lightest on people."),
+    ] = None,
+    pick: Annotated[int | None, typer.Option(metavar="N", min=1, help="Take that plan of the trade-off.")] = None,
     **options: Any,
 ) -> None:
     """Decide who does each task, who supervises it and when.
 
     Ctrl-C prints the best plan so far.
     """
-    if gantt and gantt.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--gantt: '{gantt}' must end in .png, .svg or .pdf")
+    for flag, chart in (("--gantt", gantt), ("--trade-off", trade_off)):
+        if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"{flag}: '{chart}' must end in .png, .svg or .pdf")
+    if (trade_off or pick) and (objective != Objective.COST or options["method"] or export):
+        raise InputError("--trade-off and --pick choose the plan, so --objective, --method and --export have no place")
+    if trade_off and not pick and (json or csv or gantt):
+        raise InputError("--trade-off lists several plans; add --pick N for --json, --csv or --gantt of one")
     if export and export.suffix.lower() not in (".mps", ".lp"):
         raise InputError(f"--export: '{export}' must end in .mps or .lp")
 
@@ -35,8 +49,14 @@ def plan(
     with console.status("Reading"):
         job = load_job(file, method=options["method"], encoding=options["encoding"])
     if export:
-        plan_output.write_model(job, export)
-    found, interrupted = plan_output.solve_showing_gap(job, options["solver"], options["time_limit"])
+        plan_output.write_model(job, export, objective)
+    limits, interrupted = (options["solver"], options["time_limit"]), False
+    if not (trade_off or pick):
+        found, interrupted = plan_output.solve_showing_gap(job, *limits, objective)
+    elif picked := plan_output.choose(job, *limits, trade_off, pick):
+        found = picked
+    else:
+        return
     plan_output.show(job, found, as_json=json)
     plan_output.write_files(job, found, csv, gantt)
     if interrupted:

@@ -1,32 +1,45 @@
 """What `cosim plan` shows and writes."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from cosim.api.plans import plan_figure, plan_table
-from cosim.cli.console import console, print_json
+from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
+from cosim.cli.console import console, print_json, print_table
+from cosim.errors import InputError
 from cosim.files.loading import Job
 from cosim.files.problem_file import plan_json
 from cosim.files.task_table import plan_csv
+from cosim.model.choices import Objective
 from cosim.model.plan import Plan, describe_proof
-from cosim.model.situation import Situation
+from cosim.planning.objectives import has_workloads, much_quicker, people_workload, plan_for, time_alone, trade_off
 from cosim.planning.planner import Planner
 from cosim.storage.documents import naming, write_atomically
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def write_model(job: Job, path: Path) -> None:
+_HINT_SECONDS = 1.0
+_CHAIN_ENDS = 10
+"""Of a long chain of critical tasks, so many are named at each end."""
+
+
+def write_model(job: Job, path: Path, objective: str) -> None:
     from cosim.planning.milp.export import model_file
 
     with console.status("Writing the model"), naming(job.path):
-        content = model_file(job.problem, path.suffix.lower())
+        content = model_file(
+            time_alone(job.problem) if objective == Objective.MAKESPAN else job.problem, path.suffix.lower()
+        )
     write_atomically(path, content)
 
 
-def solve_showing_gap(job: Job, solver: str, time_limit: float) -> tuple[Plan, bool]:
+def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str) -> tuple[Plan, bool]:
     """The plan, and whether Ctrl-C cut the search short."""
     columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn(f"of {time_limit:g} s {{task.description}}"))
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -38,11 +51,40 @@ def solve_showing_gap(job: Job, solver: str, time_limit: float) -> tuple[Plan, b
         planner = Planner(solver, time_limit, show_gap)
         try:
             with naming(job.path, inputs=False):
-                return planner.plan(job.problem, Situation()), False
+                found = plan_for(objective, job.problem, planner)
         except KeyboardInterrupt:
             if planner.interrupted is None:
                 raise
             return planner.interrupted, True
+    if objective == Objective.COST and (quicker := much_quicker(job.problem, found, planner.within(_HINT_SECONDS))):
+        idle = [name for name, _, _, share in load_table(job.problem, found).rows if not share]
+        console.print(
+            f"{quicker.makespan:g} s is possible, where this plan takes {found.makespan:g} s"
+            f"{f' with {_listed(idle)} idle' if idle else ''}: the weights put workload and quality before time. "
+            "Use --objective makespan, or --trade-off FILE.png to see what lies between.",
+            style="yellow",
+        )
+    return found, False
+
+
+def choose(job: Job, solver: str, time_limit: float, chart: Path | None, number: int | None) -> Plan | None:
+    """Draw and list the trade-off, and return the plan with that number."""
+    with console.status("Planning each trade-off"), naming(job.path, inputs=False):
+        plans = trade_off(job.problem, solver=solver, time_limit=time_limit)
+    if chart:
+        _write_chart(chart, lambda: trade_off_figure(job.problem, plans))
+    if number is not None:
+        if number > len(plans):
+            raise InputError(f"--pick: there {'is only plan 1' if len(plans) == 1 else f'are plans 1 to {len(plans)}'}")
+        return plans[number - 1]
+    label = "people's workload" if has_workloads(job.problem) else "people's time (s)"
+    figures = [(plan.makespan, people_workload(job.problem)(plan.tasks), plan.cost) for plan in plans]
+    rows = [
+        (str(n), f"{seconds:.2f}", f"{work:.2f}", f"{cost:.4f}") for n, (seconds, work, cost) in enumerate(figures, 1)
+    ]
+    print_table([("plan", "makespan (s)", label, "cost"), *rows])
+    console.print("Add --pick N to the same command for one of these plans.")
+    return None
 
 
 def show(job: Job, plan: Plan, *, as_json: bool) -> None:
@@ -60,6 +102,11 @@ def show(job: Job, plan: Plan, *, as_json: bool) -> None:
         f"\n{describe_proof(plan.status, plan.proved_by)}, in {plan.solve_seconds:.2f} s: cost {plan.cost:.6f}{bound}"
     )
     print(f"makespan {plan.makespan:.2f} s, T_M {job.problem.effective_time_scale:.2f} s")
+    if plan.tasks:
+        chain = [name + f" (waits for {cause})" * bool(cause) for name, cause in critical_tasks(job.problem, plan).rows]
+        shown = chain if len(chain) <= 2 * _CHAIN_ENDS else [*chain[:_CHAIN_ENDS], "...", *chain[-_CHAIN_ENDS:]]
+        print("critical tasks: " + " > ".join(shown))
+        print("load: " + ", ".join(f"{name} {share:.0%}" for name, _, _, share in load_table(job.problem, plan).rows))
     if job.note:
         print(job.note)
 
@@ -68,6 +115,14 @@ def write_files(job: Job, plan: Plan, table: Path | None, chart: Path | None) ->
     if table:
         write_atomically(table, plan_csv(plan))
     if chart:
-        from cosim.reports.figures import render
+        _write_chart(chart, lambda: plan_figure(job.problem, plan, job.name))
 
-        write_atomically(chart, render(lambda: plan_figure(job.problem, plan, job.name), chart.suffix.lower()[1:]))
+
+def _write_chart(path: Path, draw: "Callable[[], Figure]") -> None:
+    from cosim.reports.figures import render
+
+    write_atomically(path, render(draw, path.suffix.lower()[1:]))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(names) if len(names) <= 3 else f"{len(names)} agents"

@@ -12,6 +12,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from cosim.control.options import LoopOptions
 from cosim.control.record import LoopRecord, plain_task, plain_team
 from cosim.errors import InputError
+from cosim.model.crews import is_crew
 from cosim.storage.documents import naming, read_stored, to_json, write_atomically
 
 _KIND = "coordinator"
@@ -61,7 +62,7 @@ def _require_consistent(record: LoopRecord) -> None:
     if places != sorted(record.unfinished) or sorted([*places, *record.finished]) != sorted(record.tasks):
         raise InputError("is damaged: its tasks are not each either finished, running, waiting or blocked")
     for row in rows:
-        if not row.agents or not record.known.by_name[row.name].duration.keys() >= {*row.agents}:
+        if not is_crew(record.known, record.known.by_name[row.name], row.agents):
             raise InputError(f"is damaged: task '{row.name}' has agents who cannot do it")
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import Self
 
 from cosim.control import reporting, tuning, validation
 from cosim.control.assured.reviser import AssuredReviser
 from cosim.control.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from cosim.control.forecast import Forecast
 from cosim.control.options import ASSURED, LoopOptions
 from cosim.control.policies import PolicyChoice, is_built_in, policy_name
 from cosim.control.policy import Trigger
@@ -72,6 +74,7 @@ class Coordinator:
         self._record = first_record(problem, self._options, absent, profiles, is_assured=policy == ASSURED)
         self._reviser = _make_reviser(policy, self._options)
         self._reviser.first_plan(self._record)
+        reporting.review(self._record, None)  # it warns of what is late from the start
 
     @property
     def problem(self) -> Problem:
@@ -94,6 +97,11 @@ class Coordinator:
         return [replace(row, end=row.start + self._record.duration(row)) for row in self._record.running.values()]
 
     @property
+    def waiting(self) -> list[Assignment]:
+        """The tasks of the plan that have not started, in order."""
+        return list(self._record.waiting)
+
+    @property
     def done(self) -> bool:
         """Whether every task has finished."""
         return not self._record.unfinished
@@ -103,12 +111,13 @@ class Coordinator:
         """The time from which `tick` has something new to look at, if it has. Calling it more often does no harm."""
         record = self._record
         times = [record.overdue_at(row) for row in record.running.values()] + self._reviser.next_tick(record)
+        times += [*self._forecast.changes_at(), *record.announcements_end().values()]
         times += [record.now + tuning.SEARCH_INTERVAL] * bool(record.searches_left and record.waiting)
         return min((time for time in times if time > record.now), default=None)
 
     def ready(self) -> list[Assignment]:
         """The tasks that may start now, all at once or one by one, each with the duration that is expected now."""
-        return self._record.ready()
+        return self._forecast.ready()
 
     def start(self, task: str | Assignment, time: float) -> Review:
         """Report that a task has started. From then on no re-allocation touches it.
@@ -117,7 +126,7 @@ class Coordinator:
         stands for the row that is ready now.
         """
         with self._reporting(time) as record:
-            return reporting.start(record, task, float(time))
+            return reporting.start(record, self._reviser, task, float(time))
 
     def finish(
         self,
@@ -151,9 +160,9 @@ class Coordinator:
             return reporting.accept(record, self._reviser, task)
 
     def tick(self, time: float) -> Review:
-        """Report that time has passed, so that overdue tasks are noticed and an unproven plan is improved."""
+        """Report that time has passed. Tasks that wait for the clock get ready, and overdue ones are noticed."""
         with self._reporting(time) as record:
-            return reporting.review(record, self._reviser.after_tick(record))
+            return reporting.tick(record, self._reviser)
 
     def add_tasks(self, tasks: Iterable[Task], time: float) -> Review:
         """New work has arrived. It may come after any known task, and inherits what was measured of its group."""
@@ -170,13 +179,20 @@ class Coordinator:
         with self._reporting(time) as record:
             return reporting.leave(record, self._reviser, agent, validation.absence(float(time), back_at))
 
+    def announce_leave(
+        self, agent: str, time: float, *, leaves_at: float | None, back_at: float | None = None
+    ) -> Review:
+        """An agent is going to leave, which the plan works around as it does a break. None takes that back.
+
+        It still has to `leave` and `join` when the time comes.
+        """
+        with self._reporting(time) as record:
+            return reporting.announce(record, self._reviser, agent, leaves_at, back_at)
+
     def join(self, agent: str, time: float) -> Review:
         """An agent who was absent, or had left, is here."""
         with self._reporting(time) as record:
-            if record.absent.pop(validation.known_agent(record, agent), None) is None:
-                raise InputError(f"'{agent}' is here already")
-            trigger = Trigger("agents", f"{agent} joined")
-            return reporting.review(record, self._reviser.after_change(record, trigger, ()))
+            return reporting.join(record, self._reviser, agent)
 
     def refuse(self, task: str, human: str, time: float) -> Review:
         """A person will neither do nor supervise an unfinished task. If they were at it, it goes back to the pool."""
@@ -217,13 +233,17 @@ class Coordinator:
             profile = Profile(given, record.estimates.evidence)
         write_atomically(as_path("path", path), profile.to_json())
 
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return Forecast(self._record)
+
     @contextmanager
     def _reporting(self, time: float) -> Iterator[LoopRecord]:
         record = self._record.copy()
         record.now = max(record.now, validation.checked_time(record, time, self._options.lateness))
         record.threshold.advance(record.now)
         yield record
-        self._record = record
+        self._record, self._forecast = record, Forecast(record)
 
 
 def _make_reviser(policy: PolicyChoice, options: LoopOptions) -> Reviser:

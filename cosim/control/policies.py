@@ -6,15 +6,16 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
-from itertools import combinations, islice
+from itertools import islice
 
 from cosim.control.options import ASSURED
 from cosim.control.policy import LoopState, Policy, Trigger
 from cosim.errors import InputError, unknown
-from cosim.model.modes import Mode, make_mode
+from cosim.model.crews import all_crews
+from cosim.model.modes import Mode, make_mode, required_quality
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import TOLERANCE, Problem
-from cosim.model.task import Task
+from cosim.model.task import Task, before
 from cosim.planning.retiming import Timeline
 
 PolicyChoice = str | type[Policy] | Policy
@@ -60,24 +61,41 @@ class AlwaysPolicy(PaperPolicy):
 class GreedyPolicy(AlwaysPolicy):
     """Looks no further than the next task: of those that can start first, it takes the cheapest by itself."""
 
-    def plan(self, state: LoopState) -> list[Assignment]:
-        problem, left, ordered = state.problem, dict(state.problem.by_name), []
-        timeline = Timeline(problem, state._situation)
-        lowered = state._situation.lowered_quality
-        modes = {t.name: list(_lean_modes(problem, t, lowered.get(t.name, problem.min_quality))) for t in problem.tasks}
+    def plan(self, state: LoopState) -> Plan | list[Assignment]:
+        problem, situation, left, ordered = state.problem, state._situation, dict(state.problem.by_name), []
+        timeline, lowered, next_task = (
+            Timeline(problem, situation),
+            situation.lowered_quality,
+            dict(situation.next_task),
+        )
+        modes = {
+            t.name: list(_lean_modes(problem, t, lowered.get(t.name, required_quality(problem, t))))
+            for t in problem.tasks
+        }
+        followers = {task.continues: task.name for task in problem.tasks}
         while left:
-            _, _, name, index = min(
+            choices = [
                 (
-                    timeline.earliest_start(name, mode.crew, mode.supervisors),
-                    mode.cost + mode.duration * problem.cost_per_second,
+                    timeline.earliest_start(name, m.crew, m.supervisors),
+                    m.cost + m.duration * problem.cost_per_second,
                     name,
                     index,
                 )
                 for name, task in left.items()
-                if left.keys().isdisjoint(task.after)
-                for index, mode in enumerate(modes[name])
-            )
+                if left.keys().isdisjoint(before(task))
+                for index, m in enumerate(modes[name])
+                if all(next_task.get(agent, name) == name for agent in m.crew + m.supervisors)
+                and all(
+                    {*m.crew} in [{*each.crew} for each in modes[other]] for other in problem.same_crew.get(name, ())
+                )
+            ]
+            if not choices:  # it has tied up an agent whom the rest of a sequence waits for
+                return state.solve()
+            _, _, name, index = min(choices)
             mode = modes[left.pop(name).name][index]
+            modes[name] = [mode]
+            next_task = {agent: task for agent, task in next_task.items() if task != name}
+            next_task |= dict.fromkeys(mode.crew, followers[name]) if name in followers else {}
             timeline.append(name, mode.crew, mode.supervisors)
             ordered.append(Assignment(name, mode.crew, mode.supervisors))
         return ordered
@@ -138,8 +156,8 @@ def _paper_trigger(state: LoopState, threshold: float) -> Trigger | None:
 
 def _lean_modes(problem: Problem, task: Task, min_quality: float) -> Iterator[Mode]:
     """Each crew with no more supervisors than it needs, taking the best ones first."""
-    for crew in combinations(task.duration, task.crew):
-        able = [human for human, quality in task.supervision_quality.items() if quality and human not in crew]
+    for crew in all_crews(problem, task):
+        able = [human for human, quality in task.supervision_quality.items() if quality and crew and human not in crew]
         able.sort(key=lambda human: -task.supervision_quality[human])
         modes = (make_mode(problem, task, crew, able[:count]) for count in range(len(able) + 1))
         yield from islice((mode for mode in modes if mode.quality >= min_quality - TOLERANCE), 1)

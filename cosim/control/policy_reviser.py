@@ -7,6 +7,7 @@ from types import MappingProxyType
 
 from cosim.control import tuning
 from cosim.control.delta import delta
+from cosim.control.forecast import Forecast, lateness_trigger
 from cosim.control.options import LoopOptions
 from cosim.control.policies import PolicyChoice, is_built_in
 from cosim.control.policy import LoopState, Trigger
@@ -38,6 +39,7 @@ class PolicyReviser:
         remaining = _remaining(record)
         state, replanning = self._inputs(record, remaining, effort=_UNLIMITED)
         record.adopt(self._policy.plan(state, replanning), remaining.problem, remaining.running)
+        record.planned_lateness = Forecast(record).lateness
 
     def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
         remaining = _remaining(record)
@@ -48,7 +50,7 @@ class PolicyReviser:
             return drift, None
         infeasible = remaining.infeasible(record.waiting)
         state, replanning = self._inputs(record, remaining, infeasible, drift, is_valid=not infeasible)
-        if (trigger := self._policy.trigger(state)) is None:
+        if (trigger := self._policy.trigger(state) or self._lateness(record)) is None:
             return drift, self._improve(record, remaining)
         return drift, self._reallocate(record, trigger, state, replanning, unchanged)
 
@@ -60,7 +62,14 @@ class PolicyReviser:
         return self._reallocate(record, trigger, *self._inputs(record, remaining), before)
 
     def after_tick(self, record: LoopRecord) -> Reallocation | None:
+        if trigger := self._lateness(record):
+            remaining = _remaining(record)
+            state, replanning = self._inputs(record, remaining, is_valid=not remaining.infeasible(record.waiting))
+            return self._reallocate(record, trigger, state, replanning, tuple(record.waiting))
         return self._improve(record, RemainingProblem(record)) if record.searches_left else None
+
+    def _lateness(self, record: LoopRecord) -> Trigger | None:
+        return None if self._options.policy == "static" else lateness_trigger(record)
 
     def next_tick(self, record: LoopRecord) -> list[float]:
         return []
@@ -123,6 +132,7 @@ class PolicyReviser:
     ) -> Reallocation:
         plan = self._policy.plan(replace(state, cause=trigger), replanning)
         record.adopt(plan, replanning.problem, state.running)
+        record.planned_lateness = Forecast(record).lateness
         is_open = self._answers_at_once and plan.status != "optimal" and state.problem.method != "milp"
         record.searches_left, record.reason = tuning.LATER_SEARCHES * is_open, trigger.reason
         if describe_changes(list(map(vars, before)), list(map(vars, plan.tasks))):

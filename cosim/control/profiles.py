@@ -14,7 +14,7 @@ from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, ByAgent, Name, Number, Record
 from cosim.model.groups import group_key
 from cosim.model.problem import Problem
-from cosim.model.task import Agent, Task
+from cosim.model.task import Agent, Task, crew_key
 from cosim.model.validation import validate_table
 from cosim.storage.documents import naming, parse, read_document, to_json
 
@@ -25,6 +25,10 @@ class Measured(Record):
     workload: ByAgent = Field(default_factory=dict)
     supervision_quality: ByAgent = Field(default_factory=dict)
     supervision_workload: ByAgent = Field(default_factory=dict)
+    crews: Annotated[dict[str, Amount], Field(description="Seconds by crew, such as h1+r1.")] = {}  # noqa: RUF012
+
+
+_TABLES = [table for table in Measured.model_fields if table != "crews"]
 
 
 class EvidenceEntry(Record):
@@ -73,11 +77,13 @@ class Profile:
         """A profile changes how well an agent does, never whether it can."""
         if (measured := self.tasks.get(task.name)) is None:
             return task
-        tables: dict[str, Any] = {t: {**getattr(task, t), **measured.get(t, {})} for t in Measured.model_fields}
+        tables: dict[str, Any] = {t: {**getattr(task, t), **measured.get(t, {})} for t in _TABLES}
         tables["duration"] = {agent: tables["duration"][agent] for agent in task.duration}
         tables["supervision_quality"] = {
             h: q and tables["supervision_quality"][h] for h, q in task.supervision_quality.items()
         }
+        times = measured.get("crews", {})
+        tables["crews"] = tuple(replace(c, duration=times.get(crew_key(c.agents), c.duration)) for c in task.crews)
         return replace(task, **tables)
 
     def then(self, later: "Profile", tasks: Mapping[str, Task]) -> "Profile":
@@ -123,10 +129,12 @@ def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
         if agents is not None:
             for name, tables in tasks.items():
                 for table, values in tables.items():
-                    validate_table(f"tasks.{name}", table, values, agents)
-            names = [agent.name for agent in agents]
-            if stranger := next((entry.agent for entry in file.evidence if entry.agent not in names), None):
-                raise InputError(f"evidence: {unknown('agent', stranger, names)}")
+                    for each in values if table == "crews" else ():
+                        _require_agents(f"tasks.{name}.crews", each, agents)
+                    if table != "crews":
+                        validate_table(f"tasks.{name}", table, values, agents)
+            for entry in file.evidence:
+                _require_agents("evidence", entry.agent, agents)
     return Profile(tasks, evidence)
 
 
@@ -145,8 +153,16 @@ def profile_of(tasks: Iterable[Task]) -> Profile:
     for task in tasks:
         # A refusal also leaves a supervision quality of 0, and holds for one run only.
         known = replace(task, supervision_quality={h: q for h, q in task.supervision_quality.items() if q})
-        values[task.name] = {table: dict(getattr(known, table)) for table in Measured.model_fields}
+        values[task.name] = {table: dict(getattr(known, table)) for table in _TABLES}
+        if task.crews and task.crew:
+            values[task.name]["crews"] = {crew_key(crew.agents): crew.duration for crew in task.crews}
     return Profile(values)
+
+
+def _require_agents(key: str, crew: str, agents: Sequence[Agent]) -> None:
+    names = [agent.name for agent in agents]
+    if crew not in names and (stranger := next((name for name in crew.split("+") if name not in names), None)):
+        raise InputError(f"{key}: {unknown('agent', stranger, names)}")
 
 
 def _leaves(tree: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator[tuple[str, str, str, Any]]:

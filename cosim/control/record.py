@@ -1,6 +1,7 @@
 """All that a coordinator knows. A report changes a copy, which takes the original's place once all has gone well."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -16,7 +17,7 @@ from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_time_order
 from cosim.model.problem import Problem
-from cosim.model.task import TABLES, Crew, Task, among, durations
+from cosim.model.task import TABLES, Agent, Crew, Task, among, before, durations
 
 _NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
 
@@ -28,11 +29,18 @@ class Absence:
 
 
 @dataclass(frozen=True)
+class Announcement:
+    leaves_at: float
+    back_at: float | None = None
+
+
+@dataclass(frozen=True)
 class Miss:
     """An attempt that ended below the minimum quality, or failed and so has none."""
 
     agents: tuple[str, ...]
     quality: float | None
+    end: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -43,7 +51,11 @@ class LoopRecord:
         team: The agents and the problem's settings, with no tasks. Its T_M is fixed by the first tasks to arrive.
         tasks: Every task as it was given, after profiles and refusals.
         finished: The measured qualities, in the order the tasks ended. `below_minimum` has those that missed it.
-        absent: By agent.
+        ended: The rows of the finished tasks, which lags and shared crews may refer to.
+        absent: By agent. So is `last`, the row that each ended or broke off last, and `announced`, its coming leave.
+        crew_of: The crew of each unfinished task that shares it with a finished one.
+        late: By how many seconds each task has missed its deadline or a maximum lag. `at_risk` has those expected to.
+        planned_lateness: What the plan's tasks were late by in sum, when it was made.
         waiting: The tasks of the plan that have not started, in order.
         planned: The end and the cost that each unfinished task had at the last planning.
         interrupted: The tasks that were broken off and have not finished since, each with the end that it had then.
@@ -73,6 +85,13 @@ class LoopRecord:
     overdue: dict[str, float] = field(default_factory=dict)
     shortfalls: dict[str, float] = field(default_factory=dict)
     blocked: dict[str, str] = field(default_factory=dict)
+    ended: dict[str, Assignment] = field(default_factory=dict)
+    last: dict[str, Assignment] = field(default_factory=dict)
+    announced: dict[str, Announcement] = field(default_factory=dict)
+    crew_of: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    late: dict[str, float] = field(default_factory=dict)
+    at_risk: dict[str, float] = field(default_factory=dict)
+    planned_lateness: float = 0.0
     searches_left: int = 0
     searches: int = 0
     reason: Reason = "drift"
@@ -94,7 +113,7 @@ class LoopRecord:
         if self._known is None:
             names = set(self.unfinished)
             tasks = [among(self.estimates.current(self.tasks[name]), names) for name in self.unfinished]
-            self._known = replace(self.team, tasks=tasks)
+            self._known = replace(self.team, tasks=tasks, agents=self._with_announced_leaves(tasks))
         return self._known
 
     @property
@@ -103,6 +122,22 @@ class LoopRecord:
         if self._whole is None:
             self._whole = replace(self.team, tasks=tuple(map(self.estimates.current, self.tasks.values())))
         return self._whole
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a task may have to wait for the clock or a tool, or may be late."""
+        return bool(self.announced) or is_timed(self.team, (self.tasks[name] for name in self.unfinished))
+
+    def _with_announced_leaves(self, tasks: Sequence[Task]) -> Sequence[Agent]:
+        """Each is a break. One with no end lasts until the others could have done all the work."""
+        agents = []
+        for agent in self.team.agents:
+            if leave := self.announced.get(agent.name):
+                begun = max([self.now, leave.leaves_at, *(task.release for task in tasks)])
+                back_at = begun + 2 * sum(max(durations(task), default=0.0) for task in tasks) + 1
+                agent = replace(agent, breaks=(*agent.breaks, (leave.leaves_at, leave.back_at or back_at)))
+            agents.append(agent)
+        return tuple(agents)
 
     def changed(self, whole: Problem | None = None) -> None:
         """Call it after a change to the tasks or the estimates. Give `whole` if it is at hand."""
@@ -115,15 +150,21 @@ class LoopRecord:
             entering = [means.current(task) for task in entering]
         self.tasks |= {task.name: task for task in entering}
         self.unfinished += [task.name for task in entering]
+        for task in entering:
+            for other in (task.same_crew_as, task.continues):
+                if other in self.ended:
+                    self.crew_of[task.name] = self.ended[other].agents
         if team.time_scale is None and entering:
             longest = sum(max(durations(task), default=0.0) for task in entering)
             self.team = replace(team, time_scale=longest or 1.0)
         self.changed()
 
-    def close(self, name: str, quality: float | None) -> None:
+    def close(self, done: Assignment, quality: float | None) -> None:
+        name = done.name
+        self.crew_of |= dict.fromkeys(self.known.same_crew.get(name, ()), done.agents)
         self.unfinished.remove(name)
-        self.finished[name] = quality
-        for table in (self.misses, self.given_up, self.interrupted):
+        self.finished[name], self.ended[name] = quality, done
+        for table in (self.misses, self.given_up, self.interrupted, self.crew_of):
             table.pop(name, None)
         self.changed()
 
@@ -136,12 +177,36 @@ class LoopRecord:
     def missed_qualities(self, name: str) -> list[float]:
         return [miss.quality for miss in self.misses.get(name, ()) if miss.quality is not None]
 
-    def ready(self) -> list[Assignment]:
+    def announcements_end(self) -> dict[str, float]:
+        """When each stops counting, if its agent has not joined by then."""
+        return {a: each.back_at + tuning.ANNOUNCED_PATIENCE for a, each in self.announced.items() if each.back_at}
+
+    def due_back(self) -> dict[str, float]:
+        return {agent: max(self.now, away.back_at) for agent, away in self.absent.items() if away.back_at is not None}
+
+    def fixed_crew(self, name: str) -> tuple[str, ...] | None:
+        """The crew of a task that it shares one with, if that has begun."""
+        for other in self.known.same_crew.get(name, (name,)):
+            if other in self.crew_of or (other != name and other in self.running):
+                return self.crew_of[other] if other in self.crew_of else self.running[other].agents
+        return None
+
+    def latest_start(self, name: str, ends: Mapping[str, float]) -> float:
+        """By its maximum lags to finished tasks, and to those in `ends`. A rework has none."""
+        lags = [] if self.missed_qualities(name) else [lag for lag in self.tasks[name].lags if lag.max is not None]
+        limits = [end + (lag.max or 0.0) for lag in lags if (end := self.end_of(lag.after, ends)) is not None]
+        return min(limits, default=math.inf)
+
+    def end_of(self, name: str, ends: Mapping[str, float]) -> float | None:
+        return self.ended[name].end if name in self.ended else ends.get(name)
+
+    def unblocked(self) -> list[Assignment]:
+        """The waiting tasks whose agents, place and predecessors are free, with no earlier one in front."""
         problem, ahead = self.known, set(self.running)
         taken = {*self.absent, *(agent for row in self.running.values() for agent in row.involved)}
         ready = []
         for row in self.waiting:
-            blockers = (*problem.by_name[row.name].after, *problem.apart[row.name])
+            blockers = (*before(problem.by_name[row.name]), *problem.apart[row.name])
             if taken.isdisjoint(row.involved) and ahead.isdisjoint(blockers):
                 ready.append(replace(row, start=self.now, end=self.now + self.duration(row)))
             ahead.add(row.name)
@@ -171,6 +236,12 @@ class LoopRecord:
         planned = [self.planned[row.name] for row in rows if row.name in self.planned]
         last = max((end for end, _ in planned), default=0.0)
         return last * self.known.cost_per_second + sum(cost for _, cost in planned)
+
+
+def is_timed(team: Problem, tasks: Iterable[Task]) -> bool:
+    if team.setups or any(agent.breaks for agent in team.agents):
+        return True
+    return any(task.release or task.lags or task.uses or task.continues or task.deadline is not None for task in tasks)
 
 
 def plain_task(task: Task) -> Task:

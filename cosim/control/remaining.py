@@ -1,17 +1,19 @@
 """What is left of a job at one moment."""
 
 import logging
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from cosim.control.record import LoopRecord
-from cosim.model.modes import make_mode
+from cosim.model.crews import common_crews, has_crew, is_crew
+from cosim.model.modes import make_mode, required_quality
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
-from cosim.model.problem import TOLERANCE
+from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall, shortfalls
 from cosim.model.situation import Situation
-from cosim.model.task import Task, among
+from cosim.model.task import Task, able, among, before, without
 
 _log = logging.getLogger(__name__)
 
@@ -36,18 +38,25 @@ class RemainingProblem:
             replace(row, end=max(now, row.start + record.duration(row), record.overdue.get(name, 0.0)))
             for name, row in record.running.items()
         ]
-        absent = record.absent.keys() - awaited.keys()
-        pool = {task.name: task for task in self._known.tasks if task.name not in record.running}
-        self.blocked = _blocked(pool, absent, record.given_up)
+        # Someone who is due back from a leave that was announced is on a break.
+        absent = record.absent.keys() - awaited.keys() - {a for a, leave in record.announced.items() if leave.back_at}
+        pool = {
+            t.name: _with_crew(t, record.fixed_crew(t.name)) for t in self._known.tasks if t.name not in record.running
+        }
+        self.blocked = _blocked(self._known, pool, absent, record.given_up)
         names = pool.keys() - self.blocked.keys()
-        tasks = [self._sparing(_without(among(t, names), absent), spared) for t in pool.values() if t.name in names]
+        tasks = [self._sparing(without(among(t, names), absent), spared) for t in pool.values() if t.name in names]
         self.problem = replace(self._known, tasks=tasks, time_scale=self._known.effective_time_scale)
         self.situation = Situation(
             now=now,
             busy_until={**awaited, **{agent: row.end for row in self.running for agent in row.involved}},
             not_before={task.name: self._release_time(task.name) for task in tasks},
             lowered_quality=shortfalls(self.problem),
+            # Only a first plan for the problem as it was given has to be on time.
+            may_be_late=bool(record.plan.solver or record.absent or record.profile),
         )
+        if record.is_timed:
+            self.situation = _with_history(self.situation, record, self.running, names)
 
     def note_in(self, record: LoopRecord) -> None:
         """Keep which tasks are blocked or fall short, and warn of each new shortfall."""
@@ -58,7 +67,7 @@ class RemainingProblem:
 
     def has_agents_for(self, row: Assignment) -> bool:
         task = self.problem.by_name.get(row.name)
-        if task is None or not task.duration.keys() >= {*row.agents}:
+        if task is None or not is_crew(self.problem, task, row.agents):
             return False
         return all(task.supervision_quality.get(human, 0.0) > 0 for human in row.supervisors)
 
@@ -68,45 +77,72 @@ class RemainingProblem:
         for entry in waiting:
             task = self._known.by_name[entry.name]
             quality = make_mode(self._known, task, entry.agents, entry.supervisors).quality
-            required = self.situation.lowered_quality.get(task.name, self._known.min_quality)
+            required = self.situation.lowered_quality.get(task.name, required_quality(self._known, task))
             unable = any(task.supervision_quality.get(human, 0.0) <= 0 for human in entry.supervisors)
             if unable or quality < required - TOLERANCE:
                 found[task.name] = quality
         return found
 
     def _sparing(self, task: Task, spared: Collection[str]) -> Task:
-        others = _without(task, spared)
-        if others is task or len(others.duration) < task.crew:
+        others = without(task, spared)
+        if others is task or task.name in self._known.same_crew or not has_crew(self._known, others):
             return task
         return others if can_reach_minimum(self._known, others) or not can_reach_minimum(self._known, task) else task
 
     def _release_time(self, name: str) -> float:
         """When the running tasks that precede this one, or share its place, will have ended."""
-        blockers = {*self._known.by_name[name].after, *self._known.apart[name]}
+        blockers = {*before(self._known.by_name[name]), *self._known.apart[name]}
         return max((task.end for task in self.running if task.name in blockers), default=0.0)
 
 
-def _blocked(pool: Mapping[str, Task], absent: Collection[str], given_up: Mapping[str, str]) -> dict[str, str]:
+def _blocked(
+    known: Problem, pool: Mapping[str, Task], absent: Collection[str], given_up: Mapping[str, str]
+) -> dict[str, str]:
     blocked: dict[str, str] = {}
-    for name in in_order({name: [other for other in task.after if other in pool] for name, task in pool.items()}):
+    for name in in_order({name: [other for other in before(task) if other in pool] for name, task in pool.items()}):
         task = pool[name]
-        away = [agent for agent in task.duration if agent in absent]
+        sharing = [pool[other] for other in known.same_crew.get(name, (name,)) if other in pool]
+        away = list(dict.fromkeys(agent for each in sharing for agent in able(each) if agent in absent))
         if name in given_up:
             blocked[name] = given_up[name]
-        elif len(task.duration) < task.crew:
+        elif not _can_be_done(known, sharing):
             blocked[name] = "has too few agents who can and will do it"
-        elif len(task.duration) - len(away) < task.crew:
+        elif away and not _can_be_done(known, [without(each, away) for each in sharing]):
             blocked[name] = f"cannot be done while {' and '.join(away)} {'is' if len(away) == 1 else 'are'} away"
-        elif earlier := next((other for other in task.after if other in blocked), None):
+        elif earlier := next((other for other in before(task) if other in blocked), None):
             blocked[name] = f"comes after '{earlier}'"
     return blocked
 
 
-def _without(task: Task, agents: Collection[str]) -> Task:
-    if not any(agent in task.duration or agent in task.supervision_quality for agent in agents):
+def _can_be_done(known: Problem, sharing: Sequence[Task]) -> bool:
+    return has_crew(known, sharing[0]) if len(sharing) == 1 else next(common_crews(known, sharing), None) is not None
+
+
+def _with_crew(task: Task, crew: Sequence[str] | None) -> Task:
+    if crew is None:
         return task
+    duration = {agent: seconds for agent, seconds in task.duration.items() if agent in crew and len(crew) == task.crew}
+    return replace(task, duration=duration, crews=tuple(each for each in task.crews if {*each.agents} == {*crew}))
+
+
+def _with_history(
+    situation: Situation, record: LoopRecord, running: Sequence[Assignment], names: Collection[str]
+) -> Situation:
+    """What lags, set-ups, tools and sequences carry over from the tasks that have begun."""
+    ends, not_before = {row.name: row.end for row in running}, dict(situation.not_before)
+    last = record.last | {agent: row for row in running for agent in row.involved}
+    next_task: dict[str, str] = {}
+    for task in (record.tasks[name] for name in record.unfinished if name in names):
+        for lag in task.lags:
+            if (end := record.end_of(lag.after, ends)) is not None:
+                not_before[task.name] = max(not_before[task.name], end + lag.min)
+        if task.continues is not None and task.continues not in names:
+            next_task |= {a: task.name for a, row in last.items() if row.name == task.continues and a in row.agents}
     return replace(
-        task,
-        duration={agent: value for agent, value in task.duration.items() if agent not in agents},
-        supervision_quality={human: value for human, value in task.supervision_quality.items() if human not in agents},
+        situation,
+        not_before=not_before,
+        not_after={name: time for name in not_before if (time := record.latest_start(name, ends)) < math.inf},
+        last_group={agent: (record.tasks[row.name].group, row.end) for agent, row in last.items()},
+        next_task=next_task,
+        in_use=[(tool, amount, row.end) for row in running for tool, amount in record.tasks[row.name].uses.items()],
     )

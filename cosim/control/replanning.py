@@ -17,8 +17,8 @@ from cosim.model.problem import Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
 from cosim.planning.budget import Effort
-from cosim.planning.planner import OPTIMALITY_GAP, Planner, lower_bound
-from cosim.planning.retiming import Schedule, retime
+from cosim.planning.planner import Planner, with_bound
+from cosim.planning.retiming import retime
 
 _log = logging.getLogger(__name__)
 
@@ -90,7 +90,7 @@ class Replanning:
         """The policy's answer, with the times, cost and bound that it has for the real problem."""
         if solved := next((plan for plan in self._solved if plan is answer), None):
             return solved
-        problem, situation = self.problem, self._situation
+        problem, situation = self.problem, replace(self._situation, may_be_late=True)  # the loop warns of that
         tasks = _assignments(answer, policy)
         self._require_none(mode_violations(problem, situation, tasks), policy)
         has_times = len({(task.start, task.end) for task in tasks}) > 1
@@ -115,22 +115,6 @@ class Replanning:
         if faults:
             when = f"at {self._situation.now:g} s"
             raise PolicyError(f"policy {policy} made a plan {when} that cannot be carried out: {faults[0]}")
-
-
-def with_bound(problem: Problem, situation: Situation, schedule: Schedule, solver: str, seconds: float) -> Plan:
-    """A schedule that was not made for the least cost, with the bound that takes no search."""
-    bound = min(lower_bound(problem, situation), schedule.cost)
-    is_optimal = schedule.cost - bound <= OPTIMALITY_GAP
-    return Plan(
-        status="optimal" if is_optimal else "feasible",
-        solver=solver,
-        cost=schedule.cost,
-        bound=bound,
-        makespan=schedule.makespan,
-        solve_seconds=seconds,
-        tasks=schedule.tasks,
-        proved_by="bounds" if is_optimal else None,
-    )
 
 
 def _assignments(answer: Plan | Sequence[Assignment], policy: str) -> list[Assignment]:

@@ -1,33 +1,45 @@
 """What each kind of report does to the record, under any policy."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cosim.control import validation
 from cosim.control.assured.estimates import AssuredEstimates
+from cosim.control.forecast import Forecast
 from cosim.control.policy import Trigger
-from cosim.control.record import Absence, LoopRecord, Miss
+from cosim.control.record import Absence, Announcement, LoopRecord, Miss
 from cosim.control.review import Reallocation, Review
 from cosim.control.reviser import Reviser
 from cosim.control.task_report import TaskReport
-from cosim.errors import InputError, unknown
+from cosim.errors import InputError, require_amount, unknown
+from cosim.model.crews import is_crew
+from cosim.model.lateness import describe_late
+from cosim.model.modes import required_quality
 from cosim.model.plan import Assignment
 from cosim.model.quality import below_minimum, format_miss
+from cosim.model.task import without
+
+_log = logging.getLogger(__name__)
 
 
-def start(record: LoopRecord, task: str | Assignment, time: float) -> Review:
+def start(record: LoopRecord, reviser: Reviser, task: str | Assignment, time: float) -> Review:
     name = validation.task_name(record, task)
     if not isinstance(task, Assignment):
-        ready = {row.name: row for row in record.ready()}
+        ready = {row.name: row for row in Forecast(record).ready()}
         validation.require_state(name, "ready", ready)
         task = ready[name]
     row = validation.startable_row(record, task, time)
     if left := [record.absent[agent].since for agent in row.involved if agent in record.absent]:
         record.interrupted[name] = replace(row, end=min(left))  # it crossed with the leave that broke it off
         return review(record, None, interrupted=(name,))
+    as_planned = any((each.name, {*each.agents}) == (name, {*row.agents}) for each in record.waiting)
     record.stop(name)
     record.running[name] = replace(row, end=time + record.duration(row))
+    _note_lateness(record, name, time - record.latest_start(name, {}))
+    if name in record.known.same_crew and not as_planned:
+        return review(record, reviser.after_change(record, Trigger("agents", f"another crew began task {name}"), ()))
     return review(record, None)
 
 
@@ -60,19 +72,22 @@ def finish(
     name, expected = done.name, record.known.by_name[done.name]
     report = TaskReport(expected, done, quality, intervened, workload, found, bool(record.missed_qualities(name)))
     report.validate(record.team.quality_model)
-    quality = None if quality is None else float(quality)
-    if expected.duration.keys() >= {*done.agents}:  # unless one of them has refused it meanwhile
+    quality = None if quality is None or not done.agents else float(quality)
+    if done.agents and is_crew(record.known, expected, done.agents):  # unless one has refused it meanwhile
         record.estimates = record.estimates.after(report, record.tasks[name])
     ran = record.stop(name)
+    record.last |= {a: done for a in done.involved if a not in record.last or record.last[a].end <= done.end}
+    if expected.deadline is not None:
+        _note_lateness(record, name, done.end - expected.deadline)
     record.interrupted.pop(name, None)
     crossed = ran is None or (ran.involved, ran.start) != (done.involved, done.start)
-    missed = below_minimum({name: quality}, record.team.min_quality)
+    missed = below_minimum({name: quality}, required_quality(record.team, expected))
     trigger = Trigger("tasks", f"task {name} was done after all") if crossed else None
     if missed and isinstance(record.estimates, AssuredEstimates):
         trigger = _miss(record, attempts, done, missed[name])
     else:
         record.below_minimum |= missed
-        record.close(name, quality)
+        record.close(done, quality)
     if trigger:
         needless = (name,) * (crossed and ran is not None)
         return review(record, reviser.after_change(record, trigger, ()), interrupted=needless)
@@ -93,18 +108,58 @@ def accept(record: LoopRecord, reviser: Reviser, task: str) -> Review:
     missed = [each for each in record.misses if record.missed_qualities(each) and each not in record.running]
     validation.require_state(name, "waiting below the minimum quality", missed)
     quality = record.below_minimum[name] = record.missed_qualities(name)[-1]
+    miss = next(each for each in reversed(record.misses[name]) if each.quality is not None)
     stopped = [row for row in record.waiting if row.name == name]
     record.stop(name)
-    record.close(name, quality)
+    record.close(Assignment(name, miss.agents, (), miss.end, miss.end), quality)
     return review(record, reviser.after_change(record, Trigger("tasks", f"task {name} was accepted"), stopped))
 
 
 def leave(record: LoopRecord, reviser: Reviser, agent: str, absence: Absence) -> Review:
     if validation.known_agent(record, agent) in record.absent:
         raise InputError(f"'{agent}' has left already")
+    if (announced := record.announced.get(agent)) and announced.back_at is not None:
+        record.announced[agent] = Announcement(min(announced.leaves_at, absence.since), announced.back_at)
+        absence = Absence(absence.since)  # the break stands for its being due
+    else:
+        record.announced.pop(agent, None)
     record.absent[agent] = absence
+    record.changed()
     theirs = [row.name for row in record.running.values() if agent in row.involved]
     return _break_off(record, reviser, Trigger("agents", f"{agent} left"), theirs, absence.since)
+
+
+def join(record: LoopRecord, reviser: Reviser, agent: str) -> Review:
+    if record.absent.pop(validation.known_agent(record, agent), None) is None:
+        raise InputError(f"'{agent}' is here already")
+    if agent in record.announced and record.announced[agent].leaves_at <= record.now:
+        del record.announced[agent]
+        record.changed()
+    return review(record, reviser.after_change(record, Trigger("agents", f"{agent} joined"), ()))
+
+
+def announce(
+    record: LoopRecord, reviser: Reviser, agent: str, leaves_at: float | None, back_at: float | None
+) -> Review:
+    if validation.known_agent(record, agent) in record.absent:
+        raise InputError(f"'{agent}' has left already")
+    record.announced.pop(agent, None)
+    if leaves_at is not None:
+        require_amount("leaves_at", leaves_at)
+        record.announced[agent] = Announcement(float(leaves_at), validation.absence(leaves_at, back_at).back_at)
+    record.changed()
+    detail = f"{agent} will stay" if leaves_at is None else f"{agent} will leave at {leaves_at:g} s"
+    return review(record, reviser.after_change(record, Trigger("agents", detail), ()))
+
+
+def tick(record: LoopRecord, reviser: Reviser) -> Review:
+    over = [agent for agent, time in record.announcements_end().items() if time <= record.now]
+    for agent in over:
+        del record.announced[agent]
+        record.changed()
+    if gone := [agent for agent in over if agent in record.absent]:
+        return review(record, reviser.after_change(record, Trigger("agents", f"{' and '.join(gone)} is not back"), ()))
+    return review(record, reviser.after_tick(record))
 
 
 def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: float) -> Review:
@@ -114,9 +169,7 @@ def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: fl
         raise InputError(unknown("human", str(human), humans))
     refused = record.tasks[name]
     record.tasks[name] = replace(
-        refused,
-        duration={agent: value for agent, value in refused.duration.items() if agent != human},
-        supervision_quality={**refused.supervision_quality, human: 0.0},
+        without(refused, [human]), supervision_quality={**refused.supervision_quality, human: 0.0}
     )
     record.changed()
     at_it = name in record.running and human in record.running[name].involved
@@ -127,7 +180,13 @@ def review(
     record: LoopRecord, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
 ) -> Review:
     missed = {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))}
+    at_risk = Forecast(record).at_risk()
+    if new := {name: seconds for name, seconds in at_risk.items() if name not in record.at_risk}:
+        _log.warning("At %.1f s a deadline or lag can no longer be met, for %s", record.now, describe_late(new))
+    record.at_risk = at_risk
     return Review(
+        at_risk=dict(at_risk),
+        late=dict(record.late),
         delta=delta,
         threshold=math.inf if isinstance(record.estimates, AssuredEstimates) else record.threshold.value,
         reallocation=change,
@@ -139,9 +198,14 @@ def review(
     )
 
 
+def _note_lateness(record: LoopRecord, name: str, seconds: float) -> None:
+    if seconds > 1e-6:
+        record.late[name] = max(seconds, record.late.get(name, 0.0))
+
+
 def _miss(record: LoopRecord, attempts: int, done: Assignment, quality: float) -> Trigger:
     name, minimum = done.name, record.team.min_quality
-    record.misses[name] = (*record.misses.get(name, ()), Miss(done.agents, quality))
+    record.misses[name] = (*record.misses.get(name, ()), Miss(done.agents, quality, done.end))
     record.changed()
     if (count := len(record.missed_qualities(name))) < attempts:
         return Trigger("tasks", f"task {name} needs rework (quality {format_miss(quality, minimum)})")
@@ -153,6 +217,7 @@ def _miss(record: LoopRecord, attempts: int, done: Assignment, quality: float) -
 def _break_off(record: LoopRecord, reviser: Reviser, trigger: Trigger, names: Sequence[str], time: float) -> Review:
     stopped = [row for name in names if (row := record.stop(name))]
     record.interrupted |= {row.name: replace(row, end=time) for row in stopped}
+    record.last |= {agent: replace(row, end=time) for row in stopped for agent in row.involved}
     return review(record, reviser.after_change(record, trigger, stopped), interrupted=tuple(names))
 
 

@@ -45,3 +45,7 @@ class Review:
     """The tasks that were measured below the minimum and are to be done again, each with its quality so far."""
     overdue: tuple[str, ...] = ()
     """The running tasks that should have ended well before now."""
+    at_risk: Mapping[str, float] = field(default_factory=dict)
+    """The tasks that are expected to miss a deadline or a maximum lag, each by how many seconds."""
+    late: Mapping[str, float] = field(default_factory=dict)
+    """Every task so far that has missed one, likewise."""

@@ -12,6 +12,7 @@ from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
+from cosim.model.task import able, durations
 from cosim.planning.retiming import Schedule, retime
 
 
@@ -20,7 +21,9 @@ def keep_order(problem: Problem, situation: Situation, plan: Plan, previous: Seq
     if not plan.tasks or not {task.name for task in plan.tasks} <= {task.name for task in previous}:
         return plan
     kept = in_old_order(problem, situation, plan.tasks, previous)
-    if kept.cost > plan.cost + TOLERANCE or violations(problem, situation, kept.tasks, kept.makespan, kept.cost):
+    if kept.cost > plan.cost + TOLERANCE or kept.lateness:
+        return plan
+    if violations(problem, situation, kept.tasks, kept.makespan, kept.cost):
         return plan
     return replace(plan, tasks=kept.tasks, makespan=kept.makespan, cost=kept.cost, bound=min(plan.bound, kept.cost))
 
@@ -42,9 +45,8 @@ def in_old_order(
 
 def change_costs(problem: Problem, switching_cost: float) -> dict[str, float]:
     """By agent, what one change to their work has to gain. For a person it is `switching_cost`, unless that is 0."""
-    able = [(task, agent) for task in problem.tasks for agent in task.duration]
-    seconds = fmean([task.duration[agent] for task, agent in able] or [0.0])
-    workload = fmean([task.workload.get(agent, 0.0) for task, agent in able] or [0.0])
+    seconds = fmean([each for task in problem.tasks if task.crew for each in durations(task)] or [0.0])
+    workload = fmean([task.workload.get(agent, 0.0) for task in problem.tasks for agent in able(task)] or [0.0])
     cost = tuning.CHANGE_OF_TIME * seconds * problem.cost_per_second
     cost = max(1e-6, cost + tuning.CHANGE_OF_WORKLOAD * workload * problem.weights.workload)
     return {a.name: switching_cost or cost if a.kind == "human" else tuning.ROBOT_SHARE * cost for a in problem.agents}

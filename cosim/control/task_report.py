@@ -48,7 +48,9 @@ class TaskReport:
             raise InputError(f"intervened: must be True or False, not {self.intervened!r:.60}")
         if self.intervened and not done.supervisors:
             raise InputError(f"task '{done.name}' has no supervisor who could have intervened")
-        if self.quality is not None:
+        if self.quality is not None and not done.agents:
+            require_amount("quality", self.quality, most=1)  # a wait has none, but a cell may send one for every task
+        elif self.quality is not None:
             require_amount("quality", self.quality, most=len(self.credited) if adds_up else 1)
         if self.found is not None:
             require_amount("found", self.found, most=len(done.agents) if adds_up else 1)

@@ -15,10 +15,12 @@ class ScheduledEvent:
     """One entry of an events file. `at` is in seconds since the job began."""
 
     at: float
-    kind: Literal["leave", "join", "tasks", "refuse"]
+    kind: Literal["leave", "join", "tasks", "refuse", "announce"]
     agent: str = ""
     task: str = ""
     tasks: tuple[Task, ...] = ()
+    leave: tuple[float, float | None] = (0.0, None)
+    """What is announced: when the agent leaves, and when it is back."""
 
     def report_to(self, coordinator: Coordinator, now: float, back_at: float | None = None) -> Review:
         """`back_at` is for a leave."""
@@ -26,6 +28,8 @@ class ScheduledEvent:
             return coordinator.add_tasks(self.tasks, now)
         if self.kind == "refuse":
             return coordinator.refuse(self.task, self.agent, now)
+        if self.kind == "announce":
+            return coordinator.announce_leave(self.agent, now, leaves_at=self.leave[0], back_at=self.leave[1])
         if self.kind == "leave":
             return coordinator.leave(self.agent, now, back_at=None if back_at is None else max(now, back_at))
         return coordinator.join(self.agent, now)
@@ -47,6 +51,11 @@ class Timetable:
 
     def next_join(self, agent: str) -> float | None:
         return next((change.at for change in self._pending if (change.kind, change.agent) == ("join", agent)), None)
+
+    @property
+    def tasks(self) -> list[Task]:
+        """Those still to arrive."""
+        return [task for change in self._pending for task in change.tasks]
 
     def brings(self, kind: str) -> bool:
         return any(change.kind == kind for change in self._pending)

@@ -14,3 +14,10 @@ CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.2, 0.04
 """A change to a person's work costs these shares of an average task's time and workload."""
 ROBOT_SHARE = 0.1
 """A change to a robot's work costs this share of that."""
+
+LAG_MARGIN = 0.5
+"""The share of a lag's window that is kept in hand against tasks that take longer or shorter than expected."""
+ANNOUNCED_PATIENCE = 10.0
+"""Seconds after the end of a leave that was announced, until the plan stops counting on its agent."""
+LATE_AFTER = 0.01
+"""Seconds after the deadline of a running task, at which `next_tick` has it noticed."""

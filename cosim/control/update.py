@@ -7,7 +7,7 @@ from typing import Any, Self
 from cosim.control.task_report import TaskReport
 from cosim.model.crews import crew_duration
 from cosim.model.groups import group_key
-from cosim.model.task import Task
+from cosim.model.task import Task, crew_key
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ class PaperEstimates:
                 ):
                     continue
                 values[agent] = correction.of(values.get(agent, float(table == "quality")))
+        if task.crews and task.crew and (times := self.corrections.get(group_key(task), {}).get("duration")):
+            own = [times.get(crew_key(crew.agents), Correction()) for crew in task.crews]
+            tables["crews"] = tuple(
+                replace(c, duration=each.of(c.duration)) for c, each in zip(task.crews, own, strict=True)
+            )
         return replace(task, **tables) if tables else task
 
     def after(self, report: TaskReport, given: Task) -> Self:
@@ -70,7 +75,9 @@ class PaperEstimates:
         if report.seconds is not None:
             # Only the slowest member's time can be held against the clock, so it sets the proportion for the crew.
             scaled = self._scaled(crew_duration(nominal, done.agents), report.seconds)
-            yield from (("duration", agent, scaled) for agent in done.agents)
+            yield from (
+                ("duration", agent, scaled) for agent in ([crew_key(done.agents)] if nominal.crews else done.agents)
+            )
         for agent, measured in report.workload.items():
             table = "workload" if agent in done.agents else "supervision_workload"
             yield table, agent, self._scaled(getattr(nominal, table).get(agent, 0.0), measured)

@@ -1,14 +1,16 @@
 """Whether a report can be true, given all that went before. Each function raises `InputError` if not."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from cosim.control.record import Absence, LoopRecord
 from cosim.errors import InputError, require_amount, unknown
+from cosim.model.crews import crew_duration, is_crew, require_tools
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
-from cosim.model.task import Task, among, before, related
+from cosim.model.task import Task, able, among, before, related
 
 
 def checked_time(record: LoopRecord, time: Any, lateness: float) -> float:
@@ -84,6 +86,13 @@ def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
         replace(record.team, tasks=(*record.tasks.values(), *listed))  # its error can suggest any name
         raise
     names = {task.name for task in listed}
+    for task in (task for task in listed if task.uses):
+        require_tools(record.team, task)
+    followed = [
+        task.continues for task in (*map(record.tasks.get, record.unfinished), *listed) if task and task.continues
+    ]
+    if twice := next((name for name, count in Counter(followed).items() if count > 1), None):
+        raise InputError(f"tasks: two of them continue '{twice}'")
     in_order({task.name: [name for name in before(task) if name in names] for task in listed})  # refuses cycles
     return listed
 
@@ -93,17 +102,27 @@ def _why_not_started(record: LoopRecord, row: Assignment) -> str | None:
     if name in record.finished or name in record.running or name in record.given_up:
         return record.given_up.get(name) or f"it {'is running' if name in record.running else 'has finished'} already"
     task = record.known.by_name[name]
-    if len(row.agents) != task.crew or len(set(row.involved)) != len(row.involved):
+    if (not task.crews and len(row.agents) != task.crew) or len(set(row.involved)) != len(row.involved):
         return f"it takes a crew of {task.crew}, and each agent has one role"
     for agent in row.involved:
-        if not (agent in task.duration if agent in row.agents else task.supervision_quality.get(agent)):
+        if not (agent in able(task) if agent in row.agents else task.supervision_quality.get(agent)):
             return f"{agent} cannot {'do' if agent in row.agents else 'supervise'} it"
         if agent in record.absent and record.absent[agent].since <= row.start:
             return f"{agent} is away"
         if busy := next((other.name for other in record.running.values() if agent in other.involved), None):
             return f"{agent} is busy with '{busy}'"
-    if task.after:
-        return f"'{task.after[0]}' has not finished"
+    if not is_crew(record.known, task, row.agents) or (row.supervisors and not row.agents):
+        return "that is not a crew that can do it"
+    if (fixed := record.fixed_crew(name)) is not None and {*fixed} != {*row.agents}:
+        return f"it has to be done by {' and '.join(fixed)}, like the task that it shares its crew with"
+    if earlier := before(task):
+        return f"'{earlier[0]}' has not finished"
+    for tool, amount in task.uses.items() if crew_duration(task, row.agents) else ():
+        if (
+            amount + sum(record.tasks[other].uses.get(tool, 0) for other in record.running)
+            > record.team.resources[tool]
+        ):
+            return f"too little of '{tool}' is free"
     near = next((other for other in record.running if other in record.known.apart[name]), None)
     return near and f"'{near}' is using its place"
 

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
+from cosim.control.record import is_timed
 from cosim.control.review import Review
 from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import BlockedError
@@ -20,7 +21,7 @@ Compute = Callable[[Callable[[], Any]], Any]
 class Dispatcher:
     """`fatigue` is the share by which a simulated human gets slower and less exact per minute of work.
 
-    A coordinator that `is_assured` is ticked, and people hear only of changes to their own work. With `accepts`,
+    With a coordinator that `is_assured`, people hear only of changes to their own work. With `accepts`,
     work that it gives up on is taken as it is.
     """
 
@@ -42,6 +43,10 @@ class Dispatcher:
         self.timetable = timetable or Timetable()
         self.compute: Compute = lambda work: work()
         self._fatigue, self._minimum = fatigue, coordinator.problem.min_quality
+        tasks = [*coordinator.problem.tasks, *self.timetable.tasks]
+        self._is_timed = is_timed(coordinator.problem, tasks) or self.timetable.brings("announce")
+        self._at_risk: Collection[str] = ()
+        self._late: Mapping[str, float] = {}
         self._worked = dict.fromkeys(coordinator.problem.humans, 0.0)
         self._started: dict[str, tuple[float, Assignment]] = {}
         self.finished: set[str] = set()
@@ -52,22 +57,24 @@ class Dispatcher:
 
     @property
     def next_tick(self) -> float:
-        due = self.coordinator.next_tick if self.is_assured else None
+        due = self.coordinator.next_tick if self.is_assured or self._is_timed else None
         return math.inf if due is None else due
 
     def tick(self, now: float) -> bool:
-        """Returns whether the plan has changed."""
+        """Returns whether other tasks may be ready now."""
         if now < self.next_tick:
             return False
         review: Review = self.compute(lambda: self.coordinator.tick(now))
         if review.reallocation:
             self._log_review(now, None, review)
-        return review.reallocation is not None
+        self._log_lateness(now, review)
+        return self._is_timed or review.reallocation is not None
 
     def start(self, task: Assignment, now: float) -> None:
-        self.coordinator.start(task, now)
+        review = self.coordinator.start(task, now)
         self._started[task.name] = (now, task)
         self.log.started(now, task, is_rework=task.name in self.misses)
+        self._log_lateness(now, review)
 
     def finish(
         self,
@@ -117,9 +124,17 @@ class Dispatcher:
         if self._started or self.timetable.brings("tasks"):
             return False
         blocked = self.coordinator.blocked
-        if blocked and not self.coordinator.ready() and not self.timetable.brings("join"):
+        if blocked and not self.coordinator.waiting and not self.timetable.brings("join"):
             raise BlockedError(blocked)
         return self.coordinator.done
 
     def _log_review(self, now: float, task: str | None, review: Review) -> None:
         self.log.reviewed(now, task, review, only_affected=self.is_assured)
+        self._log_lateness(now, review)
+
+    def _log_lateness(self, now: float, review: Review) -> None:
+        for name in (name for name in review.at_risk if name not in self._at_risk):
+            self.log.record(now, "at_risk", task=name, seconds=review.at_risk[name])
+        for name in (name for name, seconds in review.late.items() if seconds != self._late.get(name)):
+            self.log.record(now, "late", task=name, seconds=review.late[name])
+        self._at_risk, self._late = review.at_risk, review.late

@@ -10,7 +10,7 @@ from cosim.execution.settings import SimulateSettings
 from cosim.model.groups import group_key
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
-from cosim.model.task import Task
+from cosim.model.task import Task, able, crew_key
 from cosim.randomness import stream
 
 LEAST_SUPERVISION_QUALITY = 0.01
@@ -52,7 +52,9 @@ class Outcomes:
         def noise(table: str, agent: str) -> float:
             return self._noise(task, table, agent, misses)
 
-        able = [human for human in humans if task.supervision_quality.get(human, 0.0) > 0]
+        if not task.crew:  # a wait takes the time that it is given
+            return task
+        watching = [human for human in humans if task.supervision_quality.get(human, 0.0) > 0]
 
         def disturbed(table: str, agents: Sequence[str], default: float, deviation: float) -> dict[str, float]:
             nominal = getattr(task, table)
@@ -65,14 +67,18 @@ class Outcomes:
                 for a, q in values.items()
             }
 
-        crew = list(task.duration)
+        def timed(seconds: float, key: str) -> float:
+            return seconds * max(0.0, 1 + sigma.duration * noise("duration", key))
+
+        crew = list(able(task))
         return replace(
             task,
-            duration={a: task.duration[a] * max(0.0, 1 + sigma.duration * noise("duration", a)) for a in crew},
+            duration={agent: timed(seconds, agent) for agent, seconds in task.duration.items()},
+            crews=tuple(replace(each, duration=timed(each.duration, crew_key(each.agents))) for each in task.crews),
             quality=quality("quality", crew, 0.0),
             workload=disturbed("workload", crew, 0.0, sigma.workload),
-            supervision_quality=quality("supervision_quality", able, LEAST_SUPERVISION_QUALITY),
-            supervision_workload=disturbed("supervision_workload", able, 0.0, sigma.workload),
+            supervision_quality=quality("supervision_quality", watching, LEAST_SUPERVISION_QUALITY),
+            supervision_workload=disturbed("supervision_workload", watching, 0.0, sigma.workload),
         )
 
     def intervenes(self, task: Task, misses: int = 0) -> bool:

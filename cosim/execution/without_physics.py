@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.outcomes import Outcomes
+from cosim.model.crews import crew_duration
 from cosim.model.modes import COMBINE, make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
@@ -16,7 +17,7 @@ _SAME_MOMENT = 1e-9
 @dataclass(frozen=True)
 class _Outcome:
     end: float
-    quality: float
+    quality: float | None
     intervened: bool
     workload: dict[str, float]
     found: float | None
@@ -60,6 +61,9 @@ def _measure(
 ) -> _Outcome:
     misses, slowdown, combine = dispatcher.misses[task.name], dispatcher.slowdown, COMBINE[problem.quality_model]
     actual = outcomes.realise(task, row, problem, misses)
+    if not row.agents:
+        return _Outcome(now + crew_duration(actual, ()), None, False, {}, None)
+    times = {agent: crew_duration(actual, row.agents if actual.crews else [agent]) for agent in row.agents}
     crew = [actual.quality[agent] / slowdown(agent) for agent in row.agents]
     supervisors = [actual.supervision_quality[human] / slowdown(human) for human in row.supervisors]
     # Only a crew whose qualities add up to more than 1 is measured above it.
@@ -72,7 +76,7 @@ def _measure(
     workload = {agent: actual.workload[agent] for agent in row.agents}
     workload |= {human: actual.supervision_workload[human] for human in row.supervisors}
     return _Outcome(
-        now + max(actual.duration[agent] * slowdown(agent) for agent in row.agents),
+        now + max(times[agent] * slowdown(agent) for agent in row.agents),
         quality,
         intervened,
         {agent: value * slowdown(agent) for agent, value in workload.items()},

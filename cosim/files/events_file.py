@@ -19,6 +19,7 @@ class EventEntry(Record):
     kind: Literal["leave", "join", "tasks", "refuse"]
     agent: Name = ""
     task: Name = ""
+    announced_at: Amount | None = None
     tasks: Annotated[
         tuple[dict[str, Any], ...], Field(description="Tasks as in a problem, or parts as in a scene.")
     ] = ()
@@ -28,6 +29,8 @@ class EventEntry(Record):
         given = {key for key in ("agent", "task", "tasks") if getattr(self, key)}
         if given != _NEEDS[self.kind]:
             raise ValueError(f"a '{self.kind}' event takes {' and '.join(sorted(_NEEDS[self.kind]))}, and no more")
+        if self.announced_at is not None and (self.kind != "leave" or self.announced_at > self.at):
+            raise ValueError("announced_at is for a 'leave' event, and no later than its own time")
         return self
 
 
@@ -53,6 +56,21 @@ def changes(file: EventsFile, arrivals: Mapping[int, Sequence[str]], whole: Prob
             raise InputError(f"events[{index}]: {fault}")
         if change.kind in ("leave", "join"):
             away ^= {change.agent}
+    announcements = []
+    for place, (index, event) in enumerate(timed):
+        if event.announced_at is not None:
+            theirs = [
+                [each for each in part if each.agent == event.agent and each.kind in ("leave", "join")]
+                for part in (found[:place], found[place + 1 :])
+            ]
+            if theirs[0] and theirs[0][-1].at > event.announced_at:
+                raise InputError(
+                    f"events[{index}]: announce it no earlier than {event.agent}'s join at {theirs[0][-1].at:g} s"
+                )
+            leave = (event.at, theirs[1][0].at if theirs[1] else None)
+            announcements.append((place, ScheduledEvent(event.announced_at, "announce", event.agent, leave=leave)))
+    for place, announcement in reversed(announcements):
+        found.insert(place, announcement)
     return tuple(found)
 
 

@@ -69,6 +69,7 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
         "blocked": last["blocked"],
         "min_quality": min_quality,
         "below_minimum": below_minimum({task["name"]: task["quality"] for task in tasks}, min_quality),
+        "late": {event["task"]: event["seconds"] for event in events if event["kind"] == "late"},
         "tasks": tasks,
         "reworks": reworks(events),
     }
@@ -133,6 +134,7 @@ class _Summary(BaseModel):
     min_quality: float | None = None
     below_minimum: dict[str, float] | None = None
     reworks: tuple[_Finished, ...] = ()
+    late: dict[str, float] = {}
 
 
 class _Minimum(BaseModel):

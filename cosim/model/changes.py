@@ -9,7 +9,7 @@ Entry = Mapping[str, Any]
 
 def describe_mode(task: Entry) -> str:
     supervised = f" supervised by {' and '.join(task['supervisors'])}" if task["supervisors"] else ""
-    return " and ".join(task["agents"]) + supervised
+    return (" and ".join(task["agents"]) or "nobody") + supervised
 
 
 def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:

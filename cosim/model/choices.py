@@ -10,6 +10,12 @@ class Solver(StrEnum):
     CPSAT = "cpsat"
 
 
+class Objective(StrEnum):
+    COST = "cost"
+    """The paper's, with the problem's weights."""
+    MAKESPAN = "makespan"
+
+
 class Method(StrEnum):
     AUTO = "auto"
     """Whichever method is quickest proves the plan."""

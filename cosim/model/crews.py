@@ -5,7 +5,7 @@ from itertools import combinations
 
 from cosim.errors import InfeasibleError, unknown
 from cosim.model.problem import Problem
-from cosim.model.task import Task, able
+from cosim.model.task import Task, able, durations, without
 
 
 def crew_duration(task: Task, crew: Sequence[str]) -> float:
@@ -19,13 +19,21 @@ def crew_duration(task: Task, crew: Sequence[str]) -> float:
 def is_crew(problem: Problem, task: Task, crew: Sequence[str]) -> bool:
     if task.crews:
         return any({*each.agents} == {*crew} and len(each.agents) == len(crew) for each in task.crews)
-    return len({*crew}) == len(crew) == task.crew and first_crew(problem, task, crew) is not None
+    return len({*crew}) == len(crew) == task.crew > 0 and first_crew(problem, task, crew) is not None
 
 
 def all_crews(problem: Problem, task: Task) -> Iterator[tuple[str, ...]]:
     if task.crews:
         return (tuple(a.name for a in problem.agents if a.name in crew.agents) for crew in task.crews)
     return (crew for crew in combinations(task.duration, task.crew) if not task.needs or is_crew(problem, task, crew))
+
+
+def common_crews(problem: Problem, tasks: Sequence[Task]) -> Iterator[tuple[str, ...]]:
+    """Those that can do all of these tasks."""
+    strangers = {agent.name for agent in problem.agents if any(agent.name not in able(task) for task in tasks)}
+    first = without(min(tasks, key=lambda task: not task.crews), strangers)
+    crews = all_crews(problem, first) if has_crew(problem, first) else ()
+    return (crew for crew in crews if all(is_crew(problem, task, crew) for task in tasks))
 
 
 def has_crew(problem: Problem, task: Task) -> bool:
@@ -59,11 +67,15 @@ def first_crew(problem: Problem, task: Task, ranked: Iterable[str]) -> list[str]
     return crew if len(crew) == task.crew else None
 
 
+def require_tools(problem: Problem, task: Task) -> None:
+    for resource, amount in task.uses.items():
+        if amount > (capacity := problem.resources[resource]) and any(durations(task)):
+            raise InfeasibleError(f"task '{task.name}' uses {amount} of '{resource}', and there is only {capacity}")
+
+
 def require_crew(problem: Problem, task: Task) -> None:
     """Raises `InfeasibleError` if the task cannot be done even with nothing else going on."""
-    for resource, amount in task.uses.items():
-        if amount > (capacity := problem.resources[resource]) and _takes_time(task):
-            raise InfeasibleError(f"task '{task.name}' uses {amount} of '{resource}', and there is only {capacity}")
+    require_tools(problem, task)
     if has_crew(problem, task):
         return
     known = {skill for agent in problem.agents for skill in agent.skills}
@@ -76,10 +88,6 @@ def require_crew(problem: Problem, task: Task) -> None:
         needs = " and ".join(f"{count} for {skill}" for skill, count in task.needs.items())
         raise InfeasibleError(f"task '{task.name}' needs {needs}, which {agents} cannot cover with one skill each")
     raise InfeasibleError(f"task '{task.name}' needs a crew of {task.crew}, but only {agents} can do it")
-
-
-def _takes_time(task: Task) -> bool:
-    return all([crew.duration for crew in task.crews] or task.duration.values())
 
 
 def _listed(problem: Problem, names: Collection[str]) -> str:

@@ -1,12 +1,16 @@
 """The minimum quality. A shortfall is a task that no mode can bring to it; a miss is one measured below it."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 
+from cosim.model.crews import common_crews
 from cosim.model.modes import best_quality_mode, required_quality
 from cosim.model.problem import TOLERANCE, Problem
-from cosim.model.task import Task
+from cosim.model.task import Crew, Task
 
-_MOST_NAMED = 10
+_MOST_NAMED, _MOST_CREWS = 10, 2000
 
 
 def can_reach_minimum(problem: Problem, task: Task) -> bool:
@@ -17,7 +21,22 @@ def shortfalls(problem: Problem) -> dict[str, float]:
     """The tasks that no mode brings to the minimum, each with the best quality that it can have."""
     doubtful = (task for task in problem.tasks if task.crew and not _has_good_agent(task, problem.min_quality))
     best = {task.name: best_quality_mode(problem, task).quality for task in doubtful}
+    for names in dict.fromkeys(problem.same_crew.values()):
+        best |= _of_shared_crew(problem, [problem.by_name[name] for name in names])
     return below_minimum(best, problem.min_quality)
+
+
+def _of_shared_crew(problem: Problem, tasks: Sequence[Task]) -> dict[str, float]:
+    """The qualities of the crew that falls least short on them all."""
+    best, least = dict[str, float](), math.inf
+    for crew in islice(common_crews(problem, tasks), _MOST_CREWS) if problem.min_quality and tasks[0].crew else ():
+        alone = (replace(task, duration={}, needs={}, crew=1, crews=(Crew(crew, 0.0),)) for task in tasks)
+        qualities = {task.name: best_quality_mode(problem, task).quality for task in alone}
+        if (lack := sum(max(0.0, problem.min_quality - each) for each in qualities.values())) < least:
+            best, least = qualities, lack
+        if lack <= TOLERANCE:
+            break
+    return best
 
 
 def below_minimum(qualities: Mapping[str, float | None], min_quality: float) -> dict[str, float]:

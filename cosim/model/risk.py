@@ -3,7 +3,7 @@
 import math
 
 from cosim.model.problem import TOLERANCE, Problem
-from cosim.model.task import Task
+from cosim.model.task import Task, agent_times, least_crew
 
 
 def miss_chance(quality: float, variance: float, minimum: float) -> float:
@@ -20,17 +20,17 @@ def mode_variance(total: float, members: int, quality_model: str) -> float:
 
 def rework_cost(problem: Problem, task: Task) -> float:
     """The time and workload of doing the task again, by whoever is best placed to reach the minimum."""
-    weights = problem.weights
-    share = problem.min_quality / (task.crew if problem.quality_model == "sum" else 1)
+    weights, times, size = problem.weights, agent_times(task), max(1, least_crew(task))
+    share = problem.min_quality / (size if problem.quality_model == "sum" else 1)
 
     def cost(agent: str) -> float:
         own = weights.workload * task.workload.get(agent, 0.0) - correction_credit(problem, task, agent)
         if task.quality.get(agent, 1.0) < share - TOLERANCE:
             helpers = [h for h, quality in task.supervision_quality.items() if quality and h != agent]
             own += min((max(0.0, supervision_cost(problem, task, h)) for h in helpers), default=weights.quality)
-        return own + problem.cost_per_second * task.duration[agent] / task.crew
+        return own + problem.cost_per_second * times[agent] / size
 
-    return sum(sorted(map(cost, task.duration))[: task.crew])
+    return sum(sorted(map(cost, times))[:size])
 
 
 def correction_credit(problem: Problem, task: Task, agent: str) -> float:

@@ -109,6 +109,21 @@ def durations(task: Task) -> Collection[float]:
     return [crew.duration for crew in task.crews] if task.crews else task.duration.values()
 
 
+def agent_times(task: Task) -> Mapping[str, float]:
+    """Seconds by agent. With `crews`, those of the quickest crew that it is in."""
+    return task.duration or {a: min(crew.duration for crew in task.crews if a in crew.agents) for a in able(task)}
+
+
+def least_crew(task: Task, agent: str | None = None) -> int:
+    """The size of its smallest crew, or of the smallest that has this agent."""
+    return min((len(crew.agents) for crew in task.crews if agent is None or agent in crew.agents), default=task.crew)
+
+
+def crew_key(agents: Sequence[str]) -> str:
+    """How estimates and profiles name one of a task's `crews`."""
+    return "+".join(sorted(map(str, agents)))
+
+
 def before(task: Task) -> Sequence[str]:
     """Every task that has to end before it starts."""
     if not task.lags and task.continues is None:

@@ -58,6 +58,10 @@ class Indexer:
     def _index(self, budget: TimeBudget, resolution: float) -> Instance:
         problem, situation = self._problem, self._situation
         places, resources = self._places()
+        followers: dict[str, str] = {}
+        for task in (task for task in problem.tasks if task.continues is not None):
+            if (other := followers.setdefault(str(task.continues), task.name)) != task.name:
+                raise InfeasibleError(f"'{other}' and '{task.name}' cannot both continue '{task.continues}'")
         fewest, most = tuning.MODES_PER_TASK
         limit = max(fewest, min(most, tuning.MODES_IN_ALL // max(len(places), 1)))
         rules = make_rules(problem, situation, situation.now) if has_rules(problem, situation) else None

@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 from cosim.errors import CosimError, InfeasibleError, InputError, NoPlanFoundError, unknown
 from cosim.model.checker import violations
 from cosim.model.choices import Solver
 from cosim.model.plan import Plan, describe_proof
-from cosim.model.problem import Problem, require_problem
+from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.relaxation import simple_bound
@@ -32,27 +33,26 @@ _UNLIMITED = Effort(math.inf)
 _log = logging.getLogger(__name__)
 
 
-def solve(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0, method: str | None = None) -> Plan:
-    """Find the plan of least cost, and check it against every constraint.
-
-    Args:
-        problem: The agents and tasks.
-        solver: "gurobi", "highs" or "cpsat"; or "auto", which takes Gurobi and logs a warning if it has to fall back.
-        time_limit: Seconds, after which the best plan so far is returned with its lower bound.
-        method: "auto" or "milp", in place of the problem's own.
-
-    Raises:
-        InfeasibleError: No plan can satisfy the problem, or none was found in time. The message says which.
-        UnavailableError: The solver that was named cannot be used.
-    """
-    require_problem(problem)
-    return Planner(solver, time_limit).plan(replace(problem, method=method) if method else problem, Situation())
-
-
 def lower_bound(problem: Problem, situation: Situation) -> float:
     """A cost that no plan is below, without a search."""
     indexer = Indexer(problem, situation, TimeBudget(math.inf), break_ties=False)
     return indexer.cost_bound(simple_bound(indexer.instance))
+
+
+def with_bound(problem: Problem, situation: Situation, schedule: Schedule, solver: str, seconds: float) -> Plan:
+    """A schedule that was not made for the least cost, with the bound that takes no search."""
+    bound = min(lower_bound(problem, situation), schedule.cost)
+    is_optimal = schedule.cost - bound <= OPTIMALITY_GAP
+    return Plan(
+        status="optimal" if is_optimal else "feasible",
+        solver=solver,
+        cost=schedule.cost,
+        bound=bound,
+        makespan=schedule.makespan,
+        solve_seconds=seconds,
+        tasks=schedule.tasks,
+        proved_by="bounds" if is_optimal else None,
+    )
 
 
 class Planner:
@@ -67,11 +67,17 @@ class Planner:
         if not time_limit > 0:
             raise InputError(f"the time limit must be a positive number of seconds, not {time_limit:g}")
         self._solver = SolverSelection(str(solver))
-        self._time_limit = time_limit
+        self.time_limit = time_limit
         self._progress = progress
         self._warned = False
         self.interrupted: Plan | None = None
         """The best that `plan` had when it raised `KeyboardInterrupt`, if it had any."""
+
+    def within(self, seconds: float) -> "Planner":
+        """One with another time limit, which reports no progress and repeats no warning."""
+        other = copy(self)
+        other.time_limit, other._progress = seconds, None
+        return other
 
     def plan(
         self, problem: Problem, situation: Situation, current: Schedule | None = None, effort: Effort = _UNLIMITED
@@ -79,7 +85,7 @@ class Planner:
         """`current` is a valid schedule that stays unless a better one is found."""
         self.interrupted = None
         self._solver.restart()
-        budget = TimeBudget(self._time_limit - tuning.CLOSING_SECONDS_PER_TASK * len(problem.tasks))
+        budget = TimeBudget(self.time_limit - tuning.CLOSING_SECONDS_PER_TASK * len(problem.tasks))
         indexer = Indexer(problem, situation, budget)
         instance, held = indexer.instance, None if current is None else indexer.solution(current)
 
@@ -148,7 +154,7 @@ class Planner:
         if is_impossible:
             raise InfeasibleError(describe_conflict(problem, lambda part: self._is_impossible(part, situation, budget)))
         raise NoPlanFoundError(
-            f"no plan was found within the time limit of {self._time_limit:g} s, though one may exist; the best so far "
+            f"no plan was found within the time limit of {self.time_limit:g} s, though one may exist; the best so far "
             f"misses its deadlines, maximum lags or uninterrupted sequences. Try a longer time limit"
         )
 

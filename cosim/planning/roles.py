@@ -11,7 +11,7 @@ from cosim.model.modes import COMBINE, required_quality
 from cosim.model.problem import TOLERANCE, Problem, QualityModel
 from cosim.model.risk import miss_chance, mode_variance
 from cosim.model.situation import Situation, Surcharge
-from cosim.model.task import Task, able
+from cosim.model.task import Task, agent_times
 
 _NO_SURCHARGE = Surcharge()
 
@@ -218,9 +218,7 @@ def make_roles(
     weight, shown = problem.weights.workload, situation.shown.get(task.name)
     extra = situation.surcharges.get(task.name, _NO_SURCHARGE)
     executors, supervisors, base_cost = [], [], 0.0
-    seconds_by_agent = task.duration or {
-        agent: min(crew.duration for crew in task.crews if agent in crew.agents) for agent in able(task)
-    }
+    seconds_by_agent = agent_times(task)
     for number, agent in enumerate(problem.agents):
         name, to_do, to_supervise = agent.name, extra.doing.get(agent.name, 0.0), extra.supervising.get(agent.name, 0.0)
         if shown is not None and agent.kind == "human":

@@ -73,3 +73,13 @@ MOST_SOLVER_TASKS = 1000
 """A larger model takes longer to build than any useful time limit."""
 MOST_EFFORT_COUNTED = 30
 """Beyond this, more effort admits no larger model, which would need too much memory."""
+
+# Other objectives.
+POLISH_EFFORT = 0.3
+"""For a cheaper plan among those of the least makespan."""
+MUCH_QUICKER = 1.25
+"""A plan that takes this many times as long as it has to is worth a word."""
+TRADE_OFF_STEPS, TRADE_OFF_SHARE = 7, 0.25
+"""How many makespans are tried, and the share of the time limit that all the searches get as effort."""
+TIME_AS_TIE_BREAK = 0.01
+"""The makespan's weight beside the least workload of any task."""

@@ -34,7 +34,11 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
         "plan_changes": "plan changes",
         "below_minimum": "tasks below minimum",
     }
-    counted |= {"defects": "defects"} if "mean_defects" in summary["policies"]["static"] else {}
+    counted |= {
+        key: key.replace("_", " ")
+        for key in ("defects", "seconds_late")
+        if f"mean_{key}" in summary["policies"]["static"]
+    }
     table = [[*headings, *counted.values()]]
     for name, policy in summary["policies"].items():
         cost = [number(policy["mean_cost"], policy["std_cost"]), against(policy, "cost")]

@@ -15,6 +15,7 @@ _MOST_LABELS = 60
 
 
 def quality_and_error(tasks: Entries, min_quality: float, reworks: Entries = ()) -> Figure:
+    tasks = [task for task in tasks if task["agents"]]  # a wait has no quality
     panels = {"quality": [task["quality"] or 0.0 for task in tasks]}
     if any(task["error"] is not None for task in tasks):
         panels["position error (mm)"] = [1000 * (task["error"] or 0.0) for task in tasks]

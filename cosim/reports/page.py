@@ -12,6 +12,7 @@ from PIL import Image
 
 from cosim.files.run_folder import REPORT, StoredRun
 from cosim.model.changes import describe_changes
+from cosim.model.lateness import describe_late
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
 from cosim.reports.figures import render
@@ -33,6 +34,7 @@ def write_report(folder: Path, run: StoredRun) -> None:
         plan=run.plan,
         proof=lambda plan: describe_proof(plan["status"], plan.get("proved_by"), run.summary["policy"]),
         missed=missed and describe_missed_minimum(missed, run.problem["min_quality"]),
+        late=describe_late(run.summary["late"]),
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},

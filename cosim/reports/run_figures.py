@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import StoredRun
 from cosim.reports.gantt import gantt
 from cosim.reports.measurements import delta_over_time, quality_and_error
@@ -9,7 +10,12 @@ from cosim.reports.measurements import delta_over_time, quality_and_error
 
 def planned_and_executed(run: StoredRun) -> Figure:
     executed = [*run.summary["tasks"], *run.summary["reworks"]]
-    return gantt(run.agents, {"Planned": run.plan["tasks"], "Executed": executed}, _reallocation_times(run))
+    return gantt(
+        run.agents,
+        {"Planned": run.plan["tasks"], "Executed": executed},
+        _reallocation_times(run),
+        parse_problem(run.problem),
+    )
 
 
 def quality_of_run(run: StoredRun) -> Figure:

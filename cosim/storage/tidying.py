@@ -17,7 +17,7 @@ _MAX_OTHER_ENTRIES = 20_000
 _BY_NAME = {
     **dict.fromkeys(("duration", "quality", "workload", "supervision_quality", "supervision_workload"), "agent"),
     **{"preference": "agent", "groups": "group", "recorded": "task", "tasks": "task"},
-    **{"needs": "skill", "uses": "resource", "resources": "resource"},
+    **{"crews": "crew", "needs": "skill", "uses": "resource", "resources": "resource"},
 }
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group", "from": "group", "to": "group"}
 _REFERENCES |= {"same_crew_as": "task", "continues": "task", "agent": "agent", "agents": "agent"}

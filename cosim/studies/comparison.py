@@ -45,6 +45,7 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
         "quality": qualities if baseline["has_quality"] and run["has_quality"] else None,
         "below_minimum": _by_task("ended below the minimum", _missed(baseline, run), _missed(run, baseline)),
         "shortfalls": _by_task("could not be staffed to the minimum", baseline["shortfalls"], run["shortfalls"]),
+        "late": _by_task("was late", baseline["late"], run["late"]),
         "reworks": [_differs("the list of reworks", *map(_describe_reworks, (baseline, run)))],
         "reallocations": list(_reallocations(baseline["reallocations"], run["reallocations"], tolerances.seconds)),
         "collisions": [_differs("the number of collisions", baseline["collisions"], run["collisions"])],

@@ -19,6 +19,12 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
     task = f"task {event.get('task')}"
     agents = " and ".join(event.get("agents", ()))
     match event["kind"]:
+        case "start" if not event["agents"]:
+            return Cue("progress", f"{task} begins, and takes nobody")
+        case "late":
+            return Cue("trouble", f"{task} has missed its deadline or lag by {event['seconds']:.3g} s")
+        case "at_risk":
+            return Cue("notice", f"{task} is going to be {event['seconds']:.3g} s late")
         case "start":
             supervisors, done = event["supervisors"], "reworked" if event.get("rework") else "done"
             supervise = f"{' and '.join(supervisors)}: supervise {task}, {done} by {agents}"

@@ -15,7 +15,7 @@ from cosim.model.crews import crew_duration
 from cosim.model.groups import group_key
 from cosim.model.modes import COMBINE
 from cosim.model.problem import TOLERANCE
-from cosim.model.task import Task
+from cosim.model.task import Crew, Task, able, agent_times, crew_key, least_crew
 
 Parameter = Literal[
     "duration", "quality", "workload", "crew_duration", "crew_quality", "supervision_quality", "supervision_workload"
@@ -42,20 +42,30 @@ class AssuredEstimates:
         """The task as it was given, with the mean of each estimate."""
         group, tables = self.evidence.get(group_key(task), {}), dict[str, Any]()
         for table in (*_KINDS, "supervision_quality", "supervision_workload"):
-            if measured := group.get(_parameter(task, table)):
-                values = tables[table] = dict(getattr(task, table))
-                for agent in measured:
-                    if task.supervision_quality.get(agent) if table.startswith("super") else agent in task.duration:
-                        values[agent] = self._value(task, table, agent)
+            is_of_supervisors = table.startswith("super")
+            agents = [h for h, q in task.supervision_quality.items() if q] if is_of_supervisors else able(task)
+            measured = (
+                [a for a in agents if a in group.get(_parameter(table, least_crew(task, a)), ())] if group else []
+            )
+            if measured and not (task.crews and table == "duration"):
+                tables[table] = {**getattr(task, table), **{a: self._value(task, table, a) for a in measured}}
+        if task.crews and task.crew and group:
+            tables["crews"] = tuple(replace(crew, duration=self._crew_time(task, crew)) for crew in task.crews)
         return replace(task, **tables) if tables else task
 
     def estimate(self, task: Task, table: str, agent: str) -> Estimate:
         """Of the offset, in units of `scale`."""
-        key = (group_key(task), _parameter(task, table), agent)
+        return self._estimate(group_key(task), _parameter(table, least_crew(task, agent)), agent)
+
+    def _estimate(self, *key: str) -> Estimate:
         if key not in self._estimates:
-            evidence = self.evidence.get(key[0], {}).get(key[1], {}).get(agent, _NO_EVIDENCE)
-            self._estimates[key] = evidence.estimate(self._spreads[_kind(table)])
+            evidence = self.evidence.get(key[0], {}).get(key[1], {}).get(key[2], _NO_EVIDENCE)
+            self._estimates[key] = evidence.estimate(self._spreads[_kind(key[1])])
         return self._estimates[key]
+
+    def _crew_time(self, task: Task, crew: Crew) -> float:
+        offset = self._estimate(group_key(task), _parameter("duration", len(crew.agents)), crew_key(crew.agents)).mean
+        return max(_LEAST_VALUE * crew.duration, crew.duration + (crew.duration or 1.0) * offset)
 
     def is_measured(self, table: str) -> bool:
         """Whether the cell has lately reported anything of this kind."""
@@ -63,8 +73,8 @@ class AssuredEstimates:
 
     def experience(self, task: Task) -> float:
         """About how many tasks of its group are remembered."""
-        durations = self.evidence.get(group_key(task), {}).get(_parameter(task, "duration"), {})
-        return sum(each.weight for each in durations.values()) / task.crew
+        durations = self.evidence.get(group_key(task), {}).get(_parameter("duration", least_crew(task)), {})
+        return sum(each.weight for each in durations.values()) / max(1, task.crew)
 
     def intervention_rate(self, task: Task, human: str) -> float:
         """The share of their supervisions that measured their quality; 0 if no workloads are there to count them."""
@@ -81,15 +91,15 @@ class AssuredEstimates:
             for parameter, by_agent in others.pop(group_key(given), {}).items()
         }
         for table, agent, offset in self._offsets(report, given):
-            by_agent = group.setdefault(_parameter(given, table), {})
+            by_agent = group.setdefault(_parameter(table, len(report.done.agents)), {})
             by_agent[agent] = by_agent.get(agent, _NO_EVIDENCE).with_measurement(offset, self._spreads[_kind(table)])
         return replace(self, evidence=others | {group_key(given): group})
 
     def scale(self, task: Task, table: str, agent: str) -> float:
         """What an offset of 1 adds to the value: the value itself, or 1 for a small one."""
         if table == "quality" and self.quality_model == "sum":
-            return 1 / math.sqrt(task.crew)
-        value: float = getattr(task, table).get(agent, 0.0)
+            return 1 / math.sqrt(least_crew(task, agent))
+        value: float = (agent_times(task) if table == "duration" else getattr(task, table)).get(agent, 0.0)
         return (value or 1.0) if table == "duration" else max(1.0, value)
 
     def _value(self, task: Task, table: str, agent: str) -> float:
@@ -97,7 +107,7 @@ class AssuredEstimates:
         scale, estimate = self.scale(task, table, agent), self.estimate(task, table, agent)
         value, needed = (
             given + scale * estimate.mean,
-            self.min_quality / (task.crew if self.quality_model == "sum" else 1),
+            self.min_quality / (least_crew(task, agent) if self.quality_model == "sum" else 1),
         )
         if table == "quality" and value < needed <= given + TOLERANCE:
             # The minimum is a hard limit, so one poor result would otherwise bar an agent that the file trusts.
@@ -111,13 +121,15 @@ class AssuredEstimates:
         if not report.is_rework:
             if report.seconds is not None:
                 nominal = crew_duration(given, done.agents)
-                yield from (("duration", a, (report.seconds - nominal) / (nominal or 1.0)) for a in done.agents)
+                timed = [crew_key(done.agents)] if given.crews else done.agents
+                yield from (("duration", a, (report.seconds - nominal) / (nominal or 1.0)) for a in timed)
             for agent, measured in report.workload.items():
                 table = "workload" if agent in done.agents else "supervision_workload"
                 yield table, agent, (measured - getattr(given, table).get(agent, 0.0)) / self.scale(given, table, agent)
         if (quality := self._crew_quality(report, given)) is not None:
             offset = quality - self._combined(given, "quality", done.agents)
-            yield from (("quality", a, offset * self.scale(given, "quality", a)) for a in done.agents)
+            offset /= math.sqrt(len(done.agents)) if self.quality_model == "sum" else 1
+            yield from (("quality", agent, offset) for agent in done.agents)
         if (quality := self._supervision_quality(report, given)) is not None:
             offset = quality - self._combined(given, "supervision_quality", done.supervisors)
             shares = len(done.supervisors) if self.quality_model == "sum" else 1
@@ -165,12 +177,12 @@ class AssuredEstimates:
         return {kind: learn_spreads(evidence) for kind, evidence in self._pooled.items()}
 
     @cached_property
-    def _estimates(self) -> dict[tuple[str, str, str], Estimate]:
+    def _estimates(self) -> dict[tuple[str, ...], Estimate]:
         return {}
 
 
-def _parameter(task: Task, table: str) -> str:
-    return f"crew_{table}" if task.crew > 1 and table in ("duration", "quality") else table
+def _parameter(table: str, crew_size: int) -> str:
+    return f"crew_{table}" if crew_size > 1 and table in ("duration", "quality") else table
 
 
 def _kind(parameter: str) -> str:

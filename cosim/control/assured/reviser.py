@@ -9,21 +9,23 @@ from cosim.control import tuning as loop_tuning
 from cosim.control.assured import tuning
 from cosim.control.assured.surcharges import Surcharges
 from cosim.control.delta import delta
+from cosim.control.forecast import lateness_trigger
 from cosim.control.options import LoopOptions
 from cosim.control.policies import infeasible_trigger
 from cosim.control.policy import Trigger
 from cosim.control.record import Absence, LoopRecord
 from cosim.control.remaining import RemainingProblem
-from cosim.control.replanning import with_bound
 from cosim.control.review import Reallocation
 from cosim.control.stability import change_costs, in_old_order, reordering_cost
 from cosim.model.changes import affected_agents
+from cosim.model.conditions import crew_violations
+from cosim.model.lateness import late_tasks
 from cosim.model.objective import objective
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_time_order
 from cosim.model.situation import Surcharge
 from cosim.planning.budget import Effort
-from cosim.planning.planner import Planner
+from cosim.planning.planner import Planner, with_bound
 from cosim.planning.retiming import retime
 
 
@@ -36,11 +38,12 @@ class _Candidate:
     cost: float
     gain: float | None
     found: Plan
+    lateness: float
 
     @property
-    def rank(self) -> tuple[int, float]:
-        """No gain makes up for work that is left out, or left below the minimum."""
-        return len(self.remaining.blocked) + len(self.remaining.situation.lowered_quality), self.cost
+    def rank(self) -> tuple[int, float, float]:
+        """No gain makes up for work that is left out, below the minimum or late."""
+        return len(self.remaining.blocked) + len(self.remaining.situation.lowered_quality), self.lateness, self.cost
 
 
 class AssuredReviser:
@@ -57,7 +60,7 @@ class AssuredReviser:
 
     def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
         """Delta is what this one report did to the cost from now on, so the clock has no part in it."""
-        remaining = RemainingProblem(record, _due_back(record))
+        remaining = RemainingProblem(record, record.due_back())
         rows = list(remaining.running)
         if len(record.waiting) == len(remaining.problem.tasks):
             rows += retime(remaining.problem, remaining.situation, record.waiting).tasks
@@ -73,6 +76,8 @@ class AssuredReviser:
             return self._revise(record, Trigger("drift", f"task {' and '.join(late)} is overdue"))
         if gone := [agent for agent, away in record.absent.items() if _given_up_at(away) <= record.now]:
             return self._revise(record, Trigger("agents", f"{' and '.join(gone)} is not back"))
+        if trigger := lateness_trigger(record):
+            return self._revise(record, trigger)
         if not record.searches_left:
             return None
         left = record.searches_left - 1
@@ -95,6 +100,7 @@ class AssuredReviser:
         if not stopped and not affected_agents(list(map(vars, before)), list(map(vars, best.rows))):
             remaining.note_in(record)
             record.note_planned([*remaining.running, *best.rows])
+            record.planned_lateness = best.lateness
             record.searches_left *= best.found.status != "optimal"
             return None
         trigger = trigger or self._why(record, best)
@@ -108,6 +114,8 @@ class AssuredReviser:
     def _why(self, record: LoopRecord, best: _Candidate) -> Trigger:
         if infeasible := best.remaining.infeasible(record.waiting):
             return infeasible_trigger(infeasible, record.team.min_quality)
+        if record.is_timed and (trigger := lateness_trigger(record)):
+            return trigger
         if best.gain is None:
             return Trigger("agents", "someone that it counted on is late")
         return Trigger("drift", f"that is expected to save {best.gain:.2g} after what was measured")
@@ -135,14 +143,17 @@ class AssuredReviser:
         valid = {row.name: row for row in staffed if row.name not in infeasible}
         held = retime(problem, situation, list(valid.values())) if len(valid) == len(problem.tasks) else None
         found = self._planner.plan(problem, situation, held, effort)
+        lateness = round(sum(late_tasks(problem, situation, found.tasks).values()), 6) if record.is_timed else 0.0
         choices = [(found.cost + reordering_cost(costs, told, found.tasks), found.tasks)]
         if told and not (held and found.tasks == held.tasks):
             # The new modes in the old order; and the old plan, with only what is missing from it taken from the new.
             mended = [replace(valid.get(row.name, row), start=row.start, end=row.end) for row in found.tasks]
-            for each in (in_old_order(problem, situation, rows, told) for rows in (found.tasks, mended)):
-                choices.insert(0, (each.cost, each.tasks))
+            for rows in (found.tasks, mended):
+                each = in_old_order(problem, situation, rows, told)
+                if each.lateness <= lateness + 1e-6 and not (problem.same_crew and any(crew_violations(problem, rows))):
+                    choices.insert(0, (each.cost, each.tasks))
         cost, rows = min(choices, key=lambda choice: choice[0])
-        return _Candidate(remaining, rows, cost, held.cost - cost if held else None, found)
+        return _Candidate(remaining, rows, cost, held.cost - cost if held else None, found, lateness)
 
     def _adopt(self, record: LoopRecord, best: _Candidate, began: float) -> None:
         """The plan shows the paper's objective, like any other."""
@@ -151,19 +162,16 @@ class AssuredReviser:
         best.remaining.note_in(record)
         plan = with_bound(problem, situation, schedule, best.found.solver, perf_counter() - began)
         record.adopt(plan, problem, best.remaining.running)
+        record.planned_lateness = schedule.lateness
 
 
 def _remaining_problems(record: LoopRecord) -> Iterator[RemainingProblem]:
     """Without those who are away, and then waiting for the first of them to be back, the first two, and so on."""
     robots = {agent.name for agent in record.team.agents if agent.kind == "robot"}
     hung = {agent for name in record.overdue for agent in record.running[name].agents} & robots
-    due = sorted(_due_back(record).items(), key=lambda item: item[1])
+    due = sorted(record.due_back().items(), key=lambda item: item[1])
     for count in range(len(due) + 1):
         yield RemainingProblem(record, dict(due[:count]), hung)
-
-
-def _due_back(record: LoopRecord) -> dict[str, float]:
-    return {agent: max(record.now, away.back_at) for agent, away in record.absent.items() if away.back_at is not None}
 
 
 def _note_lateness(record: LoopRecord) -> None:

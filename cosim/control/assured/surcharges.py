@@ -13,7 +13,7 @@ from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.risk import correction_credit, miss_chance, rework_cost, supervision_cost
 from cosim.model.situation import Surcharge
-from cosim.model.task import Task
+from cosim.model.task import Task, able, agent_times, durations
 
 _NORMAL = NormalDist()
 
@@ -30,7 +30,7 @@ class Surcharges:
         """`order` says which task of each group comes first, and `told` is what the agents expect to do."""
         place, groups = {row.name: index for index, row in enumerate(order)}, defaultdict(list)
         for task in sorted(self._problem.tasks, key=lambda task: place.get(task.name, math.inf)):
-            if task.name not in self._record.misses:
+            if task.crew and task.name not in self._record.misses:
                 groups[group_key(task)].append(task)
         # A trial serves the rest of its group, and the longer a group has gone on, the more of it is to come.
         trials = {
@@ -44,7 +44,7 @@ class Surcharges:
     def _surcharge(self, task: Task, tasks_to_come: float, told: Assignment | None) -> Surcharge:
         problem = self._problem
         humans = [human for human, quality in task.supervision_quality.items() if quality]
-        doing, supervising = dict.fromkeys(task.duration, 0.0), dict.fromkeys(humans, 0.0)
+        doing, supervising = dict.fromkeys(able(task), 0.0), dict.fromkeys(humans, 0.0)
         variance = {agent: self._variance(task, "quality", agent) for agent in doing}
         stakes = rework_cost(problem, task)
         if misses := self._record.misses.get(task.name):
@@ -80,9 +80,9 @@ class Surcharges:
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The knowledge gradient: what one measurement of each role is expected to save on every later task."""
         problem, weights, rate = self._problem, self._problem.weights, self._problem.cost_per_second
-        supervising = {h: supervision_cost(problem, task, h) + rate * min(task.duration.values()) for h in humans}
+        supervising = {h: supervision_cost(problem, task, h) + rate * min(durations(task)) for h in humans}
         costs = {}
-        for agent, seconds in task.duration.items():
+        for agent, seconds in agent_times(task).items():
             quality = task.quality.get(agent, 1.0)
             risk = stakes * miss_chance(quality, variance[agent], problem.min_quality / task.crew)
             covered = min([risk, *(max(0.0, cost) for human, cost in supervising.items() if human != agent)])

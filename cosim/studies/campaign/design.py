@@ -12,7 +12,7 @@ from cosim.model.modes import make_mode
 from cosim.model.plan import Plan
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum
-from cosim.model.task import Task
+from cosim.model.task import Task, able, least_crew
 from cosim.randomness import stream
 
 PER_TASK, SPLIT, AT_PLANNING, FLOOR = PAPER_READINGS = ("per_task", "split", "at_planning", "floor")
@@ -73,7 +73,7 @@ def with_random_qualities(problem: Problem, sigma: float, seed: int, readings: C
 def least_quality(problem: Problem, plan: Plan) -> dict[tuple[str, str, str], float]:
     """The least each quality may turn out to be if `plan` is to stay feasible: a task's margin is shared equally."""
     found: dict[tuple[str, str, str], float] = {}
-    for entry in plan.tasks:
+    for entry in (entry for entry in plan.tasks if entry.agents):
         task = problem.by_name[entry.name]
         margin = max(0.0, make_mode(problem, task, entry.agents, entry.supervisors).quality - problem.min_quality)
         share = margin / len(entry.involved) if problem.quality_model == "sum" else margin
@@ -94,8 +94,8 @@ def _draw_group(problem: Problem, name: str, tasks: Sequence[Task], sigma: float
         drawn = [
             replace(
                 task,
-                quality={agent: doing[agent] / (task.crew if split else 1) for agent in task.duration},
-                supervision_quality={h: supervising[h] for h, able in task.supervision_quality.items() if able},
+                quality={agent: doing[agent] / (least_crew(task, agent) if split else 1) for agent in able(task)},
+                supervision_quality={h: supervising[h] for h, quality in task.supervision_quality.items() if quality},
             )
             for task in tasks
         ]

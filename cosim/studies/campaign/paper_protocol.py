@@ -31,7 +31,7 @@ class PaperOutcomes(Outcomes):
     def realise(self, task: Task, row: Assignment, problem: Problem, misses: int) -> Task:
         actual = self.actual(self._planned_with.get(task.name, task), problem.humans, misses)
         lack = problem.min_quality - make_mode(problem, actual, row.agents, ()).quality
-        if FLOOR in self.readings and not row.supervisors and lack > 0:
+        if FLOOR in self.readings and row.agents and not row.supervisors and lack > 0:
             share = lack / len(row.agents) if problem.quality_model == "sum" else lack
             raised = {agent: min(1.0, actual.quality[agent] + share) for agent in row.agents}
             actual = replace(actual, quality={**actual.quality, **raised})

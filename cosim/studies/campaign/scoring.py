@@ -26,7 +26,9 @@ def score(events: Sequence[Event], truth: Problem, *, measured: bool, priced_by:
     for row in rows:
         first.setdefault(row["name"], row)
     modes = {n: make_mode(truth, truth.by_name[n], row["agents"], row["supervisors"]) for n, row in first.items()}
-    qualities = {name: first[name]["quality"] if measured else mode.quality for name, mode in modes.items()}
+    qualities = {
+        name: first[name]["quality"] if measured else mode.quality for name, mode in modes.items() if mode.crew
+    }
     makespan = _makespan_without_reworks(rows, truth)
     cost = makespan * truth.cost_per_second + sum(mode.cost for mode in modes.values())
     cost += truth.weights.quality * (sum(mode.quality for mode in modes.values()) - sum(qualities.values()))
@@ -44,6 +46,8 @@ def score(events: Sequence[Event], truth: Problem, *, measured: bool, priced_by:
         "collisions": sum(event["kind"] == "collision" for event in events),
         "deltas": [event["delta"] for event in events if event["kind"] == "review" and event["delta"] is not None],
     }
+    if truth.has_time_limits:
+        result["seconds_late"] = sum({e["task"]: e["seconds"] for e in events if e["kind"] == "late"}.values())
     if priced_by:
         price = sum(rework_cost(priced_by, priced_by.by_name[name]) for name in defects)
         result |= {"cost": cost + price, "defects": len(defects)}

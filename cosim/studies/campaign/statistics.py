@@ -14,7 +14,7 @@ _COLUMNS = ("completed", "cost", "makespan", "reallocations", "plan_changes", "b
 
 
 def _columns(results: Results) -> tuple[str, ...]:
-    return (*_COLUMNS, "defects") if "defects" in results[0]["policies"]["static"] else _COLUMNS
+    return (*_COLUMNS, *(key for key in ("defects", "seconds_late") if key in results[0]["policies"]["static"]))
 
 
 def summarise(results: Results) -> dict[str, dict[str, Any]]:

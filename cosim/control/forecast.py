@@ -1,0 +1,97 @@
+"""When the waiting tasks will start if the plan is kept, and which of them will be late."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+
+from cosim.control import tuning
+from cosim.control.policy import Trigger
+from cosim.control.record import LoopRecord
+from cosim.control.remaining import RemainingProblem
+from cosim.model.lateness import describe_late, late_tasks
+from cosim.model.plan import Assignment
+from cosim.model.problem import Problem
+from cosim.model.task import among
+from cosim.planning.retiming import Schedule, retime
+from cosim.planning.rules import ON_TIME
+
+
+class Forecast:
+    """Of a record that no longer changes. Without timed constraints it costs next to nothing."""
+
+    def __init__(self, record: LoopRecord) -> None:
+        self._record, self._is_timed = record, record.is_timed
+
+    def ready(self) -> list[Assignment]:
+        record, ready = self._record, []
+        if not self._is_timed:
+            return record.unblocked()
+        used = sum((Counter(record.tasks[name].uses) for name in record.running), Counter[str]())
+        for row in record.unblocked():
+            wanted = used + Counter(record.tasks[row.name].uses if row.end > row.start else {})
+            has_tools = all(wanted[tool] <= record.team.resources[tool] for tool in wanted - used)
+            if has_tools and self._starts[row.name] <= record.now + ON_TIME:
+                ready.append(row)
+                used = wanted
+        return ready
+
+    def changes_at(self) -> list[float]:
+        """When the clock alone makes a task ready, leaves it too little time before a break, or makes it late."""
+        if not self._is_timed:
+            return []
+        rows, breaks = self._record.unblocked(), {agent.name: agent.breaks for agent in self._record.known.agents}
+        times = [self._starts[row.name] for row in rows]
+        deadlines = (self._record.tasks[name].deadline for name in self._record.running)
+        times += [deadline + tuning.LATE_AFTER for deadline in deadlines if deadline is not None]
+        for row in rows:
+            times += [begin - (row.end - row.start) + 2 * ON_TIME for a in row.involved for begin, _ in breaks[a]]
+        return times
+
+    @property
+    def lateness(self) -> float:
+        """Of the waiting tasks, in sum."""
+        return self._schedule.lateness if self._is_timed else 0.0
+
+    def at_risk(self) -> dict[str, float]:
+        if not self._is_timed:
+            return {}
+        remaining, known = self._remaining, self._record.known
+        running = [row for row in remaining.running if known.by_name[row.name].deadline is not None]
+        late = {row.name: row.end - (known.by_name[row.name].deadline or 0.0) for row in running}
+        late = {name: seconds for name, seconds in late.items() if seconds > ON_TIME}
+        return late | late_tasks(self._problem, remaining.situation, self._schedule.tasks)
+
+    @cached_property
+    def _remaining(self) -> RemainingProblem:
+        return RemainingProblem(self._record, self._record.due_back())
+
+    @cached_property
+    def _problem(self) -> Problem:
+        problem, names = self._remaining.problem, {row.name for row in self._record.waiting}
+        return replace(problem, tasks=[among(task, names) for task in problem.tasks if task.name in names])
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return retime(self._problem, self._remaining.situation, self._record.waiting)
+
+    @cached_property
+    def _starts(self) -> dict[str, float]:
+        """A task is held back a little further than its maximum lag demands, if that delays nothing that matters."""
+        schedule, tasks = self._schedule, []
+        if self._problem.has_time_limits:
+            for task in self._problem.tasks:
+                lags = [
+                    replace(lag, max=lag.max and lag.max - tuning.LAG_MARGIN * (lag.max - lag.min)) for lag in task.lags
+                ]
+                tasks.append(replace(task, lags=lags))
+            safer = retime(replace(self._problem, tasks=tasks), self._remaining.situation, self._record.waiting)
+            schedule = safer if not safer.lateness and safer.makespan <= schedule.makespan + ON_TIME else schedule
+        return {row.name: row.start for row in schedule.tasks}
+
+
+def lateness_trigger(record: LoopRecord) -> Trigger | None:
+    """If the plan has become later than it was when it was made."""
+    if not record.is_timed or (forecast := Forecast(record)).lateness <= record.planned_lateness + 1e-3:
+        return None
+    late = describe_late(forecast.at_risk())
+    return Trigger("infeasible", f"it would have been late for {late}" if late else "it would have broken a sequence")

@@ -1,0 +1,153 @@
+"""What to plan for: the paper's cost, the makespan alone, or each balance of makespan and people's workload."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from time import perf_counter
+
+from cosim.errors import InputError, unknown
+from cosim.model.choices import Objective
+from cosim.model.plan import Assignment, Plan
+from cosim.model.precedence import in_time_order
+from cosim.model.problem import TOLERANCE, Problem, Weights, require_problem
+from cosim.model.situation import Situation
+from cosim.model.task import Task, agent_times, durations
+from cosim.planning import tuning
+from cosim.planning.budget import Effort
+from cosim.planning.planner import Planner, lower_bound, with_bound
+from cosim.planning.retiming import Schedule, retime
+
+
+def solve(
+    problem: Problem,
+    *,
+    solver: str = "auto",
+    time_limit: float = 60.0,
+    method: str | None = None,
+    objective: str = "cost",
+) -> Plan:
+    """Find the plan of least cost, and check it against every constraint.
+
+    Args:
+        problem: The agents and tasks.
+        solver: "gurobi", "highs" or "cpsat"; or "auto", which takes Gurobi and logs a warning if it has to fall back.
+        time_limit: Seconds, after which the best plan so far is returned with its lower bound.
+        method: "auto" or "milp", in place of the problem's own.
+        objective: With "makespan", that alone counts, and the plan's `cost` and `bound` are it divided by T_M.
+
+    Raises:
+        InfeasibleError: No plan can satisfy the problem, or none was found in time. The message says which.
+        UnavailableError: The solver that was named cannot be used.
+    """
+    require_problem(problem)
+    return plan_for(objective, replace(problem, method=method) if method else problem, Planner(solver, time_limit))
+
+
+def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
+    if objective not in list(Objective):
+        raise InputError(f"objective: {unknown('objective', str(objective), Objective)}")
+    if objective == Objective.COST:
+        return planner.plan(problem, Situation())
+    quickest = planner.plan(time_alone(problem), Situation())
+    left = planner.time_limit - quickest.solve_seconds
+    if left < tuning.POLISH_EFFORT or not problem.tasks:
+        return quickest
+    # Nobody should get work for nothing, so of plans as quick as that, a cheap one is looked for.
+    began, effort = perf_counter(), Effort(min(tuning.POLISH_EFFORT, left / 4))
+    cheap = _by(quickest.makespan, problem, quickest.tasks, planner.within(left), effort)
+    seconds = quickest.solve_seconds + perf_counter() - began
+    cost = cheap.makespan * time_alone(problem).cost_per_second
+    return replace(quickest, tasks=cheap.tasks, makespan=cheap.makespan, cost=cost, solve_seconds=seconds)
+
+
+def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
+    """A plan that ends far sooner than this one, if a brief search finds any."""
+    timed, limit = replace(time_alone(problem), method="auto"), plan.makespan / tuning.MUCH_QUICKER
+    if (
+        not 0 < len(problem.tasks) <= tuning.MOST_SOLVER_TASKS
+        or lower_bound(timed, Situation()) >= limit * timed.cost_per_second
+    ):
+        return None
+    effort = Effort(tuning.QUICK_MILP if len(problem.tasks) <= tuning.SMALL_PROBLEM else None)
+    quicker = planner.plan(timed, Situation(), _schedule(timed, plan.tasks), effort)
+    return quicker if quicker.makespan <= limit else None
+
+
+def trade_off(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0) -> tuple[Plan, ...]:
+    """Plans from the quickest to the one that asks least of people, of which none beats another at both.
+
+    Each has the problem's own cost. Where a problem gives people no workloads, their working time stands in.
+
+    Args:
+        time_limit: Seconds for them all. The searches stop by a count of work well before it, so they repeat.
+    """
+    require_problem(problem)
+    began, problem, steps = perf_counter(), replace(problem, method="auto"), tuning.TRADE_OFF_STEPS
+    planner, effort = Planner(solver, time_limit), Effort(tuning.TRADE_OFF_SHARE * time_limit / (steps + 2))
+
+    def rest() -> Planner:
+        return planner.within(max(1e-3, time_limit - perf_counter() + began))
+
+    quickest, sparing = planner.plan(time_alone(problem), Situation(), None, effort), _sparing_people(problem)
+    lightest = rest().plan(sparing, Situation(), _schedule(sparing, quickest.tasks), effort)
+    found: list[Sequence[Assignment]] = [quickest.tasks]
+    for step in range(steps if lightest.makespan > quickest.makespan else 0):
+        limit = quickest.makespan + (lightest.makespan - quickest.makespan) * step / steps
+        found.append(_by(limit, sparing, found[-1], rest(), effort).tasks)
+    workload, front = people_workload(problem), list[Schedule]()
+    schedules = [_schedule(problem, rows) for rows in (*found, lightest.tasks)]
+    for each in sorted(schedules, key=lambda each: (round(each.makespan, 6), workload(each.tasks))):
+        if not front or workload(each.tasks) < workload(front[-1].tasks) - TOLERANCE:
+            front.append(each)
+    return tuple(with_bound(problem, Situation(), each, quickest.solver, perf_counter() - began) for each in front)
+
+
+def has_workloads(problem: Problem) -> bool:
+    tables = (table for task in problem.tasks for table in (task.workload, task.supervision_workload))
+    return any(table.get(human) for table in tables for human in problem.humans)
+
+
+def people_workload(problem: Problem) -> Callable[[Sequence[Assignment]], float]:
+    """Their workloads in sum, or in a problem without any, the seconds that they do or supervise something."""
+    humans, is_given = {*problem.humans}, has_workloads(problem)
+
+    def of(row: Assignment) -> float:
+        task = problem.by_name[row.name]
+        if not is_given:
+            return (row.end - row.start) * len(humans.intersection(row.involved))
+        doing = sum(task.workload.get(agent, 0.0) for agent in row.agents if agent in humans)
+        return doing + sum(task.supervision_workload.get(human, 0.0) for human in row.supervisors)
+
+    return lambda rows: sum(map(of, rows))
+
+
+def time_alone(problem: Problem) -> Problem:
+    tasks = [replace(task, preference={}) if task.preference else task for task in problem.tasks]
+    return replace(problem, tasks=tasks, weights=Weights(1.0, 0.0, 0.0))
+
+
+def _sparing_people(problem: Problem) -> Problem:
+    """Only people's workload costs anything, and the makespan just breaks ties."""
+    humans, is_given = problem.humans, has_workloads(problem)
+
+    def weighed(task: Task) -> Task:
+        doing = task.workload if is_given else agent_times(task)
+        watching = task.supervision_workload if is_given else dict.fromkeys(humans, min(durations(task), default=0.0))
+        own = {human: doing[human] for human in humans if human in doing}
+        return replace(task, workload=own, supervision_workload=watching, preference={})
+
+    tasks = list(map(weighed, problem.tasks))
+    values = [
+        value for task in tasks for value in (*task.workload.values(), *task.supervision_workload.values()) if value
+    ]
+    return replace(problem, tasks=tasks, weights=Weights(tuning.TIME_AS_TIE_BREAK, 0.0, 1 / min(values, default=1.0)))
+
+
+def _by(limit: float, problem: Problem, rows: Sequence[Assignment], planner: Planner, effort: Effort) -> Schedule:
+    """The cheapest schedule that ends by `limit`, as `rows` do."""
+    tasks = [replace(t, deadline=limit if t.deadline is None else min(limit, t.deadline)) for t in problem.tasks]
+    limited = replace(problem, tasks=tasks, method="auto")
+    return _schedule(problem, planner.plan(limited, Situation(), _schedule(limited, rows), effort).tasks)
+
+
+def _schedule(problem: Problem, rows: Sequence[Assignment]) -> Schedule:
+    return retime(problem, Situation(), in_time_order(problem, rows))

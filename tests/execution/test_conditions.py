@@ -1,0 +1,180 @@
+"""Every constraint holds in a run too, or the run says by how much it did not."""
+
+import json
+from dataclasses import replace
+
+import pytest
+
+import cosim
+from cosim import Agent, Coordinator, Crew, InfeasibleError, Lag, Problem, Task
+from cosim.control.timetable import ScheduledEvent, Timetable
+from cosim.errors import BlockedError
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.event_log import EventLog
+from cosim.execution.outcomes import Disturbances, Outcomes
+from cosim.execution.without_physics import run_without_physics
+from cosim.files.run_folder import attempts
+from cosim.model import conditions
+from cosim.model.lateness import late_tasks
+from cosim.model.situation import Situation
+from tests.conditions import constrained
+from tests.problems import H1, R1, R2
+from tests.scenes import BENCH, document
+
+EXACT = {"duration_sigma": 0, "quality_sigma": 0, "workload_sigma": 0}
+
+
+def executed(problem, policy, disturbances, changes=()):
+    loop, log = Coordinator(problem, solver="highs", policy=policy), EventLog(problem.humans)
+    dispatcher = Dispatcher(loop, log, Timetable(changes), is_assured=policy == "assured", accepts=True)
+    first = loop.plan
+    run_without_physics(dispatcher, Outcomes(1, disturbances), problem)
+    rows = [
+        cosim.Assignment(r["name"], tuple(r["agents"]), tuple(r["supervisors"]), r["start"], r["end"])
+        for r in attempts(log.events)
+    ]
+    return first, rows, {event["task"]: event["seconds"] for event in log.events if event["kind"] == "late"}
+
+
+def feasible(seeds, count=6):
+    for seed in seeds:
+        try:
+            cosim.solve(problem := replace(constrained(seed, count, share=0.25), min_quality=0), solver="highs")
+        except InfeasibleError:
+            continue
+        yield problem
+
+
+@pytest.mark.parametrize("policy", ["static", "paper", "assured"])
+def test_an_undisturbed_run_breaks_no_constraint(policy):
+    for problem in feasible(range(16)):
+        first, rows, late = executed(problem, policy, Disturbances(0, 0, 0, intervention=0))
+        assert [*conditions.crew_violations(problem, rows), *conditions.violations(problem, Situation(), rows)] == []
+        assert late == {}
+        assert policy != "static" or max(row.end for row in rows) == pytest.approx(first.makespan)
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured", "greedy"])
+def test_a_disturbed_run_keeps_all_but_the_limits_and_records_those(policy):
+    missed = 0
+    for number, problem in enumerate(feasible(range(100, 124))):
+        away = [ScheduledEvent(2.5, "leave", "r1"), ScheduledEvent(7, "join", "r1")] * (number % 2)
+        _, rows, late = executed(problem, policy, Disturbances(0.2, 0.05, 0.05), away)
+        # A task that takes longer than expected runs on into a break.
+        unbroken = replace(problem, agents=[replace(agent, breaks=()) for agent in problem.agents])
+        faults = conditions.violations(unbroken, Situation(may_be_late=True), rows)
+        assert [
+            fault for fault in (*conditions.crew_violations(problem, rows), *faults) if not (away and "set up" in fault)
+        ] == []
+        assert late.items() >= late_tasks(problem, Situation(), rows).items() or away
+        breaks = {agent.name: agent.breaks for agent in problem.agents}
+        assert not any(a <= row.start < b for row in rows for agent in row.involved for a, b in breaks[agent])
+        missed += bool(late)
+    assert missed
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+def test_a_deadline_that_slips_is_warned_of_early_and_missed_by_as_little_as_can_be(policy, caplog):
+    slow = {"workload": {"h1": 1}}
+    tasks = [Task("a", {"r1": 10}), Task("b", {"r1": 10, "h1": 4}, after=["a"], deadline=21, **slow)]
+    loop = Coordinator(Problem([R1, H1], tasks), policy=policy)
+    loop.start("a", 0)
+    assert loop.tick(12).at_risk == {}
+    assert loop.waiting[0].agents == ("h1",)
+    assert loop.finish("a", 19).at_risk == {"b": pytest.approx(2)}
+    assert "can no longer be met, for 'b'" in caplog.text
+    loop.start("b", 19)
+    assert loop.finish("b", 23).late == {"b": 2}
+
+
+def test_a_task_is_held_back_with_a_margin_so_that_its_successor_follows_in_time():
+    tasks = [
+        Task("long", {"r2": 100}),
+        Task("glue", {"r1": 10}),
+        Task("press", {"r2": 5}, after=["long"], lags=[Lag("glue", 0, 20)]),
+    ]
+    loop = Coordinator(Problem([R1, R2], tasks))
+    loop.start("long", 0)
+    assert (loop.ready(), loop.next_tick) == ([], 80)
+    loop.tick(80)
+    assert [row.name for row in loop.ready()] == ["glue"]
+
+
+def test_what_is_left_of_a_shared_crew_waits_for_it():
+    loop = Coordinator(
+        Problem([R1, R2], [Task("pick", 5), Task("place", 5, continues="pick"), Task("other", {"r2": 9})])
+    )
+    loop.start("pick", 0)
+    loop.finish("pick", 5)
+    loop.leave("r1", 5)
+    assert loop.blocked == {"place": "cannot be done while r1 is away"}
+    with pytest.raises(cosim.InputError, match="has to be done by r1"):
+        loop.start(cosim.Assignment("place", ("r2",)), 6)
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+def test_each_crew_learns_its_own_time_and_keeps_it_through_a_profile_and_a_file(policy, tmp_path):
+    crews = [Crew(["h1"], 30), Crew(["h1", "r1"], 20)]
+    problem = Problem([R1, H1], [Task(name, crews=crews, group="g") for name in "ab"])
+    loop = Coordinator(problem, policy=policy)
+    loop.start(row := loop.ready()[0], 0)
+    loop.finish(row, 24)
+    loop.save_profile(tmp_path / "profile.json")
+    loop.save(tmp_path / "loop.json")
+    for later in (
+        loop,
+        Coordinator.load(tmp_path / "loop.json"),
+        Coordinator(problem, profiles=[tmp_path / "profile.json"]),
+    ):
+        alone, together = later.problem.tasks[1].crews
+        assert (alone.duration, 21 < together.duration <= 24) == (30, True)
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+@pytest.mark.parametrize("comes_back", [True, False])
+def test_a_leave_that_is_announced_breaks_nothing_off(policy, comes_back, tmp_path):
+    events = [{"at": 15, "kind": "leave", "agent": "r1", "announced_at": 0}, {"at": 22, "kind": "join", "agent": "r1"}]
+    (tmp_path / "events.json").write_text(json.dumps({"events": events[: 1 + comes_back]}))
+    problem = Problem([R1, R2], [Task(name, {"r1": 10, "r2": 40}) for name in "ab"])
+    run = cosim.simulate(problem, policy=policy, events=tmp_path / "events.json", out=tmp_path / "run", **EXACT)
+    assert [event for event in run.events if event["kind"] == "interrupt"] == []
+    assert (run.status, run.makespan) == ("completed", 32 if comes_back else 40)
+
+
+def test_a_run_with_a_task_that_waits_for_the_clock_is_not_taken_for_blocked():
+    problem = Problem([R1, R2], [Task("a", {"r1": 1}, release=50), Task("b", {"r2": 5})])
+    with pytest.raises(BlockedError) as stop:
+        executed(problem, "paper", Disturbances(0, 0, 0), [ScheduledEvent(1, "leave", "r2")])
+    assert list(stop.value.blocked) == ["b"]
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+def test_they_hold_in_physics_and_show_in_the_report(policy, tmp_path):
+    scene = document(BENCH)
+    first, second, third = (part["name"] for part in scene["parts"])
+    scene["arms"][0]["breaks"] = [[0, 4]]
+    scene["parts"][1] |= {"lags": [{"after": first, "min": 6}], "same_crew_as": first, "deadline": 500}
+    scene["parts"][2] |= {"release": 9, "uses": {"zone": 1}}
+    scene["parts"][0] |= {"uses": {"zone": 1}}
+    wait = {"name": "cure", "crew": 0, "duration": 3, "after": [second], "deadline": 1}
+    (tmp_path / "events.json").write_text(json.dumps({"events": [{"at": 0, "kind": "tasks", "tasks": [wait]}]}))
+    cell = cosim.build_scene(scene, resources={"zone": 1})
+    run = cosim.run_scene(cell, policy=policy, noise=0, events=tmp_path / "events.json", out=tmp_path / "run")
+    assert (run.status, run.summary["collisions"], list(run.summary["late"])) == ("completed", 0, ["cure"])
+    assert list(conditions.violations(run.problem, Situation(), [row for row in run.tasks if row.name != "cure"])) == []
+    assert run.tasks[-1].end - run.tasks[-1].start == pytest.approx(3, abs=0.1) or run.tasks[-1].name == third
+    assert "has missed its deadline or lag" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_campaign_takes_them_and_counts_the_seconds_late(tmp_path):
+    team = [R1, Agent("h1", "human", skills=["fit"], breaks=[(5, 8)])]
+    tasks = [
+        Task("a", crews=[Crew(["r1"], 9), Crew(["r1", "h1"], 5)], supervision_quality={"h1": 1}),
+        Task("cure", 4, crew=0, after=["a"]),
+        Task("b", 6, needs={"fit": 1}, after=["cure"], deadline=15),
+    ]
+    for protocol, policies in (("common", ["assured", "oracle", "greedy"]), ("paper", [])):
+        settings = {"protocol": protocol, "policies": policies, "initial_sigma": 0, "duration_sigma": 0.2}
+        result = cosim.run_campaign(Problem(team, tasks), trials=4, out=tmp_path / protocol, **settings)
+        assert [each["completed"] for each in result.summary["policies"].values()] == [4] * (2 + len(policies))
+        assert result.summary["policies"]["static"]["mean_seconds_late"] > 0
