@@ -26,6 +26,9 @@ def plan(
         typer.Option(metavar="FILE", help="Chart and list plans from the quickest to the lightest on people."),
     ] = None,
     pick: Annotated[int | None, typer.Option(metavar="N", min=1, help="Take that plan of the trade-off.")] = None,
+    cores: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many to search on. By default all.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Decide who does each task, who supervises it and when.
@@ -52,7 +55,7 @@ def plan(
         plan_output.write_model(job, export, objective)
     limits, interrupted = (options["solver"], options["time_limit"]), False
     if not (trade_off or pick):
-        found, interrupted = plan_output.solve_showing_gap(job, *limits, objective)
+        found, interrupted = plan_output.solve_showing_gap(job, *limits, objective, cores)
     elif picked := plan_output.choose(job, *limits, trade_off, pick):
         found = picked
     else:

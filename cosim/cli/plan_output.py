@@ -39,7 +39,7 @@ def write_model(job: Job, path: Path, objective: str) -> None:
     write_atomically(path, content)
 
 
-def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str) -> tuple[Plan, bool]:
+def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str, cores: int | None) -> tuple[Plan, bool]:
     """The plan, and whether Ctrl-C cut the search short."""
     columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn(f"of {time_limit:g} s {{task.description}}"))
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -48,7 +48,7 @@ def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str) 
         def show_gap(cost: float, bound: float) -> None:
             progress.update(line, description=f" cost {cost:.6f}  bound {bound:.6f}  gap {cost - bound:.6f}")
 
-        planner = Planner(solver, time_limit, show_gap)
+        planner = Planner(solver, time_limit, show_gap, cores)
         try:
             with naming(job.path, inputs=False):
                 found = plan_for(objective, job.problem, planner)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from cosim.planning import tuning
+from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution
 from cosim.planning.method import Constraint
 from cosim.planning.state import ReducedInstance, SearchState
@@ -30,14 +31,17 @@ class ExactMethod(ABC):
     def solver_name(self) -> str: ...
 
     @abstractmethod
-    def solve(self, reduced: ReducedInstance, effort: float) -> ExactResult:
-        """Give the solver the model, unless it is too large for the effort or the licence."""
+    def solve(self, reduced: ReducedInstance, effort: float, budget: TimeBudget | None = None) -> ExactResult:
+        """Give the solver the model, unless it is too large for the effort or the licence. `budget` is the search's."""
 
     def run(self, effort: float) -> None:
         """Search all solutions that could beat the best one."""
-        state, before, cutoff = self._state, self._state.best, self._state.cutoff
-        result = self.solve(state.reduced(cutoff), effort)
-        state.offer(result.solution, min(result.bound, cutoff), self.solver_name)
+        reduced = self._state.reduced(self._state.cutoff)
+        self.take(reduced, self.solve(reduced, effort))
+
+    def take(self, reduced: ReducedInstance, result: ExactResult) -> None:
+        state, before = self._state, reduced.best
+        state.offer(result.solution, min(result.bound, reduced.cutoff), self.solver_name)
         # A model built around a very poor solution is too coarse for a proof, but the next one will not be.
         precise = state.best is before or state.gap <= tuning.SOLVER_PRECISION
         if result.finished and precise:

@@ -51,7 +51,7 @@ class PlanningMethod(Protocol):
         """Do about `effort` seconds of work, counted and not timed, and stop early if the time budget ends."""
 
 
-def constraints_of(problem: Problem, situation: Situation, rules: Rules | None) -> frozenset[Constraint]:
+def constraints_of(problem: Problem, situation: Situation, rules: Rules | None = None) -> frozenset[Constraint]:
     tasks = problem.tasks
     releases = (*situation.busy_until.values(), *situation.not_before.values(), *(task.release for task in tasks))
     present = {

@@ -24,6 +24,7 @@ def solve(
     time_limit: float = 60.0,
     method: str | None = None,
     objective: str = "cost",
+    cores: int | None = None,
 ) -> Plan:
     """Find the plan of least cost, and check it against every constraint.
 
@@ -33,13 +34,16 @@ def solve(
         time_limit: Seconds, after which the best plan so far is returned with its lower bound.
         method: "auto" or "milp", in place of the problem's own.
         objective: With "makespan", that alone counts, and the plan's `cost` and `bound` are it divided by T_M.
+        cores: How many to search on; by default all. Which of several equally good plans is found can depend on it.
 
     Raises:
         InfeasibleError: No plan can satisfy the problem, or none was found in time. The message says which.
         UnavailableError: The solver that was named cannot be used.
     """
     require_problem(problem)
-    return plan_for(objective, replace(problem, method=method) if method else problem, Planner(solver, time_limit))
+    return plan_for(
+        objective, replace(problem, method=method) if method else problem, Planner(solver, time_limit, cores=cores)
+    )
 
 
 def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:

@@ -20,6 +20,7 @@ from cosim.planning.heuristics.construction import first_solution
 from cosim.planning.heuristics.sequencing import NoCommonCrewError
 from cosim.planning.indexing import Indexer
 from cosim.planning.instance import Instance, Solution
+from cosim.planning.parallel import available_cores
 from cosim.planning.punctuality import least_late
 from cosim.planning.retiming import Schedule
 from cosim.planning.rules import ON_TIME
@@ -58,10 +59,19 @@ def with_bound(problem: Problem, situation: Situation, schedule: Schedule, solve
 class Planner:
     """Plans any number of problems, one at a time, and gives each warning only once.
 
-    `progress` is told the best cost and the lower bound as they move.
+    `progress` is told the best cost and the lower bound as they move. `cores` of None takes all there are.
     """
 
-    def __init__(self, solver: str, time_limit: float, progress: Callable[[float, float], None] | None = None) -> None:
+    def __init__(
+        self,
+        solver: str,
+        time_limit: float,
+        progress: Callable[[float, float], None] | None = None,
+        cores: int | None = 1,
+    ) -> None:
+        if cores is not None and (isinstance(cores, bool) or not isinstance(cores, int) or cores < 1):
+            raise InputError(f"cores: must be a whole number of at least 1, not {cores!r:.60}")
+        self._cores = cores or min(available_cores(), tuning.MOST_CORES)
         if solver not in list(Solver):
             raise InputError(unknown("solver", solver, Solver))
         if not time_limit > 0:
@@ -182,7 +192,7 @@ class Planner:
 
     def _search(self, state: SearchState, method: str, effort: Effort) -> None:
         state.rng.seed(effort.seed)
-        search = Search(state, self._solver)
+        search = Search(state, self._solver, self._cores if effort.most == math.inf else 1, any_solver=method != "milp")
         try:
             if method == "milp":
                 search.run()

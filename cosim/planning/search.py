@@ -5,7 +5,7 @@ finishes takes the same steps, and gives the same plan, however busy the machine
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from cosim.planning import tuning
 from cosim.planning.bounds.capacity import CapacityBound
@@ -21,6 +21,7 @@ from cosim.planning.heuristics.sequencing import Building, Sequencing
 from cosim.planning.method import Constraint, PlanningMethod
 from cosim.planning.milp.assignment import ModeAssignment
 from cosim.planning.milp.method import Milp
+from cosim.planning.parallel import Background, HeuristicProcess, SolverThread
 from cosim.planning.pools import has_large_crews
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
@@ -30,13 +31,17 @@ Turns = Iterator[tuple[PlanningMethod, float]]
 
 
 class Search:
-    def __init__(self, state: SearchState, solver: SolverSelection) -> None:
-        self._state, self._solver = state, solver
+    """With more than one of `cores`, the others work beside this one in each round, but for a small problem's first."""
+
+    def __init__(self, state: SearchState, solver: SolverSelection, cores: int = 1, *, any_solver: bool = True) -> None:
+        """Without `any_solver`, CP-SAT gets no turn unless it is the solver in use."""
+        self._state, self._solver, self._cores, self._any_solver = state, solver, cores, any_solver
+        self._background: list[Background] = []
         self._size = "small" if len(state.instance.roles) <= tuning.SMALL_PROBLEM else "large"
-        cores = CoreSolver(state)
+        core_solver = CoreSolver(state)
         self._bound, self._construction = LagrangianBound(state), Construction(state)
         self._local_search, self._assignment = LocalSearch(state), ModeAssignment(state, solver)
-        self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(cores), CoreDp(cores)
+        self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(core_solver), CoreDp(core_solver)
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
         self._sequencing = Sequencing(state)
         self._capacity = CapacityBound(state, self._sequencing.start_from)
@@ -49,7 +54,17 @@ class Search:
 
     def run(self, most_effort: float = math.inf) -> None:
         """Until the best solution is proved optimal, the time is up, or the methods have had `most_effort`."""
-        self._take(self._turns(), most_effort)
+        try:
+            self._take(self._turns(), most_effort)
+            self._join()
+        finally:
+            for each in self._background:
+                each.cancel()
+
+    def run_heuristics(self, effort: float) -> None:
+        """What a round has of those, for a search on another core."""
+        turns = [(self._bound, tuning.LATER_PRICES), *self._heuristics(effort, self._efforts(effort))]
+        self._take(iter(turns), math.inf)
 
     def run_briefly(self) -> None:
         """One short turn for each method that finds good solutions soonest. No solver is called."""
@@ -115,8 +130,27 @@ class Search:
             yield from self._quick_proofs()
         effort = tuning.FIRST_ROUND
         while True:
-            yield from self._round(effort)
+            has_solver = (self._size == "large" or effort > tuning.FIRST_ROUND) and self._start_background(effort)
+            yield from self._round(effort, with_solver=not has_solver)
+            self._join()
             effort = min(effort * tuning.GROWTH, tuning.LAST_ROUND)
+
+    def _start_background(self, effort: float) -> bool:
+        """Returns whether a solver is part of it. CP-SAT is the best of them where the first round left a gap."""
+        state, others = self._state, self._cores - 1
+        cpsat, share = CpSat(state, others), tuning.BACKGROUND_SHARE * effort
+        may_use = self._solver.name == "cpsat" or (self._any_solver and self._solver.may_use_cpsat())
+        if uses_solver := bool(others and may_use and cpsat.fits(share)):
+            self._background.append(SolverThread(cpsat, state, share))
+            others = 0 if self._size == "large" else others - 1
+        for _ in range(others if effort > tuning.FIRST_ROUND else 0):  # a process takes that long to start
+            self._background.append(HeuristicProcess(state, effort, state.rng.getrandbits(32)))
+        return uses_solver
+
+    def _join(self) -> None:
+        while self._background:
+            self._background[0].join()
+            self._background.pop(0).cancel()
 
     def _brief_turns(self) -> Turns:
         share = min(1.0, len(self._state.instance.roles) / tuning.SMALL_PROBLEM)
@@ -141,27 +175,33 @@ class Search:
         if not is_cpsat:
             yield from ((exact, tuning.QUICK_MILP) for exact in self._exact_methods())
 
-    def _round(self, round_effort: float) -> Turns:
-        shares = tuning.ROUND_SHARES["crews" if self._has_large_crews and self._size == "small" else self._size]
-        effort = {name: share * round_effort for name, share in shares.items()}
+    def _round(self, round_effort: float, *, with_solver: bool) -> Turns:
+        effort = self._efforts(round_effort)
         if self._uses_capacity:
             yield self._capacity, tuning.CAPACITY_SHARE * round_effort
-        if self._has_large_crews and self._size == "small":
-            yield self._pooled, tuning.POOLED_SHARE * round_effort
-        if self._uses_sequencing:
-            yield self._sequencing, tuning.SEQUENCING_SHARE * round_effort
         yield self._assignment, effort["assignment"]
-        yield self._local_search, effort["local_search"]
-        yield from self._paced(self._windows, effort["windows"])
+        yield from self._heuristics(round_effort, effort)
         yield self._bound, tuning.LATER_PRICES
         if self._size == "small":
             yield self._full_dp, effort["full_dp"]
         yield self._core_dp, effort["core_dp"]
-        for exact in self._exact_methods():
+        for exact in self._exact_methods() if with_solver else ():
             if self._size == "small":
                 yield exact, effort["solver"]
             else:
                 yield from self._paced(exact, effort["solver"])
+
+    def _heuristics(self, round_effort: float, effort: Mapping[str, float]) -> Turns:
+        if self._has_large_crews and self._size == "small":
+            yield self._pooled, tuning.POOLED_SHARE * round_effort
+        if self._uses_sequencing:
+            yield self._sequencing, tuning.SEQUENCING_SHARE * round_effort
+        yield self._local_search, effort["local_search"]
+        yield from self._paced(self._windows, effort["windows"])
+
+    def _efforts(self, round_effort: float) -> dict[str, float]:
+        shares = tuning.ROUND_SHARES["crews" if self._has_large_crews and self._size == "small" else self._size]
+        return {name: share * round_effort for name, share in shares.items()}
 
     def _exact_methods(self) -> Iterator[ExactMethod]:
         """The method of the solver in use; and then its successor's, if Gurobi had to hand over meanwhile."""

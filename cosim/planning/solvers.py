@@ -39,6 +39,13 @@ class SolverSelection:
         """Beside CP-SAT, HiGHS takes the assignment relaxation."""
         return "gurobi" if self.name == "gurobi" else "highs"
 
+    def may_use_cpsat(self) -> bool:
+        """Beside the solver in use, which only "auto" allows."""
+        try:
+            return self._may_fall_back and bool(backend("cpsat"))
+        except UnavailableError:
+            return False
+
     def restart(self) -> None:
         """Go back to the first choice, as the next problem may fit its licence again."""
         self.name = self._first

@@ -61,6 +61,12 @@ ROUND_SHARES = {
 """Multiples of a round's effort. Small problems spend it on proofs, and large ones on better solutions."""
 SEQUENCING_SHARE, CAPACITY_SHARE, POOLED_SHARE = 2, 1, 3
 """The same for the methods that only rules or large crews bring in."""
+BACKGROUND_SHARE = 5
+"""What CP-SAT gets on other cores, which is about what a round takes on this one."""
+MOST_CORES = 16
+"""Unless more are asked for. Each may take a process, with its memory."""
+HANDING_BACK = 0.2
+"""Seconds before the time limit at which another process stops, to send its solution."""
 LEAST_SHARE = 1 / 9
 """A method that keeps failing is cut back to this share of its effort, which still grows with the rounds."""
 

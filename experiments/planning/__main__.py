@@ -16,11 +16,12 @@ def main() -> int:
     parser.add_argument(
         "sections",
         nargs="*",
-        help="milp, cpsat, reallocation, quick, gap, many, huge, fjsp or ablation; by default all",
+        help="milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, mspsp, crews, shops or every_kind",
     )
     parser.add_argument(
-        "--data", type=Path, default=Path("../shared"), help="the folder that holds problems/ and fjsp/"
+        "--data", type=Path, default=Path("../shared"), help="the folder that holds problems/, fjsp/ and mspsp/"
     )
+    parser.add_argument("--shops", type=Path, help="flexible-jobshop/instances/fajsp of ScheduleOpt/benchmarks")
     parser.add_argument("--seed", type=int, default=9000, help="the first seed of the fresh problems")
     arguments = parser.parse_args()
     if not (find_spec("ortools") and find_spec("pyjobshop")):
@@ -33,7 +34,7 @@ def main() -> int:
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section '{unknown.pop()}'; choose from {', '.join(SECTIONS)}")
     logging.getLogger("cosim").setLevel(logging.ERROR)
-    instances = Instances(arguments.data, arguments.seed)
+    instances = Instances(arguments.data, arguments.seed, arguments.shops)
     (warm_up,) = instances.pick("tower14", "").values()
     for solver in ("gurobi", "highs", "cpsat"):  # so that no contender is timed loading a library
         ours(warm_up, solver, 1)

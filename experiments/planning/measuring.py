@@ -18,7 +18,8 @@ Rival = Callable[[Problem, float], tuple[float | None, float]]
 
 # The child reports its own peak, because the one that its parent is told includes the parent's.
 _COMMAND = """
-import atexit, pathlib, sys
+import atexit, pathlib, resource, sys
+atexit.register(lambda: print("Workers:", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr))
 atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text(), file=sys.stderr))
 from cosim.cli.main import main
 main()
@@ -79,7 +80,7 @@ def command(problem: Problem, seconds: float, *, base_install: bool) -> Result:
     if process.returncode:
         return Result(None, float("-inf"), wall, wall_seconds=wall)
     plan = json.loads(process.stdout)
-    megabytes = int(process.stderr.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    megabytes = sum(int(process.stderr.split(key)[1].split()[0]) for key in ("VmHWM:", "Workers:")) * 1024 / 1e6
     return Result(plan["cost"], plan["bound"], plan["solve_seconds"], plan["makespan"], plan["solver"], megabytes, wall)
 
 

@@ -2,12 +2,13 @@
 
 import math
 import os
-from itertools import combinations
+from itertools import combinations, permutations
 
 from ortools.sat.python import cp_model
 from pyjobshop import Model
 
 from cosim import Problem
+from cosim.planning.rules import merged
 
 _TICKS_PER_SECOND = 10
 _QUALITY_UNITS = 1000
@@ -61,14 +62,25 @@ def plain_cpsat(problem: Problem, seconds: float) -> tuple[float | None, float]:
 
 
 def pyjobshop(problem: Problem, seconds: float) -> tuple[float | None, float]:
-    """The makespan of a flexible job shop, and its bound, from PyJobShop on CP-SAT."""
+    """The makespan of a flexible job shop in whole seconds, and its bound, from PyJobShop on CP-SAT."""
     model = Model()
-    machines = {agent.name: model.add_machine() for agent in problem.agents}
+    machines = {
+        a.name: model.add_machine(breaks=[tuple(map(int, each)) for each in merged(a.breaks)]) for a in problem.agents
+    }
     tasks = {task.name: model.add_task() for task in problem.tasks}
     for task in problem.tasks:
         for machine, duration in task.duration.items():
             model.add_mode(tasks[task.name], machines[machine], int(duration))
         for earlier in task.after:
             model.add_end_before_start(tasks[earlier], tasks[task.name])
+        for lag in task.lags:
+            model.add_end_before_start(tasks[lag.after], tasks[task.name], int(lag.min))
+            if lag.max is not None:
+                model.add_start_before_end(tasks[task.name], tasks[lag.after], -int(lag.max))
+    for setup in problem.setups:
+        able = [task for task in problem.tasks if setup.agent in task.duration]
+        for a, b in permutations(able, 2):
+            if (a.group, b.group) == (setup.from_group, setup.to_group):
+                model.add_setup_time(machines[setup.agent], tasks[a.name], tasks[b.name], int(setup.duration))
     result = model.solve(time_limit=seconds, display=False, num_workers=os.cpu_count())
     return result.objective if math.isfinite(result.objective) else None, result.lower_bound

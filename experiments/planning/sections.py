@@ -10,7 +10,7 @@ from functools import partial
 from cosim import Coordinator, Plan, Problem, load_problem
 from cosim.planning.planner import OPTIMALITY_GAP
 from experiments import as_printed
-from experiments.planning import rivals
+from experiments.planning import conditions, rivals
 from experiments.planning.ablation import ablation
 from experiments.planning.instances import Instances
 from experiments.planning.measuring import (
@@ -208,5 +208,6 @@ def fjsp(instances: Instances) -> bool:
 
 
 SECTIONS = {
-    section.__name__: section for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation)
+    section.__name__: section
+    for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, *conditions.SECTIONS)
 }

@@ -13,9 +13,13 @@ from cosim import solve
 from cosim.files.problem_file import problem_json
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
+from cosim.planning import parallel
 from cosim.planning.budget import TimeBudget
 from cosim.planning.indexing import Indexer
 from cosim.planning.planner import Planner
+from cosim.planning.search import Search
+from cosim.planning.solvers import SolverSelection
+from cosim.planning.state import SearchState
 from experiments.planning.generators import job_shop, mixed, towers
 from tests.conftest import ROOT
 from tests.solvers import ALL
@@ -109,3 +113,26 @@ def test_an_optimal_plan_is_the_same_in_a_thread_in_another_process_and_with_ano
         plans = [pool.submit(solve, problem, solver=solver, time_limit=limit) for limit, pool in pools.items()]
         here = solve(problem, solver=solver)
     assert {(plan.result().proved_by, plan.result().tasks) for plan in plans} == {(solver, here.tasks)}
+
+
+@pytest.mark.parametrize("name", ["highs", "cpsat"])
+def test_a_search_on_several_cores_repeats_and_takes_what_the_others_find(name, monkeypatch):
+    pytest.importorskip("ortools")
+    problem, found, join = job_shop(9, 5, 4, 2, seed=3), [], parallel.HeuristicProcess.join
+    monkeypatch.setattr(
+        parallel.HeuristicProcess, "join", lambda self: (join(self), found.append(self._found.result()))
+    )
+    monkeypatch.setattr("cosim.planning.tuning.FIRST_ROUND", 0.02)
+    plans = []
+    for _ in range(2):
+        instance = Indexer(problem, Situation(), budget := TimeBudget(60)).instance
+        state = SearchState(
+            instance, instance.solution(instance.order, [modes[-1] for modes in instance.modes]), budget
+        )
+        search = Search(state, SolverSelection(name), cores=3)
+        assert search._start_background(0.06) == (name == "cpsat")
+        search._join()
+        plans.append(state.best)
+    assert plans[0] == plans[1]
+    assert plans[0].makespan < instance.solution(instance.order, [modes[-1] for modes in instance.modes]).makespan
+    assert [each is not None for each in found] == [True] * 4 * (name == "highs")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cosim.planning.budget import TimeBudget
 from cosim.planning.cpsat import tuning
 from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
 from cosim.planning.instance import Instance
@@ -11,21 +12,35 @@ from cosim.planning.milp.method import read_result
 from cosim.planning.milp.program import SolverSettings
 from cosim.planning.milp.units import Units, common_step
 from cosim.planning.solvers import backend
-from cosim.planning.state import ReducedInstance
+from cosim.planning.state import ReducedInstance, SearchState
 
 
 class CpSat(ExactMethod):
     supports = ALL_CONSTRAINTS
     solver_name = "cpsat"
 
-    def solve(self, reduced: ReducedInstance, effort: float) -> ExactResult:
+    def __init__(self, state: SearchState, workers: int = 0) -> None:
+        """With `workers`, so many threads take turns at its own search and at large neighbourhoods."""
+        super().__init__(state)
+        self._workers = workers
+
+    def fits(self, effort: float) -> bool:
+        return not is_too_large(self._state.instance, tuning.PAIRS_PER_EFFORT, effort)
+
+    def solve(self, reduced: ReducedInstance, effort: float, budget: TimeBudget | None = None) -> ExactResult:
         instance, best = reduced.instance, reduced.best
         if is_too_large(instance, tuning.PAIRS_PER_EFFORT, effort):
             return ExactResult()
         model = timed_model(instance, best, reduced.horizon, ticks(instance, reduced.horizon))
-        cutoff = min(reduced.cutoff, best.score - instance.resolution / 2) - model.fixed_cost
-        hint = model.values(best) if reduced.includes_best and len(instance.roles) > tuning.HINTED_TASKS else None
-        result = backend("cpsat").solve_model(model, cutoff, SolverSettings(0.0, effort, hint), self._state.budget)
+        is_large = len(instance.roles) > tuning.HINTED_TASKS
+        # Neighbourhoods need a solution to start from, so the best one has to stay within the cutoff.
+        workers = self._workers if is_large and not best.lateness else 0
+        cutoff = (
+            reduced.cutoff if workers else min(reduced.cutoff, best.score - instance.resolution / 2)
+        ) - model.fixed_cost
+        hint = model.values(best) if is_large and best.score <= reduced.cutoff and not best.lateness else None
+        settings = SolverSettings(0.0, effort, hint, workers=workers)
+        result = backend("cpsat").solve_model(model, cutoff, settings, budget or self._state.budget)
         return read_result(model, replace(result, bound=result.bound + model.fixed_cost))
 
 

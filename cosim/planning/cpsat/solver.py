@@ -25,8 +25,8 @@ def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: T
     loaded = _IntervalModel(model)
     unit = loaded.minimise(cutoff)
     if settings.start:
-        for variable, value in zip(loaded.x, settings.start, strict=True):
-            loaded.cp.add_hint(variable, round(value))
+        for column in model.decisions() if model.instance.rules else range(len(loaded.x)):
+            loaded.cp.add_hint(loaded.x[column], round(settings.start[column]))
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # several would race, and end with different plans
     solver.parameters.catch_sigint_signal = False
@@ -36,6 +36,12 @@ def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: T
     solver.parameters.linearization_level = 0  # the cutoff has already done what the LP would
     solver.parameters.use_dynamic_precedence_in_disjunctive = True
     solver.parameters.max_deterministic_time = settings.effort * tuning.WORK_PER_EFFORT
+    if settings.workers and loaded.has_small_numbers:
+        solver.parameters.num_workers, solver.parameters.cp_model_presolve = settings.workers, True
+        solver.parameters.interleave_search = True  # in fixed batches, which makes several workers repeat
+        solver.parameters.subsolvers.append("no_lp")
+        solver.parameters.use_dynamic_precedence_in_disjunctive = False
+        solver.parameters.max_deterministic_time = settings.effort * tuning.NEIGHBOURHOOD_WORK * settings.workers
     solver.parameters.max_time_in_seconds = budget.left
     if budget.run(lambda: solver.solve(loaded.cp), solver.stop_search) is None:
         return SolverResult()
@@ -79,6 +85,11 @@ class _IntervalModel:
             # A tick is a whole number of units, since any error in it would count once for every tick.
             unit = per_tick / max(1, round(per_tick / unit))
         weights = [round(v / unit) if column == model.makespan else math.floor(v / unit) for column, v in terms]
+        if len(weights) == 1 and per_tick:  # only the makespan counts
+            weights, unit = [1], per_tick
+        self.has_small_numbers = (
+            max(map(abs, [*weights, *model.program.upper, *model.program.values])) <= tuning.SMALL_NUMBER
+        )
         score = LinearExpr.weighted_sum([self.x[column] for column, _ in terms], weights)
         self.cp.add(score <= math.floor(cutoff / unit))
         self.cp.minimize(score)

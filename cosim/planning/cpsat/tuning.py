@@ -12,3 +12,7 @@ FRACTION_UNITS = 1e8
 LARGEST_OBJECTIVE = 1e15
 LEAST_TICKS, MOST_TICKS = 1e6, 1e12
 """In the horizon, where the durations have no common step."""
+SMALL_NUMBER = 1e6
+"""With none larger in a model, presolve is trusted, and with it the large neighbourhoods."""
+NEIGHBOURHOOD_WORK = 0.1
+"""As `WORK_PER_EFFORT`, for each worker on those."""

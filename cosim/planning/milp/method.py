@@ -27,7 +27,7 @@ class Milp(ExactMethod):
     def solver_name(self) -> str:
         return self._solver.milp_solver
 
-    def solve(self, reduced: ReducedInstance, effort: float) -> ExactResult:
+    def solve(self, reduced: ReducedInstance, effort: float, budget: TimeBudget | None = None) -> ExactResult:
         instance, best, horizon, solver = reduced.instance, reduced.best, reduced.horizon, self._solver
         if solver.name == "cpsat" or not solver.admits(instance.conflict_pairs):
             return ExactResult()
@@ -40,7 +40,7 @@ class Milp(ExactMethod):
             return ExactResult()
         start = model.values(best) if reduced.includes_best else None
         settings = SolverSettings(instance.resolution, effort, start, branch_only=True)
-        return read_result(model, minimise(model, reduced, settings, solver, self._state.budget))
+        return read_result(model, minimise(model, reduced, settings, solver, budget or self._state.budget))
 
 
 def minimise(

@@ -70,6 +70,11 @@ class Model:
             values[column] = float(meet and position[first] < position[second])
         return values
 
+    def decisions(self) -> list[int]:
+        """The columns that `values` gets right under any rules."""
+        modes = (column for each in self.modes for column, _ in (*each.cost, *each.duration))
+        return sorted({self.makespan, *self.start, *self.end, *modes})
+
     def read_modes(self, values: Sequence[float]) -> list[IndexedMode] | None:
         modes = [mode for variables in self.modes if (mode := variables.read(values)) is not None]
         return modes if len(modes) == len(self.modes) else None

@@ -105,6 +105,8 @@ class SolverSettings:
     """A warm start: a value for every column."""
     branch_only: bool = False
     """For a model with a cutoff so tight that the solver's own heuristics and cuts cost more than they find."""
+    workers: int = 0
+    """CP-SAT's threads for a search with large neighbourhoods, or 0 for its plain one."""
 
 
 @dataclass(frozen=True)

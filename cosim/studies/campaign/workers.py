@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, UnavailableError
+from cosim.planning.parallel import available_cores
 from cosim.studies.campaign.trial import Trials
 
 _AGAIN = "the same command goes on where it stopped"
@@ -27,7 +28,7 @@ def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
 
 def run(trials: Trials, numbers: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
     """Results as they come. `jobs` of 0 is one process for each core."""
-    return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or _cores())
+    return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or available_cores())
 
 
 def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
@@ -68,10 +69,6 @@ def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator
                 yield future.result()
         except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
             raise UnavailableError(f"the cluster at {address} was lost ({error!r}); {_AGAIN}") from None
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _require_importable(trials: Trials) -> None:
