@@ -58,4 +58,18 @@ class ExactMethod(ABC):
 def is_too_large(instance: Instance, pairs_per_effort: int, effort: float) -> bool:
     """Whether the solver would not get past presolve with this effort."""
     most_pairs = pairs_per_effort * min(max(1.0, effort), tuning.MOST_EFFORT_COUNTED)
-    return len(instance.roles) > tuning.MOST_SOLVER_TASKS or instance.conflict_pairs > most_pairs
+    if len(instance.roles) > tuning.MOST_SOLVER_TASKS or (rows := rule_rows(instance)) > tuning.MOST_RULE_ROWS:
+        return True
+    return instance.conflict_pairs + rows > most_pairs
+
+
+def rule_rows(instance: Instance) -> int:
+    """About how many rows the rules add to the model."""
+    if not (rules := instance.rules):
+        return 0
+    users = [len(each) for each in instance.users[: instance.agents]]
+    rows = sum(count**2 for count, setups in zip(users, rules.setups, strict=True) if setups)
+    rows += sum(
+        count * (len(breaks) + 2 * len(rules.follower)) for count, breaks in zip(users, rules.breaks, strict=True)
+    )
+    return rows + sum(map(len, rules.uses)) ** 2

@@ -77,6 +77,8 @@ WHOLE_MODEL_EFFORT = 0.5
 """With the method "milp", what the solver gets for the model that has every mode, before it gets the reduced one."""
 MOST_SOLVER_TASKS = 1000
 """A larger model takes longer to build than any useful time limit."""
+MOST_RULE_ROWS = 40_000
+"""For set-ups, breaks, tools and sequences together. A solver gets no model with more."""
 MOST_EFFORT_COUNTED = 30
 """Beyond this, more effort admits no larger model, which would need too much memory."""
 

@@ -76,7 +76,7 @@ def shops(instances: Instances) -> bool:
 def every_kind(instances: Instances) -> bool:
     heading("500 tasks with every kind of constraint, 20 s", ["seed", "install", "cost - bound", "solve, s", "MB"])
     met = True
-    for seed, base in zip(range(instances.seed, instances.seed + 3), (True, True, False), strict=True):
+    for seed, base in zip(range(instances.seed, instances.seed + 3), (True, False, False), strict=True):
         result = command(everything(500, seed), 20, base_install=base)
         row(
             seed,

@@ -10,6 +10,7 @@ from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.method import LagrangianBound
 from cosim.planning.budget import TimeBudget
+from cosim.planning.exact import rule_rows
 from cosim.planning.heuristics.construction import Construction, first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.milp import highs
@@ -38,6 +39,10 @@ def model_file(problem: Problem, suffix: str) -> bytes:
         raise InputError(
             f"the model is too large to export: {reduced.instance.conflict_pairs:,} pairs of tasks have to be "
             f"kept apart, and the limit is {_MOST_PAIRS:,}"
+        )
+    if rule_rows(reduced.instance) > _MOST_PAIRS:
+        raise InputError(
+            f"the model is too large to export: its set-ups, breaks, tools and sequences take over {_MOST_PAIRS:,} rows"
         )
     model = whole_model(reduced.instance, reduced.best, reduced.horizon, Units(1.0))
     model.program.minimise([*objective(model), (model.one, model.fixed_cost)])
