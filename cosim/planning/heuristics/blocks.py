@@ -2,10 +2,13 @@
 
 import heapq
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from cosim.planning.instance import Instance, inverted
+from cosim.planning.heuristics import tuning
+from cosim.planning.instance import Instance, inverted, reversed_lags
+from cosim.planning.rules import no_rules
 
 
 class Blocks:
@@ -48,3 +51,34 @@ class Blocks:
             order.append(min((task for task in left if left.isdisjoint(before[task])), key=lambda t: (keys[t], t)))
             left.remove(order[-1])
         return order
+
+
+def urgency(instance: Instance) -> list[float]:
+    """Keys that put first what has to start first: by deadlines, by running work, and then by the work that follows."""
+    rules, length = instance.rules, instance.shortest
+    latest = [instance.serial_makespan - instance.tail[task] - length[task] for task in instance.tasks]
+    if not rules:
+        return latest
+    for task in instance.tasks:
+        latest[task] = min(latest[task], rules.latest_start[task], rules.deadline[task] - length[task])
+    for task in rules.reserved.values():
+        latest[task] = -instance.serial_makespan
+    # An urgent task makes the rest of its block urgent, and so whatever that waits for.
+    ties = [*rules.max_lags, *((a, b, 0.0) for a, b in rules.follower.items())]
+    for _ in range(tuning.URGENCY_PASSES):
+        for earlier, later, most in ties:
+            latest[later] = min(latest[later], latest[earlier] + length[earlier] + most)
+        for task in reversed(instance.order):
+            latest[task] = min([latest[task], *(latest[other] - length[task] for other in instance.successors[task])])
+    return latest
+
+
+def mirrored(instance: Instance) -> Instance:
+    """With time running backwards, and without the rules that hold at given times."""
+    rules, count = instance.rules, len(instance.roles)
+    if rules:
+        setups = [{(b, a): gap for (a, b), gap in table.items()} for table in rules.setups]
+        plain = replace(no_rules(count, instance.agents), group=rules.group, tools=rules.tools, uses=rules.uses)
+        rules = replace(plain, min_lags=reversed_lags(rules.min_lags), setups=setups)
+    turned = replace(instance, predecessors=instance.successors, successors=instance.predecessors)
+    return replace(turned, order=instance.order[::-1], release=[0.0] * count, rules=rules)

@@ -8,8 +8,9 @@ from statistics import fmean
 
 from cosim.errors import NoPlanFoundError
 from cosim.planning.heuristics import tuning
+from cosim.planning.heuristics.blocks import urgency
 from cosim.planning.heuristics.colouring import staff
-from cosim.planning.heuristics.serial import SerialScheme, Sketch, urgency
+from cosim.planning.heuristics.serial import SerialScheme, Sketch
 from cosim.planning.heuristics.staffing import Staffing
 from cosim.planning.instance import Instance, Solution
 from cosim.planning.method import ALL_CONSTRAINTS
@@ -24,7 +25,7 @@ def first_with_rules(instance: Instance) -> Solution:
         raise NoCommonCrewError(staffing.sharing[lacking[0]], lacking[0] in staffing.sampled)
     scheme, sketch = (
         SerialScheme(instance, staffing),
-        Sketch(urgency(instance, instance.rules), [None] * count, [0] * count),
+        Sketch(urgency(instance), [None] * count, [0] * count),
     )
     scheme.run(sketch)
     return scheme.solution(sketch)
@@ -73,7 +74,7 @@ class Sequencing:
     def build(self) -> None:
         """Make a few solutions from nothing, at the current prices."""
         state, instance, count = self._state, self._instance, len(self._instance.roles)
-        keys, prices = urgency(instance, instance.rules), state.prices
+        keys, prices = urgency(instance), state.prices
         for time_weight in tuning.BUILDING_WEIGHTS if instance.rate else (1.0,):
             if not state.is_over:
                 self._forwards.run(sketch := Sketch(keys, [None] * count, [0] * count), math.inf, time_weight, prices)

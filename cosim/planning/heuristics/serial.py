@@ -6,15 +6,15 @@ Its times only give an order. Those of a solution come from the schedule builder
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from cosim.planning.heuristics import tuning
-from cosim.planning.heuristics.blocks import Blocks
+from cosim.planning.heuristics.blocks import Blocks, mirrored
 from cosim.planning.heuristics.profile import Profile
 from cosim.planning.heuristics.staffing import Staffing
-from cosim.planning.instance import Instance, Solution, reversed_lags
+from cosim.planning.instance import Instance, Solution
 from cosim.planning.roles import IndexedMode, bits
-from cosim.planning.rules import ON_TIME, Rules, no_rules
+from cosim.planning.rules import ON_TIME, no_rules
 
 Queue = list[tuple[float, float, str | None]]
 """An agent's tasks in order, each as its start, end and group."""
@@ -45,7 +45,7 @@ class SerialScheme:
     """With `backwards` it fills from the end, which gives a good order for the next pass and no solution itself."""
 
     def __init__(self, instance: Instance, staffing: Staffing, *, backwards: bool = False) -> None:
-        instance = _mirrored(instance) if backwards else instance
+        instance = mirrored(instance) if backwards else instance
         rules = instance.rules or no_rules(len(instance.roles), instance.agents)
         self._instance, self._rules, self._staffing, self._blocks = instance, rules, staffing, Blocks(instance)
         self._empty = Profile(instance.free_at, rules, is_blank=backwards)
@@ -207,25 +207,3 @@ class SerialScheme:
         rate, half = self._instance.rate, tuning.MODES_TRIED // 2
         cheap = sorted(modes, key=lambda mode: mode.cost + (rate + tuning.LEAST_RATE) * mode.duration)
         return cheap[:half] + sorted(cheap[half:], key=lambda mode: mode.duration)[:half]
-
-
-def _mirrored(instance: Instance) -> Instance:
-    """With time running backwards, and without the rules that hold at given times."""
-    rules, count = instance.rules, len(instance.roles)
-    if rules:
-        setups = [{(b, a): gap for (a, b), gap in table.items()} for table in rules.setups]
-        plain = replace(no_rules(count, instance.agents), group=rules.group, tools=rules.tools, uses=rules.uses)
-        rules = replace(plain, min_lags=reversed_lags(rules.min_lags), setups=setups)
-    turned = replace(instance, predecessors=instance.successors, successors=instance.predecessors)
-    return replace(turned, order=instance.order[::-1], release=[0.0] * count, rules=rules)
-
-
-def urgency(instance: Instance, rules: Rules | None) -> list[float]:
-    """Keys that put first what has to start first: by deadlines, by running work, and then by the work that follows."""
-    latest = [instance.serial_makespan - instance.tail[task] - instance.shortest[task] for task in instance.tasks]
-    for task in reversed(instance.order) if rules else ():
-        assert rules
-        limits = [latest[task], rules.latest_start[task], rules.deadline[task] - instance.shortest[task]]
-        limits += [latest[other] - instance.shortest[task] for other in instance.successors[task]]
-        latest[task] = -instance.serial_makespan if task in rules.reserved.values() else min(limits)
-    return latest

@@ -32,6 +32,8 @@ MICROSECONDS_PER_PLACING = 7
 """It turns effort into a count of passes."""
 BLOCK_TRIES = 30
 """How often a block is held back before it is left late."""
+URGENCY_PASSES = 8
+"""Through so many blocks in a row, a deadline is passed back."""
 MODES_TRIED = 12
 """By a task that chooses for itself."""
 LEAST_RATE = 1e-12
