@@ -1,6 +1,5 @@
 """When the waiting tasks will start if the plan is kept, and which of them will be late."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
@@ -26,9 +25,9 @@ class Forecast:
         record, ready = self._record, []
         if not self._is_timed:
             return record.unblocked()
-        used = sum((Counter(record.tasks[name].uses) for name in record.running), Counter[str]())
+        used = record.tools_in_use()
         for row in record.unblocked():
-            wanted = used + Counter(record.tasks[row.name].uses if row.end > row.start else {})
+            wanted = used + record.holds(row)
             has_tools = all(wanted[tool] <= record.team.resources[tool] for tool in wanted - used)
             if has_tools and self._starts[row.name] <= record.now + ON_TIME:
                 ready.append(row)

@@ -1,6 +1,7 @@
 """All that a coordinator knows. A report changes a copy, which takes the original's place once all has gone well."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -215,6 +216,13 @@ class LoopRecord:
 
     def duration(self, row: Assignment) -> float:
         return crew_duration(self.known.by_name[row.name], row.agents)
+
+    def holds(self, row: Assignment) -> Counter[str]:
+        """How much of each tool. A task of no length holds nothing."""
+        return Counter(self.tasks[row.name].uses if self.duration(row) else {})
+
+    def tools_in_use(self) -> Counter[str]:
+        return sum(map(self.holds, self.running.values()), Counter())
 
     def overdue_at(self, row: Assignment) -> float:
         return row.start + tuning.OVERDUE_FACTOR * self.duration(row) + tuning.OVERDUE_SECONDS

@@ -144,5 +144,5 @@ def _with_history(
         not_after={name: time for name in not_before if (time := record.latest_start(name, ends)) < math.inf},
         last_group={agent: (record.tasks[row.name].group, row.end) for agent, row in last.items()},
         next_task=next_task,
-        in_use=[(tool, amount, row.end) for row in running for tool, amount in record.tasks[row.name].uses.items()],
+        in_use=[(tool, amount, row.end) for row in running for tool, amount in record.holds(row).items()],
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim.control.record import Absence, LoopRecord
 from cosim.errors import InputError, require_amount, unknown
-from cosim.model.crews import crew_duration, is_crew, require_tools
+from cosim.model.crews import is_crew, require_tools
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
 from cosim.model.task import Task, able, among, before, related
@@ -117,11 +117,8 @@ def _why_not_started(record: LoopRecord, row: Assignment) -> str | None:
         return f"it has to be done by {' and '.join(fixed)}, like the task that it shares its crew with"
     if earlier := before(task):
         return f"'{earlier[0]}' has not finished"
-    for tool, amount in task.uses.items() if crew_duration(task, row.agents) else ():
-        if (
-            amount + sum(record.tasks[other].uses.get(tool, 0) for other in record.running)
-            > record.team.resources[tool]
-        ):
+    for tool, amount in record.holds(row).items():
+        if amount + record.tools_in_use()[tool] > record.team.resources[tool]:
             return f"too little of '{tool}' is free"
     near = next((other for other in record.running if other in record.known.apart[name]), None)
     return near and f"'{near}' is using its place"

@@ -92,7 +92,7 @@ def test_numbers_from_numpy_are_stored_and_a_comparison_is_true_only_if_the_runs
     [
         (lambda: cosim.solve(str(BENCH)), "`load_problem` reads a file"),
         (lambda: cosim.Coordinator(cosim.load_scene()), "expected a Problem, not a Scene"),
-        (lambda: cosim.Problem([R1], [cosim.Task("a", 3)]), "duration: must be a dict by agent"),
+        (lambda: cosim.Problem([R1], [cosim.Task("a", [3])]), "duration: must be a dict by agent"),
         (lambda: cosim.simulate(cosim.Problem([R1], [cosim.Task(1, {"r1": 1})])), "names must be text"),
     ],
 )

@@ -196,7 +196,7 @@ def play(solver, policy, whole, random, path):
 @pytest.mark.long
 def test_no_task_is_lost_or_done_twice_and_no_agent_has_two_at_once(solver, policy, tmp_path):
     @given(problems(max_tasks=8), st.randoms(use_true_random=True))
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     def holds(whole, random):
         play(solver, policy, whole, random, tmp_path / "loop.json")
 

@@ -1,6 +1,7 @@
 """Every constraint holds in a run too, or the run says by how much it did not."""
 
 import json
+import random
 from dataclasses import replace
 
 import pytest
@@ -55,6 +56,7 @@ def test_an_undisturbed_run_breaks_no_constraint(policy):
 
 
 @pytest.mark.parametrize("policy", ["paper", "assured", "greedy"])
+@pytest.mark.long
 def test_a_disturbed_run_keeps_all_but_the_limits_and_records_those(policy):
     missed = 0
     for number, problem in enumerate(feasible(range(100, 124))):
@@ -66,7 +68,7 @@ def test_a_disturbed_run_keeps_all_but_the_limits_and_records_those(policy):
         assert [
             fault for fault in (*conditions.crew_violations(problem, rows), *faults) if not (away and "set up" in fault)
         ] == []
-        assert late.items() >= late_tasks(problem, Situation(), rows).items() or away
+        assert away or late == pytest.approx(late_tasks(problem, Situation(), rows))
         breaks = {agent.name: agent.breaks for agent in problem.agents}
         assert not any(a <= row.start < b for row in rows for agent in row.involved for a, b in breaks[agent])
         missed += bool(late)
@@ -151,7 +153,7 @@ def test_a_run_with_a_task_that_waits_for_the_clock_is_not_taken_for_blocked():
 @pytest.mark.parametrize("policy", ["paper", "assured"])
 def test_they_hold_in_physics_and_show_in_the_report(policy, tmp_path):
     scene = document(BENCH)
-    first, second, third = (part["name"] for part in scene["parts"])
+    first, second, _ = (part["name"] for part in scene["parts"])
     scene["arms"][0]["breaks"] = [[0, 4]]
     scene["parts"][1] |= {"lags": [{"after": first, "min": 6}], "same_crew_as": first, "deadline": 500}
     scene["parts"][2] |= {"release": 9, "uses": {"zone": 1}}
@@ -162,7 +164,7 @@ def test_they_hold_in_physics_and_show_in_the_report(policy, tmp_path):
     run = cosim.run_scene(cell, policy=policy, noise=0, events=tmp_path / "events.json", out=tmp_path / "run")
     assert (run.status, run.summary["collisions"], list(run.summary["late"])) == ("completed", 0, ["cure"])
     assert list(conditions.violations(run.problem, Situation(), [row for row in run.tasks if row.name != "cure"])) == []
-    assert run.tasks[-1].end - run.tasks[-1].start == pytest.approx(3, abs=0.1) or run.tasks[-1].name == third
+    assert [row.end - row.start for row in run.tasks if row.name == "cure"] == [pytest.approx(3, abs=0.1)]
     assert "has missed its deadline or lag" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
@@ -178,3 +180,53 @@ def test_a_campaign_takes_them_and_counts_the_seconds_late(tmp_path):
         result = cosim.run_campaign(Problem(team, tasks), trials=4, out=tmp_path / protocol, **settings)
         assert [each["completed"] for each in result.summary["policies"].values()] == [4] * (2 + len(policies))
         assert result.summary["policies"]["static"]["mean_seconds_late"] > 0
+
+
+def through_mishaps(problem, policy, rng, path):
+    """Returns the rows that finished, once nothing more can."""
+    loop, now, away, done = Coordinator(problem, solver="highs", policy=policy, attempts=2), 0.0, set(), {}
+    for step in range(300):
+        for row in loop.ready():
+            assert away.isdisjoint(row.involved)
+            assert row.name not in done
+            loop.start(row, now)
+        running, agent, draw = loop.running, rng.choice(problem.agents).name, rng.random() + (step > 12)
+        if draw < 0.1 and running:
+            loop.fail(rng.choice(running), now)
+        elif draw < 0.25 and agent not in away:
+            away.add(agent)
+            loop.leave(agent, now, back_at=rng.choice([None, now + 3]))
+        elif draw < 0.3 and agent not in away:
+            loop.announce_leave(agent, now, leaves_at=now + 2, back_at=now + 4)
+        elif draw < 0.35 and not loop.done:
+            loop.refuse(rng.choice([task.name for task in problem.tasks if task.name not in done]), "h1", now)
+        elif draw < 0.45:
+            loop.save(path)
+            loop = Coordinator.load(path)
+        elif away and draw > 0.8:
+            loop.join(agent := min(away), now)
+            away.remove(agent)
+        elif running:
+            row = min(running, key=lambda row: row.end)
+            now = max(now, row.start + rng.uniform(0.7, 1.6) * (row.end - row.start))
+            review = loop.finish(row, now, quality=rng.choice([0.3, 0.9, 0.9]))
+            if row.name in loop.blocked and row.name not in review.reworks:
+                loop.accept(row.name, now)
+            done |= {} if row.name in review.reworks else {row.name: replace(row, end=now)}
+        elif loop.waiting and not away:
+            loop.tick(now := loop.next_tick)
+        elif not away:
+            assert sorted([*done, *loop.blocked]) == sorted(problem.by_name)
+            return done
+    raise AssertionError("it is stuck")
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+def test_failures_leaves_refusals_and_restarts_lose_no_task_under_constraints(policy, tmp_path):
+    for seed, problem in ((n, each) for n in (*range(200, 212), 305, 339, 435) for each in feasible([n])):
+        problem = replace(problem, min_quality=0.45)
+        done = through_mishaps(problem, policy, random.Random(seed), tmp_path / "loop.json")
+        for task in (task for task in problem.tasks if task.name in done):
+            assert all(done[task.name].start >= done[lag.after].end + lag.min - 1e-6 for lag in task.lags)
+            partners = [done[name] for name in (task.same_crew_as, task.continues) if name in done]
+            assert all({*row.agents} == {*done[task.name].agents} for row in partners)

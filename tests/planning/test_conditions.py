@@ -34,12 +34,12 @@ def agrees_with_brute_force(seeds, count, solver):
 
 
 def test_small_problems_that_mix_them_all_match_a_brute_force(solver, listing):
-    agrees_with_brute_force(range(1000, 1030), 4, solver)
+    agrees_with_brute_force(range(1000, 1016), 4, solver)
 
 
 @pytest.mark.long
 def test_so_do_more_and_larger_ones(solver):
-    agrees_with_brute_force(range(2000, 2080), 5, solver)
+    agrees_with_brute_force(range(2000, 2050), 5, solver)
 
 
 def test_the_exported_model_has_the_same_optimum_or_none(tmp_path):

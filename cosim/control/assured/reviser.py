@@ -114,10 +114,10 @@ class AssuredReviser:
     def _why(self, record: LoopRecord, best: _Candidate) -> Trigger:
         if infeasible := best.remaining.infeasible(record.waiting):
             return infeasible_trigger(infeasible, record.team.min_quality)
-        if record.is_timed and (trigger := lateness_trigger(record)):
-            return trigger
         if best.gain is None:
             return Trigger("agents", "someone that it counted on is late")
+        if trigger := lateness_trigger(record):
+            return trigger
         return Trigger("drift", f"that is expected to save {best.gain:.2g} after what was measured")
 
     def _best(self, record: LoopRecord, order: Sequence[Assignment], effort: Effort) -> _Candidate:
