@@ -116,6 +116,8 @@ def agent_times(task: Task) -> Mapping[str, float]:
 
 def least_crew(task: Task, agent: str | None = None) -> int:
     """The size of its smallest crew, or of the smallest that has this agent."""
+    if not task.crews:
+        return task.crew
     return min((len(crew.agents) for crew in task.crews if agent is None or agent in crew.agents), default=task.crew)
 
 

@@ -3,8 +3,10 @@
 import gc
 import random
 import sys
+import tempfile
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -43,14 +45,16 @@ def held_bytes(root):
 
 
 class Shift:
-    def __init__(self, seed, policy, count, skipped=0):
+    def __init__(self, seed, policy, count, skipped=0, profiles=()):
         # More than are measured, so that the last hundred have as many open as the first.
         self._whole, self._tasks = all_tasks(seed, count + OPEN + BATCH)
         names = {task.name for task in self._tasks[skipped:]}
         self._tasks = [among(task, names) for task in self._tasks[skipped:]]
-        self.loop = cosim.Coordinator(replace(self._whole, tasks=self._tasks[:OPEN]), policy=policy, time_limit=2.0)
+        self.loop = cosim.Coordinator(
+            replace(self._whole, tasks=self._tasks[:OPEN]), policy=policy, time_limit=2.0, profiles=profiles
+        )
         self._rng, self._arrived, self._ends, self._now = random.Random(seed), OPEN, {}, 0.0
-        self.done, self.seconds, self.changed, self.told = 0, [], [], 0
+        self.done, self.seconds, self.told = 0, [], 0
 
     def finish_one(self):
         loop, rng, whole = self.loop, self._rng, self._whole
@@ -74,7 +78,6 @@ class Shift:
         began = time.perf_counter()
         review = call(subject, self._now, **measured)
         self.seconds.append(time.perf_counter() - began)
-        self.changed.append(review.reallocation is not None)
         self.told += bool(review.reallocation and {*review.reallocation.affected} & {*self._whole.humans})
         return review
 
@@ -86,29 +89,26 @@ def report_times(seed, share):
         old = Shift(seed, policy, count)
         while old.done < count - 100:
             old.finish_one()
-        # A new shift begins with the same tasks, in turns with the old one, so that only their age differs.
-        new, reports = Shift(seed, policy, count, skipped=count - 100), len(old.seconds)
-        held = [held_bytes(each.loop) for each in (new, old)]
-        while old.done < count or new.done < 100:
-            for each, end in ((old, count), (new, 100)):
-                if each.done < end:
-                    each.finish_one()
-        early, late = (held_bytes(each.loop) - before for each, before in zip((new, old), held, strict=True))
-        first, last = np.mean(new.seconds), np.mean(old.seconds[reports:])
-        # A report that brings a new plan takes longer, and how many do is chance, so like is held against like.
-        growth = max(
-            np.mean([s for s, c in zip(old.seconds[reports:], old.changed[reports:], strict=True) if c == kind])
-            / np.mean([s for s, c in zip(new.seconds, new.changed, strict=True) if c == kind])
-            for kind in (True, False)
-        )
+        # Two new shifts do the same tasks in turns with it: one from nothing, and one with all that it has learned.
+        with tempfile.TemporaryDirectory() as folder:
+            # From a copy: making a profile fills caches, which would hide what the last hundred add.
+            old.loop.save(saved := Path(folder, "shift.json"))
+            cosim.Coordinator.load(saved).save_profile(profile := Path(folder, "learned.json"))
+            cold, warm = (Shift(seed, policy, count, count - 100, known) for known in ([], [profile]))
+        reports, ends = len(old.seconds), {old: count, cold: 100, warm: 100}
+        held = {each: held_bytes(each.loop) for each in ends}
+        while unfinished := [each for each, end in ends.items() if each.done < end]:
+            for each in unfinished:
+                each.finish_one()
+        late, early, _ = (held_bytes(each.loop) - before for each, before in held.items())
+        last, first, informed = (1e3 * np.mean(each) for each in (old.seconds[reports:], cold.seconds, warm.seconds))
         median, high, most = 1e3 * np.percentile(old.seconds, (50, 95, 100))
         print(
             f"{policy}: {len(old.seconds)} reports, of which {old.told} change a person's work; {median:.0f} ms at the "
-            f"median, {high:.0f} ms at the 95th percentile, {most:.0f} ms at most; the first hundred tasks take "
-            f"{1e3 * first:.1f} ms a report and add {early / 1e3:.0f} kB, the last {1e3 * last:.1f} ms and "
-            f"{late / 1e3:.0f} kB; {held_bytes(old.loop) / 1e6:.1f} MB in all. New plans: "
-            f"{sum(new.changed)} and {sum(old.changed[reports:])}; like for like the ratio is {growth:.2f}",
+            f"median, {high:.0f} ms at the 95th percentile, {most:.0f} ms at most. The last hundred tasks take "
+            f"{last:.1f} ms a report and add {late / 1e3:.0f} kB. As a first hundred they take {first:.1f} ms and add "
+            f"{early / 1e3:.0f} kB, or {informed:.1f} ms with its profile. {held_bytes(old.loop) / 1e6:.1f} MB in all",
             flush=True,
         )
-        met &= high < 1e3 * MOST_SECONDS and growth <= MOST_GROWTH and late <= MOST_GROWTH * early
+        met &= high < 1e3 * MOST_SECONDS and last <= MOST_GROWTH * first and late <= MOST_GROWTH * early
     return met

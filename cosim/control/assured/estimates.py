@@ -40,15 +40,20 @@ class AssuredEstimates:
 
     def current(self, task: Task) -> Task:
         """The task as it was given, with the mean of each estimate."""
-        group, tables = self.evidence.get(group_key(task), {}), dict[str, Any]()
-        for table in (*_KINDS, "supervision_quality", "supervision_workload"):
-            is_of_supervisors = table.startswith("super")
+        group, tables = self.evidence.get(key := group_key(task)), dict[str, Any]()
+        for table in (*_KINDS, "supervision_quality", "supervision_workload") if group else ():
+            is_of_supervisors, given = table.startswith("super"), getattr(task, table)
             agents = [h for h, q in task.supervision_quality.items() if q] if is_of_supervisors else able(task)
-            measured = (
-                [a for a in agents if a in group.get(_parameter(table, least_crew(task, a)), ())] if group else []
-            )
-            if measured and not (task.crews and table == "duration"):
-                tables[table] = {**getattr(task, table), **{a: self._value(task, table, a) for a in measured}}
+            measured = {}
+            for agent in () if task.crews and table == "duration" else agents:
+                # The tasks of a group mostly have the same values, and each report asks for all of them again.
+                alike = (key, table, agent, given.get(agent), least_crew(task, agent) if task.crews else task.crew)
+                if alike not in self._values:
+                    is_known = agent in (group or {}).get(_parameter(table, alike[-1]), ())
+                    self._values[alike] = self._value(task, table, agent) if is_known else None
+                if (value := self._values[alike]) is not None:
+                    measured[agent] = value
+            tables |= {table: {**given, **measured}} if measured else {}
         if task.crews and task.crew and group:
             tables["crews"] = tuple(replace(crew, duration=self._crew_time(task, crew)) for crew in task.crews)
         return replace(task, **tables) if tables else task
@@ -175,6 +180,10 @@ class AssuredEstimates:
     @cached_property
     def _spreads(self) -> dict[str, Spreads]:
         return {kind: learn_spreads(evidence) for kind, evidence in self._pooled.items()}
+
+    @cached_property
+    def _values(self) -> dict[tuple[object, ...], float | None]:
+        return {}
 
     @cached_property
     def _estimates(self) -> dict[tuple[str, ...], Estimate]:
