@@ -1,6 +1,5 @@
 """Find what is wrong with a scene or a problem before a run."""
 
-from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 from cosim.api.listening import listening
 from cosim.errors import CosimError, InfeasibleError, InputError
 from cosim.files.loading import Job, JobSource, as_scene, load_cell, load_job
-from cosim.files.scene_file import Scene
 from cosim.model.precedence import in_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall
@@ -25,7 +23,8 @@ class CheckResult:
         problem: What there is to plan; None if there are faults.
         error: What a run would raise: an `InputError` for a key or the layout, else an `InfeasibleError`.
         warnings: What was logged while the file was read.
-        understood: For a task table, its agents and their kinds, its units, and what was left out.
+        understood: For a task table, its agents and their kinds, its units, and what was left out. For a
+            robot's file, its joints, flange and gripper.
     """
 
     problem: Problem | None
@@ -65,21 +64,24 @@ def check_scene(
 
     Args:
         scene: A `Scene`, a `Problem` or the path of either; by default the paper's assembly.
-        picture: A .png file to draw the cell in, whether or not its layout has faults. Wrong keys then raise.
+        picture: A .png file to draw the cell in, with its first fault if it has any. Wrong keys then raise.
         encoding: The file's code page, if it is not Unicode.
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")
     with listening(None) as listener:
-        if picture is not None:
-            _draw(as_scene(scene, encoding), Path(picture))
+        cell = None if picture is None else load_cell(scene := as_scene(scene, encoding))
         understood: tuple[str, ...] = ()
         try:
-            job = load_job(scene, encoding=encoding)
+            job = load_job(scene, encoding=encoding, cell=cell)
             understood = job.understood
             problem, error = _checked(job), None
         except (InputError, InfeasibleError) as fault:
             problem, error = None, fault
+        if cell and picture is not None:
+            from cosim.reports.cell_picture import draw_cell
+
+            write_atomically(Path(picture), draw_cell(cell, str(error or "")))
     return CheckResult(problem, error, tuple(dict.fromkeys(listener.warnings)), understood)
 
 
@@ -104,11 +106,3 @@ def _fault(problem: Problem, task: Task) -> str | None:
     except InfeasibleError as error:
         return str(error)
     return None if reaches else describe_shortfall(problem, task)
-
-
-def _draw(source: Scene, picture: Path) -> None:
-    from cosim.files.pictures import png
-    from cosim.simulators.mujoco.simulator import MujocoSimulator
-
-    with closing(MujocoSimulator(load_cell(source).blueprint)) as simulator:
-        write_atomically(picture, png(simulator))

@@ -15,7 +15,9 @@ _MOST_ROWS = 100
 @with_options(SimulateSettings, only=("encoding",))
 def check(
     file: JobArgument = None,
-    picture: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the cell, faults or not.")] = None,
+    picture: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the cell, and its first fault.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Find unreachable goals, overlaps, unsupported parts and cycles before a run."""

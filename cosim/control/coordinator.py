@@ -199,6 +199,11 @@ class Coordinator:
         with self._reporting(time) as record:
             return reporting.refuse(record, self._reviser, task, human, float(time))
 
+    def rule_out(self, task: str, agent: str, time: float) -> Review:
+        """An agent cannot do an unfinished task, and is not given it again. A person may still supervise it."""
+        with self._reporting(time) as record:
+            return reporting.rule_out(record, self._reviser, task, agent, float(time))
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that it knows as JSON. The file is replaced in one step, so a crash leaves the old or the new."""
         write_checkpoint(as_path("path", path), Checkpoint(self._options, self._record))

@@ -176,6 +176,16 @@ def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: fl
     return _break_off(record, reviser, Trigger("agents", f"{human} refused task {name}"), [name] * at_it, time)
 
 
+def rule_out(record: LoopRecord, reviser: Reviser, task: str, agent: str, time: float) -> Review:
+    name, agent = validation.task_name(record, task), validation.known_agent(record, agent)
+    validation.require_state(name, "unfinished", record.unfinished)
+    given = record.tasks[name]
+    record.tasks[name] = replace(without(given, [agent]), supervision_quality=given.supervision_quality)
+    record.changed()
+    at_it = name in record.running and agent in record.running[name].agents
+    return _break_off(record, reviser, Trigger("agents", f"{agent} cannot do task {name}"), [name] * at_it, time)
+
+
 def review(
     record: LoopRecord, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
 ) -> Review:

@@ -50,6 +50,9 @@ class Dispatcher:
         self._worked = dict.fromkeys(coordinator.problem.humans, 0.0)
         self._started: dict[str, tuple[float, Assignment]] = {}
         self.finished: set[str] = set()
+        self.absent = set(self.timetable.absent)
+        self.ruled_out: dict[str, list[str]] = {}
+        """By task, why each crew that has given it up could not do it."""
 
     def slowdown(self, agent: str) -> float:
         """The factor on an agent's times and errors: 1 for a robot or a fresh human, and more with fatigue."""
@@ -105,6 +108,16 @@ class Dispatcher:
             self.finished.add(name)
             self._log_review(now, None, self.compute(lambda: self.coordinator.accept(name, now)))
 
+    def has_other_crew(self, task: Assignment) -> bool:
+        """Whether enough agents are left for it without the last of this crew, here or due back."""
+        able = self.coordinator.problem.by_name[task.name].duration.keys() - {task.agents[-1]}
+        return sum(a not in self.absent or self.timetable.next_join(a) is not None for a in able) >= len(task.agents)
+
+    def rule_out(self, task: Assignment, now: float, reason: str) -> None:
+        self.ruled_out.setdefault(task.name, []).append(reason)
+        self.log.record(now, "warning", task=task.name, message=f"{reason}; it goes to someone else")
+        self._break_off(now, self.compute(lambda: self.coordinator.rule_out(task.name, task.agents[-1], now)))
+
     def apply(self, change: ScheduledEvent, now: float) -> tuple[str, ...]:
         """Returns the tasks that it interrupts."""
         if change.kind == "refuse" and change.task in self.finished:
@@ -112,7 +125,10 @@ class Dispatcher:
         names = [task.name for task in change.tasks] or [change.task] * bool(change.task)
         self.log.record(now, "change", change=change.kind, agent=change.agent or None, tasks=names)
         back_at = self.timetable.next_join(change.agent)
-        review: Review = self.compute(lambda: change.report_to(self.coordinator, now, back_at))
+        self.absent ^= {change.agent} if change.kind in ("leave", "join") else set()
+        return self._break_off(now, self.compute(lambda: change.report_to(self.coordinator, now, back_at)))
+
+    def _break_off(self, now: float, review: Review) -> tuple[str, ...]:
         for name in review.interrupted:
             del self._started[name]
             self.log.record(now, "interrupt", task=name)

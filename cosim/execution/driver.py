@@ -1,5 +1,6 @@
 """Gather all that acts on the cell into one command for each tick, and step the simulator with it."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import partial
 
@@ -10,14 +11,19 @@ from cosim.execution.event_log import EventLog
 from cosim.execution.moves import Move
 from cosim.execution.person import Person
 from cosim.execution.reservations import MotionReservations
-from cosim.geometry.poses import Array, to_vector
+from cosim.geometry.poses import Array, angle, distance, to_vector
 from cosim.geometry.volumes import Spheres, SweptVolume, cover
 from cosim.motion.planner import Layout
+from cosim.scene.bearings import overlap
 from cosim.scene.cell import Cell
 from cosim.scene.contacts import CollisionWatch
 from cosim.scene.hand import HandCommand
 from cosim.scene.marks import Marks
+from cosim.scene.placement import MAX_TILT
 from cosim.simulators.protocol import Command, Frame, Simulator
+
+MAX_SHIFT = 0.015
+"""Metres. A finished part that moves farther than this has fallen."""
 
 
 class CellDriver:
@@ -34,6 +40,9 @@ class CellDriver:
         """The finished parts, each where it was measured."""
         self.undelivered = set(cell.late)
         self.settlings = 0
+        self.busy: Counter[str] = Counter()
+        """Agents who are at a task that moves nothing."""
+        self.is_recovering = False
         self._simulator = simulator
         self._log = log
         self._collisions = CollisionWatch(cell)
@@ -72,6 +81,11 @@ class CellDriver:
             {name: self.effectors.pose(name) for name in self.cell.parts if name in lying}, set(self.standing)
         )
 
+    def fallen(self) -> list[str]:
+        """The finished parts that are no longer where they were measured."""
+        poses = {name: (self.effectors.pose(name), was) for name, was in self.standing.items()}
+        return [name for name, pair in poses.items() if distance(*pair) > MAX_SHIFT or angle(*pair) > MAX_TILT]
+
     def send_for(self, part: str) -> None:
         """Have a late part put at its start, as soon as that place is free."""
         place = self.cell.box(part, self.cell.starts[part])
@@ -79,7 +93,7 @@ class CellDriver:
 
     def tick(self, commands: Mapping[str, HandCommand]) -> None:
         effectors = self.effectors
-        effectors.inputs = {}
+        effectors.inputs, effectors.grips = {}, {}
         for name, person in self.people.items():
             person.steer(commands.get(name, HandCommand()), partial(self._mechanisms, but=name))
         for move in self.reservations.moving():
@@ -89,13 +103,15 @@ class CellDriver:
         shown = [person.marks() for person in self.people.values()]
         self._marks = {kind: np.concatenate([m[kind] for m in shown if kind in m]) for each in shown for kind in each}
         hidden, messages, self._messages = self._hidden_ghosts(), tuple(self._messages), []
-        command = Command(dict(effectors.joints), dict(effectors.holds), hidden, messages, deliveries, self._marks)
+        joints, holds = dict(effectors.joints), dict(effectors.holds)
+        command = Command(joints, holds, hidden, messages, deliveries, self._marks, effectors.grips)
         state = effectors.state = self._simulator.step(command)
 
-        working = {(agent, move.part) for move in self.reservations.moves for agent in move.agents}
-        working |= {(name, part) for name in self.people for part in (effectors.held_by(name),) if part}
-        for pair in self._collisions.new_collisions(state.time, state.contacts, state.parts, working):
-            self._log.record(state.time, "collision", between=[name.strip() for name in pair])
+        if state.contacts:
+            working = {(agent, move.part) for move in self.reservations.moves for agent in move.agents}
+            working |= {(name, part) for name in self.people for part in (effectors.held_by(name),) if part}
+            for pair in self._collisions.new_collisions(state.time, state.contacts, state.parts, working):
+                self._log.record(state.time, "collision", between=[name.strip() for name in pair])
         self.reservations.drop_finished()
 
     def _hidden_ghosts(self) -> set[str]:
@@ -110,7 +126,7 @@ class CellDriver:
         return [self._skin(name) for name in self.effectors.joints if name != but]
 
     def _skin(self, agent: str) -> Spheres:
-        return (self.cell.arms.get(agent) or self.cell.hands[agent]).skin.at(self.effectors.joints[agent][None])
+        return self.cell.agents[agent].skin.at(self.effectors.joints[agent][None])
 
     def _has_to_wait(self, move: Move) -> bool:
         if not self.people:
@@ -136,7 +152,7 @@ class CellDriver:
             others = (self.effectors.box(name) for name in self.cell.parts if name not in self.undelivered)
             if (
                 self.reservations.is_clear(volume)
-                and all(other.gaps(place.pose[None], place.half)[0] > -0.002 for other in others)
+                and not any(overlap(place, other) for other in others)
                 and not any(skin.first_hit([place], 0.0) for skin in self._mechanisms(but=""))
             ):
                 del self._on_the_way[part]

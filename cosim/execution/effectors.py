@@ -20,6 +20,8 @@ class Effectors:
         self.holds: dict[str, tuple[str, ...]] = {}
         self.inputs: dict[str, HandCommand] = {}
         """This tick's command for each hand that had one."""
+        self.grips: dict[str, Array] = {}
+        """For each part that turns in a hand in this tick, its new pose in the tool's frame."""
         self.releases: Counter[str] = Counter()
 
     def pose(self, part: str) -> Array:

@@ -1,21 +1,19 @@
 """Plan the move that takes a part to its goal from where things lie now, and start it when its path is clear."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
-
-import numpy as np
 
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
 from cosim.execution.moves import ArmMove, HandMove, Move
 from cosim.geometry.poses import Array
-from cosim.motion.planner import Layout, arm_motion, hand_route
-from cosim.motion.transfer import NoMotionError
+from cosim.motion.planner import Layout, Method, arm_motions, hand_route
+from cosim.motion.refusal import NoMotionError
+from cosim.scene.bearings import supports
 from cosim.scene.cell import Cell
-from cosim.scene.placement import perturbed
-
-_ERROR_SHARES = (1.0, 0.75, 0.5, 0.25)
+from cosim.scene.seating import targets
 
 Result = TypeVar("Result")
 Ticks = Generator[None, None, Result]
@@ -32,16 +30,28 @@ def await_turn(driver: CellDriver, part: str, agents: tuple[str, ...]) -> Ticks[
         yield
 
 
-def begin_move(
-    driver: CellDriver, dispatcher: Dispatcher, part: str, agents: tuple[str, ...], error: Array, *, nudge: bool
-) -> Ticks[Move]:
-    """`error` is the x, y and yaw by which the part will miss its goal."""
+@dataclass(frozen=True, eq=False)
+class Errand:
+    """`agents` are to take `part` to its goal, and miss that by `error` in x, y and yaw; or else back to its start.
+
+    To `nudge` a part is to correct it where it lies. On a retry, it goes where its supports will hold it.
+    """
+
+    part: str
+    agents: tuple[str, ...]
+    error: Array
+    nudge: bool = False
+    is_retry: bool = False
+    to_start: bool = False
+
+
+def begin_move(driver: CellDriver, dispatcher: Dispatcher, errand: Errand) -> Ticks[Move]:
     while True:
-        yield from await_turn(driver, part, agents)
-        planned_at = driver.layout_version
-        plan = partial(_plan, driver.cell, part, agents, error, driver.layout(), nudge, dispatcher.slowdown(agents[0]))
+        yield from await_turn(driver, errand.part, errand.agents)
+        planned_at, slowdown = driver.layout_version, dispatcher.slowdown(errand.agents[0])
+        played = [person.part for person in driver.people.values() if person.part]
         try:
-            move: Move = dispatcher.compute(plan)
+            move: Move = dispatcher.compute(partial(_plan, driver.cell, errand, driver.layout(), played, slowdown))
         except NoMotionError:
             # What is in the way may be a part that someone is about to take.
             if driver.is_still and driver.layout_version == planned_at:
@@ -55,20 +65,37 @@ def begin_move(
             yield
 
 
-def _plan(
-    cell: Cell, part: str, agents: tuple[str, ...], error: Array, layout: Layout, nudge: bool, slowdown: float
-) -> Move:
-    def move(missed_by: Array) -> Move:
-        goal = perturbed(cell.goals[part], missed_by)
-        if agents[0] in cell.arms:
-            return ArmMove(part, arm_motion(cell, part, agents, goal, layout))
-        route = hand_route(cell, part, agents[0], goal, layout, nudge=nudge)
-        return HandMove(part, cell.hands[agents[0]], route, slowdown)
-
-    # An agent stops short of an obstacle or of the end of its reach, so less of the error comes through.
-    for share in _ERROR_SHARES if error.any() else ():
+def _plan(cell: Cell, errand: Errand, layout: Layout, played: list[str], slowdown: float) -> Move:
+    """As it was estimated if that can be, and else by any way that things as they lie now leave."""
+    failures = []
+    for method, goal, among in _tries(cell, errand, layout, played, slowdown):
         try:
-            return move(share * slowdown * error)
-        except NoMotionError:
-            continue
-    return move(np.zeros(3))
+            if errand.agents[0] in cell.hands:
+                route = hand_route(cell, errand.part, errand.agents[0], goal, among, method, nudge=errand.nudge)
+                return HandMove(errand.part, route.hand, route, slowdown)
+            first, *others = arm_motions(cell, errand.part, errand.agents, goal, among, method)
+        except NoMotionError as failure:
+            failures.append(failure)
+        else:
+            move = ArmMove(errand.part, first)
+            move.is_last = not others
+            return move
+    raise failures[-1] if failures else NoMotionError("nothing is under its start to put it back on")
+
+
+def _tries(
+    cell: Cell, errand: Errand, layout: Layout, played: list[str], slowdown: float
+) -> Iterator[tuple[Method, Array, Layout]]:
+    part, as_it_lies = errand.part, replace(layout, expected=played)
+    if errand.to_start:
+        around = cell.fixtures + [cell.box(name, pose) for name, pose in layout.poses.items() if name != part]
+        if any(supports(cell.box(part, cell.starts[part]), around)):
+            yield "search", cell.starts[part], as_it_lies
+        return
+    options = partial(targets, cell, part, slowdown * errand.error, layout.poses, is_retry=errand.is_retry)
+    if not cell.scene.always_searches:
+        yield from (("direct", goal, layout) for goal in options())
+    yield "search", next(options()), layout
+    # A search that fails takes long, so it gets only every other one.
+    goals = list(options())
+    yield from (("search", goal, as_it_lies) for goal in [*goals[:-1:2], goals[-1]])

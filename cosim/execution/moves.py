@@ -20,6 +20,8 @@ class Move(ABC):
     def __init__(self, part: str, agents: tuple[str, ...], volume: SweptVolume, length: int, release_tick: int) -> None:
         self.part, self.agents, self.volume = part, agents, volume
         self.backwards = False
+        self.is_last = True
+        """False if it only turns the part, for the next move to grasp it otherwise."""
         self._tick, self._length, self._release_tick = 0, length, release_tick
 
     @property
@@ -70,6 +72,8 @@ class HandMove(Move):
         self._script = list(follow(hand, route, slowdown))
         release = max(tick for tick, (_, command) in enumerate(self._script, start=1) if command.grasp)
         super().__init__(part, (hand.name,), route.volume, len(self._script), release)
+        lifted = [tick for tick, (stage, _) in enumerate(self._script, start=1) if stage == route.grasp + 1]
+        self._grips = dict(zip(lifted[::-1], route.grips[::-1], strict=False))
 
     def _stage(self) -> float:
         return self._script[max(0, self._tick - 1)][0]
@@ -80,3 +84,5 @@ class HandMove(Move):
             x, y, z, yaw = command.velocity
             command = replace(command, velocity=(-x, -y, -z, -yaw))
         effectors.command_hand(self.agents[0], command, self.part)
+        if self._tick in self._grips and self.part in effectors.holds:
+            effectors.grips[self.part] = self._grips[self._tick]

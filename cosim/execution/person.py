@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cosim.execution.effectors import GRASP_RANGE, Effectors
-from cosim.geometry.poses import Array, from_vector, inverse, wrapped, yaw
+from cosim.geometry.poses import Array, from_vector, inverse, tilt, yaw
+from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box, Spheres, cover
 from cosim.motion.guard import PART_GAP, Guard
 from cosim.scene import marks
-from cosim.scene.hand import HandCommand
-from cosim.scene.placement import aligned
+from cosim.scene.hand import HandCommand, righting
+from cosim.scene.placement import MAX_TILT, aligned
 
 _SHIFT_HEIGHT = 0.02
 """How far a supervisor can raise a part that is too heavy to carry."""
@@ -29,6 +30,7 @@ class Person:
         self._hand = self._cell.hands[name]
         self._held: Box | None = None
         self._ceiling = np.inf
+        self._is_turning = False
 
     def assign(self, part: str | None) -> None:
         self.part, self.accepted = part, False
@@ -43,7 +45,7 @@ class Person:
         target = effectors.joints[self.name]
         held = effectors.held_by(self.name)
         if held is None:
-            self._held, self._ceiling = None, np.inf
+            self._held, self._ceiling, self._is_turning = None, np.inf, False
             if command.grasp and not was_holding:
                 self.tell(self._why_not())
         elif not was_holding:
@@ -54,6 +56,15 @@ class Person:
             effectors.joints[self.name] = Guard(self._hand, before, self._held, self._around(), movers()).limited(
                 target
             )
+        if self._held and was_holding:
+            self._turn_upright(self._held)
+
+    def cannot_take(self, part: str, *, nudge: bool) -> str | None:
+        """Why not, if they plainly cannot bring the part to its goal. To `nudge` it takes no strength."""
+        reach, ends = self._hand.human.reach, (self._effectors.box(part), self._cell.box(part, self._cell.goals[part]))
+        if any(box.distances(np.clip(box.pose[None, :3, 3], reach.low, reach.high))[0] > GRASP_RANGE for box in ends):
+            return "it lies out of reach"
+        return "it is too heavy" if self._is_heavy(part) and not nudge else None
 
     def spheres(self) -> list[Spheres]:
         """The hand and what it holds."""
@@ -68,7 +79,7 @@ class Person:
         if self._held is None or self._held.name != self.part:
             return np.append([*box.pose[:2, 3], box.top] - self._effectors.state.tools[self.name][:3], 0.0)
         goal = self._cell.goals[self.part]
-        turn = wrapped(yaw(goal) - yaw(aligned(self._cell.parts[self.part], box.pose, goal)))
+        turn = yaw(goal @ inverse(aligned(self._cell.parts[self.part], box.pose, goal)))
         return np.append(goal[:3, 3] - box.pose[:3, 3], turn)
 
     def marks(self) -> marks.Marks:
@@ -81,10 +92,23 @@ class Person:
 
     def _grip(self, part: str, joints: Array) -> None:
         box = self._effectors.box(part)
-        self._held = Box(part, inverse(from_vector(self._effectors.state.tools[self.name])) @ box.pose, box.half)
+        self._held = box.at(inverse(from_vector(self._effectors.state.tools[self.name])) @ box.pose)
         if self._is_heavy(part):
             self._ceiling = joints[2] + _SHIFT_HEIGHT
             self.tell(f"part {part} is too heavy to carry, but you can shift it")
+
+    def _turn_upright(self, held: Box) -> None:
+        """By one tick's worth, if the part has the wrong side up and there is room."""
+        tool, part = self._hand.kinematics.tool(self._effectors.joints[self.name]), self._cell.parts[held.name]
+        goal = aligned(part, self._cell.goals[held.name], tool @ held.pose)
+        self._is_turning = tilt(tool @ held.pose, goal) > (1e-3 if self._is_turning else MAX_TILT)
+        if self._is_turning:
+            turned = righting(held.at(tool @ held.pose), goal)[0]
+            if not any(
+                turned.is_near(box, PART_GAP) and least_gap(turned.solid, box.solid, PART_GAP) for box in self._around()
+            ):
+                self._held = held.at(inverse(tool) @ turned.pose)
+                self._effectors.grips[held.name] = self._held.pose
 
     def _is_heavy(self, part: str) -> bool:
         return self._cell.parts[part].mass > self._hand.human.payload

@@ -8,17 +8,16 @@ from cosim.control.timetable import ScheduledEvent
 from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
+from cosim.execution.handling import Handling
+from cosim.execution.recovery import Recovery
 from cosim.execution.settings import RunSettings
-from cosim.execution.task_execution import TaskExecution
-from cosim.geometry.poses import angle, distance
+from cosim.execution.task_execution import CannotDoError, TaskExecution
 from cosim.model.plan import Assignment
+from cosim.randomness import stream
 from cosim.scene.cell import Cell
-from cosim.scene.placement import MAX_TILT, Measurement
+from cosim.scene.placement import Measurement
 from cosim.simulators.protocol import Simulator
 from cosim.teleop.protocol import NoOperator, Observation, Operator
-
-MAX_SHIFT = 0.015
-"""Metres. A finished part that moves farther than this has fallen."""
 
 _FINAL_TICKS = 20
 """After the last move, so that a structure which is about to fall is seen to."""
@@ -45,6 +44,7 @@ class PhysicalRun:
         self._new_execution = partial(
             TaskExecution, driver=self.driver, dispatcher=dispatcher, seed=settings.seed, noise=settings.noise
         )
+        self._recovery = Recovery(Handling(self.driver, dispatcher, stream(settings.seed, "recovery"), settings.noise))
         self._executions: dict[str, TaskExecution] = {}
         self._planned: dict[str, Assignment] = {}
         self._computations = 0
@@ -91,7 +91,11 @@ class PhysicalRun:
             self._tick()
         for _ in range(_FINAL_TICKS):
             self._tick()
-        self._require_standing()
+        try:
+            for _ in self._recovery.restore_fallen():
+                self._tick()
+        except CosimError as error:
+            raise self._explained(error) from None
 
     def _hand_over(self) -> bool:
         """Give a scripted human's hand to the person who has come for it, once it is between two tasks."""
@@ -101,9 +105,8 @@ class PhysicalRun:
             if not any(execution.started for execution in theirs) and not any(
                 human in m.agents for m in self.driver.reservations.moves
             ):
-                self._executions = {
-                    name: execution for name, execution in self._executions.items() if execution not in theirs
-                }
+                for execution in theirs:
+                    self._executions.pop(execution.task.name).abandon()
                 self.driver.hand_over(human)
         return len(self.driver.people) > before
 
@@ -113,11 +116,9 @@ class PhysicalRun:
         ready = {task.name: task for task in coordinator.ready()}
         planned = {task.name: task for task in coordinator.plan.tasks if task.name in ready}
         # A task that is still waiting for a clear path has not started, and a new plan may have replaced it.
-        self._executions = {
-            name: execution
-            for name, execution in self._executions.items()
-            if execution.started or (name in planned and planned[name] == self._planned[name])
-        }
+        for name, execution in list(self._executions.items()):
+            if not execution.started and planned.get(name) != self._planned[name]:
+                self._executions.pop(name).abandon()
         self._planned = planned
         self._executions |= {
             name: self._new_execution(task) for name, task in ready.items() if name not in self._executions
@@ -132,14 +133,17 @@ class PhysicalRun:
                 continue
             except StopIteration as end:
                 result = end.value
-            except CosimError:
-                self._require_standing()  # a fall is the better explanation, if there was one
-                raise
+            except CosimError as error:
+                if not (isinstance(error, CannotDoError) and self._dispatcher.has_other_crew(execution.task)):
+                    raise self._explained(error, execution.task.name) from None
+                self._executions.pop(execution.task.name).abandon()
+                self._dispatcher.rule_out(execution.task, self.driver.time, str(error))
+                self._dispatch()
+                continue
             self._finish(execution, result)
 
     def _finish(self, execution: TaskExecution, result: Measurement | None) -> None:
         name = execution.task.name
-        self._require_standing()
         del self._executions[name]
         dispatcher, intervened = self._dispatcher, execution.intervened
         if result:
@@ -179,9 +183,15 @@ class PhysicalRun:
             self._executions.pop(name).abandon()
         self._dispatch()
 
-    def _require_standing(self) -> None:
-        poses = {name: (self.driver.effectors.pose(name), was) for name, was in self.driver.standing.items()}
-        if fallen := [name for name, pair in poses.items() if distance(*pair) > MAX_SHIFT or angle(*pair) > MAX_TILT]:
+    def _explained(self, error: CosimError, task: str = "") -> CosimError:
+        """With why others could not do the task either, and with the finished parts that lie fallen."""
+        reasons = [*self._dispatcher.ruled_out.get(task, ()), str(error)]
+        if fallen := self.driver.fallen():
             self._dispatcher.log.record(self.driver.time, "topple", tasks=fallen)
             listed = ", ".join(f"'{name}'" for name in fallen)
-            raise CosimError(f"the structure is not standing: finished parts have fallen or moved ({listed})")
+            reasons.insert(0, f"the structure is not standing: finished parts have fallen or moved ({listed})")
+        return (
+            error
+            if len(reasons) == 1 or type(error) not in (CosimError, CannotDoError)
+            else CosimError("; ".join(reasons))
+        )

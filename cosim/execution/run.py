@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
 
 from cosim.control.coordinator import Coordinator
@@ -15,7 +16,7 @@ from cosim.execution.event_log import EventLog
 from cosim.execution.progress import OnProgress, Progress
 from cosim.execution.recording import recording
 from cosim.execution.settings import LoopSettings
-from cosim.files import run_folder
+from cosim.files import assets, run_folder
 from cosim.files.loading import Job
 from cosim.model.plan import describe_proof
 from cosim.storage.documents import naming, to_json, write_atomically
@@ -65,8 +66,10 @@ class Run:
         """Yields the run's folder, and leaves a summary in it however the run ends. `clock` gives simulated time."""
         job, plan, seed = self.job, self.dispatcher.coordinator.plan, self.settings.seed
         folder = self.folder = run_folder.claim(self.settings.out, seed)
-        if job.events:
-            write_atomically(folder / run_folder.TIMETABLE, to_json(job.events))
+        if events := deepcopy(job.events):
+            if job.cell and sim != "none":
+                assets.store(assets.gather(job.cell.scene, events), folder)
+            write_atomically(folder / run_folder.TIMETABLE, to_json(events))
         if job.profile:
             write_atomically(folder / run_folder.PROFILE, job.profile.to_json())
         proof = describe_proof(plan.status, plan.proved_by, policy_name(self.policy))

@@ -17,7 +17,7 @@ from cosim.files import run_folder
 from cosim.files.input_log import InputWriter, read_input
 from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.pictures import png
-from cosim.files.scene_file import Scene
+from cosim.files.scene_file import Scene, store_scene
 from cosim.files.trace import TraceWriter
 from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Simulator
@@ -71,7 +71,7 @@ class SceneRun:
     def _record(self, physical: PhysicalRun, simulator: Simulator, operator: Operator, picture: bytes | None) -> None:
         run, effectors = self.run, physical.driver.effectors
         with run.recording(self.settings.sim, simulator.description, lambda: simulator.state.time) as folder:
-            cast(Scene, run.job.scene).save(folder / run_folder.SCENE)
+            store_scene(cast(Scene, run.job.scene), folder / run_folder.SCENE)
             with closing(TraceWriter(folder, self.cell.blueprint)) as trace:
                 trace.append(simulator.state)
                 inputs = InputWriter(folder, operator.live, settings_to_record(self.settings, run.policy))

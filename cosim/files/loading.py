@@ -26,14 +26,14 @@ from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
     from cosim.scene.cell import Cell
-    from cosim.scene.description import Part
+    from cosim.scene.things import Part
 
 SceneSource = Scene | str | PathLike[str] | None
 """A scene, the path of one, or None for the paper's assembly."""
 JobSource = Problem | SceneSource
 """The same, or a problem, or the path of a problem or task table."""
 
-_PART_KEYS = {"size", "mass", "start", "goal"}
+_PART_KEYS = {"size", "mesh", "mass", "start", "goal"}
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Job:
         scene: With `cell`, None unless it came from a scene.
         changes: What is due later, from the events file whose content is `events`.
         profile: All its profiles in one. `problem` has their values already, and `unprofiled` is what it was before.
-        understood: For a task table, lines that say how it was read.
+        understood: For a task table or a robot's file, lines that say how it was read.
     """
 
     path: Path | None
@@ -108,15 +108,17 @@ def load_job(
     profiles: Sequence[Path] = (),
     method: str | None = None,
     encoding: str | None = None,
+    cell: "Cell | None" = None,
 ) -> Job:
+    """`cell` is that of the scene, if it has been built already."""
     path, content, groups, understood = _open(source, encoding)
     scene = content if isinstance(content, Scene) else None
-    arrivals = _read_arrivals(events, scene is not None) if events else _Arrivals(path)
-    cell = None
+    arrivals = _read_arrivals(events, scene) if events else _Arrivals(path)
     if isinstance(content, Scene):
         from cosim.motion.estimates import derive_problem
 
-        cell = _build_cell(content, arrivals)
+        cell = cell or _build_cell(content, arrivals)
+        understood = tuple(arm.summary for arm in cell.scene.arms if arm.file)
         with naming(path):
             content = derive_problem(cell)
     whole = _with_timed_tasks(content, arrivals, groups)
@@ -142,7 +144,7 @@ def as_scene(source: JobSource, encoding: str | None = None) -> Scene:
 def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
     """The cell alone, which takes no motion planning."""
     scene = as_scene(source)
-    return _build_cell(scene, _read_arrivals(events, True) if events else _Arrivals(scene.path))
+    return _build_cell(scene, _read_arrivals(events, scene) if events else _Arrivals(scene.path))
 
 
 def _open(
@@ -203,20 +205,21 @@ def _build_cell(scene: Scene, arrivals: _Arrivals) -> "Cell":
             description = parse(
                 type(description), {**dict(description), "parts": (*description.parts, *arrivals.parts)}
             )
+    with naming(scene.path):
         return Cell(description, {part.name for part in arrivals.parts})
 
 
-def _read_arrivals(path: Path, for_scene: bool) -> _Arrivals:
+def _read_arrivals(path: Path, scene: Scene | None) -> _Arrivals:
     document = read_document(path)
     with naming(path):
         arrivals = _Arrivals(path, document, parse(EventsFile, document))
         for index, event in enumerate(arrivals.file.events):
             for entry in event.tasks:
                 where = f"events[{index}].tasks['{entry.get('name', '')}']"
-                if for_scene and not _PART_KEYS.isdisjoint(entry):
-                    from cosim.scene.description import Part
+                if scene and not _PART_KEYS.isdisjoint(entry):
+                    from cosim.scene.things import Part
 
-                    arrivals.parts.append(part := parse(Part, entry, where))
+                    arrivals.parts.append(part := parse(Part, entry, where, scene._folder))
                     arrivals.names.setdefault(index, []).append(part.name)
                 else:
                     arrivals.tasks.append(task := parse(TaskEntry, entry, where))

@@ -91,10 +91,13 @@ def attempts(events: Sequence[Event]) -> list[dict[str, Any]]:
 
 
 def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """Each task's first attempt, with the error and quality of its last."""
+    """Each task's first attempt, with the error and quality of its last, or of when its part was last put back."""
     first: dict[str, dict[str, Any]] = {}
     for row in attempts(events):
         first.setdefault(row["name"], row).update(error=row["error"], quality=row["quality"])
+    for event in events:
+        if event["kind"] == "restore" and event["task"] in first:
+            first[event["task"]].update(error=event["error"], quality=event["quality"])
     return list(first.values())
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.errors import InputError
+from cosim.files import assets
 from cosim.files.starters import default_scene
 from cosim.files.tables.sheets import SUFFIXES
 from cosim.storage.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
@@ -32,6 +33,7 @@ class Scene:
     text: str = field(repr=False)
     path: Path | None
     _description: "SceneDescription" = field(repr=False, compare=False)
+    _folder: Path = field(default_factory=Path.cwd, repr=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -42,8 +44,16 @@ class Scene:
         return parse_document(self.text, self.path.suffix if self.path else ".toml")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it as a scene file, in JSON if the name ends in .json. An existing file is replaced."""
-        write_atomically(Path(path), to_json(self.to_dict()) if Path(path).suffix.lower() == ".json" else self.text)
+        """Write it as a scene file, in JSON if the name ends in .json. An existing file is replaced.
+
+        In another folder, its paths are changed so that they lead to the same meshes and models.
+        """
+        document = self.to_dict()
+        is_moved = assets.rebase(document, self._folder, Path(path).absolute().parent)
+        if Path(path).suffix.lower() == ".json":
+            write_atomically(Path(path), to_json(document))
+        else:
+            write_atomically(Path(path), to_toml(document) if is_moved else self.text)
 
 
 def load_scene(path: str | PathLike[str] | None = None) -> Scene:
@@ -65,33 +75,48 @@ def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> S
 
     Args:
         base: A scene, or a dict of keys, that gives every key which is not named. A key that is None is left out.
+            Paths count from that scene's folder, or else from the working folder.
 
     Raises:
         InputError: A key is wrong.
     """
-    import tomli_w
-
     if not isinstance(base, Scene | Mapping | None):
         raise InputError(f"base: must be a Scene or a dict, not {base!r:.60}; `load_scene` reads a file")
     inherited = base.to_dict() if isinstance(base, Scene) else base or {}
     document = {key: value for key, value in {**inherited, **keys}.items() if value is not None}
     try:
-        text = tomli_w.dumps(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
+        text = to_toml(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
     except TypeError as error:
         raise InputError(f"a scene holds only numbers, text, lists and dicts: {error}") from None
-    return scene_from(text, None, parse_document(text, ".toml") if document else {})
+    return scene_from(
+        text, None, parse_document(text, ".toml") if document else {}, base._folder if isinstance(base, Scene) else None
+    )
+
+
+def store_scene(scene: Scene, path: Path) -> None:
+    """With copies of its meshes and models beside it, so that the folder can be moved."""
+    files = assets.gather(scene._description, document := scene.to_dict())
+    assets.store(files, path.parent)
+    write_atomically(path, to_toml(document) if files else scene.text)
 
 
 def is_scene(document: dict[str, Any]) -> bool:
     return "tasks" not in document and not _SCENE_KEYS.isdisjoint(document)
 
 
-def scene_from(text: str, path: Path | None, document: dict[str, Any]) -> Scene:
+def scene_from(text: str, path: Path | None, document: dict[str, Any], folder: Path | None = None) -> Scene:
     from cosim.scene.description import SceneDescription
 
     if not is_scene(document):
         raise InputError(_NO_SCENE)
-    return Scene(text, path, parse(SceneDescription, document))
+    folder = folder or (path.absolute().parent if path else Path.cwd())
+    return Scene(text, path, parse(SceneDescription, document, folder=folder), folder)
+
+
+def to_toml(document: dict[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(document)
 
 
 def _without_none(table: dict[str, Any]) -> dict[str, Any]:

@@ -13,9 +13,15 @@ class Starter(StrEnum):
     EVENTS = "events"
     ASSEMBLY = "assembly"
     PACKS = "packs"
+    KITTING = "kitting"
+    PALLET = "pallet"
+    SHELF = "shelf"
+    GEARS = "gears"
+    DUO = "duo"
 
 
 _FILES = {"scene": "desk.toml", "problem": "stool.problem.toml", "table": "stool.csv", "events": "fault.events.toml"}
+_MESHES = {"gears": ["gear.obj"]}
 
 
 def default_scene() -> Path:
@@ -34,5 +40,10 @@ def write_starter(kind: Starter, file: Path | None) -> Path:
         raise InputError(f"{file}: the name of this starter must end in {source.suffix}")
     if file.exists():
         raise InputError(f"{file}: exists already; name another file")
+    for name in _MESHES.get(kind, ()):
+        content, copy = source.with_name(name).read_bytes(), file.with_name(name)
+        if copy.exists() and copy.read_bytes() != content:
+            raise InputError(f"{copy}: exists already, and this starter needs a mesh of that name; use another folder")
+        write_atomically(copy, content)
     write_atomically(file, source.read_bytes())
     return file

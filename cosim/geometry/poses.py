@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,10 +39,23 @@ def moved(matrix: Array, offset: ArrayLike) -> Array:
 
 
 def inverse(matrix: Array) -> Array:
-    result = np.eye(4)
-    result[:3, :3] = matrix[:3, :3].T
-    result[:3, 3] = -matrix[:3, :3].T @ matrix[:3, 3]
+    """Of one pose, or of each in an array of them."""
+    result = matrix.copy()
+    result[..., :3, :3] = turn = matrix[..., :3, :3].swapaxes(-1, -2)
+    result[..., :3, 3:] = -turn @ matrix[..., :3, 3:]
     return result
+
+
+def turned(axis: ArrayLike, radians: float) -> Array:
+    """The pose that is turned about a unit `axis` through the origin."""
+    matrix = np.eye(4)
+    matrix[:3, :3] = Rotation.from_rotvec(radians * np.asarray(axis, dtype=float)).as_matrix()
+    return matrix
+
+
+def tilt(a: Array, b: Array) -> float:
+    """The radians between two orientations, leaving out any turn about the vertical."""
+    return math.acos(min(1.0, max(-1.0, float(a[2, :3] @ b[2, :3]))))
 
 
 def distance(a: Array, b: Array) -> float:
@@ -61,15 +75,20 @@ def wrapped(radians: float) -> float:
     return (radians + math.pi) % math.tau - math.pi
 
 
-def between(a: Array, b: Array, step: float) -> Array:
-    """Poses on the straight way from `a` to `b`, both included, at most `step` metres apart."""
-    count = max(1, math.ceil(max(distance(a, b) / step, angle(a, b) / 0.1)))
+def between(a: Array, b: Array, step: float, least: int = 1) -> Array:
+    """Poses on the straight way from `a` to `b`, both included, in `least` or more steps of at most `step` metres."""
+    count = max(least, math.ceil(max(distance(a, b) / step, angle(a, b) / 0.1)))
     shares = np.linspace(0, 1, count + 1)[:, None]
     turn = Rotation.from_matrix(b[:3, :3] @ a[:3, :3].T).as_rotvec()
     path = np.tile(np.eye(4), (count + 1, 1, 1))
     path[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ a[:3, :3]
     path[:, :3, 3] = a[:3, 3] + shares * (b[:3, 3] - a[:3, 3])
     return path
+
+
+def through(corners: Sequence[Array], step: float) -> Array:
+    """Poses along the straight lines that join `corners`."""
+    return np.concatenate([corners[0][None], *(between(a, b, step)[1:] for a, b in pairwise(corners))])
 
 
 def to_vector(matrix: Array) -> Array:

@@ -1,16 +1,19 @@
-"""The simple volumes that motions are checked with: spheres for what moves, boxes for what stands."""
+"""Simple volumes for rough answers: spheres for what moves, boxes for what stands."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from cosim.geometry.poses import Array
-from cosim.geometry.shapes import Shape
+from cosim.geometry.poses import Array, moved
+from cosim.geometry.shapes import Shape, box
+from cosim.geometry.solids import Solid
 
 _COVER_PITCH = 0.06
 """Metres between the spheres that cover a box. They stick out of it by less than half of that."""
@@ -18,26 +21,56 @@ _COVER_PITCH = 0.06
 
 @dataclass(frozen=True, eq=False)
 class Box:
+    """The box around a thing. If the thing is no box, its `content` has its real shape, in the box's frame."""
+
     name: str
     pose: Array
     half: Array
+    content: Solid | None = None
 
     @classmethod
     def around(cls, name: str, shape: Shape) -> "Box":
-        return cls(name, shape.pose, np.array(shape.size) / 2)
+        content = None if shape.kind == "box" else Solid.of([replace(shape, pose=np.eye(4))])
+        return cls(name, shape.pose, np.array(shape.size) / 2, content)
+
+    def at(self, pose: Array) -> "Box":
+        return Box(self.name, pose, self.half, self.content)
+
+    def shifted(self, offset: ArrayLike) -> "Box":
+        return self.at(moved(self.pose, offset))
 
     @property
+    def own_solid(self) -> Solid:
+        """Its real shape, in its own frame."""
+        return self.content or _plain_box(*self.half.tolist())
+
+    @cached_property
+    def solid(self) -> Solid:
+        """Its real shape, where it is."""
+        return self.own_solid.placed(self.pose)
+
+    def is_near(self, other: "Box", gap: float) -> bool:
+        """False only if they are surely farther apart than that."""
+        return bool((np.abs(self.pose[:3, 3] - other.pose[:3, 3]) <= self.extent + other.extent + gap).all())
+
+    def piece_boxes(self) -> list["Box"]:
+        solid = self.solid
+        return [Box(self.name, *each) for each in zip(solid.poses, solid.halves, strict=True)]
+
+    @cached_property
     def extent(self) -> Array:
         """Half its size along the world's axes."""
         return np.abs(self.pose[:3, :3]) @ self.half
 
     @property
     def top(self) -> float:
-        return float(self.pose[2, 3] + self.extent[2])
+        rise = (self.content.vertices @ self.pose[2, :3]).max() if self.content else self.extent[2]
+        return float(self.pose[2, 3] + rise)
 
     @property
     def bottom(self) -> float:
-        return float(self.pose[2, 3] - self.extent[2])
+        drop = -(self.content.vertices @ self.pose[2, :3]).min() if self.content else self.extent[2]
+        return float(self.pose[2, 3] - drop)
 
     def distances(self, points: Array) -> Array:
         """From each of the (n, 3) points to the box; 0 inside."""
@@ -53,6 +86,11 @@ class Box:
         return np.asarray(np.maximum(on_mine.max(axis=1), on_theirs.max(axis=1)))
 
 
+@lru_cache(maxsize=1024)
+def _plain_box(*half: float) -> Solid:
+    return Solid.of([box([2 * each for each in half], (0, 0, 0), (0, 0, 0))])
+
+
 @dataclass(frozen=True, eq=False)
 class Spheres:
     """The same spheres at several stages of a motion.
@@ -64,14 +102,18 @@ class Spheres:
     radii: Array
 
     def first_hit(self, boxes: Sequence[Box], clearance: float) -> Box | None:
-        points = self.centres.reshape(-1, 3)
-        radii = np.tile(self.radii, len(self.centres)) + clearance
-        x, y, z = points.T.copy()
-        for box in boxes:
-            (cx, cy, cz), (ex, ey, ez) = box.pose[:3, 3], box.extent + radii.max()
-            near = np.flatnonzero((np.abs(z - cz) < ez) & (np.abs(y - cy) < ey) & (np.abs(x - cx) < ex))
-            if near.size and (box.distances(points[near]) < radii[near]).any():
-                return box
+        if not boxes:
+            return None
+        # By sphere, the span of its whole motion: most boxes are near none.
+        room = (self.radii + clearance)[:, None]
+        low, high = self.centres.min(axis=0) - room, self.centres.max(axis=0) + room
+        middles, extents = np.array([each.pose[:3, 3] for each in boxes]), np.array([each.extent for each in boxes])
+        near = ((low < (middles + extents)[:, None]) & (high > (middles - extents)[:, None])).all(axis=2)
+        for index in np.flatnonzero(near.any(axis=1)).tolist():
+            centres = self.centres[:, near[index]]
+            distances = boxes[index].distances(centres.reshape(-1, 3)).reshape(centres.shape[:2])
+            if (distances < room[near[index], 0]).any():
+                return boxes[int(index)]
         return None
 
     def gap(self, other: "Spheres") -> float:

@@ -4,29 +4,67 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from cosim.geometry.poses import Array
+from cosim.geometry.poses import Array, between, inverse
 from cosim.geometry.volumes import SweptVolume, cover
 from cosim.motion import tuning
-from cosim.motion.arm_path import JointPath, may_reach, plan_path
-from cosim.motion.grasps import Grasp, grasps
-from cosim.motion.transfer import NoMotionError, Transfer, through
-from cosim.robots.arm import TrackArm
+from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import TICK
 from cosim.scene.description import Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Grasp:
+    """`width` is the gap between the fingers while they hold the part, and `opening` that on the way to it."""
+
+    tool: Array
+    """The tool's pose in the part's frame."""
+    width: float
+    opening: float
+
+
+@dataclass(frozen=True, eq=False)
+class JointPath:
+    """Joint values (knots, links) from home to home. The part is held from knot `grasp` to knot `release`."""
+
+    knots: Array
+    grasp: int
+    release: int
+    hold: Grasp
+
+    @classmethod
+    def of(
+        cls, arm: SerialArm, hold: Grasp, approach: Array, carry: Array, retreat: Array, legs: Sequence[Array]
+    ) -> Self:
+        """Each starts where the last ends. The `legs` from and to home have all joints, and the rest the chain's."""
+        out, back = legs
+        # The first and last knots of the carry come twice: the arm stands still to grasp and to release.
+        before = [out[:-1], arm.with_fingers(approach, hold.opening)]
+        held = arm.with_fingers(np.concatenate([carry[:1], carry, carry[-1:]]), hold.width)
+        knots, grasp = (
+            np.concatenate([*before, held, arm.with_fingers(retreat, hold.opening), back[1:]]),
+            sum(map(len, before)),
+        )
+        return cls(knots, grasp, grasp + len(carry), hold)
 
 
 @dataclass(frozen=True, eq=False)
 class ArmMotion:
     """Stages are ticks. `ticks` holds the (fractional) tick of each knot, which the arms share."""
 
-    arms: Sequence[TrackArm]
+    arms: Sequence[SerialArm]
     paths: Sequence[JointPath]
     ticks: Array
     half: Array
-    way: Array
+
+    @classmethod
+    def timed(cls, arms: Sequence[SerialArm], paths: Sequence[JointPath], half: Array, limits: Motion) -> Self:
+        seconds = np.max([_seconds(arm, path.knots, limits) for arm, path in zip(arms, paths, strict=True)], axis=0)
+        seconds[[paths[0].grasp, paths[0].release]] = tuning.GRASP_SECONDS
+        return cls(arms, paths, np.append(0.0, np.cumsum(seconds)) / TICK, half)
 
     @property
     def length(self) -> int:
@@ -56,44 +94,25 @@ class ArmMotion:
     @cached_property
     def volume(self) -> SweptVolume:
         # A knot's space is only given up once the next knot is reached.
-        left_at = np.append(self.ticks[1:], self.ticks[-1])
+        left_at, first = np.append(self.ticks[1:], self.ticks[-1]), self.paths[0]
         pieces = [(arm.skin.at(path.knots), left_at) for arm, path in zip(self.arms, self.paths, strict=True)]
-        carried = left_at[self.paths[0].grasp + 1 : self.paths[0].release + 1]
-        return SweptVolume([*pieces, (cover(self.half, self.way), carried)])
+        carried = slice(first.grasp + 1, first.release + 1)
+        way = self.arms[0].kinematics.tool(first.knots[carried]) @ inverse(first.hold.tool)
+        return SweptVolume([*pieces, (cover(self.half, way), left_at[carried])])
 
 
-def plan_arm_motion(arms: Sequence[TrackArm], transfer: Transfer, limits: Motion) -> ArmMotion:
-    """The lowest clear motion. Raises `NoMotionError` with the reason if there is none."""
-    ends = np.array([transfer.start, transfer.goal])
-    grasp_sets = [
-        grasp_set
-        for grasp_set in grasps(transfer.half, [arm.model.gripper for arm in arms])
-        if all(may_reach(arm, ends @ grasp.tool) for arm, grasp in zip(arms, grasp_set, strict=True))
-    ]
-    if not grasp_sets:
-        raise NoMotionError("its start or its goal is out of reach")
-    failures = []
-    for corners in transfer.corners(tuning.ARM_LIFTS):
-        for grasp_set in grasp_sets:
-            try:
-                return _motion(arms, grasp_set, transfer, through(corners), limits)
-            except NoMotionError as failure:
-                failures.append(failure)
-    raise failures[0]
+def straightened(arm: SerialArm, carry: Array, count: int) -> Array:
+    """With more knots on the first and last `count` steps, so that the part keeps to its line through a close fit."""
+    tools = arm.kinematics.tool(carry)
+    steps = np.array([step for step in range(len(carry) - 1) if not count <= step < len(carry) - 1 - count])
+    targets = np.concatenate([between(tools[step], tools[step + 1], math.inf, least=3)[1:3] for step in steps])
+    seeds = np.concatenate([np.linspace(carry[step], carry[step + 1], 4)[1:3] for step in steps])
+    values, solved = arm.kinematics.solve_all(targets, seeds, relax=0)
+    is_near = solved & (np.abs(values - seeds).max(axis=1) < 0.02)
+    return np.insert(carry, np.repeat(steps + 1, 2), np.where(is_near[:, None], values, seeds), axis=0)
 
 
-def _motion(
-    arms: Sequence[TrackArm], grasp_set: Sequence[Grasp], transfer: Transfer, way: Array, limits: Motion
-) -> ArmMotion:
-    paths = [plan_path(arm, transfer, way, grasp, limits.clearance) for arm, grasp in zip(arms, grasp_set, strict=True)]
-    if len(arms) == 2 and arms[0].skin.at(paths[0].knots).meets(arms[1].skin.at(paths[1].knots)):
-        raise NoMotionError("the two arms would hit each other")
-    seconds = np.max([_seconds(arm, path.knots, limits) for arm, path in zip(arms, paths, strict=True)], axis=0)
-    seconds[[paths[0].grasp, paths[0].release]] = tuning.GRASP_SECONDS
-    return ArmMotion(arms, paths, np.append(0.0, np.cumsum(seconds)) / TICK, transfer.half, way)
-
-
-def _seconds(arm: TrackArm, knots: Array, limits: Motion) -> Array:
+def _seconds(arm: SerialArm, knots: Array, limits: Motion) -> Array:
     """From each knot to the next: as the tool's speeds ask, unless a joint's limit needs longer."""
     tools = arm.kinematics.tool(knots)
     travel = np.linalg.norm(np.diff(tools[:, :3, 3], axis=0), axis=1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cosim.geometry.poses import Array
+from cosim.geometry.solids import Solid, least_gap
 from cosim.geometry.volumes import Box, Spheres
 from cosim.scene.hand import Hand
 
@@ -13,6 +14,7 @@ PART_GAP = 0.0015
 
 _HAND_GAP, _ARM_GAP = 0.003, 0.02
 """How near the hand may come to things, and to an arm or another hand."""
+_FIT_GAP = 1e-4
 _FOREARM = 0.45
 """Nothing farther than this from the tool point can touch the hand."""
 _SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)
@@ -48,10 +50,23 @@ class Guard:
     def _slack(self, joints: Array) -> Array:
         """For each thing around, how much nearer the hand or its part could come."""
         skin = self._hand.skin.at(joints[None])
-        slack = [(box.distances(skin.centres[0]) - skin.radii).min() - _HAND_GAP for box in self._boxes]
+        tool, slack = self._hand.kinematics.tool(joints), []
+        for box in self._boxes:
+            rough = (box.distances(skin.centres[0]) - skin.radii).min() - _HAND_GAP
+            slack.append(_room(self._hand.solid.placed(tool), box, _HAND_GAP) if box.content and rough < 0 else rough)
         slack += [skin.gap(other) - _ARM_GAP for other in self._movers]
         if self._held:
-            part = Box("", self._hand.kinematics.tool(joints) @ self._held.pose, self._held.half)
-            slack += [box.gaps(part.pose[None], part.half)[0] - PART_GAP for box in self._boxes]
+            part = self._held.at(tool @ self._held.pose)
+            # Only what is below needs the whole gap, or nothing could be put into a close fit.
+            lowered = part.shifted((0, 0, _FIT_GAP - PART_GAP)).solid
+            for box in self._boxes:
+                rough = box.gaps(part.pose[None], part.half)[0] - PART_GAP
+                slack.append(_room(lowered, box, _FIT_GAP) if (box.content or part.content) and rough < 0 else rough)
             slack += [(part.distances(other.centres[0]) - other.radii).min() - _ARM_GAP for other in self._movers]
         return np.array(slack)
+
+
+def _room(solid: Solid, box: Box, wanted: float) -> float:
+    """By their real shapes, how much more than the `wanted` gap there is; at most 0."""
+    gap = least_gap(solid, box.solid, wanted)
+    return gap.distance - wanted if gap else 0.0

@@ -17,8 +17,8 @@ GRASP_DEPTH = 0.02
 """How far past a part's edge the tool point goes."""
 FINGERS_ABOVE_SUPPORT = 0.013
 """A low part is held less deep, to keep the fingertips this far above what it stands on."""
-OPEN_MARGIN, CLOSED_MARGIN = 0.03, 0.002
-"""The gap between the fingers, less the part's width, on the way to it and while holding it."""
+OPEN_MARGINS, CLOSED_MARGIN = (0.03, 0.012, 0.004), 0.002
+"""The gap between the fingers, less the part's width: on the way to it, as room allows, and while holding it."""
 APPROACH = 0.07
 """The tool comes straight in, and goes straight out, over this distance, so that the fingers clear the part."""
 GRASP_SECONDS = 0.3
@@ -28,6 +28,23 @@ HOME_KNOTS = 40
 TRACK_STANDOFFS = (-0.35, 0.35, 0.0)
 """Track positions to search from, relative to the point nearest the wrist. Straight ahead folds the arm most."""
 
+# The search.
+CLOSE_GAP = 0.001
+"""Takes the place of the scene's clearance for a gripper or a hand, on the straight stretches at a part."""
+STEP = 0.02
+"""A path is checked wherever some link may have moved this far."""
+WITHDRAWALS = (APPROACH, 0.12, 0.2, 0.3, 0.45)
+"""Lengths of straight motion to try for getting out into the open."""
+SKY, ELBOW_ROOM = 0.25, 0.025
+"""A place is in the open if it has this much room above it, and this much all round."""
+OVERREACHES = (0.02, 0.01, 0.0035, 0.001)
+"""How far the fingertips go past the line that they close on. A low part needs a short one."""
+MOST_DIRECTIONS, MOST_GRASPS = 80, 10
+"""Of the ways to come at a part that are looked at, and of the clear grasps that a path is sought for."""
+TREES, TREE_STEPS, TREE_STRIDE = 4, 300, 0.3
+"""For one move: how many random trees may fail, in how many steps, each of which moves a link about this far."""
+SHORTCUTS = 25
+
 # The scripted hand.
 HAND_LIFTS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.45)
 NUDGE_LIFTS = (0.008, *HAND_LIFTS)
@@ -36,3 +53,5 @@ HAND_HOVERS = (0.06, 0.12, 0.2, 0.3, 0.45)
 """Heights to try above a part, for the way between it and the hand's rest."""
 GRIP_TICKS = 8
 """How long the hand stays still to close or open."""
+HAND_HEIGHTS = (0.0, 0.014, 0.028)
+"""Of the palm's point above a part. With the fingertips, it takes one from between higher things."""

@@ -20,16 +20,23 @@ class Link:
     speed: float
     limits: tuple[float, float] = (-math.inf, math.inf)
     shapes: Sequence[Shape] = ()
-    section: Literal["near", "middle", "far"] = "middle"
-    """Within one mechanism, only near and far links can meet."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    """An arm on its track, or a hand. Parents come before their children; `tool` is a pose on `tool_link`."""
+    """An arm on its mount, or a hand. Parents come before their children; `tool` is a pose on `tool_link`.
+
+    Of its own links, only those in `self_pairs` can meet.
+    """
 
     name: str
     links: Sequence[Link]
     tool_link: int
     tool: Array
     home: Array
+    self_pairs: Sequence[tuple[int, int]] = ()
+
+    @property
+    def is_bolted(self) -> bool:
+        """Its first link cannot move, and stands on a fixture without that being a collision."""
+        return self.links[0].limits == (0.0, 0.0)

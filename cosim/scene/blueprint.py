@@ -1,9 +1,7 @@
 """What a simulator has to build, in terms that every simulator has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from cosim.geometry.poses import Array
 from cosim.geometry.shapes import Shape
@@ -17,20 +15,25 @@ FRICTION = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A dynamic part, with its frame at the centre of `collider`. `ghost` shows the goal, in world frame."""
+    """A dynamic part, with its frame at the centre of its bounding box. `ghost` shows the goal, in world frame.
+
+    `radius` is half its least side, and `inertia` a matrix about its centre of mass. `label` is made only for pictures.
+    """
 
     name: str
     pose: Array
+    radius: float
     mass: float
-    collider: Shape
+    centre_of_mass: Array
+    inertia: Array
+    colliders: Sequence[Shape]
     shapes: Sequence[Shape]
+    label: Callable[[], list[Shape]]
     ghost: Sequence[Shape]
 
     @property
-    def inertia(self) -> Array:
-        """The principal moments, as of a solid box."""
-        squares = np.square(self.collider.size)
-        return np.asarray(self.mass * (squares.sum() - squares) / 12)
+    def can_roll(self) -> bool:
+        return self.colliders[0].kind != "box"
 
 
 @dataclass(frozen=True, eq=False)

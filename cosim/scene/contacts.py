@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Mapping, Set
+from functools import cache
+
+import numpy as np
 
 from cosim.geometry.poses import Array, from_vector
+from cosim.geometry.solids import gaps
 from cosim.geometry.volumes import Box
+from cosim.scene.bearings import side_gaps
 from cosim.scene.cell import Cell
+from cosim.scene.seating import MATING
 
 _SINKING = 0.006
 """How far a part may seem to sink into what it rests on."""
@@ -21,8 +27,9 @@ class CollisionWatch:
 
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
-        self._agents = {*cell.arms, *cell.hands}
         self._last_seen: dict[tuple[str, str], float] = {}
+        self._rested_at: dict[tuple[str, str], Array] = {}
+        self._are_neighbours = cache(self._neighbours)
 
     def new_collisions(
         self, time: float, contacts: Set[tuple[str, str]], parts: Mapping[str, Array], working: Set[tuple[str, str]]
@@ -32,30 +39,37 @@ class CollisionWatch:
         for pair in contacts:
             if pair in working or pair[::-1] in working:
                 continue
-            if self._agents.isdisjoint(pair) and (self._resting(pair, parts) or self._neighbours(*pair)):
+            if self._cell.agents.keys().isdisjoint(pair) and (self._are_neighbours(*pair) or self._rests(pair, parts)):
                 continue
             if time - self._last_seen.get(pair, -math.inf) > _SAME_COLLISION:
                 found.append(pair)
             self._last_seen[pair] = time
         return sorted(found)
 
-    def _resting(self, pair: tuple[str, str], parts: Mapping[str, Array]) -> bool:
+    def _rests(self, pair: tuple[str, str], parts: Mapping[str, Array]) -> bool:
+        poses = np.array([parts[name] for name in pair if name in parts])
+        if pair in self._rested_at and np.abs(poses - self._rested_at[pair]).max(initial=0.0) < 1e-3:
+            return True
         first, second = (
             [self._cell.box(name, from_vector(parts[name]))] if name in parts else self._as_planned(name)
             for name in pair
         )
-        return all(a.bottom >= b.top - _SINKING or b.bottom >= a.top - _SINKING for a in first for b in second)
+        if rests := all(_is_above_or_below(a, b) for a in first for b in second):
+            self._rested_at[pair] = poses
+        return rests
 
     def _neighbours(self, first: str, second: str) -> bool:
         boxes = self._as_planned(second)
-        return any(
-            a.gaps(b.pose[None], b.half)[0] < 0.001 and min(a.top, b.top) - max(a.bottom, b.bottom) > _SINKING
-            for a in self._as_planned(first)
-            for b in boxes
-        )
+        return any(side_gaps(a, b, MATING) for a in self._as_planned(first) for b in boxes)
 
     def _as_planned(self, name: str) -> list[Box]:
         cell = self._cell
         if name in cell.parts:
             return [cell.box(name, cell.starts[name]), cell.box(name, cell.goals[name])]
         return [box for box in cell.fixtures if box.name == name]
+
+
+def _is_above_or_below(a: Box, b: Box) -> bool:
+    if not a.is_near(b, 0.001) or a.bottom >= b.top - _SINKING or b.bottom >= a.top - _SINKING:
+        return True
+    return all(abs(gap.normal[2]) > 0.5 for gap in gaps(a.solid, b.solid, 2e-4))

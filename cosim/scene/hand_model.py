@@ -8,7 +8,7 @@ import numpy as np
 from cosim.geometry.poses import frame, inverse, pose
 from cosim.geometry.shapes import Rgb, Shape, capsule, cylinder, ellipsoid
 from cosim.robots.mechanism import Link, Mechanism
-from cosim.scene.description import Human
+from cosim.scene.agents import Human
 
 TURN_SPEED = 1.5
 CURL = 0.5

@@ -1,50 +1,56 @@
-"""Parts. Each looks like what it is, and collides as the box or cylinder around it."""
+"""What parts look like."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from cosim.geometry.poses import pose
-from cosim.geometry.shapes import Rgb, Shape, box, capsule, cylinder, ellipsoid
+from cosim.geometry.mesh_files import MOST_SHOWN
+from cosim.geometry.shapes import Rgb, Shape, box, capsule, cylinder, ellipsoid, surface
 from cosim.scene.blueprint import Body
-from cosim.scene.description import Look, Part
-from cosim.scene.digits import label
-from cosim.scene.placement import centre
+from cosim.scene.forms import Form, centre
+from cosim.scene.labels import label
+from cosim.scene.things import Fixture, Look, Part
 
 _DARK: Rgb = (0.1, 0.1, 0.11)
 _LIGHT: Rgb = (0.9, 0.9, 0.9)
 _GHOST: Rgb = (0.15, 0.8, 0.35)
 
 
-def part_body(part: Part, position_in_scene: int) -> Body:
-    """It shows its name if that is a number, and otherwise its position in the scene."""
-    number = part.name if part.name.isascii() and part.name.isdigit() else str(position_in_scene)
-    shapes = _LOOKS[part.shape](*part.size, part.colour)
-    collider = Shape("cylinder" if part.shape == "cylinder" else "box", part.size, pose(), part.colour, True, 0.0)
-    # A little smaller than the part, so that faces which coincide do not flicker.
+def part_body(part: Part, form: Form) -> Body:
+    shapes, goal = looks(part), centre(part, part.goal)
     ghost = [
-        replace(shape, size=(shape.size[0] * 0.99, shape.size[1] * 0.99, shape.size[2] * 0.97))
+        replace(_shrunk(shape).placed(goal), colour=_GHOST, opacity=0.16)
         for shape in (shapes[:1] if part.shape == "keyboard" else shapes)
     ]
-    goal = centre(part, part.goal)
-    ghost = [replace(shape.placed(goal), colour=_GHOST, opacity=0.16) for shape in ghost]
-    return Body(part.name, centre(part, part.start), part.mass, collider, shapes + _labels(part, number), ghost)
+    (middle, inertia), start = form.mass_distribution, centre(part, part.start)
+    return Body(
+        part.name,
+        start,
+        min(part.size) / 2,
+        part.mass,
+        middle,
+        part.mass * inertia,
+        form.colliders,
+        shapes,
+        partial(label, part),
+        ghost,
+    )
 
 
-def _labels(part: Part, number: str) -> list[Shape]:
-    x, y, z = part.size
-    if part.shape != "box":
-        leaning = pose((0, -y / 2 - 0.024, -z / 2 + 0.018), (math.radians(45), 0, 0))
-        return [shape.placed(leaning) for shape in label(number, 0.048)]
-    height = min(0.11, 0.66 * min(x, y))
-    # On a wide top, towards the front and off centre, where other parts are least likely to stand.
-    top = pose((-x / 5.5, 0.75 * height - y / 2, z / 2) if min(x, y) > 3 * height else (0, 0, z / 2))
-    front = pose((0, -y / 2, 0), (math.pi / 2, 0, 0))
-    on_front = label(number, min(height, 0.8 * z))
-    return [shape.placed(top) for shape in label(number, height)] + [shape.placed(front) for shape in on_front]
+def looks(thing: Part | Fixture) -> list[Shape]:
+    if thing.surface:
+        return [surface(thing.surface.simplified(MOST_SHOWN), thing.colour)]
+    return _LOOKS[thing.shape](*thing.size, thing.colour)
+
+
+def _shrunk(shape: Shape) -> Shape:
+    """A little, so that faces which coincide do not flicker."""
+    mesh = shape.mesh and shape.mesh.transformed(np.diag([0.99, 0.99, 0.97, 1]))
+    return replace(shape, size=(shape.size[0] * 0.99, shape.size[1] * 0.99, shape.size[2] * 0.97), mesh=mesh)
 
 
 def _arc(points: list[tuple[float, float, float]], radius: float, colour: Rgb) -> list[Shape]:

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cosim.geometry.poses import Array, angle, distance, pose
-from cosim.scene.description import Fixture, Part, Placement, PlacementError, Symmetry, Tolerance
+from cosim.geometry.poses import Array, angle, distance, pose, tilt
+from cosim.scene.agents import PlacementError
+from cosim.scene.description import Tolerance
+from cosim.scene.forms import centre
+from cosim.scene.things import Part, Symmetry
 
 MAX_TILT = math.radians(5)
 MAX_HEIGHT_ERROR = 0.01
@@ -25,35 +28,34 @@ class Measurement:
     """Whether it stands upright at the goal's height, near enough to have any quality."""
 
 
-def centre(thing: Part | Fixture, placement: Placement) -> Array:
-    x, y, z = placement.at
-    return pose((x, y, z + thing.size[2] / 2), (0, 0, math.radians(placement.yaw_deg)))
-
-
 def symmetry(part: Part) -> Symmetry:
-    if part.symmetry:
-        return part.symmetry
+    if part.symmetry or part.mesh:
+        return part.symmetry or "none"
     if part.shape == "box":
         return "cube" if len(set(part.size)) == 1 else "box"
-    return "round" if part.shape == "cylinder" else "none"
+    return "cylinder" if part.shape == "cylinder" else "none"
 
 
 def aligned(part: Part, actual: Array, goal: Array) -> Array:
     """Of the poses that look the same as `actual`, the one turned least from `goal`, upright ones first."""
-    relative = goal[:3, :3].T @ actual[:3, :3]
-    if symmetry(part) == "round":
-        spin = math.atan2(relative[0, 1] - relative[1, 0], relative[0, 0] + relative[1, 1])
-        return actual @ pose(rpy=(0, 0, spin))
-    turns = _turns(symmetry(part), part.size[0] == part.size[1])
-    candidates = relative @ turns
-    upright = candidates[:, 2, 2] > math.cos(MAX_TILT)
-    result = actual.copy()
-    result[:3, :3] = actual[:3, :3] @ turns[np.argmax(np.trace(candidates, axis1=1, axis2=2) + 4 * upright)]
-    return result
+    return np.asarray(look_alikes(part, actual, goal)[0])
 
 
-def is_upright(matrix: Array) -> bool:
-    return bool(matrix[2, 2] > math.cos(MAX_TILT))
+def look_alikes(part: Part, actual: Array, goal: Array) -> Array:
+    """The (n, 4, 4) poses that look the same as `actual`, best first as for `aligned`. A round part has only some."""
+    poses = actual @ _turns(symmetry(part), part.size)
+    if symmetry(part) in ("round", "cylinder"):
+        relative = goal[:3, :3].T @ poses[:, :3, :3]
+        spins = np.arctan2(relative[:, 0, 1] - relative[:, 1, 0], relative[:, 0, 0] + relative[:, 1, 1])
+        best = np.array([each @ pose(rpy=(0, 0, spin)) for each, spin in zip(poses, spins, strict=True)])
+        poses = (best[:, None] @ _SPINS).reshape(-1, 4, 4)
+    upright = poses[:, 2, :3] @ goal[2, :3] > math.cos(MAX_TILT)
+    return poses[np.argsort(-np.einsum("nij,ij->n", poses[:, :3, :3], goal[:3, :3]) - 4 * upright, kind="stable")]
+
+
+def is_upright(actual: Array, goal: Array) -> bool:
+    """Whether the same side is up as at its goal."""
+    return tilt(actual, goal) < MAX_TILT
 
 
 def measure(part: Part, actual: Array, tolerance: Tolerance) -> Measurement:
@@ -62,7 +64,8 @@ def measure(part: Part, actual: Array, tolerance: Tolerance) -> Measurement:
     actual = aligned(part, actual, goal)
     error, turned = distance(actual, goal), angle(actual, goal)
     quality = max(0.0, 1 - math.hypot(error / tolerance.position, math.degrees(turned) / tolerance.angle_deg))
-    level = is_upright(actual) and abs(actual[2, 3] - goal[2, 3]) <= MAX_HEIGHT_ERROR
+    height = min(MAX_HEIGHT_ERROR, max(0.003, min(part.size) / 2))
+    level = is_upright(actual, goal) and abs(actual[2, 3] - goal[2, 3]) <= height
     return Measurement(error, turned, quality, bool(level and quality > 0))
 
 
@@ -74,12 +77,23 @@ def draw_error(errors: list[PlacementError], rng: np.random.Generator, seconds: 
 
 
 def perturbed(goal: Array, error: Array) -> Array:
-    result = goal @ pose(rpy=(0, 0, error[2]))
-    result[:2, 3] += error[:2]
+    """`error` is x, y and yaw."""
+    result = pose(rpy=(0, 0, error[2])) @ goal
+    result[:3, 3] = goal[:3, 3] + (error[0], error[1], 0)
     return result
 
 
-@cache
-def _turns(kind: Symmetry, square: bool) -> Array:
-    groups = {"none": "C1", "half_turn": "C2", "box": "D4" if square else "D2", "cube": "O"}
-    return np.asarray(Rotation.create_group(groups[kind]).as_matrix())
+_SPINS = np.array([pose(rpy=(0, 0, turn)) for turn in np.arange(8) * math.pi / 4])
+
+
+@lru_cache(maxsize=1024)
+def _turns(kind: Symmetry, size: tuple[float, float, float]) -> Array:
+    if kind == "box":  # every turn that leaves the same lengths along the same axes
+        turns = _turns("cube", size)
+        return np.asarray(turns[np.abs(np.abs(turns[:, :3, :3]) @ size - size).max(axis=1) < 1e-6])
+    if kind == "cylinder":
+        return np.array([pose(), pose(rpy=(math.pi, 0, 0))])
+    rotations = Rotation.create_group({"half_turn": "C2", "cube": "O"}.get(kind, "C1")).as_matrix()
+    turns = np.tile(np.eye(4), (len(rotations), 1, 1))
+    turns[:, :3, :3] = rotations
+    return turns

@@ -1,56 +1,56 @@
 """Put a scene's furniture, arms, hands and parts together as one blueprint."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from cosim.geometry.poses import frame, pose
+from cosim.geometry.poses import Array, frame, pose
 from cosim.geometry.shapes import Shape, box
-from cosim.robots.arm import Track
-from cosim.robots.catalogue import ARM_MODELS
+from cosim.robots.mechanism import Mechanism
+from cosim.robots.mounts import Track, rail
+from cosim.scene.agents import Arm
 from cosim.scene.blueprint import Blueprint
-from cosim.scene.description import Arm, Camera, SceneDescription, Table
-from cosim.scene.hand_model import hand_mechanism
-from cosim.scene.parts import part_body
-from cosim.scene.placement import centre
+from cosim.scene.description import Camera, SceneDescription
+from cosim.scene.forms import Form, centre
+from cosim.scene.parts import looks, part_body
+from cosim.scene.things import Table
 
 _TOP_THICKNESS = 0.05
 _ARM_HEIGHT = 0.8
 
 
-def make_blueprint(scene: SceneDescription, late: Collection[str]) -> Blueprint:
+def make_blueprint(
+    scene: SceneDescription, forms: Mapping[str, Form], mechanisms: Sequence[Mechanism], late: Collection[str]
+) -> Blueprint:
     camera = scene.camera or _overview(scene)
     # Names in a scene are trimmed, so a leading space keeps these apart from them.
     fixtures = {" floor": [box((60, 60, 0.2), (*camera.target[:2], scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
-    fixtures |= {f" rail of {arm.name}": ARM_MODELS[arm.model].rail(_track(arm)) for arm in scene.arms}
+    fixtures |= {f" rail of {arm.name}": rail(track) for arm in scene.arms if isinstance(track := mount(arm), Track)}
     fixtures |= {table.name: _table(table, scene.floor) for table in scene.tables}
     for fixture in scene.fixtures:
-        fixtures[fixture.name] = [Shape("box", fixture.size, centre(fixture, fixture), fixture.colour, solid=True)]
+        placed = centre(fixture, fixture)
+        fixtures[fixture.name] = [shape.placed(placed) for shape in (*forms[fixture.name].colliders, *looks(fixture))]
     sight = np.subtract(camera.target, camera.at)
-    parts = [part_body(part, position) for position, part in enumerate(scene.parts, start=1)]
+    parts = [part_body(part, forms[part.name]) for part in scene.parts]
     # Late parts wait in a row on the floor, behind the camera.
     backwards = -np.append(sight[:2], 0) / np.linalg.norm(sight[:2])
     store = np.array([*camera.at[:2], scene.floor]) + 3 * backwards
-    for index, part in enumerate(parts):
+    for index, part in enumerate(scene.parts):
         if part.name in late:
-            size = part.collider.size
-            parts[index] = replace(part, pose=pose(store + math.hypot(*size) / 2 * backwards + (0, 0, size[2] / 2)))
-            store += (math.hypot(*size) + 0.02) * backwards
-    arms = [ARM_MODELS[arm.model].mechanism(arm.name, _track(arm), arm.colour) for arm in scene.arms]
-    return Blueprint(
-        scene.name,
-        fixtures,
-        [*arms, *map(hand_mechanism, scene.humans)],
-        parts,
-        frame(camera.at, sight, np.cross((0, 0, 1), sight)),
-        math.radians(camera.fov_deg),
-    )
+            spot = store + math.hypot(*part.size) / 2 * backwards + (0, 0, part.size[2] / 2)
+            parts[index] = replace(parts[index], pose=pose(spot))
+            store += (math.hypot(*part.size) + 0.02) * backwards
+    view = frame(camera.at, sight, np.cross((0, 0, 1), sight))
+    return Blueprint(scene.name, fixtures, mechanisms, parts, view, math.radians(camera.fov_deg))
 
 
-def _track(arm: Arm) -> Track:
+def mount(arm: Arm) -> Track | Array:
+    if arm.base:
+        return pose(arm.base.at, (0, 0, math.radians(arm.base.yaw_deg)))
+    assert arm.rail is not None
     return Track(arm.rail.start, arm.rail.end, arm.rail.speed, arm.park)
 
 
@@ -66,8 +66,8 @@ def _table(table: Table, floor: float) -> list[Shape]:
 
 def _overview(scene: SceneDescription) -> Camera:
     points = [place.at for part in scene.parts for place in (part.start, part.goal)]
-    points += [end for arm in scene.arms for end in (arm.rail.start, arm.rail.end)]
-    points += [(x, y, z + _ARM_HEIGHT) for x, y, z in (arm.rail.start for arm in scene.arms)]
+    feet = [arm.rail.start for arm in scene.arms if arm.rail] + [arm.base.at for arm in scene.arms if arm.base]
+    points += feet + [arm.rail.end for arm in scene.arms if arm.rail] + [(x, y, z + _ARM_HEIGHT) for x, y, z in feet]
     points += [human.rest for human in scene.humans]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     target = (low + high) / 2 - (0, 0, (high[2] - low[2]) / 5)

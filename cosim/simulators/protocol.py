@@ -26,6 +26,8 @@ class Command:
     deliveries: Mapping[str, Array] = field(default_factory=dict)
     """Parts that enter the cell now, each with the pose at which it is set down."""
     marks: Marks = field(default_factory=dict)
+    grips: Mapping[str, Array] = field(default_factory=dict)
+    """Held parts that turn in the hand now, each with its new 4 x 4 pose in the tool's frame."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class State:
     parts: Mapping[str, Array]
     contacts: Set[tuple[str, str]]
     """Sorted pairs of names that touched during the tick. It has every pair with a mechanism or with a part that
-    is moving or held, except perhaps a part and its own holder. A mechanism paired with itself has met its own base."""
+    is moving or held, except perhaps a part and its own holder. A mechanism paired with itself has hit itself."""
 
 
 @dataclass(frozen=True)

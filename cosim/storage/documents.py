@@ -84,10 +84,10 @@ def _lookalike(text: str, error: ValueError) -> str:
     )
 
 
-def parse(model: type[Model], document: dict[str, Any], where: str = "") -> Model:
-    """`where` is the document's key, if it is part of a larger one."""
+def parse(model: type[Model], document: dict[str, Any], where: str = "", folder: Path | None = None) -> Model:
+    """`where` is the document's key, if it is part of a larger one. Paths in it count from `folder`."""
     try:
-        return model.model_validate(document)
+        return model.model_validate(document, context=folder)
     except ValidationError as failure:
         # A misspelt key also leaves the right one missing, and the misspelling is the cause.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")

@@ -7,7 +7,7 @@ from typing import Any
 from cosim.errors import InputError
 
 MAX_DEPTH = 12
-MAX_TEXT = 200
+MAX_TEXT, _MAX_PATH = 200, 1000
 MAX_NUMBER = 1e12
 MAX_ENTRIES = {"tasks": 20_000, "agents": 200, "events": 20_000, "parts": 500, "arms": 20, "humans": 20}
 MAX_ENTRIES["evidence"] = 200_000
@@ -18,11 +18,12 @@ _BY_NAME = {
     **dict.fromkeys(("duration", "quality", "workload", "supervision_quality", "supervision_workload"), "agent"),
     **{"preference": "agent", "groups": "group", "recorded": "task", "tasks": "task"},
     **{"crews": "crew", "needs": "skill", "uses": "resource", "resources": "resource"},
+    **{"packages": "package", "args": "argument"},
 }
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group", "from": "group", "to": "group"}
 _REFERENCES |= {"same_crew_as": "task", "continues": "task", "agent": "agent", "agents": "agent"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
-_CHOICES = ("kind", "shape", "symmetry", "model", "quality_model", "method", "policy", "parameter")
+_CHOICES = ("kind", "shape", "symmetry", "gripper", "quality_model", "method", "policy", "parameter")
 _COUNTS = ("crew", "retries", "format")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -79,8 +80,10 @@ def _tidy(
             table[tidy_key] = _tidy(each, (*path, tidy_key), names, named=kind is not None)
         return table
     if isinstance(value, str) and key != "note":
-        text = _text(value, where)
-        return fold(text) if key in _CHOICES else _known(text, names.get(_REFERENCES.get(key, ""), {}))
+        is_path = key == "mesh" or (key == "model" and "." in value) or path[-2:-1] == ("packages",)
+        text = _text(value, where, _MAX_PATH if is_path else MAX_TEXT)
+        is_choice = key in _CHOICES or (key == "model" and not is_path)
+        return fold(text) if is_choice else _known(text, names.get(_REFERENCES.get(key, ""), {}))
     if isinstance(value, int | float) and MAX_NUMBER < abs(value) < float("inf"):
         raise InputError(f"{where}: a number is beyond the limit of {MAX_NUMBER:g}")
     return int(value) if key in _COUNTS and isinstance(value, float) and value.is_integer() else value
@@ -90,10 +93,10 @@ def _known(name: str, by_folded: Mapping[str, str | None]) -> str:
     return by_folded.get(name.casefold()) or name
 
 
-def _text(raw: str, where: str) -> str:
+def _text(raw: str, where: str, most: int = MAX_TEXT) -> str:
     text = raw.replace("\u00a0", " ").strip()
     if _UNPRINTABLE.search(text):
         raise InputError(f"{where}: {text[:40]!r} has a line break or another control character in it")
-    if len(text) > MAX_TEXT:
-        raise InputError(f"{where}: '{text[:40]}...' is longer than the limit of {MAX_TEXT} characters")
+    if len(text) > most:
+        raise InputError(f"{where}: '{text[:40]}...' is longer than the limit of {most} characters")
     return text

@@ -73,6 +73,18 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
             return Cue(
                 "trouble", f"{task} ended {_millimetres(event)} off its goal" + event["retry"] * "; trying again"
             )
+        case "recover":
+            text = f"{agents}: take part {event['task']} to its {event['to']}, as {event['reason']}"
+            return (
+                Cue("do", text, people)
+                if (people := [a for a in event["agents"] if a in humans])
+                else Cue("notice", text)
+            )
+        case "restore":
+            return Cue(
+                "progress",
+                f"part {event['task']} stands again: quality {event['quality']:.2f}, {_millimetres(event)} off",
+            )
         case "collision":
             return Cue("trouble", "collision between " + " and ".join(event["between"]))
         case "warning":

@@ -16,5 +16,6 @@ def follow(hand: Hand, route: HandRoute, slowdown: float = 1.0) -> Iterator[tupl
         ticks = math.ceil(hand.ticks_between(here, there) * slowdown)
         x, y, z, yaw = ((there - here) / (max(ticks, 1) * TICK)).tolist()
         yield from [(index, HandCommand((x, y, z, yaw)))] * ticks
+        yield from [(index, HandCommand())] * len(route.grips) * (index == route.grasp + 1)
         if index in (route.grasp, route.release):
             yield from ((index, HandCommand(grasp=tick == 1)) for tick in range(GRIP_TICKS))

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from cosim.geometry import poses
-from cosim.motion.arm_path import may_reach
 from tests.scenes import make_cell
 
 ARM = make_cell().arms["arm"]
@@ -42,18 +41,18 @@ def test_inverse_kinematics_reaches_a_reachable_pose_within_the_limits(q):
     found = KINEMATICS.solve(target, ARM.home)
     assert KINEMATICS.tool(found) == pytest.approx(target, abs=1e-4)
     assert np.all((KINEMATICS.lower[:8] <= found) & (found <= KINEMATICS.upper[:8]))
-    assert may_reach(ARM, target[None])
+    assert ARM.may_reach(target[None])
 
 
 def test_a_pose_out_of_reach_has_no_solution():
     target = poses.moved(KINEMATICS.tool(ARM.home), (0, -1.2, 0))
     assert KINEMATICS.solve(target, ARM.home) is None
-    assert not may_reach(ARM, target[None])
+    assert not ARM.may_reach(target[None])
 
 
 @pytest.mark.parametrize("gap", [0.03, 0.1, 0.15])
 def test_the_fingers_open_to_the_gap_asked_for(gap):
-    q = np.append(ARM.home[:8], [ARM.model.gripper.finger_angle(gap)] * 3)
+    q = np.append(ARM.home[:8], ARM.gripper.joints(gap))
     spheres = ARM.skin.at(q[None])
     in_tool = (spheres.centres[0] - KINEMATICS.tool(q)[:3, 3]) @ KINEMATICS.tool(q)[:3, :3]
     tip = in_tool[-1]

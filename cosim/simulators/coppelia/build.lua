@@ -12,7 +12,7 @@ local VISIBLE, HIDDEN = 1, 256
 local root
 local mechanisms, parts = {}, {}
 local owners = {} -- each {solids = {handles}}: the fixtures, then the mechanisms, then the parts
-local ownerOf, sectionOf = {}, {} -- by solid
+local ownerOf, linkOf = {}, {} -- by solid
 local sensor
 local drawings = {}
 
@@ -24,7 +24,10 @@ local function adopt(handle, alias, parent, layer)
     return handle
 end
 
-local function primitive(solid)
+local function convex(solid)
+    if solid.vertices then
+        return sim.createShape(0, 0, sim.unpackDoubleTable(solid.vertices), sim.unpackInt32Table(solid.indices))
+    end
     local handle = sim.createPrimitiveShape(PRIMITIVES[solid.kind], solid.size, 0)
     sim.setObjectPose(handle, solid.pose)
     return handle
@@ -56,7 +59,7 @@ end
 
 local function addSolid(shapes, alias, parent, owner, friction)
     if #shapes == 0 then return nil end
-    local handle = adopt(compound(shapes, primitive), alias, parent, HIDDEN)
+    local handle = adopt(compound(shapes, convex), alias, parent, HIDDEN)
     sim.setBoolProperty(handle, 'respondable', true)
     sim.setBoolProperty(handle, 'dynamic', false)
     sim.setObjectSpecialProperty(handle, sim.objectspecialproperty_collidable | sim.objectspecialproperty_measurable)
@@ -83,7 +86,10 @@ local function addMechanism(plan, friction)
         mechanism.joints[i] = adopt(joint, link.alias, mechanism.joints[link.parent] or root, HIDDEN)
         addLooks(link.looks, 'looks', joint)
         local solid = addSolid(link.solids, 'solid', joint, mechanism, friction)
-        if solid then sectionOf[solid] = link.section end
+        if solid then
+            linkOf[solid] = {number = i, meets = {}, isBolted = plan.isBolted and i == 1}
+            for _, other in ipairs(link.meets) do linkOf[solid].meets[other] = true end
+        end
     end
     mechanism.tool = sim.createDummy(0.01)
     sim.setObjectPose(mechanism.tool, plan.tool)
@@ -95,12 +101,15 @@ end
 local function addPart(plan, friction)
     local part = newOwner()
     part.body = addSolid(plan.solids, plan.alias, root, part, friction)
+    if plan.solids[1].vertices then sim.relocateShapeFrame(part.body, plan.pose) end
     sim.setBoolProperty(part.body, 'dynamic', true)
     -- Friction along both directions of a contact. With the default of one, a pile slides along the other.
     sim.setBoolProperty(part.body, 'bullet.stickyContact', true)
     sim.setShapeMass(part.body, plan.mass)
-    local i = plan.inertia
-    sim.setShapeInertia(part.body, {i[1], 0, 0, 0, i[2], 0, 0, 0, i[3]}, {1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0})
+    part.canRoll = plan.angularDamping > 0
+    local c = plan.centreOfMass
+    sim.setShapeInertia(part.body, plan.inertia, {1, 0, 0, c[1], 0, 1, 0, c[2], 0, 0, 1, c[3]})
+    sim.setFloatProperty(part.body, 'bullet.angularDamping', plan.angularDamping)
     addLooks(plan.looks, 'looks', part.body)
     part.ghost = addLooks(plan.ghost, plan.alias .. '_goal', root)
     table.insert(parts, part)

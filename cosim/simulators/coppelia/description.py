@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, frame, to_vector
 from cosim.geometry.shapes import Shape
+from cosim.geometry.tessellation import merged, tessellated
 from cosim.robots.kinematics import Kinematics
 from cosim.robots.mechanism import Mechanism
 from cosim.scene.blueprint import FRICTION, TICK, Blueprint, Body
 from cosim.scene.marks import COLOURS, Marks
-from cosim.simulators.coppelia.meshes import merged
 
 # With a step as long as the tick, a two-level stack falls through itself.
 PHYSICS_STEP = 0.005
 _ITERATIONS = 100
+_ROLLING_DAMPING = 0.999
+"""The share of its spin that a round part loses in a second. This Bullet has no rolling friction."""
 
 _LIGHTS = (((0.25, 0.35, -1.0), 0.5), ((-0.5, 0.8, -0.35), 0.35))
 
@@ -64,14 +67,15 @@ def _mechanism(mechanism: Mechanism) -> dict[str, Any]:
             "alias": _alias(f"{mechanism.name}_{link.name}"),
             "parent": 0 if link.parent is None else link.parent + 1,
             "slides": link.joint == "slide",
-            "section": link.section,
+            "meets": [first + 1 for first, second in mechanism.self_pairs if second == index],
             "pose": _pose(placed),
             **_body(link.shapes, placed),
         }
-        for link, placed in zip(mechanism.links, frames, strict=True)
+        for index, (link, placed) in enumerate(zip(mechanism.links, frames, strict=True))
     ]
     return {
         "links": links,
+        "isBolted": mechanism.is_bolted,
         "tool": _pose(frames[mechanism.tool_link] @ mechanism.tool),
         "toolAlias": _alias(f"{mechanism.name}_tool"),
         "toolLink": mechanism.tool_link + 1,
@@ -83,34 +87,38 @@ def _part(part: Body) -> dict[str, Any]:
     return {
         "alias": _alias(f"part_{part.name}"),
         "mass": part.mass,
-        "inertia": part.inertia.tolist(),
+        "pose": _pose(part.pose),
+        "inertia": part.inertia.ravel().tolist(),
+        "centreOfMass": part.centre_of_mass.tolist(),
+        "angularDamping": _ROLLING_DAMPING * part.can_roll,
         "ghost": _looks(part.ghost),
-        **_body([part.collider, *part.shapes], part.pose),
+        **_body([*part.colliders, *part.shapes, *part.label()], part.pose),
     }
 
 
 def _body(shapes: Sequence[Shape], placed: Array) -> dict[str, Any]:
     shapes = [shape.placed(placed) for shape in shapes]
+    return {"solids": [_solid(shape) for shape in shapes if shape.solid], "looks": _looks(shapes)}
+
+
+def _solid(shape: Shape) -> dict[str, Any]:
+    if shape.kind in ("mesh", "ellipsoid"):
+        return _packed(tessellated(shape))
     # The client refuses NumPy's numbers.
-    solids = [{"kind": s.kind, "size": list(map(float, s.size)), "pose": _pose(s.pose)} for s in shapes if s.solid]
-    return {"solids": solids, "looks": _looks(shapes)}
+    return {"kind": shape.kind, "size": list(map(float, shape.size)), "pose": _pose(shape.pose)}
+
+
+def _packed(mesh: Mesh) -> dict[str, bytes]:
+    return {"vertices": pack([mesh.vertices]), "indices": mesh.faces.astype("<i4").tobytes()}
 
 
 def _looks(shapes: Iterable[Shape]) -> list[dict[str, Any]]:
     """One mesh for each colour."""
     by_colour: dict[tuple[float, ...], list[Shape]] = {}
     for shape in shapes:
-        by_colour.setdefault((*map(float, shape.colour), shape.opacity), []).append(shape)
+        by_colour.setdefault((*map(float, shape.colour), float(shape.opacity)), []).append(shape)
     meshes = {colour: merged(group) for colour, group in by_colour.items() if colour[3] > 0}
-    return [
-        {
-            "colour": colour[:3],
-            "opacity": colour[3],
-            "vertices": pack([points]),
-            "indices": faces.astype("<i4").tobytes(),
-        }
-        for colour, (points, faces) in meshes.items()
-    ]
+    return [{"colour": colour[:3], "opacity": colour[3], **_packed(mesh)} for colour, mesh in meshes.items()]
 
 
 def _pose(matrix: Array) -> list[float]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import UnavailableError
+from cosim.geometry.poses import to_vector
 from cosim.scene.blueprint import TICK, Blueprint
 from cosim.simulators.coppelia import workspace
 from cosim.simulators.coppelia.connection import Connection, holding
@@ -148,7 +149,7 @@ class CoppeliaSimulator:
         last = self._last
         marks = pack_marks(command.marks)
         unchanged = (command.holds, command.hidden_ghosts, marks) == (last.holds, last.hidden_ghosts, self._marks)
-        if unchanged and not command.messages and not command.deliveries:
+        if unchanged and not (command.messages or command.deliveries or command.grips):
             return False
         self._marks = marks
         holders = [[self._mechanisms.index(name) + 1 for name in command.holds.get(part, ())] for part in self._parts]
@@ -157,6 +158,7 @@ class CoppeliaSimulator:
             "ghosts": [part not in command.hidden_ghosts for part in self._parts],
             "messages": list(command.messages),
             "deliveries": [[self._parts.index(p) + 1, pack_poses([pose])] for p, pose in command.deliveries.items()],
+            "grips": [[self._parts.index(p) + 1, pack_poses([to_vector(grip)])] for p, grip in command.grips.items()],
             "marks": marks,
         }
 

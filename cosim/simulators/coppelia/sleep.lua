@@ -6,6 +6,7 @@
 
 local STILL = 5e-4 -- the most that a resting part's position and quaternion change, summed, in QUIET_TICKS
 local QUIET_TICKS = 10 -- a pile that is 0.1 mm out of balance tips farther than STILL in this time
+local LEVEL, CREEP = 5e-5, 0.0015 -- a round part that keeps its height, and rolls less than this in a tick, has stopped
 local REACH = 0.03 -- parts this near are one pile: it is farther than a part falls in its first ticks
 local MAX_TRAVEL = 0.3 -- in a tick; a part that went farther was set down there
 
@@ -48,11 +49,17 @@ local function wakeLoad(owner)
     owner.load = nil
 end
 
+-- Bullet has no rolling friction, and its old contact points even drive a lying cylinder on.
+local function isCreeping(part, pose, was)
+    local far = math.abs(pose[1] - was[1]) + math.abs(pose[2] - was[2])
+    return part.canRoll and math.abs(pose[3] - was[3]) < LEVEL and far < CREEP * math.min(part.quietTicks, QUIET_TICKS)
+end
+
 -- For a free part, in every tick, while its box is still where it was.
 local function watch(part, pose)
     local was = part.restPose or pose
     part.restPose, part.quietTicks = was, (part.quietTicks or 0) + 1
-    if difference(pose, was) <= STILL then return end
+    if difference(pose, was) <= STILL or isCreeping(part, pose, was) then return end
     part.restPose = pose
     wakeAround(part, REACH)
     locate(part)

@@ -23,10 +23,11 @@ function silence() return math.min(1e9, sim.getSystemTime() - lastHeard) end
 local function addOverlaps(owner, contacts)
     local abs, before = math.abs, #contacts
     for _, handle in ipairs(owner.solids) do
-        local a, isFar = solidOf[handle], sectionOf[handle] == 'far'
+        local a, link = solidOf[handle], linkOf[handle]
         for _, b in ipairs(solids) do
             if abs(a.z - b.z) <= a.dz + b.dz and abs(a.y - b.y) <= a.dy + b.dy and abs(a.x - b.x) <= a.dx + b.dx
-                and (b.owner ~= owner or isFar and sectionOf[b.handle] == 'near')
+                and (b.owner ~= owner or link and link.meets[linkOf[b.handle].number])
+                and not (link and link.isBolted)
                 and not (owner.heldBy[b.owner] or b.owner.heldBy[owner])
                 and sim.checkCollision(handle, b.handle) > 0 then
                 table.insert(contacts, owner.index * #owners + b.owner.index)
@@ -111,6 +112,9 @@ local function setParts(changes)
             setDynamic(part, not holder)
             wakeAround(part, REACH)
         end
+    end
+    for _, grip in ipairs(changes.grips) do
+        sim.setObjectPose(parts[grip[1]].body, sim.unpackDoubleTable(grip[2]), parts[grip[1]].holder.tool)
     end
     setGhosts(changes.ghosts)
     for _, delivery in ipairs(changes.deliveries) do

@@ -1,23 +1,30 @@
-"""A blueprint as MuJoCo XML. Elements are named by position, so a user's names never enter it."""
+"""A blueprint as a MuJoCo model. Elements are named by position, so a user's names never enter it."""
 
 import math
 from collections.abc import Iterable
 from itertools import combinations
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
+import mujoco
 import numpy as np
 
+from cosim.geometry.convex import mujoco_size
+from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, pose, to_vector
 from cosim.geometry.shapes import Shape
 from cosim.robots.mechanism import Mechanism
 from cosim.scene.blueprint import FRICTION, Blueprint, Body
 
-PHYSICS_STEP = 0.01
+PHYSICS_STEP = 0.005
+"""With twice that, a cube near an edge rocks for ever, and flush cartons kick each other."""
 LOOKING_BACK = pose(rpy=(0, math.pi, 0))
 """MuJoCo's cameras look along -z."""
 
 # Mechanisms follow their commands whatever they meet: no contact can slow a joint with this inertia.
 _ARMATURE = 1e7
+_ROLLING = 0.08
+"""Rolling friction, as a share of a round part's radius. Without any it never stops."""
 
 # Euler, the default integrator: with contacts this stiff, implicitfast throws resting parts about.
 _FRAME = f"""
@@ -43,29 +50,45 @@ _FRAME = f"""
 """
 
 
-def to_mjcf(blueprint: Blueprint, *, for_pictures: bool) -> str:
+def compile_model(blueprint: Blueprint, *, for_pictures: bool) -> Any:
     """The model for physics has only the solid shapes, and the one for pictures only the visible ones."""
     root = fromstring(_FRAME)
     world, contact, equality = root[-3:]
 
-    def add_shapes(body: Element, shapes: Iterable[Shape]) -> None:
-        body.extend(_geom(shape) for shape in shapes if (shape.opacity > 0 if for_pictures else shape.solid))
+    meshes: dict[Mesh, str] = {}
+
+    def add_shapes(body: Element, shapes: Iterable[Shape], **settings: str) -> None:
+        settings = {"contype": "0", "conaffinity": "0"} if for_pictures else settings
+        for shape in (shape for shape in shapes if (shape.opacity > 0 if for_pictures else shape.solid)):
+            body.append(geom := _geom(shape))
+            geom.attrib |= settings | ({"mesh": meshes.setdefault(shape.mesh, f"{len(meshes)}")} if shape.mesh else {})
 
     for index, shapes in enumerate(blueprint.fixtures.values()):
         add_shapes(SubElement(world, "body", name=f"fixture{index}"), shapes)
     for index, mechanism in enumerate(blueprint.mechanisms):
         for link, body in zip(mechanism.links, _links(world, contact, index, mechanism), strict=True):
             add_shapes(body, link.shapes)
-        for part in range(len(blueprint.parts)):
+        for fixture in range(len(blueprint.fixtures) * mechanism.is_bolted):
+            SubElement(contact, "exclude", body1=f"link{index}_0", body2=f"fixture{fixture}")
+        for part in range(len(blueprint.parts) * (not for_pictures)):
             names = {"name": f"hold{index}_{part}", "body1": f"link{index}_{mechanism.tool_link}"}
             SubElement(equality, "weld", names, body2=f"part{part}", active="false")
     for index, loose in enumerate(blueprint.parts):
-        add_shapes(_part(world, index, loose), [loose.collider, *loose.shapes])
+        body, radius = _part(world, index, loose), loose.radius
+        rolling = {"condim": "6", "friction": _numbers((FRICTION, radius / 2, _ROLLING * radius))}
+        add_shapes(body, [*loose.colliders, *loose.shapes], **rolling if loose.can_roll else {})
         if for_pictures:
+            add_shapes(body, loose.label())
             add_shapes(SubElement(world, "body", name=f"ghost{index}"), loose.ghost)
     if for_pictures:
         _camera_and_light(root, world, blueprint)
-    return tostring(root, encoding="unicode")
+    spec = mujoco.MjSpec.from_string(tostring(root, encoding="unicode"))
+    for mesh, name in meshes.items():
+        # Faces that share no vertices are shaded flat, which keeps edges sharp.
+        faces = {"uservert": mesh.triangles.ravel(), "userface": np.arange(mesh.faces.size)}
+        data = faces if for_pictures else {"uservert": mesh.vertices.ravel()}
+        spec.add_mesh(name=name, inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL, **data)
+    return spec.compile()
 
 
 def _links(world: Element, contact: Element, index: int, mechanism: Mechanism) -> list[Element]:
@@ -78,8 +101,8 @@ def _links(world: Element, contact: Element, index: int, mechanism: Mechanism) -
         bodies.append(body)
     bodies[0].set("sleep", "never")
     SubElement(bodies[mechanism.tool_link], "site", _placed(mechanism.tool), name=f"tool{index}", rgba="0 0 0 0")
-    for (a, first), (b, second) in combinations(enumerate(mechanism.links), 2):
-        if {first.section, second.section} != {"near", "far"}:
+    for a, b in combinations(range(len(mechanism.links)), 2):
+        if (a, b) not in mechanism.self_pairs:
             SubElement(contact, "exclude", body1=f"link{index}_{a}", body2=f"link{index}_{b}")
     return bodies
 
@@ -87,7 +110,8 @@ def _links(world: Element, contact: Element, index: int, mechanism: Mechanism) -
 def _part(world: Element, index: int, part: Body) -> Element:
     body = SubElement(world, "body", _placed(part.pose), name=f"part{index}")
     SubElement(body, "freejoint")
-    SubElement(body, "inertial", pos="0 0 0", mass=f"{part.mass}", diaginertia=_numbers(part.inertia))
+    inertia = _numbers(part.inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].round(15))
+    SubElement(body, "inertial", pos=_numbers(part.centre_of_mass), mass=f"{part.mass}", fullinertia=inertia)
     return body
 
 
@@ -102,10 +126,8 @@ def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> No
 
 
 def _geom(shape: Shape) -> Element:
-    x, y, z = (size / 2 for size in shape.size)
-    size = {"cylinder": (x, z), "capsule": (x, z - x)}.get(shape.kind, (x, y, z))
     colour = _numbers((*shape.colour, shape.opacity))
-    return Element("geom", _placed(shape.pose), type=shape.kind, size=_numbers(size), rgba=colour)
+    return Element("geom", _placed(shape.pose), type=shape.kind, size=_numbers(mujoco_size(shape)), rgba=colour)
 
 
 def _placed(matrix: Array) -> dict[str, str]:

@@ -11,7 +11,7 @@ from cosim.scene.blueprint import Blueprint
 from cosim.scene.marks import COLOURS, Marks
 from cosim.simulators.mujoco.backends import advice
 from cosim.simulators.mujoco.gl import GlContext
-from cosim.simulators.mujoco.mjcf import LOOKING_BACK, to_mjcf
+from cosim.simulators.mujoco.mjcf import LOOKING_BACK, compile_model
 from cosim.simulators.protocol import Frame, Picture
 
 
@@ -29,7 +29,7 @@ class Renderer:
         self.size = (width, height)
         self._gl, self._owns_gl = gl or GlContext(width, height), gl is None
         self._gl.make_current()
-        model = self._model = mujoco.MjModel.from_xml_string(to_mjcf(blueprint, for_pictures=True))
+        model = self._model = compile_model(blueprint, for_pictures=True)
         model.vis.global_.offwidth, model.vis.global_.offheight = width, height
         model.vis.quality.offsamples, model.vis.quality.shadowsize = (4, 4096) if smooth else (0, 2048)
         model.opt.enableflags = 0  # a sleeping body would not be moved
@@ -45,8 +45,8 @@ class Renderer:
         self._ghosts = {
             part.name: model.geom_bodyid == model.body(f"ghost{index}").id for index, part in enumerate(blueprint.parts)
         }
-
-        self._ghost_geoms = set(np.flatnonzero(model.geom_rgba[:, 3] < 1).tolist())
+        # The floor is the first, and would shade itself in stripes where the shadows end.
+        self._shadowless = {0, *np.flatnonzero(model.geom_rgba[:, 3] < 1).tolist()}
 
     def picture(self, frame: Frame) -> Picture:
         model, data = self._model, self._data
@@ -64,8 +64,8 @@ class Renderer:
         )
         self._scene.flags[mujoco.mjtRndFlag.mjRND_SHADOW] = self.shadows
         for geom in self._scene.geoms[: self._scene.ngeom] if self.shadows else ():
-            if geom.objid in self._ghost_geoms:
-                geom.category = mujoco.mjtCatBit.mjCAT_DECOR  # a ghost casts no shadow
+            if geom.objid in self._shadowless:
+                geom.category = mujoco.mjtCatBit.mjCAT_DECOR
         self._add_marks(frame.marks)
         viewport = mujoco.MjrRect(0, 0, *self.size)
         mujoco.mjr_render(viewport, self._scene, self._context)

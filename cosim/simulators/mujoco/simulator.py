@@ -9,7 +9,7 @@ from cosim.errors import CosimError
 from cosim.geometry.poses import Array, from_vector, inverse, to_vector
 from cosim.scene.blueprint import TICK, Blueprint
 from cosim.simulators.mujoco.background import RendererThread
-from cosim.simulators.mujoco.mjcf import PHYSICS_STEP, to_mjcf
+from cosim.simulators.mujoco.mjcf import PHYSICS_STEP, compile_model
 from cosim.simulators.mujoco.renderer import Renderer
 from cosim.simulators.protocol import Command, Frame, Picture, State
 
@@ -21,7 +21,7 @@ class MujocoSimulator:
         # Without a handler, a warning drops a log file in the working folder. `step` reads the counters.
         mujoco.set_mju_user_warning(lambda _: None)
         self._blueprint = blueprint
-        model = self._model = mujoco.MjModel.from_xml_string(to_mjcf(blueprint, for_pictures=False))
+        model = self._model = compile_model(blueprint, for_pictures=False)
         self._data = mujoco.MjData(model)
         self._mechanisms = {mechanism.name: index for index, mechanism in enumerate(blueprint.mechanisms)}
         self._parts = {part.name: index for index, part in enumerate(blueprint.parts)}
@@ -31,6 +31,11 @@ class MujocoSimulator:
         owners = ["", *blueprint.fixtures, *(m.name for m in blueprint.mechanisms for _ in m.links), *self._parts]
         self._owner_of_geom = [owners[body] for body in model.geom_bodyid]
         self._last = Command({})
+        self._welds: dict[str, int] = {}
+        """For each held part, that to its first holder."""
+        self._part_poses = self._data.qpos[self._joint_count :].reshape(-1, 7)
+        self._part_speeds = self._data.qvel[self._joint_count :].reshape(-1, 6)
+        self._free_trees = np.arange(len(self._parts)) + len(self._mechanisms)
         self._renderer: RendererThread | None = None
         self._ticks = 0
         for mechanism in blueprint.mechanisms:
@@ -40,27 +45,59 @@ class MujocoSimulator:
         self.state = self._read(self._data.contact.geom.tolist())
 
     def step(self, command: Command) -> State:
-        model, data = self._model, self._data
-        self._keep_awake({*self._last.holds, *command.holds})
-        if command.holds != self._last.holds:
+        last, self._ticks = self._last, self._ticks + 1
+        if command.holds != last.holds:
             self._change_holds(command.holds)
+        for part, grip in command.grips.items():
+            tool = self._blueprint.mechanisms[self._mechanisms[command.holds[part][0]]].tool
+            self._model.eq_data[self._welds[part], 3:10] = to_vector(tool @ grip)
         for part, pose in command.deliveries.items():
-            data.qpos[self._joint_count :].reshape(-1, 7)[self._parts[part]] = pose
+            self._part_poses[self._parts[part]] = pose
         self._last = command
-        for name, span in self._spans.items():
-            data.qvel[span] = (command.joints[name] - data.qpos[span]) / TICK
-        touching = []
+        joints = np.concatenate([(), *(command.joints[name] for name in self._mechanisms)])
+        is_quiet = command.holds == last.holds and not command.deliveries and self._is_asleep()
+        touching = [] if is_quiet and self._glide(joints) else self._integrate(joints, {*last.holds, *command.holds})
+        self.state = self._read(touching)
+        return self.state
+
+    def _is_asleep(self) -> bool:
+        return bool(self._data.tree_asleep[self._free_trees].min(initial=0) >= 0)
+
+    def _glide(self, joints: Array) -> bool:
+        """Move the mechanisms and what they hold in one go, unless they then touch something.
+
+        While every free part sleeps and nothing touches, there are no forces to work out. That is most of a run.
+        """
+        model, data = self._model, self._data
+        before = data.qpos.copy()
+        data.qpos[: self._joint_count] = joints
+        mujoco.mj_kinematics(model, data)
+        for part, weld in self._welds.items():
+            index, link, grip = self._parts[part], model.eq_obj1id[weld], model.eq_data[weld]
+            pose, was = self._part_poses[index], self._part_poses[index, :3].copy()
+            mujoco.mju_mulPose(pose[:3], pose[3:], data.xpos[link], data.xquat[link], grip[3:6], grip[6:10])
+            self._part_speeds[index, :3], self._part_speeds[index, 3:] = (pose[:3] - was) / TICK, 0.0
+        if self._welds:
+            mujoco.mj_kinematics(model, data)
+        mujoco.mj_collision(model, data)
+        if data.ncon:
+            data.qpos[:] = before
+        return not data.ncon
+
+    def _integrate(self, joints: Array, held: Set[str]) -> list[list[int]]:
+        """Returns the pairs of geoms that touched."""
+        model, data, touching = self._model, self._data, []
+        self._keep_awake(held)
+        data.qvel[: self._joint_count] = (joints - data.qpos[: self._joint_count]) / TICK
         for _ in range(_STEPS):
             mujoco.mj_step(model, data)
             if data.ncon:
                 touching += data.contact.geom.tolist()
-        self._ticks += 1
         if data.warning.number.any():
             warning = mujoco.mjtWarning(int(data.warning.number.argmax())).name
             raise CosimError(f"the MuJoCo simulation became unstable at {self._ticks * TICK:.2f} s ({warning})")
         mujoco.mj_kinematics(model, data)
-        self.state = self._read(touching)
-        return self.state
+        return touching
 
     def picture(self, width: int, height: int) -> Picture:
         if self._renderer is None or self._renderer.renderer.size != (width, height):
@@ -77,11 +114,14 @@ class MujocoSimulator:
 
     def _change_holds(self, holds: Mapping[str, tuple[str, ...]]) -> None:
         model, data = self._model, self._data
-        data.eq_active[:] = False
+        data.eq_active[:], self._welds = False, {}
+        free = [index for name, index in self._parts.items() if name not in holds]
+        self._free_trees = np.array(free, dtype=int) + len(self._mechanisms)
         for part, holders in holds.items():
             for holder in holders:
                 weld = model.equality(f"hold{self._mechanisms[holder]}_{self._parts[part]}").id
                 data.eq_active[weld] = True
+                self._welds.setdefault(part, weld)
                 if holder not in self._last.holds.get(part, ()):
                     link, held = (self._body_pose(body) for body in (model.eq_obj1id[weld], model.eq_obj2id[weld]))
                     model.eq_data[weld, :10] = (0, 0, 0, *to_vector(inverse(link) @ held))

@@ -13,6 +13,7 @@ from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
+from cosim.files import assets
 from cosim.files.campaign_folder import TABLE, TrialLog
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
@@ -82,7 +83,8 @@ def _design(settings: CampaignSettings, policies: Mapping[str, PolicyChoice], jo
 def _digest(job: Job, design: Design) -> str:
     """The method changes who proves a plan and not the plan, so a campaign can go on under another."""
     if job.scene and design.physics:
-        return hashlib.sha256(re.sub(r"(?m)^method *=.*\n", "", job.scene.text).encode()).hexdigest()
+        files = assets.fingerprint(job.scene._description, job.scene.to_dict())
+        return hashlib.sha256((re.sub(r"(?m)^method *=.*\n", "", job.scene.text) + files).encode()).hexdigest()
     return hashlib.sha256(problem_json(replace(job.problem, method="auto")).encode()).hexdigest()
 
 

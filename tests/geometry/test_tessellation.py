@@ -1,11 +1,10 @@
 import math
 
-import numpy as np
 import pytest
 
 from cosim.geometry.poses import pose
 from cosim.geometry.shapes import Shape
-from cosim.simulators.coppelia.meshes import merged
+from cosim.geometry.tessellation import merged
 
 
 @pytest.mark.parametrize(
@@ -18,5 +17,5 @@ from cosim.simulators.coppelia.meshes import merged
     ],
 )
 def test_a_mesh_is_closed_faces_outwards_and_has_the_shapes_volume(kind, size, volume):
-    points, triangles = merged([Shape(kind, size, pose((5, 6, 7), (1, 2, 3)), (0, 0, 0))] * 2)
-    assert np.linalg.det(points[triangles]).sum() / 6 == pytest.approx(2 * volume, rel=0.07)
+    mesh = merged([Shape(kind, size, pose((5, 6, 7), (1, 2, 3)), (0, 0, 0))] * 2)
+    assert mesh.volume == pytest.approx(2 * volume, rel=0.07)

@@ -1,0 +1,156 @@
+"""Put a cell in order again: stand fallen parts up, and move those that are in the way. Whoever can, does it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from cosim.errors import CosimError
+from cosim.execution.handling import Handling
+from cosim.execution.move_planning import Result, Ticks
+from cosim.geometry.poses import angle, distance
+from cosim.motion.refusal import NoMotionError
+from cosim.scene.placement import aligned
+
+_OFF_METRES, _OFF_RADIANS = 0.001, 0.01
+"""A part that is less out of place than this gains nothing by being put down again."""
+_MOST_IN_THE_WAY = 8
+
+
+class Recovery:
+    """`crew` is asked first. One recovery runs at a time, or two would undo each other's work."""
+
+    def __init__(self, handling: Handling, crew: tuple[str, ...] = ()) -> None:
+        self._handling, self._crew = handling, crew
+        self._driver, self._cell = handling.driver, handling.cell
+        self._placed_again: Counter[str] = Counter()
+
+    def alone(self, work: Ticks[Result]) -> Ticks[Result]:
+        while self._driver.is_recovering:
+            yield
+        self._driver.is_recovering = True
+        try:
+            return (yield from work)
+        finally:
+            self._driver.is_recovering = False
+
+    def restore_fallen(self) -> Ticks[None]:
+        """Until every finished part stands. Raises `CosimError` if one cannot be made to."""
+        if self._driver.is_recovering or self._driver.fallen():
+            yield from self.alone(self._restore_fallen())
+
+    def clear_way(self, part: str, refusal: NoMotionError, waiting: Sequence[str] = ()) -> Ticks[bool]:
+        """Move one of the parts that a refusal names, and say whether that was possible."""
+        waiting = (*waiting, part)
+        for name in dict.fromkeys(clash.obstacle.name for clash in refusal.clashes):
+            if name not in self._cell.parts or name in waiting or name in self._driver.undelivered:
+                continue
+            stands = name in self._driver.standing and name not in self._driver.fallen()
+            try:
+                if stands and self._is_off(name, is_goal=True) and self._may_place_again(name):
+                    yield from self._place_again(name, f"it is in the way of {part}", waiting)
+                elif self._is_off(name, is_goal=False):
+                    yield from self.bring(name, f"it is in the way of {part}", waiting, to_start=True)
+                else:
+                    continue
+            except NoMotionError:
+                continue
+            return True
+        return False
+
+    def fetch(self, part: str) -> Ticks[bool]:
+        """For a part that its own crew cannot get at: back to its start, or else to its goal. Says whether it was."""
+        for to_start in (True, False)[not self._is_off(part, is_goal=False) :]:
+            try:
+                yield from self.bring(part, "its own crew cannot get at it", to_start=to_start)
+            except NoMotionError:
+                continue
+            return True
+        return False
+
+    def bring(self, part: str, why: str, waiting: Sequence[str] = (), *, to_start: bool = False) -> Ticks[None]:
+        """To its goal or its start. Raises `NoMotionError` with every crew's reason if nobody can."""
+        for _ in range(_MOST_IN_THE_WAY):
+            refusals = {}
+            for crew in self._crews(part, to_start):
+                try:
+                    yield from self._move(part, crew, why, to_start)
+                except NoMotionError as reason:
+                    refusals[" with ".join(crew)] = reason
+                else:
+                    return
+            why_not = "; ".join(f"not {who}, because {reason}" for who, reason in refusals.items()) or "nobody is there"
+            refusal = NoMotionError(why_not, [clash for reason in refusals.values() for clash in reason.clashes])
+            if not (yield from self.clear_way(part, refusal, waiting)):
+                break
+        raise refusal
+
+    def _restore_fallen(self) -> Ticks[None]:
+        driver, tries = self._driver, Counter[str]()
+        while driver.fallen():
+            while driver.reservations.moves:
+                yield
+            for name in driver.fallen():
+                yield from self._handling.settle(name)
+            if not (fallen := driver.fallen()):
+                return
+            tries[part := min(fallen, key=lambda name: len(self._cell.ancestors[name]))] += 1
+            try:
+                if tries[part] > 1 + self._cell.scene.motion.retries:
+                    raise NoMotionError("it falls every time")
+                yield from self._place_again(part, "it has fallen or moved", ())
+            except NoMotionError as reason:
+                if not self._handling.measure(part).placed:
+                    raise CosimError(f"part '{part}' cannot be put back: {reason}") from None
+                self._stand(part)
+
+    def _place_again(self, part: str, why: str, waiting: Sequence[str]) -> Ticks[None]:
+        for _ in range(1 + self._cell.scene.motion.retries):
+            yield from self.bring(part, why, waiting)
+            if self._handling.is_good(self._handling.measure(part)):
+                break
+        if self._handling.measure(part).placed:
+            self._stand(part)
+
+    def _stand(self, part: str) -> None:
+        result = self._handling.measure(part)
+        self._driver.standing[part] = self._driver.effectors.pose(part)
+        self._handling.record("restore", part, error=result.error, quality=result.quality)
+
+    def _may_place_again(self, part: str) -> bool:
+        self._placed_again[part] += 1
+        return self._placed_again[part] <= 1 + self._cell.scene.motion.retries
+
+    def _is_off(self, part: str, *, is_goal: bool) -> bool:
+        place = (self._cell.goals if is_goal else self._cell.starts)[part]
+        lies = aligned(self._cell.parts[part], self._driver.effectors.pose(part), place)
+        return distance(lies, place) > _OFF_METRES or angle(lies, place) > _OFF_RADIANS
+
+    def _crews(self, part: str, to_start: bool) -> Iterator[tuple[str, ...]]:
+        cell, absent = self._cell, self._handling.dispatcher.absent
+        crews = [*combinations(cell.arms, cell.parts[part].carriers), *((human,) for human in cell.hands)]
+        for crew in sorted(crews, key=lambda crew: (self._is_busy(crew), {*crew} != {*self._crew})):
+            # A person is only ever shown a part's goal.
+            if absent.isdisjoint(crew) and not (to_start and crew[0] in self._driver.people):
+                yield crew
+
+    def _is_busy(self, crew: Sequence[str]) -> bool:
+        breaks = (span for agent in self._cell.scene.agents if agent.name in crew for span in agent.breaks)
+        return any(self._driver.busy[agent] for agent in crew) or any(a <= self._driver.time < b for a, b in breaks)
+
+    def _move(self, part: str, crew: tuple[str, ...], why: str, to_start: bool) -> Ticks[None]:
+        handling, person = self._handling, self._driver.people.get(crew[0])
+        while self._is_busy(crew):
+            yield
+        # Shifting a part that is about right takes no strength.
+        nudge = crew[0] in self._cell.hands and not to_start and handling.measure(part).placed
+        details = {"agents": list(crew), "to": "start" if to_start else "goal", "reason": why}
+        if person:
+            if reason := person.cannot_take(part, nudge=nudge):
+                raise NoMotionError(reason)
+            handling.record("recover", part, **details)
+            yield from handling.leave_to(person, part, "place")
+        else:
+            yield from handling.begin(part, crew, nudge=nudge, is_retry=True, to_start=to_start)
+            handling.record("recover", part, **details)
+            yield from handling.await_release()
+            yield from handling.await_return()

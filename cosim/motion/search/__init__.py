@@ -1,0 +1,1 @@
+"""Motions that are searched for among the real shapes: any grasp, and any path."""

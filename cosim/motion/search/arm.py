@@ -1,0 +1,113 @@
+"""Search for the motion of one arm, or of two."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
+
+import numpy as np
+
+from cosim.geometry.poses import through
+from cosim.geometry.solids import Solid, first_meeting
+from cosim.motion import tuning
+from cosim.motion.arm_motion import ArmMotion, JointPath
+from cosim.motion.refusal import NoMotionError, combined
+from cosim.motion.search.grasps import Choice, GraspSearch
+from cosim.motion.search.holder import Holder, Stretches
+from cosim.motion.search.paths import resampled
+from cosim.motion.search.space import Transfer
+from cosim.motion.search.ways import Load
+from cosim.robots.arm import SerialArm
+from cosim.scene.description import Motion
+
+_MOST_WAYS = 2
+
+
+def searched_motion(arms: Sequence[SerialArm], transfer: Transfer, limits: Motion) -> ArmMotion:
+    """Raises `NoMotionError` with the reason if none is found."""
+    radius = float(np.linalg.norm(transfer.part.half))
+    if not all(arm.may_touch(end[:3, 3], radius) for arm in arms for end in (transfer.part.pose, transfer.goals[0])):
+        raise NoMotionError("its start or its goal is out of reach")
+    failures: list[NoMotionError] = []
+    for attempt, is_straight in _attempts(arms, transfer, failures):
+        try:
+            paths = attempt.straight() if is_straight else attempt.free()
+            return ArmMotion.timed(arms, paths, transfer.part.half, limits)
+        except NoMotionError as failure:
+            failures.append(failure)
+    raise combined(failures)
+
+
+def _attempts(
+    arms: Sequence[SerialArm], transfer: Transfer, failures: list[NoMotionError]
+) -> Iterator[tuple["_Attempt", bool]]:
+    """Two grasps at a time: first both with straight ways, and then both with any path."""
+    choices = islice(GraspSearch(arms, transfer, failures), tuning.MOST_GRASPS)
+    batch: list[_Attempt] = []
+    for number, choice in enumerate(choices):
+        try:
+            batch.append(_Attempt(arms, choice, transfer))
+        except NoMotionError as failure:
+            failures.append(failure)
+        else:
+            yield batch[-1], True
+        while batch and number % 2 and len(arms) == 1:
+            yield batch.pop(0), False
+    yield from ((attempt, False) for attempt in batch if len(arms) == 1)
+
+
+class _Attempt:
+    """With one choice of grasps. Making it raises `NoMotionError` if an arm cannot get to the part."""
+
+    def __init__(self, arms: Sequence[SerialArm], choice: Choice, transfer: Transfer) -> None:
+        self._transfer, self._release = transfer, choice.release
+        self._holders = [
+            Holder(arm, grasp, transfer, choice.release) for arm, grasp in zip(arms, choice.grasps, strict=True)
+        ]
+        grippers = [arm.gripper_solid(g.width).placed(g.tool) for arm, g in zip(arms, choice.grasps, strict=True)]
+        self._load = Load(transfer, grippers, [-grasp.tool[:3, 2] for grasp in choice.grasps], "gripper")
+
+    def straight(self) -> list[JointPath]:
+        failures = []
+        for corners in islice(self._load.ways(self._transfer.part.pose, self._release, tuning.ARM_LIFTS), _MOST_WAYS):
+            try:
+                way = through(corners, tuning.KNOT_SPACING)
+                return self._with_legs([holder.following(way) for holder in self._holders], len(way) // 3)
+            except NoMotionError as failure:
+                failures.append(failure)
+        raise failures[0]
+
+    def free(self) -> list[JointPath]:
+        ends = ((self._transfer.part.pose, "lifting it,"), (self._release, "putting it down,"))
+        out, into = (through(self._load.way_out(*end), tuning.KNOT_SPACING) for end in ends)
+        return self._with_legs([[self._holders[0].connecting(out, into)]], min(len(out), len(into)) - 1)
+
+    def _with_legs(self, options: Sequence[Sequence[Stretches]], straight_steps: int) -> list[JointPath]:
+        """The first of each arm's options that it can get to from parking and back, straight if any can."""
+        failures = []
+        for may_grow, chosen in product((False, True), islice(product(*options), 6)):
+            try:
+                pairs = list(zip(self._holders, chosen, strict=True))
+                legs = [holder.legs(stretches, may_grow) for holder, stretches in pairs]
+                knots = [
+                    max(
+                        len(resampled(own[leg], h.arm.colliders.levers))
+                        for own, h in zip(legs, self._holders, strict=True)
+                    )
+                    for leg in (0, 1)
+                ]
+                paths = [
+                    holder.path(each, own, knots, straight_steps)
+                    for (holder, each), own in zip(pairs, legs, strict=True)
+                ]
+                if len(paths) == 1 or not self._meet(paths):
+                    return paths
+                failures.append(NoMotionError("the two arms would hit each other; move them apart"))
+            except NoMotionError as failure:
+                failures.append(failure)
+        raise next((each for each in failures if "no way round" in str(each)), failures[0])
+
+    def _meet(self, paths: Sequence[JointPath]) -> bool:
+        first, second = (holder.arm.colliders for holder in self._holders)
+        poses = np.concatenate([first.at(paths[0].knots), second.at(paths[1].knots)], axis=1)
+        mine, theirs = np.indices((len(first.links), len(second.links))).reshape(2, -1)
+        pairs = mine, theirs + len(first.links)
+        return bool(first_meeting(Solid.joined([first.solid, second.solid]), poses, pairs, tuning.KNOT_SPACING))

@@ -1,0 +1,92 @@
+"""Expand xacro without running code from it.
+
+A xacro expression is Python, and xacro's own guard is easily passed. Here an expression is limited to arithmetic, text,
+look-ups and a fixed set of functions. It runs in a process of its own, which is ended if it takes too long.
+"""
+
+import ast
+import json
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.robots.loading.packages import Packages
+
+_SECONDS = 20
+_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Attribute, ast.Subscript, ast.Slice, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.List, ast.Tuple, ast.Dict, ast.Set, ast.Starred),
+    *(ast.ListComp, ast.comprehension, ast.JoinedStr, ast.FormattedValue),
+    *(ast.operator, ast.boolop, ast.unaryop, ast.cmpop, ast.expr_context),
+)
+_LOOKING_INSIDE = ("vars", "type", "format", "format_map", "mro")
+"""Each of these gets at the interpreter's own objects."""
+
+
+def expand(path: Path, packages: Mapping[str, Path], arguments: Mapping[str, str]) -> bytes:
+    request = json.dumps([str(path), {name: str(folder) for name, folder in packages.items()}, dict(arguments)])
+    # -P, so that no module is taken from the working folder.
+    code = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); from " + __name__ + " import serve; serve()"
+    command = [sys.executable, "-P", "-c", code, json.dumps([each for each in sys.path if each])]
+    try:
+        done = subprocess.run(command, input=request.encode(), capture_output=True, timeout=_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"was not expanded within {_SECONDS} s") from None
+    if done.returncode:
+        raise InputError(" ".join(done.stdout.decode().split()) or f"cannot be expanded: {done.stderr[-300:]!r}")
+    return done.stdout
+
+
+def serve() -> None:
+    """Read a request, and write the URDF or else what is wrong."""
+    import xacro
+    import xacro.substitution_args as substitution
+
+    path, given, arguments = json.load(sys.stdin)
+    packages = Packages(Path(path), {name: Path(folder) for name, folder in given.items()})
+    declared: set[str] = set()
+
+    def refuse(*_: Any) -> None:
+        raise InputError("uses $(eval ...), which runs Python; write ${...} instead")
+
+    substitution._eval, substitution._eval_find = refuse, lambda name: packages.folder(name).as_posix()
+    evaluate = xacro.safe_eval
+    xacro.safe_eval = lambda text, *symbols: evaluate(_harmless(text), *symbols)
+    for name in _LOOKING_INSIDE:
+        xacro._global_symbols["python"].pop(name, None)
+    try:
+        # xacro reads the root's own attributes before the defaults, so those that are plain text go in first.
+        defaults = {
+            each.getAttribute("name"): each.getAttribute("default")
+            for each in xacro.parse(None, path).documentElement.childNodes
+            if each.nodeName == "xacro:arg" and each.hasAttribute("default") and "$" not in each.getAttribute("default")
+        }
+        text = xacro.process_file(path, mappings=defaults | arguments).toxml()
+        for file in (path, *xacro.all_includes):
+            declared |= {name for name in arguments if name in Path(file).read_text(errors="replace")}
+        if unused := [name for name in arguments if name not in declared]:
+            raise InputError(f"has no argument called '{unused[0]}'")
+    except Exception as error:  # it wraps whatever an expression raises
+        hint = "; its arguments go in `args`" * (not arguments and "$(arg" in Path(path).read_text(errors="replace"))
+        sys.stdout.buffer.write(f"cannot be expanded: {error}{hint}".encode())
+        sys.exit(1)
+    sys.stdout.buffer.write(text.encode())
+
+
+def _harmless(expression: str) -> str:
+    for node in ast.walk(ast.parse(expression.strip(), mode="eval")):
+        name = node.attr if isinstance(node, ast.Attribute) else node.id if isinstance(node, ast.Name) else ""
+        looks_inside = name.startswith("__") or (isinstance(node, ast.Attribute) and name.startswith("_"))
+        if (
+            not isinstance(node, _SYNTAX)
+            or looks_inside
+            or (isinstance(node, ast.Attribute) and name in _LOOKING_INSIDE[2:])
+        ):
+            raise InputError(
+                f"'{name or type(node).__name__}' could run code, and is not allowed; if you trust the file, "
+                "expand it with xacro yourself and name the URDF"
+            )
+    return expression
