@@ -41,7 +41,7 @@ SILENCE = np.zeros(800, np.int16)
         ("win32", "AMD64", set()),
         ("darwin", "arm64", set()),
         ("darwin", "x86_64", {"mujoco"}),
-        ("win32", "ARM64", {"mujoco", "gurobipy", "ortools", "pyjobshop"}),
+        ("win32", "ARM64", {"mujoco", "gurobipy", "ortools", "pyjobshop", "cascadio"}),
     ],
 )
 def test_a_package_is_required_only_where_it_has_a_wheel(system, machine, left_out):

@@ -1,16 +1,16 @@
 """What to change in a scene so that a move which was refused can be made."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from cosim.motion.refusal import Clash, NoMotionError
 from cosim.scene.cell import Cell
 
 
-def explained(cell: Cell, part: str, refusal: NoMotionError) -> str:
-    if refusal.clashes:
-        return f"{refusal} ({_advice(cell, part, refusal.clashes[0])})"
-    hints = {"of reach": "move the part or the agent", "the payload": "use a stronger agent, or set `payload`"}
-    return "".join([str(refusal), *(f" ({hint})" for words, hint in hints.items() if words in str(refusal))])
+def advice(cell: Cell, part: str, refusals: Iterable[NoMotionError]) -> list[str]:
+    found = [_advice(cell, part, each.clashes[0]) if each.clashes else each.advice for each in refusals]
+    return list(dict.fromkeys(filter(None, found)))
 
 
 def _advice(cell: Cell, part: str, clash: Clash) -> str:
@@ -27,5 +27,5 @@ def _advice(cell: Cell, part: str, clash: Clash) -> str:
         return f"{remedy}, or move the part or '{name.strip()}'" if name != part else "use another gripper"
     is_ordered = name in cell.ancestors[part] or part in cell.ancestors[name]
     if np.allclose(clash.obstacle.pose, cell.starts[name]):
-        return f"it starts there: {remedy}" + f", or add '{name}' to the `after` of '{part}'" * (not is_ordered)
-    return f"its goal is there: {remedy}" + f", or add '{part}' to the `after` of '{name}'" * (not is_ordered)
+        return f"'{name}' starts there: {remedy}" + f", or add '{name}' to the `after` of '{part}'" * (not is_ordered)
+    return f"'{name}' ends there: {remedy}" + f", or add '{part}' to the `after` of '{name}'" * (not is_ordered)

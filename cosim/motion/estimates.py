@@ -12,7 +12,7 @@ from cosim.model.entries import problem_settings
 from cosim.model.groups import make_task
 from cosim.model.problem import Problem
 from cosim.model.task import Task
-from cosim.motion.advice import explained
+from cosim.motion.advice import advice
 from cosim.motion.planner import Layout, Method, arm_motions, hand_route
 from cosim.motion.refusal import NoMotionError
 from cosim.scene.cell import Cell
@@ -54,8 +54,9 @@ def derive_problem(cell: Cell) -> Problem:
 
 
 def _why_not(cell: Cell, part: Part, refusals: Refusals) -> str:
-    why = "; ".join(f"not {who}, because {explained(cell, part.name, reason)}" for who, reason in refusals.items())
+    why = "; ".join(f"not {who}, because {reason}" for who, reason in refusals.items())
     needs = "two arms" if part.carriers == 2 else "an arm or a human"
+    why += f". To change that: {'; or '.join(advice(cell, part.name, refusals.values()))}" * bool(refusals)
     return f"task '{part.name}' cannot be done: {why or f'the scene lacks {needs} for it'}"
 
 

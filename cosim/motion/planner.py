@@ -84,7 +84,8 @@ def _require_payload(cell: Cell, part: str, crew: Sequence[str]) -> None:
     mass, payload = cell.parts[part].mass, min(cell.payloads[name] for name in crew)
     if mass > len(crew) * payload:
         shared = f", which is {mass / len(crew):g} kg for each," * (len(crew) > 1)
-        raise NoMotionError(f"it weighs {mass:g} kg{shared} and the payload is {payload:g} kg")
+        reason = f"it weighs {mass:g} kg{shared} and the payload is {payload:g} kg"
+        raise NoMotionError(reason, advice="use a stronger agent, or set its `payload`")
 
 
 def _carry(cell: Cell, part: str, crew: Sequence[str], goal: Array, layout: Layout) -> Carry:

@@ -29,10 +29,16 @@ class Clash:
 
 
 class NoMotionError(Exception):
-    """The message completes the sentence "it cannot move the part, because ..."."""
+    """The message completes the sentence "it cannot move the part, because ...".
 
-    def __init__(self, reason: str | Clash, clashes: Sequence[Clash] = ()) -> None:
+    `advice` says what to change, if there is no clash to tell that from.
+    """
+
+    def __init__(
+        self, reason: str | Clash, clashes: Sequence[Clash] = (), advice: str = "move the part or the agent"
+    ) -> None:
         super().__init__(str(reason))
+        self.advice = advice
         self.clashes = [reason] if isinstance(reason, Clash) else list(clashes)
 
 

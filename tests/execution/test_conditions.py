@@ -230,3 +230,10 @@ def test_failures_leaves_refusals_and_restarts_lose_no_task_under_constraints(po
             assert all(done[task.name].start >= done[lag.after].end + lag.min - 1e-6 for lag in task.lags)
             partners = [done[name] for name in (task.same_crew_as, task.continues) if name in done]
             assert all({*row.agents} == {*done[task.name].agents} for row in partners)
+
+
+@pytest.mark.parametrize("policy", ["paper", "assured"])
+def test_a_wait_that_arrives_alone_enters_the_plan(policy):
+    loop = Coordinator(Problem([Agent("r", "robot")], [Task("a", {"r": 2})]), solver="highs", policy=policy)
+    loop.add_tasks([Task("cool", 3, crew=0, after=["a"])], 0)
+    assert [row.name for row in loop.waiting] == ["a", "cool"]

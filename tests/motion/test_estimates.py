@@ -45,7 +45,7 @@ def test_an_arms_duration_is_its_path_at_the_scenes_speed(assembly):
     ("change", "message"),
     [
         ({"start": {"at": [0.28, 1.4, 0.7]}}, "not arm, because its start or its goal is out of reach; not worker"),
-        ({"mass": 9, "size": [0.16, 0.14, 0.06]}, "the gripper opens 0.125 m .* it weighs 9 kg"),
+        ({"mass": 2.2, "size": [0.16, 0.14, 0.13]}, "the gripper opens 0.125 m .* it weighs 2.2 kg"),
         ({"crew": 2}, "the scene lacks two arms"),
     ],
 )

@@ -121,6 +121,7 @@ def test_a_part_that_is_not_theirs_stays_and_the_person_is_told_why(pad, mass, r
 
     scene = document()
     scene["parts"][1]["mass"], scene["parts"][2]["group"], scene["groups"]["item"] = mass, "item", {}
+    scene["arms"][0]["payload"] = 5
     outcome = play(make_cell(scene), Script(pad, steps))
     first, second = (event["message"] for event in outcome.events("notice")[:2])
     assert ("nothing to grasp" in first, reason in second) == (True, True)

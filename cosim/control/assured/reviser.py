@@ -97,7 +97,9 @@ class AssuredReviser:
         record.searches += 1
         best = self._best(record, record.waiting, Effort(seed=record.searches))
         remaining = best.remaining
-        if not stopped and not affected_agents(list(map(vars, before)), list(map(vars, best.rows))):
+        # A wait that comes or goes changes nobody's work, and still changes the plan.
+        is_same = {row.name for row in before} == {row.name for row in best.rows}
+        if is_same and not stopped and not affected_agents(list(map(vars, before)), list(map(vars, best.rows))):
             remaining.note_in(record)
             record.note_planned([*remaining.running, *best.rows])
             record.planned_lateness = best.lateness

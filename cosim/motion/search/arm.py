@@ -100,7 +100,7 @@ class _Attempt:
                 ]
                 if len(paths) == 1 or not self._meet(paths):
                     return paths
-                failures.append(NoMotionError("the two arms would hit each other; move them apart"))
+                failures.append(NoMotionError("the two arms would hit each other", advice="move them apart"))
             except NoMotionError as failure:
                 failures.append(failure)
         raise next((each for each in failures if "no way round" in str(each)), failures[0])

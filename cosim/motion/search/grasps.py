@@ -45,7 +45,7 @@ class GraspSearch:
         if not self._is_in_reach:
             self._failures.append(NoMotionError("its start or its goal is out of reach"))
         elif not self._can_hold:
-            self._failures.append(NoMotionError(self._why_no_hold()))
+            self._failures.append(self._why_no_hold())
 
     def _for_one(self, arm: SerialArm) -> Iterator[Choice]:
         start = self._part.pose
@@ -165,14 +165,13 @@ class GraspSearch:
                 return Clash("grasping the part,", "gripper", self._part, arm.name, None, ends[0] @ grasp.tool, gap)
         return None
 
-    def _why_no_hold(self) -> str:
+    def _why_no_hold(self) -> NoMotionError:
         gripper = min((arm.gripper for arm in self._arms), key=lambda each: each.opening)
         if not gripper.fingers:
-            return (
-                f"no flat face that is free at both ends takes a cup of {gripper.opening:g} m; set a smaller `diameter`"
-            )
+            reason = f"no flat face that is free at both ends takes a cup of {gripper.opening:g} m"
+            return NoMotionError(reason, advice="give the gripper a smaller `diameter`, or use fingers")
         level = [axis for axis in self._axes() if len(self._arms) > 1 or abs(axis @ self._part.pose[2, :3]) < 0.9]
         if (width := narrowest(self._part, self._transfer.centre_of_mass, level)) > gripper.opening:
-            advice = "set its `opening`, or use suction"
-            return f"the gripper opens {gripper.opening:g} m and the part needs {width:g} m ({advice})"
-        return "its fingers find no two opposite faces to close on; try a suction gripper"
+            reason = f"the gripper opens {gripper.opening:g} m and the part needs {width:g} m"
+            return NoMotionError(reason, advice="give the gripper a wider `opening`, or use suction")
+        return NoMotionError("its fingers find no two opposite faces to close on", advice="use a suction gripper")

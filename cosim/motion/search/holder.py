@@ -130,7 +130,7 @@ class Holder:
         usual = np.array([arm.seed(way[0] @ self._grasp.tool, standoff) for standoff in standoffs])
         others = kinematics.sample(stream(0, "postures"), _RANDOM_SEEDS, usual[0])
         others[:, 0] = np.clip(usual[-1, 0] + np.linspace(-0.7, 0.7, _RANDOM_SEEDS), 0, kinematics.upper[0])
-        failure = NoMotionError(f"{phase} its joints cannot bring the gripper there; move the part or the arm")
+        failure = NoMotionError(f"{phase} its joints cannot bring the gripper there")
         for seeds in (usual, others):
             grasps = [grasp for grasp in self._grasps for _ in seeds]
             paths = np.array([way @ grasp.tool for grasp in grasps])

@@ -74,9 +74,11 @@ class MujocoSimulator:
         mujoco.mj_kinematics(model, data)
         for part, weld in self._welds.items():
             index, link, grip = self._parts[part], model.eq_obj1id[weld], model.eq_data[weld]
-            pose, was = self._part_poses[index], self._part_poses[index, :3].copy()
+            pose, was = self._part_poses[index], self._part_poses[index].copy()
             mujoco.mju_mulPose(pose[:3], pose[3:], data.xpos[link], data.xquat[link], grip[3:6], grip[6:10])
-            self._part_speeds[index, :3], self._part_speeds[index, 3:] = (pose[:3] - was) / TICK, 0.0
+            self._part_speeds[index, :3], self._part_speeds[index, 3:] = (pose[:3] - was[:3]) / TICK, 0.0
+            if pose[3:] @ was[3:] < 0:  # the same turn, but it would look like a jump
+                pose[3:] *= -1
         if self._welds:
             mujoco.mj_kinematics(model, data)
         mujoco.mj_collision(model, data)
