@@ -1,5 +1,6 @@
 """The `cosim` command."""
 
+import gc
 import io
 import os
 import signal
@@ -45,6 +46,8 @@ def main() -> None:
     # Ending on SIGTERM as on Ctrl-C leaves a summary behind and the simulator stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     _use_utf8_output()
+    # Loading the libraries makes many objects that stay, and looking through them again and again takes long.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="cosim")
     except CosimError as error:
@@ -53,3 +56,5 @@ def main() -> None:
     except OSError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()

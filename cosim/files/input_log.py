@@ -11,6 +11,7 @@ from cosim.storage.documents import append_line, read_lines
 from cosim.teleop.recorded import InputSample, RecordedOperator
 
 INPUT = "input.jsonl"
+_NEUTRAL = HandCommand()
 
 
 class InputWriter:
@@ -25,7 +26,7 @@ class InputWriter:
 
     def append(self, hands: Mapping[str, HandCommand], computation: int, live: Collection[str] = ()) -> None:
         self._tick += 1
-        active = {name: command for name, command in hands.items() if command != HandCommand()}
+        active = {name: command for name, command in hands.items() if command != _NEUTRAL}
         sample = InputSample(active, computation, tuple(name for name in live if name not in self._first))
         if sample != self._last:
             self._last = sample

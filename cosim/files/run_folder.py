@@ -174,6 +174,19 @@ class StoredRun:
         return [agent["name"] for agent in self.problem["agents"] if agent["kind"] == "human"]
 
     @property
+    def charts(self) -> dict[str, list[dict[str, Any]]]:
+        return {"Planned": self.plan["tasks"], "Executed": [*self.summary["tasks"], *self.summary["reworks"]]}
+
+    @property
+    def reallocation_times(self) -> list[float]:
+        return [each["time"] for each in self.summary["reallocations"]]
+
+    @property
+    def reviews(self) -> list[Event]:
+        """Those that have a delta."""
+        return [event for event in self.events if event["kind"] == "review" and event["delta"] is not None]
+
+    @property
     def task_count(self) -> int:
         arrivals = (event["tasks"] for event in self.events if event["kind"] == "change" and event["change"] == "tasks")
         return len(self.problem["tasks"]) + sum(map(len, arrivals))

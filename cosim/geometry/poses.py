@@ -79,9 +79,10 @@ def between(a: Array, b: Array, step: float, least: int = 1) -> Array:
     """Poses on the straight way from `a` to `b`, both included, in `least` or more steps of at most `step` metres."""
     count = max(least, math.ceil(max(distance(a, b) / step, angle(a, b) / 0.1)))
     shares = np.linspace(0, 1, count + 1)[:, None]
-    turn = Rotation.from_matrix(b[:3, :3] @ a[:3, :3].T).as_rotvec()
-    path = np.tile(np.eye(4), (count + 1, 1, 1))
-    path[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ a[:3, :3]
+    path = np.repeat(a[None], count + 1, axis=0)
+    if (a[:3, :3] != b[:3, :3]).any():
+        turn = Rotation.from_matrix(b[:3, :3] @ a[:3, :3].T).as_rotvec()
+        path[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ a[:3, :3]
     path[:, :3, 3] = a[:3, 3] + shares * (b[:3, 3] - a[:3, 3])
     return path
 

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -122,8 +122,11 @@ class Spheres:
 
     def meets(self, other: "Spheres") -> bool:
         """Whether the two overlap at any one stage."""
-        offsets = self.centres[:, :, None] - other.centres[:, None]
-        return bool((np.einsum("sijk,sijk->sij", offsets, offsets) < np.add.outer(self.radii, other.radii) ** 2).any())
+        mine, theirs = self.centres - self.centres[:, :1], other.centres - self.centres[:, :1]
+        squares = (
+            (mine**2).sum(axis=2)[:, :, None] + (theirs**2).sum(axis=2)[:, None] - 2 * mine @ theirs.swapaxes(1, 2)
+        )
+        return bool((squares < np.add.outer(self.radii, other.radii) ** 2).any())
 
 
 def cover(half: Array, poses: Array) -> Spheres:
@@ -146,10 +149,19 @@ class SweptVolume:
 
     def last_stage_near(self, other: "SweptVolume", margin: float) -> float:
         """The last of this motion's stages within `margin` of any of the other's; -inf if there is none."""
-        last = -math.inf
-        sizes = np.ceil(other._radii * 100) / 100
-        for size in np.unique(sizes):
-            tree = KDTree(other._centres[sizes == size])
-            gaps, _ = tree.query(self._centres, distance_upper_bound=size + self._radii.max() + margin)
-            last = self._stages[gaps < self._radii + size + margin].max(initial=last)
+        last, (mine, theirs) = -math.inf, (self._near(other, margin), other._near(self, margin))
+        centres, radii, sizes = self._centres[mine], self._radii[mine], np.ceil(other._radii[theirs] * 100) / 100
+        for size in np.unique(sizes) if len(radii) else ():
+            tree = KDTree(other._centres[theirs][sizes == size], balanced_tree=False)
+            gaps, _ = tree.query(centres, distance_upper_bound=size + radii.max() + margin)
+            last = self._stages[mine][gaps < radii + size + margin].max(initial=last)
         return float(last)
+
+    def _near(self, other: "SweptVolume", margin: float) -> NDArray[np.bool_]:
+        """Which of its spheres reach the box around the other. That has 1 cm to spare, as radii are rounded up."""
+        (low, high), room = other._bounds, (self._radii + margin + 0.01)[:, None]
+        return np.asarray(((self._centres + room > low) & (self._centres - room < high)).all(axis=1))
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        return (self._centres - self._radii[:, None]).min(axis=0), (self._centres + self._radii[:, None]).max(axis=0)

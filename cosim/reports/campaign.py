@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cosim.files.run_folder import REPORT
-from cosim.reports.figures import ACCENT, CALM, new_figure, render, tidy
-from cosim.reports.page import fill, inline_svg
+from cosim.reports.figures import inline_svg, new_figure, render, tidy
+from cosim.reports.page import fill
+from cosim.reports.palette import ACCENT, CALM
 from cosim.storage.documents import write_atomically
 
 Results = Sequence[Mapping[str, Any]]

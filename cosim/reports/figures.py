@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cosim.reports.palette import ACCENT, GRID
+
 WIDTH = 11.0
-INK, ACCENT, CALM = "#23303d", "#c2410c", "#4a7fb5"
 
 
 # Names stay text: `$` starts no formula, and in SVG the reader's own fonts draw any script.
@@ -43,9 +45,14 @@ def render(draw: Callable[[], Figure], file_format: str) -> bytes:
     return buffer.getvalue()
 
 
+def inline_svg(draw: Callable[[], Figure]) -> Markup:
+    text = render(draw, "svg").decode()
+    return Markup(text[text.index("<svg") :])
+
+
 def tidy(axes: Axes, grid: Literal["x", "y"]) -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis=grid, color="#e4e8ec")
+    axes.grid(axis=grid, color=GRID)
     axes.set_axisbelow(True)
 
 

@@ -1,16 +1,14 @@
 """Charts of what was measured during a run."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cosim.reports.figures import ACCENT, CALM, INK, mark_times, new_figure, tidy
+from cosim.reports.figures import mark_times, new_figure, tidy
+from cosim.reports.lanes import Entries
+from cosim.reports.palette import ACCENT, CALM, CORRECTED, INK
 
-Entries = Sequence[Mapping[str, Any]]
-
-_CORRECTED = "#5aa469"
 _MOST_LABELS = 60
 
 
@@ -21,7 +19,7 @@ def quality_and_error(tasks: Entries, min_quality: float, reworks: Entries = ())
         panels["position error (mm)"] = [1000 * (task["error"] or 0.0) for task in tasks]
     figure = new_figure(0.9 + 1.8 * len(panels))
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    colours = [_CORRECTED if task["intervened"] else CALM for task in tasks]
+    colours = [CORRECTED if task["intervened"] else CALM for task in tasks]
     for axes, (label, values) in zip(all_axes, panels.items(), strict=True):
         axes.bar(range(len(tasks)), values, color=colours, width=0.65)
         axes.set_ylabel(label)
@@ -31,7 +29,7 @@ def quality_and_error(tasks: Entries, min_quality: float, reworks: Entries = ())
     all_axes[-1].set_xlabel("task, in the order finished")
     all_axes[0].set_ylim(0, 1.05 * max([1.0, *panels["quality"]]))
     legend = [all_axes[0].axhline(min_quality, color=INK, linestyle="--", linewidth=1, label="minimum quality")]
-    legend += [Patch(color=CALM, label="as done"), Patch(color=_CORRECTED, label="after an intervention")]
+    legend += [Patch(color=CALM, label="as done"), Patch(color=CORRECTED, label="after an intervention")]
     if reworks:
         place = {task["name"]: index for index, task in enumerate(tasks)}
         found = zip(*((place[each["name"]], each["found"]) for each in reworks), strict=True)

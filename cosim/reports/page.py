@@ -2,21 +2,17 @@
 
 import base64
 import io
-from collections.abc import Callable
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-from matplotlib.figure import Figure
-from PIL import Image
 
+from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import REPORT, StoredRun
 from cosim.model.changes import describe_changes
 from cosim.model.lateness import describe_late
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
-from cosim.reports.figures import render
-from cosim.reports.run_figures import delta_of_run, planned_and_executed, quality_of_run
+from cosim.reports.page_charts import delta_svg, gantt_svg, quality_svg
 from cosim.storage.documents import write_atomically
 from cosim.teleop.cues import cue
 
@@ -38,9 +34,9 @@ def write_report(folder: Path, run: StoredRun) -> None:
         task_count=run.task_count,
         planned={task["name"]: task for task in run.plan["tasks"]},
         pictures={caption: _embedded(run.snapshots[index]) for caption, index in moments.items()},
-        gantt=inline_svg(lambda: planned_and_executed(run)),
-        quality=inline_svg(lambda: quality_of_run(run)),
-        delta=inline_svg(lambda: delta_of_run(run)),
+        gantt=gantt_svg(run.agents, run.charts, run.reallocation_times, parse_problem(run.problem)),
+        quality=quality_svg(run.summary["tasks"], run.problem["min_quality"], run.summary["reworks"]),
+        delta=delta_svg(run.reviews, run.reallocation_times),
         reallocations=[(event, describe_changes(event["before"], event["plan"]["tasks"])) for event in reallocations],
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )
@@ -52,12 +48,9 @@ def fill(template: str, **values: object) -> str:
     return templates.get_template(template).render(**values)
 
 
-def inline_svg(draw: Callable[[], Figure]) -> Markup:
-    text = render(draw, "svg").decode()
-    return Markup(text[text.index("<svg") :])
-
-
 def _embedded(picture: Path) -> str:
+    from PIL import Image
+
     buffer = io.BytesIO()
     with Image.open(picture) as image:
         image.convert("RGB").save(buffer, "JPEG", quality=85)

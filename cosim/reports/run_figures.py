@@ -1,4 +1,4 @@
-"""The charts of one run, which its report and its Python result share."""
+"""The charts of one run, as Matplotlib figures for its Python result."""
 
 from matplotlib.figure import Figure
 
@@ -9,13 +9,7 @@ from cosim.reports.measurements import delta_over_time, quality_and_error
 
 
 def planned_and_executed(run: StoredRun) -> Figure:
-    executed = [*run.summary["tasks"], *run.summary["reworks"]]
-    return gantt(
-        run.agents,
-        {"Planned": run.plan["tasks"], "Executed": executed},
-        _reallocation_times(run),
-        parse_problem(run.problem),
-    )
+    return gantt(run.agents, run.charts, run.reallocation_times, parse_problem(run.problem))
 
 
 def quality_of_run(run: StoredRun) -> Figure:
@@ -23,9 +17,4 @@ def quality_of_run(run: StoredRun) -> Figure:
 
 
 def delta_of_run(run: StoredRun) -> Figure:
-    reviews = [event for event in run.events if event["kind"] == "review" and event["delta"] is not None]
-    return delta_over_time(reviews, _reallocation_times(run))
-
-
-def _reallocation_times(run: StoredRun) -> list[float]:
-    return [each["time"] for each in run.summary["reallocations"]]
+    return delta_over_time(run.reviews, run.reallocation_times)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from cosim.reports.figures import CALM, new_figure, tidy
+from cosim.reports.figures import new_figure, tidy
+from cosim.reports.palette import CALM
 
 
 def trade_off_chart(points: Sequence[tuple[float, float]], label: str) -> Figure:

@@ -43,16 +43,20 @@ class Kinematics:
         motion[~self.slides, 0] = np.diag([0, 0, 1, 1])
         motion[~self.slides, 1] = np.diag([1, 1, 0, 0])
         motion[~self.slides, 2, 1, 0], motion[~self.slides, 2, 0, 1] = 1, -1
-        self._basis = np.array([link.origin for link in links])[:, None] @ motion
+        self._basis = (np.array([link.origin for link in links])[:, None] @ motion).reshape(-1, 4, 16)
+        self._parents = [(index, link.parent) for index, link in enumerate(links) if link.parent is not None]
 
     def frames(self, q: Array) -> Array:
         """World poses (..., links, 4, 4) for joint values (..., links); the last links may be left out."""
-        basis, q = self._basis[: q.shape[-1]], q[..., None, None]
-        frames: Array = basis[:, 0] + np.cos(q) * basis[:, 1] + np.sin(q) * basis[:, 2] + q * basis[:, 3]
-        by_link = frames.swapaxes(0, -3)
-        for index, link in enumerate(self.mechanism.links[: len(basis)]):
-            if link.parent is not None:
-                by_link[index] = by_link[link.parent] @ by_link[index]
+        terms = np.empty((*q.shape, 1, 4))
+        terms[..., 0, 0], terms[..., 0, 1], terms[..., 0, 2], terms[..., 0, 3] = 1.0, np.cos(q), np.sin(q), q
+        frames: Array = (terms @ self._basis[: q.shape[-1]]).reshape(*q.shape, 4, 4)
+        by_link = list(frames.swapaxes(0, -3))
+        for index, parent in self._parents:
+            if index < len(by_link):
+                by_link[index][...] = (
+                    by_link[parent].dot(by_link[index]) if q.ndim == 1 else by_link[parent] @ by_link[index]
+                )
         return frames
 
     def tool(self, q: Array) -> Array:
@@ -62,22 +66,26 @@ class Kinematics:
         """The tool's pose, and the (6, chain) map from joint speeds to its linear and angular velocity."""
         frames = self.frames(q[: self.chain])
         tool = frames[-1] @ self.mechanism.tool
+        return tool, self._jacobian(frames, tool)
+
+    def _jacobian(self, frames: Array, tool: Array) -> Array:
         axes = frames[:, :3, 2].T
         (ax, ay, az), (x, y, z) = axes, tool[:3, 3:] - frames[:, :3, 3].T
         jacobian = np.array([ay * z - az * y, az * x - ax * z, ax * y - ay * x, ax, ay, az])
         slides = self.slides[: self.chain]
         jacobian[:3, slides], jacobian[3:, slides] = axes[:, slides], 0
-        return tool, jacobian
+        return jacobian
 
     def solve(self, target: Array, seed: Array, *, relax: int = 25, pull: float = 0.5) -> Array | None:
         """Chain values near `seed` that put the tool at `target`; the first `relax` steps also seek the posture."""
         q = seed[: self.chain]
         lower, upper = self._inner
         for iteration in range(relax + 12):
-            tool, jacobian = self.jacobian(q)
-            error = _pose_error(tool, target)
+            frames = self.frames(q)
+            error = _pose_error(tool := frames[-1].dot(self.mechanism.tool), target)
             if iteration >= relax and error @ error < _PRECISION**2:
                 return q
+            jacobian = self._jacobian(frames, tool)
             preferred = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
             step = _least_squares(jacobian, error, preferred)
             if (stuck := ((q <= lower) & (step < 0)) | ((q >= upper) & (step > 0))).any():

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -49,4 +51,14 @@ class Carry:
 
     def _blocker(self, poses: Array, sideways: float = -tuning.FLUSH) -> Box | None:
         half = self.half + np.array([sideways, sideways, -tuning.SINKING])
-        return next((box for box in self.obstacles if box.gaps(poses, half).min() < 0), None)
+        # Along an obstacle's own axes, the box around the whole way rules most of them out at once.
+        (middles, axes, halves), extents = self._stacked, np.abs(poses[:, :3, :3]) @ half
+        low, high = (poses[:, :3, 3] - extents).min(axis=0), (poses[:, :3, 3] + extents).max(axis=0)
+        offsets = np.einsum("ni,nij->nj", (low + high) / 2 - middles, axes)
+        near = (np.abs(offsets) <= halves + (high - low) / 2 @ np.abs(axes)).all(axis=1)
+        return next((box for box in compress(self.obstacles, near) if box.gaps(poses, half).min() < 0), None)
+
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array, Array]:
+        poses = np.array([box.pose for box in self.obstacles])
+        return poses[:, :3, 3], poses[:, :3, :3], np.array([box.half for box in self.obstacles])

@@ -1,6 +1,6 @@
 """The `Simulator` protocol on MuJoCo."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 
 import mujoco
 import numpy as np
@@ -56,12 +56,15 @@ class MujocoSimulator:
         self._last = command
         joints = np.concatenate([(), *(command.joints[name] for name in self._mechanisms)])
         is_quiet = command.holds == last.holds and not command.deliveries and self._is_asleep()
-        touching = [] if is_quiet and self._glide(joints) else self._integrate(joints, {*last.holds, *command.holds})
-        self.state = self._read(touching)
+        if is_quiet and self._glide(joints):
+            held = {part: self._part_poses[self._parts[part]].copy() for part in self._welds}
+            self.state = self._state(joints, {**self.state.parts, **held} if held else self.state.parts, frozenset())
+        else:
+            self.state = self._read(self._integrate(joints, {*last.holds, *command.holds}))
         return self.state
 
     def _is_asleep(self) -> bool:
-        return bool(self._data.tree_asleep[self._free_trees].min(initial=0) >= 0)
+        return min(self._data.tree_asleep[self._free_trees].tolist(), default=0) >= 0
 
     def _glide(self, joints: Array) -> bool:
         """Move the mechanisms and what they hold in one go, unless they then touch something.
@@ -138,17 +141,29 @@ class MujocoSimulator:
         return from_vector(np.concatenate([self._data.xpos[body], self._data.xquat[body]]))
 
     def _read(self, touching: list[list[int]]) -> State:
-        data, owner = self._data, self._owner_of_geom
-        qpos = data.qpos.copy()
-        tools = np.empty((len(self._mechanisms), 7))
-        tools[:, :3] = data.site_xpos
-        for tool, orientation in zip(tools, data.site_xmat, strict=True):
-            mujoco.mju_mat2Quat(tool[3:], orientation)
-        pairs = {(owner[a], owner[b]) for a, b in touching}
-        return State(
-            round(self._ticks * TICK, 6),
-            {name: qpos[span] for name, span in self._spans.items()},
-            dict(zip(self._mechanisms, tools, strict=True)),
-            dict(zip(self._parts, qpos[self._joint_count :].reshape(-1, 7), strict=True)),
-            {(min(pair), max(pair)) for pair in pairs},
-        )
+        pairs = {(self._owner_of_geom[a], self._owner_of_geom[b]) for a, b in touching}
+        parts = dict(zip(self._parts, self._part_poses.copy(), strict=True))
+        return self._state(self._data.qpos[: self._joint_count].copy(), parts, {(min(p), max(p)) for p in pairs})
+
+    def _state(self, joints: Array, parts: Mapping[str, Array], contacts: Set[tuple[str, str]]) -> State:
+        tools = _Tools(self._mechanisms, self._data.site_xpos.copy(), self._data.site_xmat.copy())
+        by_name = {name: joints[span] for name, span in self._spans.items()}
+        return State(round(self._ticks * TICK, 6), by_name, tools, parts, contacts)
+
+
+class _Tools(Mapping[str, Array]):
+    """Their poses are put together when asked for, which is in few ticks."""
+
+    def __init__(self, indices: Mapping[str, int], positions: Array, axes: Array) -> None:
+        self._indices, self._positions, self._axes = indices, positions, axes
+
+    def __getitem__(self, name: str) -> Array:
+        pose = np.append(self._positions[self._indices[name]], np.empty(4))
+        mujoco.mju_mat2Quat(pose[3:], self._axes[self._indices[name]])
+        return pose
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._indices)
+
+    def __len__(self) -> int:
+        return len(self._indices)
