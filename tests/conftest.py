@@ -56,3 +56,11 @@ def coppelia():
 def coppelia_pictures(coppelia):
     if lacks_display():
         pytest.skip("with no display and no Xvfb, CoppeliaSim takes no pictures")
+
+
+@pytest.fixture(params=["mujoco", "coppelia"])
+def simulator_options(request):
+    """For `run_scene`, on each simulator."""
+    return {"sim": request.param} | (
+        {"port": request.getfixturevalue("coppelia")[0]} if request.param == "coppelia" else {}
+    )

@@ -46,7 +46,17 @@ class Outcome:
 
 
 def run_in(
-    simulator, cell, *, problem=None, changes=(), each_tick=None, log=None, operator=None, policy="paper", **options
+    simulator,
+    cell,
+    *,
+    problem=None,
+    changes=(),
+    each_tick=None,
+    log=None,
+    operator=None,
+    policy="paper",
+    patience=3,
+    **options,
 ):
     problem, timetable = problem or derive_problem(cell), Timetable(changes)
     coordinator = Coordinator(problem, solver="highs", absent=timetable.absent, policy=policy)
@@ -61,7 +71,7 @@ def run_in(
     )
 
     def watch():
-        assert simulator.state.time < 3 * outcome.plan.makespan + 60, f"stuck after {outcome.log.events[-3:]}"
+        assert simulator.state.time < patience * outcome.plan.makespan + 60, f"stuck after {outcome.log.events[-3:]}"
         outcome.states.append(simulator.state)
         outcome.holds.append(dict(run.driver.effectors.holds))
         if each_tick:

@@ -48,6 +48,7 @@ def main() -> None:
     _use_utf8_output()
     # Loading the libraries makes many objects that stay, and looking through them again and again takes long.
     gc.set_threshold(50_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and its threads only cost time
     try:
         app(prog_name="cosim")
     except CosimError as error:

@@ -1,7 +1,8 @@
 """Cut a mesh into convex pieces, which is what physics engines collide.
 
-The piece whose hull covers most empty space is cut next, by a plane that is taken from its own faces. So flat walls and
-floors stay exactly where they were drawn, and a bore is left open to within the tolerance.
+The piece whose hull covers most empty space is cut next, by a plane through one of its notches: an edge at which the
+surface bends inwards. So flat walls and floors stay exactly where they were drawn, and a bore is left open to within
+the tolerance.
 """
 
 from collections.abc import Iterator
@@ -14,14 +15,14 @@ from scipy.spatial import ConvexHull
 from cosim.geometry.meshes import Mesh, area_vectors, hull, thickened
 from cosim.geometry.poses import Array
 
-MOST_PIECES = 96
+MOST_PIECES = 128
 _TOLERANCE, _SHARE_OF_SIZE = 1e-4, 1e-3
 """A hull may lie this far outside the surface: so many metres, or this share of the mesh's diagonal."""
-_MOST_FACES, _FACES_TRIED = 20_000, 3
+_MOST_FACES, _FACES_TRIED, _NOTCHES_TRIED = 12_000, 3, 6
 _MOST_CHECKED, _MOST_SAMPLED = 2000, 400
 """Triangles, of a piece that is kept and of one that is only tried."""
 _NO_POINTS = np.empty((0, 3))
-_ON_PLANE, _NUDGE = 2e-7, 2e-5
+_ON_PLANE, _NUDGE, _HAIR = 2e-7, 2e-5, 2e-5
 
 
 def convex_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
@@ -29,10 +30,10 @@ def convex_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
     surface = mesh.simplified(_MOST_FACES).triangles
     surface = _with_area(surface if mesh.volume >= 0 else surface[:, ::-1])
     tolerance = max(_TOLERANCE, _SHARE_OF_SIZE * float(np.linalg.norm(np.ptp(mesh.bounds, axis=0))))
-    pieces = [_Piece(surface)]
+    pieces = [_Piece(surface, _NO_POINTS, _notches(surface))]
     uncut: list[_Piece] = []
     while pieces and len(pieces) + len(uncut) < MOST_PIECES:
-        worst = max(pieces, key=lambda piece: piece.error)
+        worst = max(pieces, key=lambda piece: (piece.error > tolerance, piece.covered))
         if worst.error <= tolerance:
             break
         pieces.remove(worst)
@@ -44,10 +45,11 @@ def convex_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
 
 
 class _Piece:
-    """A part of the surface, with the `corners` inside the solid at which its cuts meet."""
+    """A part of the surface, with the `corners` inside the solid at which its cuts meet, and its `notches`."""
 
-    def __init__(self, triangles: Array, corners: Array = _NO_POINTS, sampled: int = _MOST_CHECKED) -> None:
-        self.triangles, self.corners = triangles, corners
+    def __init__(self, triangles: Array, corners: Array, notches: Array, sampled: int = _MOST_CHECKED) -> None:
+        self.triangles, self.corners, self.notches = triangles, corners, notches
+        self.cuts = np.empty((0, 4))
         self.points = thickened(np.concatenate([triangles.reshape(-1, 3), self.corners]))
         self._hull = ConvexHull(self.points)
         self._sample = triangles[np.random.default_rng(0).permutation(len(triangles))[:sampled]]
@@ -63,52 +65,72 @@ class _Piece:
         facing = self._normals @ planes[:, :3].T
         rays = np.where(facing > 1e-6, depths / np.maximum(facing, 1e-6), np.inf)
         # A step of a hair's breadth faces along the hull, and is no hollow.
-        return np.asarray(np.minimum(rays.min(axis=1), 20 * depths.min(axis=1)))
+        return np.asarray(np.where(depths.min(axis=1) < _HAIR, 0.0, rays.min(axis=1)))
 
     @cached_property
     def error(self) -> float:
         return float(self._cover.max(initial=0.0))
 
+    @cached_property
+    def covered(self) -> float:
+        """The volume between its faces and its hull, as each face sees it."""
+        return float(self._areas @ self._cover) * len(self.triangles) / max(1, len(self._sample))
+
     @property
     def _hollow(self) -> float:
-        """About the empty volume within its hull."""
-        return float(self._areas @ self._cover) * len(self.triangles) / max(1, len(self._sample))
+        """A cut that only opens a hollow changes the first term alone."""
+        return self.covered + float(self._hull.volume)
 
     def best_cut(self, surface: Array) -> list["_Piece"]:
         cuts: list[tuple[float, int, Array, float, list[Array]]] = []
-        for normal, offset in self._planes():
+        for normal, offset in [*self._through_notches()] or self._along_faces():
             sides = [_behind(self.triangles, side * normal, side * offset) for side in (1, -1)]
             if all(len(side) for side in sides):
-                hollow = sum(_Piece(side, sampled=_MOST_SAMPLED)._hollow for side in sides)
+                hollow = sum(_Piece(side, _NO_POINTS, self.notches, _MOST_SAMPLED)._hollow for side in sides)
                 cuts.append((hollow, len(cuts), normal, offset, sides))
         if not cuts:
             return []
         _, _, normal, offset, sides = min(cuts)
-        corners = np.concatenate([self.corners, self._crossings(normal, offset)])
+        crossings = self._crossings(normal, offset)
+        on_cuts = np.abs(crossings @ self.cuts[:, :3].T - self.cuts[:, 3]) < _NUDGE
+        corners = np.concatenate([self.corners, crossings[on_cuts.sum(axis=1) > 1]])
         halves = []
         for side, sign in zip(sides, (1, -1), strict=True):
             own = corners[sign * (corners @ normal - offset) < _ON_PLANE]
             # A corner on the surface counts only if the solid is on this piece's side of it.
             inwards = side.mean(axis=(0, 1)) - own
             nudged = own + _NUDGE * inwards / np.maximum(_NUDGE, np.linalg.norm(inwards, axis=1, keepdims=True))
-            halves.append(_Piece(side, own[_is_inside(nudged, surface)]))
+            notches = _notches_behind(self.notches, sign * normal, sign * offset)
+            halves.append(_Piece(side, own[_is_inside(nudged, surface)], notches))
+            halves[-1].cuts = np.vstack([self.cuts, np.append(normal, offset)])
         return halves
 
-    def _planes(self) -> Iterator[tuple[Array, float]]:
-        """Along the most covered faces, and across them: one frees a wall, and the other halves a bore."""
-        middle = self.points[self._hull.vertices].mean(axis=0)
+    def _through_notches(self) -> Iterator[tuple[Array, float]]:
+        """Each halves a notch's angle, or goes on from one side of a sharp one."""
+        planes, (starts, ends, first, second) = self._hull.equations, self.notches.swapaxes(0, 1)
+        middles = (starts + ends) / 2
+        depths = -(middles @ planes[:, :3].T + planes[:, 3]).max(axis=1) if len(middles) else np.zeros(0)
+        weights, tried = depths * np.sqrt(np.linalg.norm(ends - starts, axis=1)), np.empty((0, 4))
+        deep = np.flatnonzero((depths > _HAIR) & (weights > 0.6 * weights.max(initial=0)))
+        # The deepest first, and then some from all over.
+        for index in [*deep[np.argsort(-weights[deep])[:2]], *np.random.default_rng(0).permutation(deep)][
+            :_NOTCHES_TRIED
+        ]:
+            sides = [first[index], second[index]] * bool(first[index] @ second[index] < 0.85)
+            for normal in (first[index] - second[index], *sides):
+                plane = np.append(normal, normal @ middles[index]) / np.linalg.norm(normal)
+                if not any((np.abs(tried - sign * plane).max(axis=1) < 1e-5).any() for sign in (1, -1)):
+                    tried = np.vstack([tried, plane])
+                    yield plane[:3], float(plane[3])
+
+    def _along_faces(self) -> Iterator[tuple[Array, float]]:
+        """For a piece without notches, which is then several bodies, apart or run into each other."""
         weights = self._cover * np.sqrt(self._areas) * (self._cover > self.error / 2)
         for _ in range(_FACES_TRIED):
-            if weights[index := int(weights.argmax())] <= 0:
-                break
-            triangle, normal = self._sample[index], self._normals[index]
-            weights = weights * (self._normals @ normal < 0.999)
-            yield normal, float(normal @ triangle[0])
-            for start, end in zip(triangle, np.roll(triangle, 1, axis=0), strict=True):
-                across = np.cross(normal, end - start)
-                yield (across := across / np.linalg.norm(across)), float(across @ start)
-        for axis in np.eye(3):
-            yield axis, float(axis @ middle)
+            if weights[index := int(weights.argmax())] > 0:
+                normal = self._normals[index]
+                weights = weights * (self._normals @ normal < 0.999)
+                yield normal, float(normal @ self._sample[index, 0])
 
     def _crossings(self, normal: Array, offset: float) -> Array:
         """Where the hull's edges pass through the plane."""
@@ -118,6 +140,32 @@ class _Piece:
         crosses = before * after < 0
         shares = before[crosses] / (before[crosses] - after[crosses])
         return np.unique(starts[crosses] + shares[:, None] * (ends - starts)[crosses], axis=0)
+
+
+def _notches(surface: Array) -> Array:
+    """(n, 4, 3): the two ends of each, and the normals on its two sides."""
+    _, vertices = np.unique(surface.reshape(-1, 3).round(7) + 0.0, axis=0, return_inverse=True)
+    starts, ends = (faces := vertices.reshape(-1, 3)).ravel(), np.roll(faces, -1, axis=1).ravel()
+    _, mine, theirs = np.intersect1d(starts * len(starts) + ends, ends * len(starts) + starts, return_indices=True)
+    normals = (vectors := area_vectors(surface)) / np.linalg.norm(vectors, axis=1, keepdims=True)
+    points = surface.reshape(-1, 3), np.roll(surface, -1, axis=1).reshape(-1, 3)
+    edges = np.stack([points[0][mine], points[1][mine], normals[mine // 3], normals[theirs // 3]], axis=1)[
+        mine < theirs
+    ]
+    along = edges[:, 1] - edges[:, 0]
+    bends = np.einsum("ij,ij->i", np.cross(edges[:, 2], edges[:, 3]), along)
+    return np.asarray(edges[bends < -0.005 * np.linalg.norm(along, axis=1)])
+
+
+def _notches_behind(notches: Array, normal: Array, offset: float) -> Array:
+    """One that lies in the plane has been cut open."""
+    heights = notches[:, :2] @ normal - offset
+    kept, heights = notches[heights.min(axis=1) < -_NUDGE], heights[heights.min(axis=1) < -_NUDGE]
+    for end in (0, 1):
+        over = heights[:, end] > 0
+        shares = heights[over, end] / (heights[over, end] - heights[over, 1 - end])
+        kept[over, end] += shares[:, None] * (kept[over, 1 - end] - kept[over, end])
+    return np.asarray(kept)
 
 
 def _behind(triangles: Array, normal: Array, offset: float) -> Array:

@@ -27,8 +27,14 @@ def frame(origin: ArrayLike, z: ArrayLike, x_hint: ArrayLike | None = None) -> A
     x_axis = hint - z_axis * (hint @ z_axis)
     x_axis /= np.linalg.norm(x_axis)
     matrix = pose(origin)
-    matrix[:3, :3] = np.column_stack([x_axis, np.cross(z_axis, x_axis), z_axis])
+    matrix[:3, :3] = np.array([x_axis, cross(z_axis, x_axis), z_axis]).T
     return matrix
+
+
+def cross(a: Array, b: Array) -> Array:
+    """For one pair of vectors, at a tenth of NumPy's cost."""
+    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
+    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
 
 
 def moved(matrix: Array, offset: ArrayLike) -> Array:

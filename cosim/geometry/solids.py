@@ -78,11 +78,15 @@ class Gap:
 
 def first_hit(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Hit | None:
     """`poses` (stages, n, 4, 4) are those of the moving pieces, and each has to keep its margin."""
-    margins = np.broadcast_to(margins, len(moving.shapes))
+    return next(hits(moving, poses, still, margins), None)
+
+
+def hits(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Iterator[Hit]:
+    """As `first_hit`, with one for each stage that has any."""
+    margins = np.zeros(len(moving.shapes)) + margins
     mine, theirs = _near_pairs(moving, poses, still, margins)
-    if not len(mine):
-        return None
-    return _first(moving, still, mine, theirs, inverse(still.poses[theirs]) @ poses[:, mine], margins[mine])
+    if len(mine):
+        yield from _hits(moving, still, mine, theirs, inverse(still.poses[theirs]) @ poses[:, mine], margins[mine])
 
 
 def first_meeting(solid: Solid, poses: Array, pairs: tuple[Indices, Indices], margin: float) -> Hit | None:
@@ -93,7 +97,8 @@ def first_meeting(solid: Solid, poses: Array, pairs: tuple[Indices, Indices], ma
     first, second = first[near.any(axis=0)], second[near.any(axis=0)]
     if not len(first):
         return None
-    return _first(solid, solid, first, second, inverse(poses[:, second]) @ poses[:, first], np.full(len(first), margin))
+    relative = inverse(poses[:, second]) @ poses[:, first]
+    return next(_hits(solid, solid, first, second, relative, np.full(len(first), margin)), None)
 
 
 def gaps(first: Solid, second: Solid, limit: float) -> Iterator[Gap]:
@@ -128,18 +133,23 @@ def _near_pairs(moving: Solid, poses: Array, still: Solid, margins: Array) -> tu
     return mine, theirs
 
 
-def _first(a: Solid, b: Solid, mine: Indices, theirs: Indices, relative: Array, margins: Array) -> Hit | None:
+def _hits(a: Solid, b: Solid, mine: Indices, theirs: Indices, relative: Array, margins: Array) -> Iterator[Hit]:
     low, high = _bounds(relative, a.halves[mine])
     bounds = np.maximum(low - b.halves[theirs], -high - b.halves[theirs]).max(axis=2) - margins
+    is_open = np.ones(len(relative), dtype=bool)
     for pair in np.argsort(bounds.min(axis=0))[: np.count_nonzero(bounds.min(axis=0) < 0)].tolist():
+        if not (stages := np.flatnonzero((bounds[:, pair] < 0) & is_open).tolist()):
+            continue
         piece, other, margin, way = int(mine[pair]), int(theirs[pair]), margins[pair], relative[:, pair]
-        measure, stages = convex.gauge(a.shapes[piece], b.shapes[other], margin + _LOOK_AHEAD), bounds[:, pair] < 0
+        measure, found = convex.gauge(a.shapes[piece], b.shapes[other], margin + _LOOK_AHEAD), []
         # No point of the piece has gone farther than this by each stage.
-        steps = np.sqrt((np.diff(way[:, :3], axis=0) ** 2).sum(axis=1)) @ (*a.halves[piece], 1.0)
-        travel, clear_until = [0.0, *np.cumsum(steps).tolist()], -1.0
-        for stage in np.flatnonzero(stages).tolist():
+        steps = np.sqrt(((way[1:, :3] - way[:-1, :3]) ** 2).sum(axis=1)) @ (*a.halves[piece], 1.0)
+        travel, clear_until = [0.0, *steps.cumsum().tolist()], -1.0
+        for stage in stages:
             if travel[stage] > clear_until:
                 if (room := measure(way[stage]) - margin) < 0:
-                    return Hit(stage, piece, other)
+                    found.append(stage)
                 clear_until = travel[stage] + room
-    return None
+        is_open[found] = False
+        # Only now, as whoever takes a hit may measure something else.
+        yield from (Hit(stage, piece, other) for stage in found)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 
+GRASPING, LIFTING, CARRYING = "grasping the part,", "lifting the part,", "carrying the part,"
+PUTTING_DOWN = "putting the part down,"
+
 
 @dataclass(frozen=True, eq=False)
 class Clash:
@@ -42,11 +45,12 @@ class NoMotionError(Exception):
         self.clashes = [reason] if isinstance(reason, Clash) else list(clashes)
 
 
-def combined(failures: Sequence[NoMotionError]) -> NoMotionError:
-    """The first failure that has an obstacle, as the first grasp is the most natural, and the first with another."""
-    clashes = list({clash.obstacle.name: clash for each in failures[::-1] for clash in each.clashes[::-1]}.values())
-    clashes.sort(key=[clash for each in failures for clash in each.clashes].index)
+def combined(failures: Sequence[NoMotionError], furthest: NoMotionError | None = None) -> NoMotionError:
+    """The first with an obstacle, as that grasp is the most natural, and the `furthest` or one with another."""
+    everything = [clash for each in failures for clash in each.clashes]
+    clashes = sorted({clash.obstacle.name: clash for clash in everything[::-1]}.values(), key=everything.index)
     if not clashes:
-        return failures[0]
+        return furthest or failures[0]
     first = next(each for each in failures if each.clashes)
-    return NoMotionError(f"{first}" + "".join(f", and held otherwise, {clash}" for clash in clashes[1:2]), clashes)
+    others = [furthest] if furthest and furthest is not first else clashes[1:2]
+    return NoMotionError(f"{first}" + "".join(f", and held otherwise, {each}" for each in others), clashes)

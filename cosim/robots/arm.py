@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.geometry.poses import Array, inverse, wrapped
 from cosim.geometry.shapes import Rgb
@@ -37,6 +38,7 @@ class SerialArm:
             :3
         ]
         self._grippers: dict[float, Solid] = {}
+        self._tip_depths: dict[float, float] = {}
 
     def park(self, joints: Array) -> None:
         """Wait at these values of the arm's own joints. It is for setting a cell up, before anything is planned."""
@@ -52,8 +54,11 @@ class SerialArm:
 
     def may_reach(self, tools: Array) -> bool:
         """False if one of the (n, 4, 4) tool poses is surely too far, which is much quicker than solving."""
+        return bool(self.in_reach(tools).all())
+
+    def in_reach(self, tools: Array) -> NDArray[np.bool_]:
         shoulders = self._shoulder + self.nearest_on_track(tools)[:, None] * self._direction
-        return bool((np.linalg.norm(self.wrist(tools) - shoulders, axis=1) <= self.survey.shoulder_to_wrist).all())
+        return np.asarray(np.linalg.norm(self.wrist(tools) - shoulders, axis=1) <= self.survey.shoulder_to_wrist)
 
     def may_touch(self, point: Array, radius: float) -> bool:
         """False if all that is within `radius` of a point is too far, whichever way the tool comes."""
@@ -73,7 +78,9 @@ class SerialArm:
 
     def tip_depth(self, gap: float) -> float:
         """How far the gripper reaches past the tool point."""
-        return float(self.gripper_solid(gap).vertices[:, 2].max())
+        if gap not in self._tip_depths:
+            self._tip_depths[gap] = float(self.gripper_solid(gap).vertices[:, 2].max())
+        return self._tip_depths[gap]
 
     def with_fingers(self, chain: Array, gap: float) -> Array:
         """All joint values (n, links), from those (n, chain) up to the tool."""

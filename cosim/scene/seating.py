@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.geometry.poses import Array, distance, inverse, yaw
+from cosim.geometry.poses import Array, distance, inverse, moved, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box
 from cosim.scene.balance import room_to_slip
@@ -59,20 +59,32 @@ def mates(cell: Cell, part: str) -> list[Mate]:
 def targets(cell: Cell, part: str, error: Array, poses: Mapping[str, Array], *, is_retry: bool) -> Iterator[Array]:
     """Poses to put it down at, with less and less of the `error` in x, y and yaw. Other parts lie at `poses`.
 
-    An agent stops short of an obstacle or of the end of its reach, so that less of its error comes through.
+    An agent stops short of an obstacle or of the end of its reach, so that less of its error comes through. On a
+    retry it also takes care not to let go where the part would tip.
     """
     goal = _over_its_supports(cell, part, poses) if is_retry else cell.goals[part]
     around = cell.fixtures + [cell.box(name, pose) for name, pose in poses.items() if name != part]
     shifts = {mate: shift for mate in mates(cell, part) if (shift := _shift(cell, mate.box.name, poses)) is not None}
+    if shifts := shifts or _through_mates(cell, part, poses):
+        # Where a flush mate has yet to come, any error would take its place.
+        for normal in (mate.normal[:2] for mate in mates(cell, part) if mate.normal is not None):
+            error = np.append(error[:2] - (error[:2] @ normal) * normal, error[2])
     for share in (*_ERROR_SHARES, 0.0) if error.any() else (0.0,):
         if shifts:
             yield from _seated(cell.box(part, goal), share * error, shifts, around)
         else:
             box = cell.box(part, perturbed(goal, share * error))
-            if not share or not any(side_gaps(box, other, _SEAM) for other in around):
+            is_free = not any(side_gaps(box, other, _SEAM) for other in around)
+            if not share or (is_free and not (is_retry and _would_tip(cell, box, around))):
                 yield box.pose
     if shifts:
         yield goal
+
+
+def _would_tip(cell: Cell, box: Box, around: Sequence[Box]) -> bool:
+    below = [other for other in around if other.name in goal_piles(cell).under[box.name]]
+    middle = box.pose @ (*cell.forms[box.name].mass_distribution[0], 1)
+    return bool(below) and room_to_slip(middle[:3], below, box.bottom) < MATING
 
 
 def _shift(cell: Cell, name: str, poses: Mapping[str, Array]) -> Array | None:
@@ -84,6 +96,23 @@ def _shift(cell: Cell, name: str, poses: Mapping[str, Array]) -> Array | None:
         return None
     lies = aligned(cell.parts[name], poses[name], goal)
     return lies @ inverse(goal) if is_upright(lies, goal) else None
+
+
+def _through_mates(cell: Cell, part: str, poses: Mapping[str, Array]) -> dict[Mate, Array]:
+    """If none of its mates is there yet: where one will be, by the nearest part of their block that is."""
+    flush = [mate for mate in mates(cell, part) if mate.normal is not None]
+    queue, seen = [(mate, mate.box.name, np.zeros(3)) for mate in flush], {part}
+    for first, name, seams in queue:
+        if (shift := _shift(cell, name, poses)) is not None:
+            return {first: moved(shift, seams)}
+        if name not in seen:
+            seen.add(name)
+            queue += [
+                (first, mate.box.name, seams + _SEAM * mate.normal)
+                for mate in mates(cell, name)
+                if mate.normal is not None and mate.box.name not in seen
+            ]
+    return {}
 
 
 def _seated(box: Box, error: Array, shifts: Mapping[Mate, Array], around: Sequence[Box]) -> Iterator[Array]:

@@ -187,3 +187,13 @@ def test_a_calibration_is_loaded_when_a_person_plays(pad, tmp_path, monkeypatch,
     )
     run = prepare_scene_run(BENCH, RunSettings(human=human), print).run
     assert (run.job.problem.by_name["mug"].duration["worker"] == 77) == is_loaded
+
+
+def test_a_part_that_lies_on_its_side_turns_upright_in_a_players_hand(pad):
+    cell = bench(
+        shape="box", size=[0.05, 0.04, 0.09], start={"at": [1.4, 1.6, 0.7], "roll_deg": 90}, workload={"arm": 9}
+    )
+    outcome = play(cell, PadPlayer(pad, "worker", 0.95))
+    assert (outcome.error, outcome.events("collision")) == (None, [])
+    (finish,) = (event for event in outcome.events("finish") if event["task"] == "mug")
+    assert (finish["quality"] > 0.9, outcome.states[-1].parts["mug"][2]) == (True, pytest.approx(0.745, abs=1e-3))

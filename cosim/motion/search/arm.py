@@ -1,6 +1,7 @@
 """Search for the motion of one arm, or of two."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -9,7 +10,7 @@ from cosim.geometry.poses import through
 from cosim.geometry.solids import Solid, first_meeting
 from cosim.motion import tuning
 from cosim.motion.arm_motion import ArmMotion, JointPath
-from cosim.motion.refusal import NoMotionError, combined
+from cosim.motion.refusal import LIFTING, PUTTING_DOWN, NoMotionError, combined
 from cosim.motion.search.grasps import Choice, GraspSearch
 from cosim.motion.search.holder import Holder, Stretches
 from cosim.motion.search.paths import resampled
@@ -27,31 +28,34 @@ def searched_motion(arms: Sequence[SerialArm], transfer: Transfer, limits: Motio
     if not all(arm.may_touch(end[:3, 3], radius) for arm in arms for end in (transfer.part.pose, transfer.goals[0])):
         raise NoMotionError("its start or its goal is out of reach")
     failures: list[NoMotionError] = []
-    for attempt, is_straight in _attempts(arms, transfer, failures):
+    with_a_grasp: list[NoMotionError] = []
+    for attempt in _attempts(islice(GraspSearch(arms, transfer, failures), tuning.MOST_GRASPS), arms, transfer):
         try:
-            paths = attempt.straight() if is_straight else attempt.free()
-            return ArmMotion.timed(arms, paths, transfer.part.half, limits)
+            return ArmMotion.timed(arms, attempt(), transfer.part.half, limits)
         except NoMotionError as failure:
             failures.append(failure)
-    raise combined(failures)
+            with_a_grasp.append(failure)
+    raise combined(
+        failures, next((each for each in with_a_grasp if "no way round" in str(each)), next(iter(with_a_grasp), None))
+    )
 
 
 def _attempts(
-    arms: Sequence[SerialArm], transfer: Transfer, failures: list[NoMotionError]
-) -> Iterator[tuple["_Attempt", bool]]:
+    choices: Iterator[Choice], arms: Sequence[SerialArm], transfer: Transfer
+) -> Iterator[Callable[[], list[JointPath]]]:
     """Two grasps at a time: first both with straight ways, and then both with any path."""
-    choices = islice(GraspSearch(arms, transfer, failures), tuning.MOST_GRASPS)
-    batch: list[_Attempt] = []
+    waiting: list[_Attempt] = []
+
+    def straight(choice: Choice) -> list[JointPath]:
+        attempt = _Attempt(arms, choice, transfer)
+        waiting.extend([attempt] * (len(arms) == 1))
+        return attempt.straight()
+
     for number, choice in enumerate(choices):
-        try:
-            batch.append(_Attempt(arms, choice, transfer))
-        except NoMotionError as failure:
-            failures.append(failure)
-        else:
-            yield batch[-1], True
-        while batch and number % 2 and len(arms) == 1:
-            yield batch.pop(0), False
-    yield from ((attempt, False) for attempt in batch if len(arms) == 1)
+        yield partial(straight, choice)
+        while waiting and number % 2:
+            yield waiting.pop(0).free
+    yield from (attempt.free for attempt in waiting)
 
 
 class _Attempt:
@@ -76,7 +80,7 @@ class _Attempt:
         raise failures[0]
 
     def free(self) -> list[JointPath]:
-        ends = ((self._transfer.part.pose, "lifting it,"), (self._release, "putting it down,"))
+        ends = ((self._transfer.part.pose, LIFTING), (self._release, PUTTING_DOWN))
         out, into = (through(self._load.way_out(*end), tuning.KNOT_SPACING) for end in ends)
         return self._with_legs([[self._holders[0].connecting(out, into)]], min(len(out), len(into)) - 1)
 

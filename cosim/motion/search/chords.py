@@ -12,6 +12,8 @@ from cosim.geometry.solids import Solid
 
 _SEAM = 3e-4
 """Pieces this near each other along a line are one wall."""
+_ASKEW = np.array([1.3e-5, 2.9e-5, 0.7e-5])
+"""Keeps a line through the middle out of the seams between pieces."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Outline:
 
     def chords(self, point: Array, direction: Array) -> list[Chord]:
         """In order along the line."""
+        point = point + _ASKEW - (_ASKEW @ direction) * direction
         rates, depths = self._planes[..., :3] @ direction, -(self._planes[..., :3] @ point + self._planes[..., 3])
         is_along = np.abs(rates) < 1e-6
         crossings = depths / np.where(is_along, 1.0, rates)

@@ -3,23 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from itertools import compress, product, tee
 
 import numpy as np
 
-from cosim.geometry.poses import Array, angle, between, frame, pose
-from cosim.geometry.solids import first_hit
+from cosim.geometry.poses import Array, angle, frame, pose
 from cosim.motion import tuning
 from cosim.motion.arm_motion import Grasp
-from cosim.motion.refusal import Clash, NoMotionError
+from cosim.motion.refusal import GRASPING, PUTTING_DOWN, Clash, NoMotionError
 from cosim.motion.search.chords import outline
-from cosim.motion.search.holds import holds, narrowest
+from cosim.motion.search.holds import TOUCHING, hitting, holds, narrowest
 from cosim.motion.search.space import Transfer
 from cosim.motion.search.ways import released
 from cosim.robots.arm import SerialArm
 
 _FROM_BELOW = 0.05
-_MOST_HOLDS = 40
+_BACKING = np.array([pose((0, 0, -back)) for back in (0, 0.01, tuning.GRASP_DEPTH)])
 _TURN_COST = 0.25
 """Of turning the part by a radian, against tilting the gripper by one at either end."""
 
@@ -38,14 +37,14 @@ class GraspSearch:
     def __init__(self, arms: Sequence[SerialArm], transfer: Transfer, failures: list[NoMotionError]) -> None:
         self._arms, self._transfer, self._failures = arms, transfer, failures
         self._part = transfer.part
-        self._is_in_reach = self._can_hold = False
+        self._has_tried = self._can_hold = False
+        self._at_start: dict[tuple[object, ...], Iterator[tuple[list[Grasp], list[Clash]]]] = {}
 
     def __iter__(self) -> Iterator[Choice]:
         yield from self._for_one(self._arms[0]) if len(self._arms) == 1 else self._for_two()
-        if not self._is_in_reach:
-            self._failures.append(NoMotionError("its start or its goal is out of reach"))
-        elif not self._can_hold:
-            self._failures.append(self._why_no_hold())
+        if self._has_tried and not self._can_hold:
+            self._failures[:] = [self._why_no_hold()]
+        self._failures.append(NoMotionError("its start or its goal is out of reach"))
 
     def _for_one(self, arm: SerialArm) -> Iterator[Choice]:
         start = self._part.pose
@@ -91,7 +90,6 @@ class GraspSearch:
             return released(self._transfer, goal)
         except NoMotionError as failure:
             self._failures.append(failure)
-            self._is_in_reach = self._can_hold = True
             return None
 
     def _axes(self) -> list[Array]:
@@ -125,45 +123,85 @@ class GraspSearch:
                 yield math.cos(turn) * first + math.sin(turn) * second, axis
 
     def _clear(self, arm: SerialArm, release: Array, middle: Array, approach: Array, closing: Array) -> Grasp | None:
-        ends, faults = np.array([self._part.pose, release]), []
-        if not any(
-            arm.may_reach(ends @ frame(middle - back * approach, approach)) for back in (0, self._part.half.max())
-        ):
+        ends, clashes = np.array([self._part.pose, release]), list[Clash]()
+        rough = [frame(middle - back * approach, approach) for back in (0, self._part.half.max())]
+        if not any(arm.may_reach(ends @ tool) for tool in rough):
             return None
-        for grasp in islice(holds(arm, self._part, middle, approach, closing), _MOST_HOLDS):
-            if not arm.may_reach(ends @ grasp.tool):
-                self._can_hold = True
-                continue
-            self._is_in_reach = self._can_hold = True
-            if not (fault := self._fault(arm, grasp, ends)):
-                wider = (
-                    min(grasp.width + margin - tuning.CLOSED_MARGIN, arm.gripper.gaps[-1])
-                    for margin in tuning.OPEN_MARGINS
-                )
-                roomy = (replace(grasp, opening=gap) for gap in wider if gap > grasp.opening)
-                return next((each for each in roomy if not self._fault(arm, each, ends)), grasp)
-            faults.append(fault)
-        self._is_in_reach |= not self._can_hold
-        if faults:
+        # Goals that look the same share their holds, and what is in the way of those at the start.
+        key = (arm.name, *(each.tobytes() for each in (middle, approach, closing)))
+        if key not in self._at_start:
+            self._at_start[key] = self._clear_at_start(arm, middle, approach, closing)
+        self._at_start[key], batches = tee(self._at_start[key])
+        for grasps, blocked in batches:
+            grasps = self._within_reach(arm, grasps, release)
+            at_goal = self._clashes(arm, grasps, release, PUTTING_DOWN)
+            if clear := [grasp for index, grasp in enumerate(grasps) if index not in at_goal]:
+                return self._opened(arm, clear[0], ends)
+            clashes += [*(at_goal[index] for index in sorted(at_goal)), *blocked]
+        if clashes:
             # One that is too deep hits what the part stands on, and that is not what is in the way.
-            self._failures.append(NoMotionError(min(faults, key=self._is_under_the_part)))
+            distinct = {(clash.phase, clash.obstacle): clash for clash in clashes[::-1]}.values()
+            self._failures.append(NoMotionError(min(sorted(distinct, key=clashes.index), key=self._is_under_the_part)))
         return None
+
+    def _clear_at_start(
+        self, arm: SerialArm, middle: Array, approach: Array, closing: Array
+    ) -> Iterator[tuple[list[Grasp], list[Clash]]]:
+        for grasps in holds(arm, self._part, middle, approach, closing):
+            self._has_tried = True
+            self._can_hold |= bool(grasps) and (
+                abs(float(self._part.pose[2, :3] @ closing)) < 0.9 or len(self._arms) > 1 or not arm.gripper.fingers
+            )
+            grasps = self._within_reach(arm, grasps, self._part.pose)
+            blocked = self._clashes(arm, grasps, self._part.pose, GRASPING)
+            yield (
+                [grasp for index, grasp in enumerate(grasps) if index not in blocked],
+                [blocked[n] for n in sorted(blocked)],
+            )
+
+    def _within_reach(self, arm: SerialArm, grasps: list[Grasp], end: Array) -> list[Grasp]:
+        return list(compress(grasps, arm.in_reach(end @ np.array([each.tool for each in grasps])))) if grasps else []
+
+    def _opened(self, arm: SerialArm, grasp: Grasp, ends: Array) -> Grasp:
+        """As wide as there is room for."""
+        gaps = [
+            min(grasp.width + margin - tuning.CLOSED_MARGIN, arm.gripper.gaps[-1]) for margin in tuning.OPEN_MARGINS
+        ]
+        wider = [replace(grasp, opening=gap) for gap in gaps if gap > grasp.opening]
+        return next((each for each in wider if not any(self._clashes(arm, [each], end, "") for end in ends)), grasp)
+
+    def _clashes(self, arm: SerialArm, grasps: Sequence[Grasp], end: Array, phase: str) -> dict[int, Clash]:
+        """By index, those that hit something on their last stretch to the part at one end."""
+        if not grasps:
+            return {}
+        space, gaps = self._transfer.space, [grasp.opening for grasp in grasps]
+        tools, part = end @ np.array([grasp.tool for grasp in grasps])[:, None] @ _BACKING, self._part.at(end)
+        found = (
+            {n: (hit, part) for n, hit in hitting(arm, gaps, tools, part.solid, TOUCHING).items()}
+            if part.content
+            else {}
+        )
+        found |= {
+            n: (hit, space.owners[hit.other])
+            for n, hit in hitting(arm, gaps, tools, space.solid, tuning.CLOSE_GAP).items()
+        }
+        pieces = np.flatnonzero(arm.colliders.at_tool)
+        return {
+            n: Clash(
+                phase,
+                arm.colliders.link_name(pieces[hit.piece]),
+                obstacle,
+                arm.name,
+                None,
+                tools[n, hit.stage],
+                gaps[n],
+                end,
+            )
+            for n, (hit, obstacle) in found.items()
+        }
 
     def _is_under_the_part(self, clash: Clash) -> bool:
         return clash.part is None or clash.obstacle.top < self._part.at(clash.part).bottom + 0.003
-
-    def _fault(self, arm: SerialArm, grasp: Grasp, ends: Array) -> Clash | None:
-        space = self._transfer.space
-        backing = between(grasp.tool, grasp.tool @ pose((0, 0, -tuning.GRASP_DEPTH)), 0.005)
-        for gap, way in ((grasp.opening, backing), (grasp.width, backing[:1])):
-            gripper = arm.gripper_solid(gap)
-            for end, phase in zip(ends, ("grasping the part,", "putting the part down,"), strict=True):
-                if hit := space.hit(gripper, end @ way, tuning.CLOSE_GAP):
-                    link = arm.colliders.link_name(np.flatnonzero(arm.colliders.at_tool)[hit.piece])
-                    return Clash(phase, link, space.owners[hit.other], arm.name, None, end @ way[hit.stage], gap, end)
-            if first_hit(gripper, way[:, None] @ gripper.poses, self._part.own_solid, 3e-4):
-                return Clash("grasping the part,", "gripper", self._part, arm.name, None, ends[0] @ grasp.tool, gap)
-        return None
 
     def _why_no_hold(self) -> NoMotionError:
         gripper = min((arm.gripper for arm in self._arms), key=lambda each: each.opening)

@@ -12,7 +12,7 @@ from cosim.geometry.solids import Hit
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning
 from cosim.motion.hand_route import HandRoute
-from cosim.motion.refusal import Clash, NoMotionError, combined
+from cosim.motion.refusal import CARRYING, GRASPING, LIFTING, PUTTING_DOWN, Clash, NoMotionError, combined
 from cosim.motion.search.paths import connect, resampled
 from cosim.motion.search.space import Checker, Transfer
 from cosim.motion.search.ways import Load, released, withdrawal
@@ -53,7 +53,7 @@ def _route(hand: Hand, transfer: Transfer, at_part: Array, release: Array, lifts
         tool = part @ grip
         return np.array([*tool[:3, 3], first[3] + wrapped(yaw(tool) - first[3])])
 
-    ends = ((at_part, transfer.part.pose, "taking the part,"), (holding(release), release, "putting the part down,"))
+    ends = ((at_part, transfer.part.pose, GRASPING), (holding(release), release, PUTTING_DOWN))
     out, back = (_hover(hand, transfer, *end) for end in ends)
     carry = _carry(hand, transfer, (start, release), grip, holding, lifts)
     rest, spaces = hand.home[:4], [transfer.with_part_at(end) for end in (transfer.part.pose, release)]
@@ -83,7 +83,7 @@ def _righted(hand: Hand, transfer: Transfer, at_part: Array, release: Array) -> 
         hit = hit or transfer.space.hit(part.own_solid, np.array([box.pose for box in turning]), transfer.clearance)
         lifted = at_part + np.array([0, 0, lift, 0])
         if not hit:
-            if fault := Checker(hand, transfer.space, transfer.clearance, "lifting it,", is_close=True).fault(
+            if fault := Checker(hand, transfer.space, transfer.clearance, LIFTING, is_close=True).fault(
                 np.array([at_part, lifted])
             ):
                 raise fault
@@ -120,9 +120,7 @@ def _carry(
             return points
     out, into = (
         [holding(corner) for corner in load.way_out(end, phase)]
-        for end, phase in zip(ends, ("lifting it,", "putting it down,"), strict=True)
+        for end, phase in zip(ends, (LIFTING, PUTTING_DOWN), strict=True)
     )
-    checker = Checker(
-        hand, transfer.space, transfer.clearance, "carrying the part,", held=transfer.part.at(inverse(grip))
-    )
+    checker = Checker(hand, transfer.space, transfer.clearance, CARRYING, held=transfer.part.at(inverse(grip)))
     return [*out, *connect(checker, out[-1], into[-1], transfer)[1:-1], *into[::-1]]

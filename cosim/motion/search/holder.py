@@ -11,14 +11,13 @@ from cosim.geometry.poses import Array, inverse, pose
 from cosim.geometry.solids import Hit
 from cosim.motion import tuning
 from cosim.motion.arm_motion import Grasp, JointPath, straightened
-from cosim.motion.refusal import Clash, NoMotionError
+from cosim.motion.refusal import CARRYING, GRASPING, PUTTING_DOWN, Clash, NoMotionError
 from cosim.motion.search.paths import connect, resampled
 from cosim.motion.search.space import Checker, Transfer
 from cosim.motion.search.ways import withdrawal
 from cosim.randomness import stream
 from cosim.robots.arm import SerialArm
 
-_GRASPING, _PUTTING_DOWN, _CARRYING = "grasping the part,", "putting the part down,", "carrying the part,"
 _RANDOM_SEEDS, _MOST_POSTURES, _BACKING_KNOTS = 12, 4, 8
 
 
@@ -42,10 +41,10 @@ class Holder:
         turns = (0, 2) if arm.gripper.fingers else (0, 1, 2, 3)
         self._grasps = [replace(grasp, tool=grasp.tool @ pose(rpy=(0, 0, turn * math.pi / 2))) for turn in turns]
         self._approach, self._retreat = (
-            self._backing(transfer.part.pose, _GRASPING)[::-1],
-            self._backing(release, _PUTTING_DOWN),
+            self._backing(transfer.part.pose, GRASPING)[::-1],
+            self._backing(release, PUTTING_DOWN),
         )
-        self._starts = self._postures(self._approach, transfer.part.pose, _GRASPING)
+        self._starts = self._postures(self._approach, transfer.part.pose, GRASPING)
 
     def following(self, way: Array) -> list[Stretches]:
         """Each posture in which it can take the part through those poses."""
@@ -57,7 +56,7 @@ class Holder:
             for (grasp, approach), chain in zip(self._starts, chains, strict=True):
                 if chain is not None:
                     carry, retreat = chain[: len(way)], chain[len(way) - 1 :]
-                    if fault := self._at_part(self._release, _PUTTING_DOWN).fault(retreat) or self._carrying(
+                    if fault := self._at_part(self._release, PUTTING_DOWN).fault(retreat) or self._carrying(
                         grasp
                     ).fault(carry):
                         failure = fault
@@ -69,7 +68,7 @@ class Holder:
 
     def connecting(self, out: Array, into: Array) -> Stretches:
         """Straight along `out` from the start and `into` from the goal, and by any path between their ends."""
-        ends = self._postures(self._retreat[::-1], self._release, _PUTTING_DOWN)
+        ends = self._postures(self._retreat[::-1], self._release, PUTTING_DOWN)
         lifts, descents = self._leaving(self._starts, out), self._leaving(ends, into)
         pairs = [(a, b) for a, b in product(lifts, descents) if a[0] is b[0]]
         pairs.sort(key=lambda pair: float(np.abs(pair[0][2][-1] - pair[1][2][-1]).sum()))
@@ -177,4 +176,4 @@ class Holder:
 
     def _carrying(self, grasp: Grasp) -> Checker:
         transfer, held = self._transfer, self._transfer.part.at(inverse(grasp.tool))
-        return Checker(self.arm, transfer.space, transfer.clearance, _CARRYING, grasp.width, held=held, is_close=True)
+        return Checker(self.arm, transfer.space, transfer.clearance, CARRYING, grasp.width, held=held, is_close=True)

@@ -8,7 +8,7 @@ import numpy as np
 from cosim.geometry.poses import Array, between, moved, through
 from cosim.geometry.solids import Hit, Solid
 from cosim.motion import tuning
-from cosim.motion.refusal import Clash, NoMotionError
+from cosim.motion.refusal import LIFTING, PUTTING_DOWN, Clash, NoMotionError
 from cosim.motion.search.space import Space, Transfer
 
 _FINE_STEP = 0.006
@@ -71,7 +71,7 @@ class Load:
                 height = max(out[-1][2, 3], into[-1][2, 3]) + lift
                 up, over = (moved(end[-1], (height - end[-1][2, 3]) * _UP) for end in (out, into))
                 across, room = between(up, over, tuning.KNOT_SPACING), min(0.9 * lift, tuning.ROOM_ACROSS)
-                fault = self._fault([*out, up], "lifting it,") or self._fault([*into, over], "putting it down,")
+                fault = self._fault([*out, up], LIFTING) or self._fault([*into, over], PUTTING_DOWN)
                 if fault := fault or self._clash(
                     self._space.hit(self._solid, across, room), across, "on the way across,"
                 ):
