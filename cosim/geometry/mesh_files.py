@@ -1,5 +1,6 @@
 """Meshes from STL, OBJ, DAE, GLB and STEP files, and the cache of their convex pieces."""
 
+import codecs
 import hashlib
 import io
 import logging
@@ -92,8 +93,9 @@ def _parse(content: bytes, kind: str) -> Objects:
         raise InputError("is only a Git LFS pointer; `git lfs pull` fetches the mesh")
     if kind in ("step", "stp") and not find_spec("cascadio"):
         raise InputError('needs the extra for STEP files: pip install "hrc-cosim[step]"')
-    if kind == "obj" or (kind == "stl" and content.lstrip().startswith(b"solid") and b"facet" in content[:500]):
-        content = content.decode("utf-8-sig", errors="replace").encode()  # names may be in any code page
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    if kind == "obj" or (kind == "stl" and "facet normal" in content[:1000].decode(encoding, errors="replace")):
+        content = "\n".join(content.decode(encoding, errors="replace").splitlines()).encode()  # names are in any code page
     try:
         scene: Any = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False)
         objects = []

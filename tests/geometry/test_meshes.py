@@ -30,6 +30,12 @@ def test_every_format_gives_the_same_shape(tmp_path, name):
     assert whole(tmp_path / name).volume == pytest.approx(mesh.volume, rel=1e-4)
 
 
+@pytest.mark.parametrize("kind", ["obj", "stl_ascii"])
+def test_a_text_mesh_may_be_in_utf_16_with_any_line_ends(tmp_path, kind):
+    (path := tmp_path / f"a.{kind[:3]}").write_bytes(housing().export(file_type=kind).replace("\n", "\r").encode("utf-16"))
+    assert whole(path).volume == pytest.approx(housing().volume, rel=1e-4)
+
+
 def test_every_object_of_an_obj_counts_and_a_dae_comes_in_metres(tmp_path):
     (tmp_path / "two.obj").write_text(
         "o a\nv 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\no b\nv 0 0 5\nv 1 0 5\nv 0 1 5\nf 4 5 6\n"
