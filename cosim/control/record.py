@@ -247,7 +247,7 @@ class LoopRecord:
 
 
 def is_timed(team: Problem, tasks: Iterable[Task]) -> bool:
-    if team.setups or any(agent.breaks for agent in team.agents):
+    if team.setups or team.travel or team.conflicts or any(agent.breaks for agent in team.agents):
         return True
     return any(task.release or task.lags or task.uses or task.continues or task.deadline is not None for task in tasks)
 
@@ -265,4 +265,12 @@ def plain_task(task: Task) -> Task:
 def plain_team(problem: Problem) -> Problem:
     """The same for all of a problem but its tasks, which it leaves out."""
     agents = tuple(replace(a, skills=tuple(a.skills), breaks=tuple(map(tuple, a.breaks))) for a in problem.agents)
-    return replace(problem, agents=agents, tasks=(), resources=dict(problem.resources), setups=tuple(problem.setups))
+    return replace(
+        problem,
+        agents=agents,
+        tasks=(),
+        resources=dict(problem.resources),
+        setups=tuple(problem.setups),
+        travel=tuple(problem.travel),
+        conflicts=tuple(problem.conflicts),
+    )

@@ -143,6 +143,8 @@ def _with_history(
         not_before=not_before,
         not_after={name: time for name in not_before if (time := record.latest_start(name, ends)) < math.inf},
         last_group={agent: (record.tasks[row.name].group, row.end) for agent, row in last.items()},
+        last_task={agent: row.name for agent, row in last.items()},
+        begun=[row for row in {row.name: row for row in last.values()}.values() if row.name not in names],
         next_task=next_task,
         in_use=[(tool, amount, row.end) for row in running for tool, amount in record.holds(row).items()],
     )

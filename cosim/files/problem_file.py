@@ -24,6 +24,7 @@ from cosim.model.entries import (
 from cosim.model.groups import make_task, validate_groups
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Problem, QualityModel, Weights
+from cosim.model.space import Conflicts, Travel
 from cosim.model.task import Crew, Setup, Task
 from cosim.storage.documents import parse, to_json
 
@@ -63,6 +64,24 @@ class TaskEntry(Work):
         return make_task(self, groups, {} if self.duration is None else self.duration, self.location, crews)
 
 
+Seconds = tuple[tuple[Amount, ...], ...]
+
+
+class TravelEntry(Record):
+    agent: Name
+    tasks: tuple[Name, ...]
+    seconds: Seconds
+
+
+class ConflictsEntry(Record):
+    agent: Name
+    other: Name
+    tasks: tuple[Name, ...]
+    other_tasks: tuple[Name, ...]
+    leads: Seconds
+    other_leads: Seconds
+
+
 class ProblemFile(Record):
     format: Literal[1] = 1
     min_quality: Number = 0.0
@@ -73,6 +92,8 @@ class ProblemFile(Record):
     method: Literal["auto", "milp"] = "auto"
     resources: dict[str, Count] = Field(default_factory=dict)
     setups: tuple[SetupEntry, ...] = ()
+    travel: tuple[TravelEntry, ...] = ()
+    conflicts: tuple[ConflictsEntry, ...] = ()
     agents: tuple[AgentEntry, ...]
     groups: dict[str, Tables] = Field(default_factory=dict)
     tasks: tuple[TaskEntry, ...]
@@ -86,7 +107,8 @@ def make_problem(file: ProblemFile) -> Problem:
     agents = tuple(agent.as_agent(agent.kind) for agent in file.agents)
     validate_groups(file.groups, "tasks", file.tasks, agents)
     tasks = tuple(task.as_task(file.groups) for task in file.tasks)
-    return Problem(agents, tasks, **problem_settings(file))
+    travel, conflicts = [Travel(**dict(e)) for e in file.travel], [Conflicts(**dict(e)) for e in file.conflicts]
+    return Problem(agents, tasks, **problem_settings(file), travel=tuple(travel), conflicts=tuple(conflicts))
 
 
 def problem_json(problem: Problem) -> str:
@@ -102,6 +124,8 @@ def problem_json(problem: Problem) -> str:
             **({"setups": list(map(_setup_entry, problem.setups))} if problem.setups else {}),
             "agents": [{key: value for key, value in asdict(agent).items() if len(value)} for agent in problem.agents],
             "tasks": list(map(_task_entry, problem.tasks)),
+            **({"travel": list(map(asdict, problem.travel))} if problem.travel else {}),
+            **({"conflicts": list(map(asdict, problem.conflicts))} if problem.conflicts else {}),
         }
     )
 

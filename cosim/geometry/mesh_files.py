@@ -95,7 +95,9 @@ def _parse(content: bytes, kind: str) -> Objects:
         raise InputError('needs the extra for STEP files: pip install "hrc-cosim[step]"')
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     if kind == "obj" or (kind == "stl" and "facet normal" in content[:1000].decode(encoding, errors="replace")):
-        content = "\n".join(content.decode(encoding, errors="replace").splitlines()).encode()  # names are in any code page
+        content = "\n".join(
+            content.decode(encoding, errors="replace").splitlines()
+        ).encode()  # names are in any code page
     try:
         scene: Any = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False)
         objects = []

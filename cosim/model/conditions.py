@@ -35,6 +35,7 @@ def violations(problem: Problem, situation: Situation, plan: Sequence[Assignment
     yield from _earliest_starts(problem, rows)
     yield from _breaks(problem, queues)
     yield from _setups(problem, situation, queues)
+    yield from _conflicts(problem, situation, plan)
     yield from _resources(problem, situation, rows)
     if not situation.may_be_late:
         yield from _latest_times(problem, situation, rows)
@@ -72,17 +73,32 @@ def _breaks(problem: Problem, queues: Mapping[str, list[Assignment]]) -> Iterato
 
 def _setups(problem: Problem, situation: Situation, queues: Mapping[str, list[Assignment]]) -> Iterator[str]:
     gaps = {(each.agent, each.from_group, each.to_group): each.duration for each in problem.setups}
-    for agent in {each.agent for each in problem.setups}:
+    for agent in {each.agent for each in problem.setups} | {each.agent for each in problem.travel}:
         group, end = situation.last_group.get(agent, (None, 0.0))
-        groups = {group}
+        earlier = {(group, situation.last_task.get(agent))}
         # Tasks of no length at one moment may be taken in any order, so any of them may be the first or the last.
         for _, together in groupby(queues[agent], lambda row: (round(row.start, 6), round(row.end, 6))):
             rows = list(together)
-            following = {problem.by_name[row.name].group for row in rows}
-            least = min(gaps.get((agent, a, b), 0.0) if a and b else 0.0 for a in groups for b in following)
+            following = [(problem.by_name[row.name].group, row.name) for row in rows]
+            least = min(
+                (gaps.get((agent, a, b), 0.0) if a and b else 0.0) + problem.travel_time(agent, first, second)
+                for a, first in earlier
+                for b, second in following
+            )
             if rows[0].start < end + least - _SECONDS:
                 yield f"'{agent}' has no time to set up for task '{rows[0].name}'"
-            groups, end = following, rows[0].end
+            earlier, end = {*following}, rows[0].end
+
+
+def _conflicts(problem: Problem, situation: Situation, plan: Sequence[Assignment]) -> Iterator[str]:
+    rows = sorted(plan, key=lambda row: row.start) if problem.conflicts else []
+    longest = max((each.longest for each in problem.conflicts), default=0.0)
+    for index, first in enumerate([*situation.begun, *rows], start=1 - len(situation.begun)):
+        for later in rows[max(0, index) :]:
+            if later.start > first.start + longest:
+                break
+            if later.start < first.start + problem.lead(first, later) - _SECONDS:
+                yield f"task '{later.name}' starts before '{first.name}' has left the space that both need"
 
 
 def _resources(problem: Problem, situation: Situation, rows: Rows) -> Iterator[str]:

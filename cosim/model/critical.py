@@ -47,7 +47,12 @@ def _waits(
     for agent in row.involved:
         for other in by_agent[agent]:
             gap = setups.get((agent, problem.by_name[other.name].group or ""), 0.0)
-            yield other.end + gap, f"{agent}'s set-up" if gap else agent, other
+            way = problem.travel_time(agent, other.name, row.name)
+            yield other.end + gap + way, f"{agent}'s set-up" if gap else f"{agent}'s travel" if way else agent, other
+        yield problem.travel_time(agent, None, row.name), f"{agent}'s travel", None
+    for other in rows.values() if problem.conflicts else ():
+        if other.start < row.start and (lead := problem.lead(other, row)):
+            yield other.start + lead, "its space", other
     yield from ((rows[name].end, "its place", rows[name]) for name in sorted(problem.apart[row.name]))
     for tool in task.uses:
         yield from ((rows[other.name].end, tool, rows[other.name]) for other in problem.tasks if tool in other.uses)

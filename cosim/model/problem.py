@@ -4,16 +4,20 @@ import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, get_args
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
 from cosim.model.choices import Method
+from cosim.model.plan import Assignment
+from cosim.model.space import Conflicts, Travel
 from cosim.model.task import TABLES, Agent, Setup, Task, durations
 from cosim.model.validation import (
     require_list,
     validate_agent,
     validate_counts,
     validate_setups,
+    validate_space,
     validate_task,
     written_out,
 )
@@ -49,6 +53,7 @@ class Problem:
         method: With "milp" the solver has to prove every plan. With "auto", whichever method is quickest does.
         resources: Tools, fixtures and zones, each with how much of it can be in use at once.
         setups: The least gaps between tasks of two groups on one agent.
+        travel, conflicts: What a scene works out from its motions. They may name tasks that the problem lacks.
     """
 
     agents: Sequence[Agent]
@@ -62,6 +67,8 @@ class Problem:
     method: str = "auto"
     resources: Mapping[str, int] = field(default_factory=dict)
     setups: Sequence[Setup] = ()
+    travel: Sequence[Travel] = ()
+    conflicts: Sequence[Conflicts] = ()
 
     def __post_init__(self) -> None:
         for key, entries, kind in (("agents", self.agents, Agent), ("tasks", self.tasks, Task)):
@@ -73,6 +80,7 @@ class Problem:
             validate_agent(agent)
         validate_counts("resources", self.resources)
         validate_setups(self.setups, self.agents)
+        validate_space(self.travel, self.conflicts, self.agents)
         require_amount("min_quality", self.min_quality)
         require_amount("separation", self.separation)
         if self.time_scale is not None and not 0 < self.time_scale < math.inf:
@@ -131,6 +139,19 @@ class Problem:
                         theirs += ours
                         classes |= dict.fromkeys(ours, theirs)
         return {name: tuple(members) for name, members in classes.items()}
+
+    def travel_time(self, agent: str, before: str | None, after: str) -> float:
+        """A task that the agent's table lacks, like None, is at its parking place."""
+        for each in (each for each in self.travel if each.agent == agent):
+            first, second = (name if name in each.tasks else None for name in (before, after))
+            return each.table.get((first, second), 0.0)
+        return 0.0
+
+    def lead(self, first: Assignment, later: Assignment) -> float:
+        """How long after `first` has started `later` may, by their conflict; 0 if they have none."""
+        pairs = list(product(first.agents, later.agents))
+        tables = (each.by_agent[pair] for each in self.conflicts for pair in pairs if pair in each.by_agent)
+        return max((table.get(first.name, {}).get(later.name, 0.0) for table in tables), default=0.0)
 
     @cached_property
     def has_time_limits(self) -> bool:

@@ -45,6 +45,10 @@ class Situation:
     """By task: its latest start, from a maximum lag to a task that has begun."""
     last_group: Mapping[str, tuple[str | None, float]] = field(default_factory=dict)
     """By agent: the group and the end of its last task, for set-ups."""
+    last_task: Mapping[str, str] = field(default_factory=dict)
+    """By agent: the name of that task, for travel."""
+    begun: Sequence[Assignment] = ()
+    """Tasks that have started, and that others may be in conflict with."""
     next_task: Mapping[str, str] = field(default_factory=dict)
     """By agent: the task that continues its last one."""
     in_use: Sequence[tuple[str, int, float]] = ()

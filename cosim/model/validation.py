@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
+from cosim.model.space import Conflicts, Travel
 from cosim.model.task import TABLES, Agent, Crew, Lag, Setup, Task
 
 MOST_SKILLS = 10
@@ -38,6 +39,16 @@ def validate_agent(agent: Agent) -> None:
             require_amount(f"{key}.breaks", time)
         if pause[1] < pause[0]:
             raise InputError(f"{key}.breaks: {list(pause)} ends before it starts")
+
+
+def validate_space(travel: Sequence[Travel], conflicts: Sequence[Conflicts], agents: Sequence[Agent]) -> None:
+    require_list("travel", travel, Travel)
+    require_list("conflicts", conflicts, Conflicts)
+    names, pairs = [agent.name for agent in agents], [sorted((each.agent, each.other)) for each in conflicts]
+    for key, named in (("travel", [[each.agent] for each in travel]), ("conflicts", pairs)):
+        if odd := [name for each in named for name in each if name not in names]:
+            raise InputError(f"{key}: {unknown('agent', odd[0], names)}")
+        require_unique(key, map(" and ".join, named))
 
 
 def validate_setups(setups: Sequence[Setup], agents: Sequence[Agent]) -> None:

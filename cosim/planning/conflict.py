@@ -106,5 +106,5 @@ def _with_only(problem: Problem, kept: Sequence[Condition]) -> Problem:
         name for task in tasks if related(task) or task.deadline is not None for name in (task.name, *related(task))
     }
     agents = [replace(agent, breaks=values.get((agent.name, "breaks"), ())) for agent in problem.agents]
-    tasks = [task for task in tasks if setups or task.name in named]
+    tasks = [task for task in tasks if setups or problem.travel or problem.conflicts or task.name in named]
     return replace(problem, agents=agents, tasks=tasks, resources=resources, setups=setups)

@@ -72,4 +72,5 @@ def rule_rows(instance: Instance) -> int:
     rows += sum(
         count * (len(breaks) + 2 * len(rules.follower)) for count, breaks in zip(users, rules.breaks, strict=True)
     )
+    rows += sum(users[agent] * users[rival.agent] for agent, rivals in enumerate(rules.rivals) for rival in rivals)
     return rows + sum(map(len, rules.uses)) ** 2

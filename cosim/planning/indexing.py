@@ -66,7 +66,7 @@ class Indexer:
         limit = max(fewest, min(most, tuning.MODES_IN_ALL // max(len(places), 1)))
         rules = make_rules(problem, situation, situation.now) if has_rules(problem, situation) else None
         rules = None if rules is None or rules.is_empty else rules
-        by_crew = bool(rules and (rules.max_lags or rules.same_crew or any(rules.setups)))
+        by_crew = bool(rules and (rules.max_lags or rules.same_crew or any(rules.setups) or rules.rivals))
         # A task in between can shorten a set-up, even one that is only supervised.
         any_use = {agent for agent, setups in enumerate(rules.setups) if setups} if rules else set()
         roles, modes, unlisted = [], [], set()

@@ -137,6 +137,8 @@ class Instance:
             begin += [until for tool in rules.tools for until, _ in tool.held]
             waits = sum(max([0.0, *(gap for _, gap in lags)]) for lags in rules.min_lags)
             waits += len(self.roles) * max(max(setups.values(), default=0.0) for setups in (*rules.setups, {}))
+            begin += rules.clear_at.values()
+            waits += len(self.roles) * max((rival.longest for rivals in rules.rivals for rival in rivals), default=0.0)
         return max(begin) + sum(longest) + waits
 
     @cached_property

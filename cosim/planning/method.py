@@ -21,6 +21,7 @@ class Constraint(Enum):
     DEADLINES = auto()
     BREAKS = auto()
     SETUPS = auto()
+    CONFLICTS = auto()
     TOOLS = auto()
     SAME_CREW = auto()
     """With `continues`."""
@@ -68,6 +69,7 @@ def constraints_of(problem: Problem, situation: Situation, rules: Rules | None =
             Constraint.DEADLINES: rules.has_limits,
             Constraint.BREAKS: any(rules.breaks),
             Constraint.SETUPS: any(rules.setups),
+            Constraint.CONFLICTS: bool(rules.rivals),
             Constraint.TOOLS: bool(rules.tools),
             Constraint.SAME_CREW: bool(rules.same_crew or rules.reserved),
         }

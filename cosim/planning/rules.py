@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
+from cosim.model.task import able
 
 ON_TIME = 1e-7
 """Seconds of lateness that are rounding."""
 
 Span = tuple[float, float]
+_Gaps = dict[tuple[str | None, str | None], float]
+_Last = list[tuple[str | None, float]]
 
 
 class Tool(NamedTuple):
@@ -21,20 +24,31 @@ class Tool(NamedTuple):
     held: tuple[tuple[float, int], ...]
 
 
+class Rival(NamedTuple):
+    """Another agent whose tasks conflict with one's own. Leads go by the earlier task's name, then the later's."""
+
+    agent: int
+    ahead: Mapping[str, Mapping[str, float]]
+    behind: Mapping[str, Mapping[str, float]]
+    longest: float
+
+
 @dataclass(frozen=True)
 class Rules:
-    """Lists go by task, except for `breaks`, `setups` and `last`, which go by agent.
+    """Lists go by task, except for `breaks`, `setups`, `last` and `rivals`, which go by agent.
 
     Attributes:
         min_lags: Predecessors, each with the least gap after it.
         max_lags: An earlier task, a later one, and the most gap between them.
         breaks: In order, and apart from each other.
-        setups: By the groups of the two tasks.
+        setups: By the groups of the two tasks. With travel, each task is a group of its own.
         last: The group and end of the agent's last task before the plan.
         uses: Tools, each with an amount.
         same_crew: Sets of tasks that one crew does.
         follower: The task that continues a task. `reserved` has, by agent, the one that continues its last.
         interruption: The seconds of lateness that another task between those two counts as.
+        rivals: Each with the leads for when it goes first, and for when it follows. They go by `names`.
+        clear_at: By task and agent, when the tasks that have begun let that agent start it.
     """
 
     min_lags: Sequence[Sequence[tuple[int, float]]]
@@ -51,6 +65,9 @@ class Rules:
     follower: Mapping[int, int]
     reserved: Mapping[int, int]
     interruption: float
+    rivals: Sequence[Sequence[Rival]] = ()
+    names: Sequence[str] = ()
+    clear_at: Mapping[tuple[int, int], float] = field(default_factory=dict)
 
     @property
     def has_limits(self) -> bool:
@@ -58,7 +75,7 @@ class Rules:
 
     @property
     def is_empty(self) -> bool:
-        lists = (*self.min_lags, *self.breaks, *self.setups, self.tools, self.same_crew, self.reserved)
+        lists = (*self.min_lags, *self.breaks, *self.setups, self.tools, self.same_crew, self.reserved, self.rivals)
         return not (self.has_limits or any(lists))
 
     def times(self) -> set[float]:
@@ -69,7 +86,10 @@ class Rules:
         times.update(until for tool in self.tools for until, _ in tool.held)
         for setups, (_, end) in zip(self.setups, self.last, strict=True):
             times.update([*setups.values(), end] if setups else ())
-        return times
+        times.update(
+            lead for rivals in self.rivals for rival in rivals for row in rival.ahead.values() for lead in row.values()
+        )
+        return times | {*self.clear_at.values()}
 
     def lateness(self, starts: Sequence[float], ends: Sequence[float]) -> float:
         """The sum over deadlines and maximum lags."""
@@ -92,11 +112,16 @@ def make_rules(problem: Problem, situation: Situation, origin: float) -> Rules:
     """Its times count from `origin`."""
     tasks = {task.name: number for number, task in enumerate(problem.tasks)}
     agents = {agent.name: number for number, agent in enumerate(problem.agents)}
-    setups: list[dict[tuple[str | None, str | None], float]] = [{} for _ in agents]
+    setups: list[_Gaps] = [{} for _ in agents]
     for setup in problem.setups:
         if setup.duration:
             setups[agents[setup.agent]][setup.from_group, setup.to_group] = setup.duration
-    last = (situation.last_group.get(name, (None, origin)) for name in agents)
+    last = [situation.last_group.get(name, (None, origin)) for name in agents]
+    groups = [task.group for task in problem.tasks]
+    if problem.travel:
+        setups, last = _with_travel(problem, situation, setups, last)
+        groups = list(tasks)
+    rivals, clear_at = _rivals(problem, situation, origin)
     tools, uses = _tools(problem, situation, origin)
     return Rules(
         min_lags=[[(tasks[lag.after], lag.min) for lag in task.lags if lag.min] for task in problem.tasks],
@@ -112,7 +137,7 @@ def make_rules(problem: Problem, situation: Situation, origin: float) -> Rules:
             [(a - origin, b - origin) for a, b in merged(each.breaks) if b > situation.now] for each in problem.agents
         ],
         setups=setups,
-        group=[task.group for task in problem.tasks],
+        group=groups,
         last=[(group, end - origin) for group, end in last],
         tools=tools,
         uses=uses,
@@ -120,6 +145,9 @@ def make_rules(problem: Problem, situation: Situation, origin: float) -> Rules:
         follower={tasks[task.continues]: tasks[task.name] for task in problem.tasks if task.continues is not None},
         reserved={agents[agent]: tasks[name] for agent, name in situation.next_task.items() if name in tasks},
         interruption=problem.effective_time_scale,
+        rivals=rivals,
+        names=list(tasks),
+        clear_at=clear_at,
     )
 
 
@@ -135,7 +163,7 @@ def has_rules(problem: Problem, situation: Situation) -> bool:
     """False only if they would be empty. It is much quicker than making them."""
     tasks = (t.lags or t.uses or t.deadline is not None or t.same_crew_as or t.continues for t in problem.tasks)
     others = (problem.setups, situation.not_after, situation.next_task, *(agent.breaks for agent in problem.agents))
-    return any(map(len, others)) or any(tasks)
+    return any(map(len, (*others, problem.travel, problem.conflicts))) or any(tasks)
 
 
 def merged(spans: Sequence[Sequence[float]]) -> list[Span]:
@@ -146,6 +174,44 @@ def merged(spans: Sequence[Sequence[float]]) -> list[Span]:
         elif end > start:
             found.append((start, end))
     return found
+
+
+def _with_travel(problem: Problem, situation: Situation, setups: list[_Gaps], last: _Last) -> tuple[list[_Gaps], _Last]:
+    """The same by task, with travel added. A travel table is shared if it will do as it is, as it may be large."""
+    travel, tables, ends = {each.agent: each for each in problem.travel}, [], []
+    for agent, by_group, (group, end) in zip(problem.agents, setups, last, strict=True):
+        own, before = travel.get(agent.name), situation.last_task.get(agent.name)
+        mine = [task for task in problem.tasks if agent.name in able(task) or task.supervision_quality.get(agent.name)]
+        if not by_group and (own is None or {*own.tasks} >= {task.name for task in mine}):
+            tables.append(own.table if own else {})
+            ends.append((before if own and before in own.tasks else None, end))
+            continue
+        earlier = [(None, before, group), *((task.name, task.name, task.group) for task in mine)]
+        gaps: _Gaps = {
+            (label, task.name): by_group.get((kind, task.group), 0.0) + problem.travel_time(agent.name, name, task.name)
+            for label, name, kind in earlier
+            for task in mine
+        }
+        tables.append({pair: gap for pair, gap in gaps.items() if gap})
+        ends.append((None, end))
+    return tables, ends
+
+
+def _rivals(
+    problem: Problem, situation: Situation, origin: float
+) -> tuple[list[list[Rival]], dict[tuple[int, int], float]]:
+    agents = {agent.name: number for number, agent in enumerate(problem.agents)}
+    rivals: list[list[Rival]] = [[] for _ in agents] if problem.conflicts else []
+    clear_at: dict[tuple[int, int], float] = {}
+    for each in problem.conflicts:
+        for (first, later), leads in each.by_agent.items():
+            rivals[agents[later]].append(Rival(agents[first], leads, each.by_agent[later, first], each.longest))
+            for row in (row for row in situation.begun if first in row.agents and row.name in leads):
+                for number, task in enumerate(problem.tasks):
+                    time, key = row.start + leads[row.name].get(task.name, -math.inf) - origin, (number, agents[later])
+                    if time > clear_at.get(key, situation.now - origin):
+                        clear_at[key] = time
+    return rivals, clear_at
 
 
 def _tools(problem: Problem, situation: Situation, origin: float) -> tuple[list[Tool], list[list[tuple[int, int]]]]:

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Self
 
+from cosim.planning.leads import Starts
 from cosim.planning.roles import IndexedMode
 from cosim.planning.rules import ON_TIME, Rules
 
@@ -139,7 +140,7 @@ class GapFillingBuilder(ScheduleBuilder):
 
 
 class RuleBuilder(ScheduleBuilder):
-    """It also waits for lags, breaks, set-ups and tools. A later release never makes anything start sooner."""
+    """It also waits for lags, breaks, set-ups, tools and conflicts. A later release makes nothing start sooner."""
 
     def __init__(
         self, predecessors: Sequence[Sequence[int]], release: Sequence[float], free_at: Sequence[float], rules: Rules
@@ -148,6 +149,7 @@ class RuleBuilder(ScheduleBuilder):
         self._rules = rules
         self._last, self._reserved = list(rules.last), dict(rules.reserved)
         self._held = [list(tool.held) for tool in rules.tools]
+        self._begun = Starts(rules) if rules.rivals else None
         self.interruptions = 0
         """How often an agent got another task while one that continues its last was still to come."""
 
@@ -170,6 +172,8 @@ class RuleBuilder(ScheduleBuilder):
                 if (spare := spare - taken) < 0:
                     time = max(time, until)
                     break
+        if self._begun:
+            time = self._begun.clear_from(task, mode.crew, time, may_go_first=False)
         breaks = [span for agent in agents for span in rules.breaks[agent]]
         for start, end in sorted(breaks):
             if time < end and time + mode.duration > start + ON_TIME:
@@ -179,6 +183,8 @@ class RuleBuilder(ScheduleBuilder):
     def place(self, task: int, mode: IndexedMode, start: float) -> None:
         super().place(task, mode, start)
         rules, end = self._rules, self.ends[task]
+        if self._begun:
+            self._begun.note(task, mode.crew, start)
         for agent in mode.crew + mode.supervisors:
             self._last[agent] = (rules.group[task], end)
             if self._reserved.get(agent, task) != task:

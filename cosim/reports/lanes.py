@@ -1,7 +1,7 @@
 """What a Gantt chart shows, whatever draws it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import cycle, pairwise
+from itertools import cycle
 from typing import Any
 
 from cosim.model.problem import Problem
@@ -46,9 +46,11 @@ class Lanes:
                 ("break", lane, start, min(end, self.horizon)) for start, end in agent.breaks if start < self.horizon
             )
             own = [task for task in known if agent.name in (*task["agents"], *task["supervisors"])]
-            for before, task in pairwise(own):
-                first, second = (problem.by_name[each["name"]].group or "" for each in (before, task))
-                if gap := setups.get((agent.name, first, second)):
+            for before, task in zip([None, *(task["name"] for task in own)], own, strict=False):
+                first, second = ((name and problem.by_name[name].group) or "" for name in (before, task["name"]))
+                if gap := setups.get((agent.name, first, second), 0) + problem.travel_time(
+                    agent.name, before, task["name"]
+                ):
                     yield "set-up", lane, task["start"] - gap, task["start"]
 
     def deadlines(self, tasks: Entries) -> Iterator[tuple[int, float, float]]:

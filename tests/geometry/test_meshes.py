@@ -32,7 +32,9 @@ def test_every_format_gives_the_same_shape(tmp_path, name):
 
 @pytest.mark.parametrize("kind", ["obj", "stl_ascii"])
 def test_a_text_mesh_may_be_in_utf_16_with_any_line_ends(tmp_path, kind):
-    (path := tmp_path / f"a.{kind[:3]}").write_bytes(housing().export(file_type=kind).replace("\n", "\r").encode("utf-16"))
+    (path := tmp_path / f"a.{kind[:3]}").write_bytes(
+        housing().export(file_type=kind).replace("\n", "\r").encode("utf-16")
+    )
     assert whole(path).volume == pytest.approx(housing().volume, rel=1e-4)
 
 

@@ -13,6 +13,7 @@ from cosim.planning.heuristics.blocks import Blocks, mirrored
 from cosim.planning.heuristics.profile import Profile
 from cosim.planning.heuristics.staffing import Staffing
 from cosim.planning.instance import Instance, Solution
+from cosim.planning.leads import Starts
 from cosim.planning.roles import IndexedMode, bits
 from cosim.planning.rules import ON_TIME, no_rules
 
@@ -54,7 +55,7 @@ class SerialScheme:
         for earlier, task, most in rules.max_lags:
             self._lags_into[task].append((earlier, most))
         self._masks: dict[tuple[int, ...], int] = {}
-        self._tracks_agents = bool(any(rules.setups) or rules.follower or rules.reserved)
+        self._tracks_agents = bool(any(rules.setups) or rules.follower or rules.reserved or rules.rivals)
         self._shortlists = [self._shortlist(modes) for modes in staffing.options]
 
     def run(
@@ -70,6 +71,7 @@ class SerialScheme:
         self._profile, self._release = self._empty.copy(), list(instance.release)
         self._queues: list[Queue] = [[(-math.inf, end, group)] for group, end in rules.last]
         self._reserved, self._interruptions = dict(rules.reserved), 0
+        self._begun = Starts(rules) if rules.rivals else None
         starts, ends = self._starts, self._ends = [0.0] * len(tail), [0.0] * len(tail)
         for block in self._blocks.ordered(sketch.keys):
             if len(block) == 1:
@@ -94,11 +96,11 @@ class SerialScheme:
         """Where a task follows too late, hold the earlier one back and try again."""
         sketch, starts, ends = self._sketch, self._starts, self._ends
         saved = (self._profile, self._queues, self._reserved, self._interruptions, sketch.chosen[:])
-        first_release = [self._release[task] for task in block]
+        first_release, begun = [self._release[task] for task in block], self._begun
         for tries_left in reversed(range(tuning.BLOCK_TRIES)):
             self._profile, self._reserved, self._interruptions = saved[0].copy(), dict(saved[2]), saved[3]
             self._queues = [queue[:] for queue in saved[1]] if self._tracks_agents else saved[1]
-            sketch.chosen[:] = saved[4]
+            sketch.chosen[:], self._begun = saved[4], begun and begun.copy()
             for task, release in zip(block, first_release, strict=True) if not tries_left else ():
                 self._release[task] = release
             for task in block:
@@ -150,10 +152,14 @@ class SerialScheme:
                         begins, end, following = queue[index]
                         if start + mode.duration + table.get((group, following), 0.0) > begins + ON_TIME:
                             start = max(start, end) + ON_TIME * (end <= tried)
+            if self._begun:
+                start = self._begun.clear_from(task, mode.crew, start, may_go_first=True)
             if start == tried:
                 return start
 
     def _note(self, task: int, mode: IndexedMode, start: float, end: float) -> None:
+        if self._begun:
+            self._begun.note(task, mode.crew, start)
         for agent in mode.crew + mode.supervisors:
             queue = self._queues[agent]
             if self._reserved.get(agent) == task:

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import cache
 from itertools import combinations, pairwise, permutations, product
 
 from cosim.planning.milp.model import Model
@@ -74,6 +75,34 @@ def setups(model: Model, rules: Rules) -> None:
             _setups_in_sequence(model, rules, agent)
         elif table:
             _setups_by_pair(model, rules, agent, orders)
+
+
+def conflicts(model: Model, rules: Rules) -> None:
+    """start_k - start_i >= lead_ik or start_i - start_k >= lead_ki, if the two agents in conflict do i and k."""
+    instance, program, ahead = model.instance, model.program, dict[tuple[int, int], int]()
+
+    @cache
+    def does(task: int, agent: int) -> Literal:
+        column = program.binary(f"in_crew_{task}_{agent}")
+        program.equal([*model.modes[task].does(agent), (column, -1.0)], 0.0)
+        return column, True
+
+    for (task, agent), time in rules.clear_at.items():
+        program.at_least_if([does(task, agent)], [(model.start[task], 1.0)], model.units(time))
+    for agent, rivals in enumerate(rules.rivals):
+        for rival, later in product(rivals, instance.users[agent]):
+            for first in instance.users[rival.agent]:
+                lead = rival.ahead.get(rules.names[first], {}).get(rules.names[later])
+                if not lead or first == later or later in instance.ancestors[first]:
+                    continue
+                literals, pair = [does(first, rival.agent), does(later, agent)], (min(first, later), max(first, later))
+                if first not in instance.ancestors[later]:
+                    if pair not in ahead:
+                        ahead[pair] = program.binary(f"starts_first_{pair[0]}_{pair[1]}")
+                    literals.append((ahead[pair], first < later))
+                program.at_least_if(
+                    literals, [(model.start[later], 1.0), (model.start[first], -1.0)], model.units(lead)
+                )
 
 
 def breaks(model: Model, rules: Rules) -> None:

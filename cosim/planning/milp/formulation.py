@@ -41,6 +41,7 @@ def timed_model(instance: Instance, best: Solution, horizon: float, units: Units
         conditions.same_crew(model, rules)
         conditions.continuity(model, rules)
         conditions.setups(model, rules)
+        conditions.conflicts(model, rules)
     loads_around_tasks(model)
     break_symmetry(model, best)
     return model

@@ -85,7 +85,7 @@ class Model:
             return None
         # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
         middles = [values[start] + values[end] for start, end in zip(self.start, self.end, strict=True)]
-        if self.instance.rules and self.instance.rules.tools:  # they are taken in the order of the starts
+        if (rules := self.instance.rules) and (rules.tools or rules.rivals):  # these go by the order of the starts
             nudge = 0.5 if self.units.whole else _NUDGE * self.units(self.horizon)
             middles = [values[s] + min(nudge, values[e] - values[s]) for s, e in zip(self.start, self.end, strict=True)]
         return self.instance.solution(self.instance.in_order_of(middles), chosen)
