@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from cosim.control.record import LoopRecord
 from cosim.model.crews import common_crews, has_crew, is_crew
@@ -138,13 +139,17 @@ def _with_history(
                 not_before[task.name] = max(not_before[task.name], end + lag.min)
         if task.continues is not None and task.continues not in names:
             next_task |= {a: task.name for a, row in last.items() if row.name == task.continues and a in row.agents}
+    # A lead may outlast its task, and the next one of that agent too.
+    longest = max((each.longest for each in record.team.conflicts), default=0.0)
+    recent = takewhile(lambda row: row.end + longest > record.now, reversed(record.ended.values()))
+    begun = {row.name: row for row in (*recent, *last.values()) if row.name not in names}
     return replace(
         situation,
         not_before=not_before,
         not_after={name: time for name in not_before if (time := record.latest_start(name, ends)) < math.inf},
         last_group={agent: (record.tasks[row.name].group, row.end) for agent, row in last.items()},
         last_task={agent: row.name for agent, row in last.items()},
-        begun=[row for row in {row.name: row for row in last.values()}.values() if row.name not in names],
+        begun=list(begun.values()),
         next_task=next_task,
         in_use=[(tool, amount, row.end) for row in running for tool, amount in record.holds(row).items()],
     )

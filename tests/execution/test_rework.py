@@ -28,10 +28,9 @@ def test_a_person_corrects_a_poor_part_before_the_next_goes_on_it(tmp_path):
     scene = poor_arm(humans=[PERSON])
     scene["parts"] = [part | {"group": "g"} for part in scene["parts"]]
     run = cosim.run_scene(cosim.build_scene(scene, groups={"g": {"workload": {"ada": 1}}}), out=tmp_path)
-    (block, lid), (rework, second) = run.tasks, run.reworks
+    (block, lid), (rework,) = run.tasks, run.reworks
     assert (run.status, run.below_minimum) == ("completed", {})
-    assert (block.agents, rework.agents, lid.agents, second.agents) == (("arm",), ("ada",), ("arm",), ("ada",))
-    assert run.summary["reworks"][1]["found"] == 0  # the lid slid off
+    assert (block.agents, rework.agents, lid.agents, run.summary["collisions"]) == (("arm",), ("ada",), ("arm",), 0)
     assert block.end <= rework.start < rework.end <= lid.start
     assert (block.quality, run.summary["reworks"][0]["found"]) == (rework.quality, pytest.approx(2 / 3, abs=0.02))
     assert "<h2>Reworks</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")

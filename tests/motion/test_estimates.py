@@ -51,7 +51,7 @@ def test_an_arms_duration_is_its_path_at_the_scenes_speed(assembly):
 )
 def test_a_part_that_nobody_can_move_says_why_not(change, message):
     scene = document()
-    scene["parts"][0] |= change
+    scene["parts"] = [scene["parts"][0] | change]
     with pytest.raises(InfeasibleError, match=f"task 'base' cannot be done: .*{message}"):
         derive_problem(make_cell(scene))
 

@@ -64,9 +64,10 @@ def test_each_solver_finds_the_shortest_plan(solver):
         assert (plan.status, plan.makespan) == ("optimal", pytest.approx(least_makespan(cell(seed))))
 
 
+@pytest.mark.parametrize("seed", [3, 4, 5])
 @pytest.mark.parametrize("policy", ["paper", "assured"])
-def test_the_loop_keeps_both_through_a_save(policy, tmp_path):
-    problem = parse_problem(json.loads(problem_json(cell(3, count=7))) | {"method": "auto"})
+def test_the_loop_keeps_both_through_a_save(policy, seed, tmp_path):
+    problem = parse_problem(json.loads(problem_json(cell(seed, count=7))) | {"method": "auto"})
     loop, now, done = Coordinator(problem, solver="highs", policy=policy, time_limit=0.3), 0.0, []
     while not loop.done:
         for row in loop.ready():
