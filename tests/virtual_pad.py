@@ -135,7 +135,7 @@ class PadPlayer:
         here, way = driver.effectors.joints[name][:4], person.way_to_go()
         if way is not None and driver.cell.parts[person.part].group != "item":
             self._corrected = self._corrected or person.part
-            if any(move.part == person.part for move in driver.reservations.moves):
+            if any(move.part == person.part for move in driver.at_work):
                 way = None  # until the arm has left
             elif person.part != self._corrected:
                 self._pad.tap("y")

@@ -34,6 +34,11 @@ class Forecast:
                 used = wanted
         return ready
 
+    def waiting(self) -> list[Assignment]:
+        """Each with the start that is expected now."""
+        rows = self._record.waiting
+        return [replace(row, start=self._starts[row.name]) for row in rows] if self._is_timed else rows
+
     def changes_at(self) -> list[float]:
         """When the clock alone makes a task ready, leaves it too little time before a break, or makes it late."""
         if not self._is_timed:

@@ -64,6 +64,7 @@ class LoopRecord:
         overdue: When each overdue task is now thought to end.
         searches_left: How many more tries the plan gets at improvement, for the `reason` that it was made.
         searches: How many there have been, so that each has a seed of its own.
+        set_out: By agent, when a new plan last changed the task that it was travelling to.
     """
 
     team: Problem
@@ -96,6 +97,7 @@ class LoopRecord:
     searches_left: int = 0
     searches: int = 0
     reason: Reason = "drift"
+    set_out: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._known: Problem | None = None
@@ -214,6 +216,12 @@ class LoopRecord:
             taken.update(row.involved)
         return ready
 
+    def headings(self) -> dict[str, str | None]:
+        """The next task of each agent that travels and is between two tasks."""
+        busy = {agent for row in self.running.values() for agent in row.involved}
+        idle = (each.agent for each in self.team.travel if each.agent not in busy)
+        return {agent: next((row.name for row in self.waiting if agent in row.involved), None) for agent in idle}
+
     def duration(self, row: Assignment) -> float:
         return crew_duration(self.known.by_name[row.name], row.agents)
 
@@ -229,7 +237,9 @@ class LoopRecord:
 
     def adopt(self, plan: Plan, problem: Problem, running: Iterable[Assignment]) -> None:
         """`problem` has the tasks of `plan`."""
+        before = self.headings()
         self.plan, self.waiting = plan, in_time_order(problem, plan.tasks)
+        self.set_out |= {agent: self.now for agent, task in self.headings().items() if task != before[agent]}
         self.note_planned([*running, *plan.tasks])
 
     def note_planned(self, rows: Iterable[Assignment]) -> None:

@@ -150,6 +150,9 @@ def _with_history(
         last_group={agent: (record.tasks[row.name].group, row.end) for agent, row in last.items()},
         last_task={agent: row.name for agent, row in last.items()},
         begun=list(begun.values()),
+        heading={
+            agent: (task, record.set_out.get(agent, 0.0)) for agent, task in record.headings().items() if record.now
+        },
         next_task=next_task,
         in_use=[(tool, amount, row.end) for row in running for tool, amount in record.holds(row).items()],
     )

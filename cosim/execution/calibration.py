@@ -46,10 +46,10 @@ class Calibration:
 
     def save(self) -> None:
         """Add the times of the finished run to what the profile already holds."""
-        times = {}
+        times, known = {}, self.scene_run.run.job.problem.by_name
         factor = self.scene_run.cell.hands[self._human].human.time_factor
         for task in finished_tasks(self.scene_run.run.dispatcher.log.events):
-            if self._human in task["agents"]:
+            if self._human in task["agents"] and self._human in known[task["name"]].duration:
                 seconds = round(factor * (task["end"] - task["start"]), 2)
                 times[task["name"]] = {"duration": {self._human: seconds}}
         write_atomically(
@@ -61,7 +61,7 @@ def _assign_all_to(human: str, problem: Problem) -> Problem:
     tasks = [
         replace(
             task,
-            duration={human: task.duration[human]} if human in task.duration else task.duration,
+            duration={human: task.duration[human]} if human in task.duration and task.crew == 1 else task.duration,
             supervision_quality={},
         )
         for task in problem.tasks

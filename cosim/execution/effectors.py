@@ -3,7 +3,7 @@
 from collections import Counter
 
 from cosim.geometry.poses import Array, from_vector
-from cosim.geometry.volumes import Box
+from cosim.geometry.volumes import Box, Spheres
 from cosim.scene.cell import Cell
 from cosim.scene.hand import HandCommand
 from cosim.simulators.protocol import State
@@ -22,6 +22,8 @@ class Effectors:
         """This tick's command for each hand that had one."""
         self.grips: dict[str, Array] = {}
         """For each part that turns in a hand in this tick, its new pose in the tool's frame."""
+        self.handed_over: list[tuple[str, str, str]] = []
+        """The giver, the taker and the part of each handover in this tick."""
         self.releases: Counter[str] = Counter()
 
     def pose(self, part: str) -> Array:
@@ -29,6 +31,9 @@ class Effectors:
 
     def box(self, part: str) -> Box:
         return self.cell.box(part, self.pose(part))
+
+    def skin(self, agent: str) -> Spheres:
+        return self.cell.agents[agent].skin.at(self.joints[agent][None])
 
     def held_by(self, agent: str) -> str | None:
         return next((part for part, holders in self.holds.items() if agent in holders), None)

@@ -1,16 +1,20 @@
 """The steps that any work on a part is made of: a move, a person's turn, waiting for it to settle, and measuring it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from cosim.errors import CosimError
 from cosim.execution.dispatcher import Dispatcher
-from cosim.execution.driver import CellDriver
+from cosim.execution.driver import AnyMove, CellDriver
 from cosim.execution.move_planning import Errand, Ticks, begin_move
-from cosim.execution.moves import Move
 from cosim.execution.person import Person
+from cosim.geometry.poses import Array
 from cosim.model.problem import TOLERANCE
 from cosim.scene.blueprint import TICK
 from cosim.scene.placement import Measurement, aligned, draw_error, is_upright, measure
+from cosim.scene.steps import Step
 
 _STILL, _STILL_TICKS = 1e-4, 5
 """A part has settled once its position and quaternion have changed by less than this for so many ticks."""
@@ -22,17 +26,24 @@ class Handling:
 
     def __init__(self, driver: CellDriver, dispatcher: Dispatcher, random: np.random.Generator, noise: float) -> None:
         self.driver, self.dispatcher, self.cell = driver, dispatcher, driver.cell
-        self.moves: list[Move] = []
-        self._random, self._noise = random, noise
+        self.moves: list[AnyMove] = []
+        self.random, self.noise = random, noise
 
-    def record(self, kind: str, part: str, **details: object) -> None:
-        self.dispatcher.log.record(self.driver.time, kind, task=part, **details)
+    def record(self, kind: str, step: Step, **details: object) -> None:
+        part = step.part if step.start else None
+        named = {} if part == step.name else {"part": part}
+        self.dispatcher.log.record(self.driver.time, kind, task=step.name, **named, **details)
 
-    def begin(self, part: str, agents: tuple[str, ...], **manner: bool) -> Ticks[None]:
-        """`manner` is as for an `Errand`. Raises `NoMotionError` if they cannot."""
-        error = self._noise * draw_error([self.cell.errors[agent] for agent in agents], self._random, self.driver.time)
-        self._errand = Errand(part, agents, error, **manner)
+    def errand(self, step: Step, agents: tuple[str, ...], **manner: bool) -> Errand:
+        errors = [self.cell.errors[agent] for agent in agents]
+        return Errand(step, agents, self.noise * draw_error(errors, self.random, self.driver.time), **manner)
+
+    def begin(self, step: Step, agents: tuple[str, ...], **manner: bool) -> Ticks[None]:
+        """Until they are at the task. `manner` is as for an `Errand`. Raises `NoMotionError` if they cannot."""
+        self._errand = self.errand(step, agents, **manner)
         self.moves.append((yield from begin_move(self.driver, self.dispatcher, self._errand)))
+        while not self.moves[-1].has_entered:
+            yield
 
     def await_release(self) -> Ticks[None]:
         """Until the part of the move that has begun lies still, after a second move if the first only turns it."""
@@ -45,18 +56,27 @@ class Handling:
             self.moves.append((yield from begin_move(self.driver, self.dispatcher, self._errand)))
 
     def await_return(self) -> Ticks[None]:
-        while not all(move.done for move in self.moves):
+        while not all(move.has_left for move in self.moves):
             yield
 
-    def leave_to(self, person: Person, part: str, duty: str) -> Ticks[None]:
-        """Until the person puts the part down well enough, or accepts it as it lies."""
-        effectors = self.driver.effectors
-        while person.part:
-            yield
-        person.assign(part)
-        releases = effectors.releases[part]
-        self.record("prompt", part, human=person.name, duty=duty, error=self.measure(part).error)
+    @contextmanager
+    def asking(self, person: Person, step: Step, duty: str, goal: Array | None) -> Iterator[None]:
+        """The person has that duty meanwhile."""
+        person.assign(step.name, step.part if step.start else None, goal)
+        self.record("prompt", step, human=person.name, duty=duty, error=self.measure(step).error if step.goal else None)
         try:
+            yield
+        finally:
+            person.assign(None)
+        self.record("answer", step, human=person.name)
+
+    def leave_to(self, person: Person, step: Step, duty: str) -> Ticks[None]:
+        """Until the person puts the part down well enough, or accepts it as it lies."""
+        effectors, part = self.driver.effectors, step.part
+        while person.is_asked:
+            yield
+        releases = effectors.releases[part]
+        with self.asking(person, step, duty, self.cell.goals[step.name]):
             while True:
                 yield
                 if part in effectors.holds:
@@ -64,16 +84,13 @@ class Handling:
                 elif effectors.releases[part] > releases:
                     releases = effectors.releases[part]
                     yield from self.settle(part)
-                    if part not in effectors.holds and self._is_good_enough_for(person, part):
+                    if part not in effectors.holds and self._is_good_enough_for(person, step):
                         break
                 elif person.accepted:
-                    if duty == "check" or self.measure(part).placed:
+                    if duty == "check" or self.measure(step).placed:
                         break
                     person.accepted = False
                     person.tell(f"part {part} is not at its goal yet")
-        finally:
-            person.assign(None)
-        self.record("answer", part, human=person.name)
 
     def settle(self, part: str, quiet_ticks: int = _STILL_TICKS) -> Ticks[None]:
         """Until the part is still, or in someone's hand again."""
@@ -87,16 +104,17 @@ class Handling:
                 return
         raise CosimError(f"part '{part}' was still moving {_SETTLE_SECONDS:g} s after it was let go")
 
-    def measure(self, part: str) -> Measurement:
-        return measure(self.cell.parts[part], self.driver.effectors.pose(part), self.cell.scene.tolerance)
+    def measure(self, step: Step) -> Measurement:
+        lies = self.driver.effectors.pose(step.part)
+        return measure(self.cell.parts[step.part], lies, self.cell.scene.tolerance, self.cell.goals[step.name])
 
     def is_good(self, result: Measurement) -> bool:
         return result.placed and result.quality >= self.cell.scene.min_quality - TOLERANCE
 
-    def _is_good_enough_for(self, person: Person, part: str) -> bool:
-        result, goal = self.measure(part), self.cell.goals[part]
+    def _is_good_enough_for(self, person: Person, step: Step) -> bool:
+        result, goal, part = self.measure(step), self.cell.goals[step.name], step.part
         if not is_upright(aligned(self.cell.parts[part], self.driver.effectors.pose(part), goal), goal):
             person.tell(f"part {part} has fallen over; lift it, and it turns upright in your hand")
         elif result.placed and not self.is_good(result):
-            self.record("prompt", part, human=person.name, duty="adjust", error=result.error)
+            self.record("prompt", step, human=person.name, duty="adjust", error=result.error)
         return self.is_good(result)

@@ -20,8 +20,8 @@ class Move(ABC):
     def __init__(self, part: str, agents: tuple[str, ...], volume: SweptVolume, length: int, release_tick: int) -> None:
         self.part, self.agents, self.volume = part, agents, volume
         self.backwards = False
-        self.is_last = True
-        """False if it only turns the part, for the next move to grasp it otherwise."""
+        self.has_entered = self.is_last = True
+        """The latter is false if it only turns the part, for the next move to grasp it otherwise."""
         self._tick, self._length, self._release_tick = 0, length, release_tick
 
     @property
@@ -31,6 +31,10 @@ class Move(ABC):
     @property
     def done(self) -> bool:
         return self._tick == (0 if self.backwards else self._length)
+
+    @property
+    def has_left(self) -> bool:
+        return self.done
 
     @property
     def stage(self) -> float:

@@ -1,11 +1,13 @@
 """A hand that a person steers: what it may take, where it may go, and what the person is shown."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cosim.execution.effectors import GRASP_RANGE, Effectors
-from cosim.geometry.poses import Array, from_vector, inverse, tilt, yaw
+from cosim.execution.follower import Follower
+from cosim.geometry.poses import Array, from_vector, inverse, pose, tilt, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box, Spheres, cover
 from cosim.motion.guard import PART_GAP, Guard
@@ -18,12 +20,25 @@ _SHIFT_HEIGHT = 0.02
 
 
 class Person:
-    """`part` is the one part that is theirs to move now. `accepted` and `refused` stay set until read."""
+    """`accepted`, `refused` and `has_pressed` stay set until read.
+
+    Attributes:
+        task: What they are asked to do now, with the one `part` that is theirs.
+        goal: Where that part has to go. With none, it is not theirs to take, and a press of grasp is only noted.
+        aim: The x, y and z that their hand has to come to, if that is not the part.
+        guide: Moves the hand in their place, each time that it is called.
+        follower: The arm that carries the part with them.
+    """
 
     def __init__(self, name: str, effectors: Effectors, tell: Callable[[str], None]) -> None:
         self.name = name
+        self.task: str | None = None
         self.part: str | None = None
-        self.accepted = self.refused = False
+        self.goal: Array | None = None
+        self.aim: Array | None = None
+        self.guide: Callable[[], None] | None = None
+        self.follower: Follower | None = None
+        self.accepted = self.refused = self.has_pressed = self.is_working = False
         self.tell = tell
         self._effectors = effectors
         self._cell = effectors.cell
@@ -32,16 +47,32 @@ class Person:
         self._ceiling = np.inf
         self._is_turning = False
 
-    def assign(self, part: str | None) -> None:
-        self.part, self.accepted = part, False
+    @property
+    def is_asked(self) -> bool:
+        return self.task is not None
 
-    def steer(self, command: HandCommand, movers: Callable[[], Sequence[Spheres]]) -> None:
-        """`movers` gives the other arms and hands."""
+    def assign(self, task: str | None, part: str | None = None, goal: Array | None = None) -> None:
+        self.task, self.part, self.goal, self.aim = task, part, goal, None
+        self.accepted = self.has_pressed = False
+
+    def steer(self, command: HandCommand, movers: Callable[..., Sequence[Spheres]], *, is_guided: bool = False) -> None:
+        """`movers` gives the other arms and hands, but for any that are named."""
         effectors = self._effectors
         self.accepted |= command.accept
         self.refused |= command.refuse
+        self.is_working, effectors.inputs[self.name] = command.work, command
+        if is_guided:
+            self._held = None
+            if self.guide:
+                self.guide()
+            return
+        if self.follower or (self.is_asked and self.goal is None and not self._held):
+            self.has_pressed |= command.grasp
+            command = replace(command, grasp=False)
         before, was_holding = effectors.joints[self.name], self._held is not None
+        given = effectors.inputs[self.name]
         effectors.command_hand(self.name, command, self.part)
+        effectors.inputs[self.name] = given
         target = effectors.joints[self.name]
         held = effectors.held_by(self.name)
         if held is None:
@@ -53,15 +84,15 @@ class Person:
             target[2] += PART_GAP  # off its support, or sliding it would drag that along
         target[2] = min(target[2], self._ceiling)
         if (target[:4] != before[:4]).any():
-            effectors.joints[self.name] = Guard(self._hand, before, self._held, self._around(), movers()).limited(
-                target
-            )
-        if self._held and was_holding:
+            others = movers(self.follower.arm) if self.follower else movers()
+            target = Guard(self._hand, before, self._held, self._around(), others).limited(target)
+            effectors.joints[self.name] = self.follower.follow(before, target) if self.follower else target
+        if self._held and was_holding and not self.follower:
             self._turn_upright(self._held)
 
-    def cannot_take(self, part: str, *, nudge: bool) -> str | None:
+    def cannot_take(self, part: str, goal: Array, *, nudge: bool) -> str | None:
         """Why not, if they plainly cannot bring the part to its goal. To `nudge` it takes no strength."""
-        reach, ends = self._hand.human.reach, (self._effectors.box(part), self._cell.box(part, self._cell.goals[part]))
+        reach, ends = self._hand.human.reach, (self._effectors.box(part), self._cell.box(part, goal))
         if any(box.distances(np.clip(box.pose[None, :3, 3], reach.low, reach.high))[0] > GRASP_RANGE for box in ends):
             return "it lies out of reach"
         return "it is too heavy" if self._is_heavy(part) and not nudge else None
@@ -74,33 +105,42 @@ class Person:
     def way_to_go(self) -> Array | None:
         """The x, y, z and yaw from the hand to its part, or from the held part to its goal."""
         if self.part is None:
-            return None
-        box = self._effectors.box(self.part)
-        if self._held is None or self._held.name != self.part:
-            return np.append([*box.pose[:2, 3], box.top] - self._effectors.state.tools[self.name][:3], 0.0)
-        goal = self._cell.goals[self.part]
+            return np.zeros(4) if self.is_asked else None
+        box, goal = self._effectors.box(self.part), self.goal
+        if self._held is None or self._held.name != self.part or goal is None:
+            aim = np.array([*box.pose[:2, 3], box.top]) if self.aim is None else self.aim
+            return np.append(aim - self._effectors.state.tools[self.name][:3], 0.0)
         turn = yaw(goal @ inverse(aligned(self._cell.parts[self.part], box.pose, goal)))
         return np.append(goal[:3, 3] - box.pose[:3, 3], turn)
 
     def marks(self) -> marks.Marks:
         held = self._effectors.box(self._held.name) if self._held else None
         found = {"depth": marks.plumb_line(self._effectors.state.tools[self.name], held, self._around())}
-        if self.part:
-            found["part"] = marks.outline(self._effectors.box(self.part))
-            found["goal"] = marks.outline(self._cell.box(self.part, self._cell.goals[self.part]))
-        return found
+        return found | {kind: marks.outline(box) for kind, box in zip(("part", "goal"), self.places(), strict=False)}
+
+    def places(self) -> list[Box]:
+        """Their part, and its goal or where their hand has to be."""
+        if self.part is None:
+            return []
+        spot = [] if self.aim is None else [Box("", pose(self.aim), np.full(3, 0.02))]
+        return [
+            self._effectors.box(self.part),
+            *(spot if self.goal is None else [self._cell.box(self.part, self.goal)]),
+        ]
 
     def _grip(self, part: str, joints: Array) -> None:
         box = self._effectors.box(part)
         self._held = box.at(inverse(from_vector(self._effectors.state.tools[self.name])) @ box.pose)
-        if self._is_heavy(part):
+        if self._is_heavy(part) and not self.follower:
             self._ceiling = joints[2] + _SHIFT_HEIGHT
             self.tell(f"part {part} is too heavy to carry, but you can shift it")
 
     def _turn_upright(self, held: Box) -> None:
         """By one tick's worth, if the part has the wrong side up and there is room."""
         tool, part = self._hand.kinematics.tool(self._effectors.joints[self.name]), self._cell.parts[held.name]
-        goal = aligned(part, self._cell.goals[held.name], tool @ held.pose)
+        if held.name != self.part or self.goal is None:
+            return
+        goal = aligned(part, self.goal, tool @ held.pose)
         self._is_turning = tilt(tool @ held.pose, goal) > (1e-3 if self._is_turning else MAX_TILT)
         if self._is_turning:
             turned = righting(held.at(tool @ held.pose), goal)[0]

@@ -12,6 +12,7 @@ from cosim.execution.handling import Handling
 from cosim.execution.recovery import Recovery
 from cosim.execution.settings import RunSettings
 from cosim.execution.task_execution import CannotDoError, TaskExecution
+from cosim.execution.timesheet import Timesheet
 from cosim.model.plan import Assignment
 from cosim.randomness import stream
 from cosim.scene.cell import Cell
@@ -48,18 +49,23 @@ class PhysicalRun:
         self._executions: dict[str, TaskExecution] = {}
         self._planned: dict[str, Assignment] = {}
         self._computations = 0
+        self._timesheet = Timesheet(cell, self.driver.monitor) if cell.scene.has_traffic else None
         dispatcher.compute = self._compute
 
     def run(self) -> None:
         """Raises `CosimError` if a part cannot be placed, the structure falls or the work is blocked."""
         self._dispatch()
         try:
-            while self._act():
-                self._tick()
-        except BlockedError:
+            try:
+                while self._act():
+                    self._tick()
+            except BlockedError:
+                self._come_to_rest()
+                raise
             self._come_to_rest()
-            raise
-        self._come_to_rest()
+        finally:
+            if self._timesheet:
+                self._dispatcher.log.record(self.driver.time, "timesheet", **self._timesheet.figures())
 
     def observe(self) -> Observation:
         driver = self.driver
@@ -76,6 +82,9 @@ class PhysicalRun:
 
     def _tick(self) -> None:
         self.driver.tick(self._operator.commands(self.observe))
+        if self._timesheet:
+            tasks = {a: name for name, each in self._executions.items() if each.started for a in each.task.involved}
+            self._timesheet.tick(self.driver.going, tasks)
         for watcher in self.after_tick:
             watcher()
 
@@ -87,7 +96,8 @@ class PhysicalRun:
             self.computation = 0
 
     def _come_to_rest(self) -> None:
-        while self.driver.reservations.moves:
+        self.driver.router.plan_ahead((), ())
+        while self.driver.moves:
             self._tick()
         for _ in range(_FINAL_TICKS):
             self._tick()
@@ -103,7 +113,7 @@ class PhysicalRun:
         for human in [name for name in self._operator.live if name not in self.driver.people]:
             theirs = [execution for execution in self._executions.values() if human in execution.task.involved]
             if not any(execution.started for execution in theirs) and not any(
-                human in m.agents for m in self.driver.reservations.moves
+                human in m.agents for m in self.driver.moves
             ):
                 for execution in theirs:
                     self._executions.pop(execution.task.name).abandon()
@@ -119,7 +129,9 @@ class PhysicalRun:
         for name, execution in list(self._executions.items()):
             if not execution.started and planned.get(name) != self._planned[name]:
                 self._executions.pop(name).abandon()
-        self._planned = planned
+        self._planned, waiting = planned, coordinator._forecast.waiting()
+        arms = self.driver.cell.arms.keys() - self._dispatcher.absent
+        self.driver.router.plan_ahead(waiting, arms)
         self._executions |= {
             name: self._new_execution(task) for name, task in ready.items() if name not in self._executions
         }
@@ -146,13 +158,14 @@ class PhysicalRun:
         name = execution.task.name
         del self._executions[name]
         dispatcher, intervened = self._dispatcher, execution.intervened
-        if result:
-            self.driver.standing[name] = self.driver.effectors.pose(name)
-        quality, error = (result.quality, result.error) if result else (None, None)
+        part = self.driver.cell.steps[name].part if result else ""
+        lies = self.driver.effectors.pose(part) if result else None
+        quality, error = (result.quality, result.error) if result else (execution.quality, None)
         found = execution.found if intervened else None
         dispatcher.finish(name, self.driver.time, quality=quality, intervened=intervened, error=error, found=found)
-        if name not in dispatcher.finished:
-            self.driver.standing.pop(name, None)
+        if name in dispatcher.finished:
+            self.driver.note_done(name)
+            self.driver.standing |= {} if lies is None else {part: lies}
         self._dispatch()
 
     def _refusal(self) -> ScheduledEvent | None:
@@ -187,7 +200,7 @@ class PhysicalRun:
         """With why others could not do the task either, and with the finished parts that lie fallen."""
         reasons = [*self._dispatcher.ruled_out.get(task, ()), str(error)]
         if fallen := self.driver.fallen():
-            self._dispatcher.log.record(self.driver.time, "topple", tasks=fallen)
+            self._dispatcher.log.record(self.driver.time, "topple", tasks=[self.driver.step_of(n).name for n in fallen])
             listed = ", ".join(f"'{name}'" for name in fallen)
             reasons.insert(0, f"the structure is not standing: finished parts have fallen or moved ({listed})")
         return (

@@ -9,7 +9,7 @@ from cosim.execution.handling import Handling
 from cosim.execution.move_planning import Result, Ticks
 from cosim.geometry.poses import angle, distance
 from cosim.motion.refusal import NoMotionError
-from cosim.scene.placement import aligned
+from cosim.scene.placement import Measurement, aligned
 
 _OFF_METRES, _OFF_RADIANS = 0.001, 0.01
 """A part that is less out of place than this gains nothing by being put down again."""
@@ -87,50 +87,61 @@ class Recovery:
     def _restore_fallen(self) -> Ticks[None]:
         driver, tries = self._driver, Counter[str]()
         while driver.fallen():
-            while driver.reservations.moves:
+            while driver.at_work:
                 yield
             for name in driver.fallen():
                 yield from self._handling.settle(name)
             if not (fallen := driver.fallen()):
                 return
-            tries[part := min(fallen, key=lambda name: len(self._cell.ancestors[name]))] += 1
+            tries[part := min(fallen, key=lambda name: len(self._cell.ancestors[driver.step_of(name).name]))] += 1
             try:
                 if tries[part] > 1 + self._cell.scene.motion.retries:
                     raise NoMotionError("it falls every time")
                 yield from self._place_again(part, "it has fallen or moved", ())
             except NoMotionError as reason:
-                if not self._handling.measure(part).placed:
+                if not self._measure(part).placed:
                     raise CosimError(f"part '{part}' cannot be put back: {reason}") from None
                 self._stand(part)
 
     def _place_again(self, part: str, why: str, waiting: Sequence[str]) -> Ticks[None]:
         for _ in range(1 + self._cell.scene.motion.retries):
             yield from self.bring(part, why, waiting)
-            if self._handling.is_good(self._handling.measure(part)):
+            if self._handling.is_good(self._measure(part)):
                 break
-        if self._handling.measure(part).placed:
+        if self._measure(part).placed:
             self._stand(part)
 
     def _stand(self, part: str) -> None:
-        result = self._handling.measure(part)
+        result = self._measure(part)
         self._driver.standing[part] = self._driver.effectors.pose(part)
-        self._handling.record("restore", part, error=result.error, quality=result.quality)
+        self._handling.record("restore", self._driver.step_of(part), error=result.error, quality=result.quality)
+
+    def _measure(self, part: str) -> Measurement:
+        return self._handling.measure(self._driver.step_of(part))
 
     def _may_place_again(self, part: str) -> bool:
         self._placed_again[part] += 1
         return self._placed_again[part] <= 1 + self._cell.scene.motion.retries
 
     def _is_off(self, part: str, *, is_goal: bool) -> bool:
-        place = (self._cell.goals if is_goal else self._cell.starts)[part]
+        step = self._driver.step_of(part)
+        assert step.start is not None
+        place = (step.goal if is_goal and step.goal else step.start).box.pose
         lies = aligned(self._cell.parts[part], self._driver.effectors.pose(part), place)
         return distance(lies, place) > _OFF_METRES or angle(lies, place) > _OFF_RADIANS
 
     def _crews(self, part: str, to_start: bool) -> Iterator[tuple[str, ...]]:
         cell, absent = self._cell, self._handling.dispatcher.absent
-        crews = [*combinations(cell.arms, cell.parts[part].carriers), *((human,) for human in cell.hands)]
+        entry = self._driver.step_of(part).entry
+        listed = [
+            each for crew in entry.crews for each in ([(a,) for a in crew.agents] if crew.handover else [crew.agents])
+        ]
+        crews = list(
+            dict.fromkeys([*(listed or combinations(cell.arms, entry.carriers)), *((human,) for human in cell.hands)])
+        )
         for crew in sorted(crews, key=lambda crew: (self._is_busy(crew), {*crew} != {*self._crew})):
             # A person is only ever shown a part's goal.
-            if absent.isdisjoint(crew) and not (to_start and crew[0] in self._driver.people):
+            if absent.isdisjoint(crew) and (self._driver.people.keys().isdisjoint(crew) or not (to_start or crew[1:])):
                 yield crew
 
     def _is_busy(self, crew: Sequence[str]) -> bool:
@@ -139,18 +150,19 @@ class Recovery:
 
     def _move(self, part: str, crew: tuple[str, ...], why: str, to_start: bool) -> Ticks[None]:
         handling, person = self._handling, self._driver.people.get(crew[0])
+        step = self._driver.step_of(part)
         while self._is_busy(crew):
             yield
         # Shifting a part that is about right takes no strength.
-        nudge = crew[0] in self._cell.hands and not to_start and handling.measure(part).placed
+        nudge = crew[0] in self._cell.hands and not to_start and self._measure(part).placed
         details = {"agents": list(crew), "to": "start" if to_start else "goal", "reason": why}
         if person:
-            if reason := person.cannot_take(part, nudge=nudge):
+            if reason := person.cannot_take(part, self._cell.goals[step.name], nudge=nudge):
                 raise NoMotionError(reason)
-            handling.record("recover", part, **details)
-            yield from handling.leave_to(person, part, "place")
+            handling.record("recover", step, **details)
+            yield from handling.leave_to(person, step, "place")
         else:
-            yield from handling.begin(part, crew, nudge=nudge, is_retry=True, to_start=to_start)
-            handling.record("recover", part, **details)
+            yield from handling.begin(step, crew, nudge=nudge, is_retry=True, to_start=to_start)
+            handling.record("recover", step, **details)
             yield from handling.await_release()
             yield from handling.await_return()

@@ -120,7 +120,7 @@ def _snapshots(folder: Path, simulator: Simulator, physical: PhysicalRun, first:
     write_atomically(folder / run_folder.SNAPSHOTS / "0000.png", first)
 
     def watch() -> None:
-        if (finished := len(physical.driver.standing)) not in taken:
+        if (finished := len(physical.driver.done & physical.driver.cell.goals.keys())) not in taken:
             taken.add(finished)
             write_atomically(folder / run_folder.SNAPSHOTS / f"{finished:04}.png", png(simulator))
 

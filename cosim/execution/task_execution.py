@@ -8,7 +8,9 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
 from cosim.execution.handling import Handling
 from cosim.execution.move_planning import Ticks, await_turn
+from cosim.execution.played_crew import PlayedCrew
 from cosim.execution.recovery import Recovery
+from cosim.execution.timed_work import TimedWork
 from cosim.geometry.poses import angle, distance
 from cosim.model.plan import Assignment
 from cosim.motion.refusal import NoMotionError
@@ -26,7 +28,7 @@ class CannotDoError(CosimError):
 
 
 class TaskExecution:
-    """Advance the generator `ticks` once per tick. It returns the measurement, or None for a task without a part."""
+    """Advance the generator `ticks` once per tick. It returns the measurement, or None if no part is moved."""
 
     def __init__(self, task: Assignment, driver: CellDriver, dispatcher: Dispatcher, seed: int, noise: float) -> None:
         self.task = task
@@ -34,7 +36,10 @@ class TaskExecution:
         self.found: float | None = None
         """The crew's own quality, if a supervisor has intervened."""
         self._misses, self._end = dispatcher.misses[task.name], math.inf
-        self.ticks = self._place() if task.name in driver.cell.parts else self._spend_time()
+        self._work: TimedWork | None = None
+        if step := driver.cell.steps.get(task.name):
+            self._step = step
+        self.ticks = self._spend_time() if not step else self._place() if step.goal else self._do_work()
         self._driver = driver
         self._dispatcher = dispatcher
         random = stream(seed, "placement", task.name, *[str(self._misses)] * bool(self._misses))
@@ -44,36 +49,43 @@ class TaskExecution:
 
     @property
     def is_time_up(self) -> bool:
-        """Whether a task without a part has had its time."""
-        return self._driver.time >= self._end - TICK / 2
+        """Whether a task that moves nothing has had its time."""
+        return self._work.is_done if self._work else self._driver.time >= self._end - TICK / 2
+
+    @property
+    def quality(self) -> float | None:
+        """Of a task that moves nothing."""
+        return self._work.quality if self._work else None
 
     def result_so_far(self) -> Measurement | None:
         """The measurement, if the part lies at its goal already and only the way home or a check is left."""
         moves = self._handling.moves
-        if not moves or not moves[0].released or self.task.name in self._driver.effectors.holds:
+        if self._work or not moves or not moves[0].released or self._step.part in self._driver.effectors.holds:
             return None
         result = self._measure()
         return result if result.placed else None
 
     def abandon(self) -> None:
         self.ticks.close()
+        self._note_intervention()
         for move in (*self._handling.moves, *self._helping.moves):
-            self._driver.reservations.turn_back(move)
-        self.intervened &= all(move.released for move in self._handling.moves)
+            self._driver.turn_back(move)
+        self.intervened &= bool(self._work) or all(move.released for move in self._handling.moves)
 
     def _start(self) -> None:
         if not self.started:
             self.started = True
+            self._driver.router.note_start(self.task.name)
             self._dispatcher.start(self.task, self._driver.time)
 
     def _record(self, kind: str, **details: object) -> None:
-        self._handling.record(kind, self.task.name, **details)
+        self._handling.record(kind, self._step, **details)
 
     def _measure(self) -> Measurement:
-        return self._handling.measure(self.task.name)
+        return self._handling.measure(self._step)
 
     def _spend_time(self) -> Ticks[Measurement | None]:
-        while self._driver.reservations.occupies(self.task.involved, self.task.name):
+        while self._driver.occupies(self.task.involved, self.task.name):
             yield
         self._start()
         self._end = self._driver.time + self.task.end - self.task.start
@@ -85,11 +97,29 @@ class TaskExecution:
             self._driver.busy.subtract(self.task.involved)
         return None
 
+    def _do_work(self) -> Ticks[Measurement | None]:
+        self._work = TimedWork(self._handling, self._step, self.task, self._start)
+        if self._step.start and self.task.agents:
+            yield from self._recovery.restore_fallen()
+        try:
+            yield from self._work.run()
+        except NoMotionError as refusal:
+            raise CannotDoError(
+                f"{' and '.join(self.task.agents)} cannot work on part '{self._step.part}': {refusal}"
+            ) from None
+        self._note_intervention()
+        return None
+
+    def _note_intervention(self) -> None:
+        if self._work and self._work.found is not None:
+            self.intervened, self.found = True, self._work.found
+
     def _place(self) -> Ticks[Measurement | None]:
         """Raises `CosimError` if the part cannot be placed."""
-        name, scene = self.task.name, self._driver.cell.scene
+        name, scene = self._step.part, self._driver.cell.scene
         for attempt in range((retries := scene.motion.retries) + 1):
             yield from self._recovery.restore_fallen()
+            self._driver.standing.pop(name, None)
             if self._misses and self._measure().placed:
                 yield from self._correct()
             else:
@@ -109,15 +139,19 @@ class TaskExecution:
 
     def _correct(self) -> Ticks[None]:
         """Rework a part that lies near its goal. A person only shifts it, so a supervised crew just stands by."""
-        name, task = self.task.name, self.task
+        name, task = self._step.part, self.task
         yield from await_turn(self._driver, name, task.involved)
         self._start()
         for agents in [*((human,) for human in task.supervisors), task.agents]:
             try:
-                if person := self._driver.people.get(agents[0]):
-                    yield from self._handling.leave_to(person, name, "correct")
+                if person := next(filter(None, map(self._driver.people.get, agents)), None):
+                    if len(agents) > 1 and person.cannot_take(name, self._driver.cell.goals[task.name], nudge=True):
+                        yield from self._handling.begin(self._step, tuple(a for a in agents if a != person.name))
+                        yield from self._handling.await_release()
+                    else:
+                        yield from self._handling.leave_to(person, self._step, "correct")
                 else:
-                    yield from self._handling.begin(name, agents, nudge=True)
+                    yield from self._handling.begin(self._step, agents, nudge=True)
                     yield from self._handling.await_release()
             except NoMotionError as reason:
                 self._record("warning", message=f"{' and '.join(agents)} cannot correct part '{name}': {reason}")
@@ -136,7 +170,7 @@ class TaskExecution:
 
     def _carry_with_help(self, refusal: NoMotionError, is_retry: bool) -> Ticks[None]:
         """Move what is in the way. If that does not do it, leave the task to others, or have the part fetched."""
-        name, agents, is_fetched = self.task.name, self.task.agents, False
+        name, agents, is_fetched = self._step.part, self.task.agents, False
         for _ in range(_MOST_CLEARED):
             if not (yield from self._recovery.clear_way(name, refusal)):
                 if (
@@ -155,30 +189,35 @@ class TaskExecution:
         raise CannotDoError(f"{' and '.join(agents)} cannot move part '{name}': {refusal}")
 
     def _carry(self, is_retry: bool) -> Ticks[None]:
-        name, agents = self.task.name, self.task.agents
-        if person := self._driver.people.get(agents[0]):
-            yield from await_turn(self._driver, name, agents)
-            if reason := person.cannot_take(name, nudge=True):
+        step, agents, driver = self._step, self.task.agents, self._driver
+        goal = driver.cell.goals[step.name]
+        if len(agents) > 1 and not driver.people.keys().isdisjoint(agents):
+            yield from PlayedCrew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
+        elif person := driver.people.get(agents[0]):
+            yield from await_turn(driver, step.part, agents)
+            while driver.traffic.passes(driver.cell.box(step.part, goal)):
+                yield
+            if reason := person.cannot_take(step.part, goal, nudge=True):
                 raise NoMotionError(reason)
             self._start()
-            yield from self._handling.leave_to(person, name, "place")
+            yield from self._handling.leave_to(person, step, "place")
         else:
-            yield from self._handling.begin(name, agents, is_retry=is_retry)
+            yield from self._handling.begin(step, agents, is_retry=is_retry)
             self._start()
             yield from self._handling.await_release()
 
     def _supervise(self) -> Ticks[None]:
-        name, handling = self.task.name, self._handling
+        name, handling = self._step.part, self._handling
         for human in self.task.supervisors:
             found, lay = self._measure(), self._driver.effectors.pose(name)
             if person := self._driver.people.get(human):
-                yield from handling.leave_to(person, name, "check")
+                yield from handling.leave_to(person, self._step, "check")
                 lies = self._driver.effectors.pose(name)
                 if distance(lay, lies) > _MOVED_METRES or angle(lay, lies) > _MOVED_RADIANS:
                     self._intervene(human, found)
             elif not handling.is_good(found):
                 try:
-                    yield from handling.begin(name, (human,), nudge=found.placed)
+                    yield from handling.begin(self._step, (human,), nudge=found.placed)
                 except NoMotionError as reason:
                     self._record("warning", message=f"{human} cannot correct part '{name}': {reason}")
                     continue

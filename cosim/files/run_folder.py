@@ -72,6 +72,7 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
         "late": {event["task"]: event["seconds"] for event in events if event["kind"] == "late"},
         "tasks": tasks,
         "reworks": reworks(events),
+        **{key: e[key] for e in events if e["kind"] == "timesheet" for key in ("agent_times", "least_separation")},
     }
 
 

@@ -101,7 +101,7 @@ def store_scene(scene: Scene, path: Path) -> None:
 
 
 def is_scene(document: dict[str, Any]) -> bool:
-    return "tasks" not in document and not _SCENE_KEYS.isdisjoint(document)
+    return ("tasks" not in document or "agents" not in document) and not _SCENE_KEYS.isdisjoint(document)
 
 
 def scene_from(text: str, path: Path | None, document: dict[str, Any], folder: Path | None = None) -> Scene:

@@ -18,6 +18,7 @@ class Starter(StrEnum):
     SHELF = "shelf"
     GEARS = "gears"
     DUO = "duo"
+    DRIVE = "drive"
 
 
 _FILES = {"scene": "desk.toml", "problem": "stool.problem.toml", "table": "stool.csv", "events": "fault.events.toml"}

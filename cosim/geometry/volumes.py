@@ -120,6 +120,11 @@ class Spheres:
         """The least distance between the two at their first stage."""
         return float((cdist(self.centres[0], other.centres[0]) - np.add.outer(self.radii, other.radii)).min())
 
+    def gaps(self, other: "Spheres") -> Array:
+        """The least distance at each of its stages to the other at its first."""
+        between = (cdist(self.centres.reshape(-1, 3), other.centres[0]) - other.radii).min(axis=1)
+        return np.asarray((between.reshape(self.centres.shape[:2]) - self.radii).min(axis=1))
+
     def meets(self, other: "Spheres") -> bool:
         """Whether the two overlap at any one stage."""
         mine, theirs = self.centres - self.centres[:, :1], other.centres - self.centres[:, :1]

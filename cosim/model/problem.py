@@ -143,8 +143,7 @@ class Problem:
     def travel_time(self, agent: str, before: str | None, after: str) -> float:
         """A task that the agent's table lacks, like None, is at its parking place."""
         for each in (each for each in self.travel if each.agent == agent):
-            first, second = (name if name in each.tasks else None for name in (before, after))
-            return each.table.get((first, second), 0.0)
+            return each.seconds[each.index.get(before, 0)][each.index.get(after, 0)]
         return 0.0
 
     def lead(self, first: Assignment, later: Assignment) -> float:

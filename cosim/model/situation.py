@@ -47,6 +47,8 @@ class Situation:
     """By agent: the group and the end of its last task, for set-ups."""
     last_task: Mapping[str, str] = field(default_factory=dict)
     """By agent: the name of that task, for travel."""
+    heading: Mapping[str, tuple[str | None, float]] = field(default_factory=dict)
+    """By agent between two tasks: the one that it travels to, and since when. To any other it has yet to set out."""
     begun: Sequence[Assignment] = ()
     """Tasks that have started, and that others may be in conflict with."""
     next_task: Mapping[str, str] = field(default_factory=dict)

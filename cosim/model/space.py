@@ -26,6 +26,10 @@ class Travel:
         _require_matrix(f"travel of '{self.agent}'", self.seconds, len(self.tasks) + 1, len(self.tasks) + 1)
 
     @cached_property
+    def index(self) -> dict[str | None, int]:
+        return {name: number for number, name in enumerate(self.tasks, start=1)}
+
+    @cached_property
     def table(self) -> dict[tuple[str | None, str | None], float]:
         """None is parking."""
         names = [None, *self.tasks]

@@ -28,12 +28,17 @@ class Grasp:
 
 @dataclass(frozen=True, eq=False)
 class JointPath:
-    """Joint values (knots, links) from home to home. The part is held from knot `grasp` to knot `release`."""
+    """Joint values (knots, links) from home to home. The part is held from knot `grasp` to knot `release`.
+
+    The leg from home ends at knot `enter`, and the leg back begins at knot `leave`.
+    """
 
     knots: Array
     grasp: int
     release: int
     hold: Grasp
+    enter: int
+    leave: int
 
     @classmethod
     def of(
@@ -48,7 +53,7 @@ class JointPath:
             np.concatenate([*before, held, arm.with_fingers(retreat, hold.opening), back[1:]]),
             sum(map(len, before)),
         )
-        return cls(knots, grasp, grasp + len(carry), hold)
+        return cls(knots, grasp, grasp + len(carry), hold, len(out) - 1, len(knots) - len(back))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,9 @@ class ArmMotion:
 
     @classmethod
     def timed(cls, arms: Sequence[SerialArm], paths: Sequence[JointPath], half: Array, limits: Motion) -> Self:
-        seconds = np.max([_seconds(arm, path.knots, limits) for arm, path in zip(arms, paths, strict=True)], axis=0)
+        seconds = np.max(
+            [seconds_along(arm, path.knots, limits) for arm, path in zip(arms, paths, strict=True)], axis=0
+        )
         seconds[[paths[0].grasp, paths[0].release]] = tuning.GRASP_SECONDS
         return cls(arms, paths, np.append(0.0, np.cumsum(seconds)) / TICK, half)
 
@@ -112,11 +119,11 @@ def straightened(arm: SerialArm, carry: Array, count: int) -> Array:
     return np.insert(carry, np.repeat(steps + 1, 2), np.where(is_near[:, None], values, seeds), axis=0)
 
 
-def _seconds(arm: SerialArm, knots: Array, limits: Motion) -> Array:
+def seconds_along(arm: SerialArm, knots: Array, limits: Motion) -> Array:
     """From each knot to the next: as the tool's speeds ask, unless a joint's limit needs longer."""
     tools = arm.kinematics.tool(knots)
-    travel = np.linalg.norm(np.diff(tools[:, :3, 3], axis=0), axis=1)
-    cosine = (np.einsum("nij,nij->n", tools[1:, :3, :3], tools[:-1, :3, :3]) - 1) / 2
-    joints = (np.abs(np.diff(knots, axis=0)) / arm.kinematics.speeds).max(axis=1)
+    travel = np.linalg.norm(np.diff(tools[..., :3, 3], axis=0), axis=-1)
+    cosine = (np.einsum("...ij,...ij->...", tools[1:, ..., :3, :3], tools[:-1, ..., :3, :3]) - 1) / 2
+    joints = (np.abs(np.diff(knots, axis=0)) / arm.kinematics.speeds).max(axis=-1)
     turning = np.arccos(np.clip(cosine, -1, 1)) / limits.turn_speed
     return np.asarray(np.max([travel / limits.speed, turning, joints], axis=0))

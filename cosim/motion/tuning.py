@@ -45,6 +45,16 @@ TREES, TREE_STEPS, TREE_STRIDE = 4, 300, 0.3
 """For one move: how many random trees may fail, in how many steps, each of which moves a link about this far."""
 SHORTCUTS = 25
 
+# Working together.
+PARTNER_GAP = 0.006
+"""Between two grippers or hands on one part."""
+WORK_RANGE = 0.08
+"""A tool or a hand that is this near to a part can work on it."""
+MEETING_HEIGHTS = (0.15, 0.3)
+"""Of a handover, above the higher end of its move."""
+TRIP_LIFTS = (0.06, 0.14, 0.25)
+"""Heights to try for the middle of an arm's trip from part to part, if the straight one is blocked."""
+
 # The scripted hand.
 HAND_LIFTS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.45)
 NUDGE_LIFTS = (0.008, *HAND_LIFTS)

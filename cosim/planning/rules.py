@@ -48,7 +48,7 @@ class Rules:
         follower: The task that continues a task. `reserved` has, by agent, the one that continues its last.
         interruption: The seconds of lateness that another task between those two counts as.
         rivals: Each with the leads for when it goes first, and for when it follows. They go by `names`.
-        clear_at: By task and agent, when the tasks that have begun let that agent start it.
+        clear_at: By task and agent, when its travel and the tasks that have begun let that agent start it.
     """
 
     min_lags: Sequence[Sequence[tuple[int, float]]]
@@ -201,8 +201,15 @@ def _rivals(
     problem: Problem, situation: Situation, origin: float
 ) -> tuple[list[list[Rival]], dict[tuple[int, int], float]]:
     agents = {agent.name: number for number, agent in enumerate(problem.agents)}
-    rivals: list[list[Rival]] = [[] for _ in agents] if problem.conflicts else []
+    rivals: list[list[Rival]] = [[] for _ in agents] if problem.conflicts or situation.heading else []
     clear_at: dict[tuple[int, int], float] = {}
+    for agent, (heading, since) in situation.heading.items():
+        for number, task in enumerate(problem.tasks):
+            sets_out = since if task.name == heading else situation.now
+            if (
+                time := sets_out + problem.travel_time(agent, situation.last_task.get(agent), task.name)
+            ) > situation.now:
+                clear_at[number, agents[agent]] = time - origin
     for each in problem.conflicts:
         for (first, later), leads in each.by_agent.items():
             rivals[agents[later]].append(Rival(agents[first], leads, each.by_agent[later, first], each.longest))

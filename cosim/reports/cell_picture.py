@@ -36,14 +36,16 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
     if clashes:
         frame = _at_clash(cell, frame, *clashes[0])
         caption = next(line for line in faults.split("\n") if f"task '{clashes[0][0]}'" in line)
-    elif found := re.search(r"parts\['(.*?)'\]\.(start|goal)|task '(.*?)' cannot", caption):
-        name = found[1] or found[3]
-        ends = [poses[name] for key, poses in (("start", cell.starts), ("goal", cell.goals)) if found[2] in (key, None)]
-        frame = replace(frame, marks={"part": np.concatenate([outline(cell.box(name, end)) for end in ends])})
+    elif found := re.search(r"(?:parts|tasks)\['(.*?)'\]\.(start|goal)|task '(.*?)' cannot", caption):
+        step = cell.step(found[1] or found[3])
+        ends = [
+            place for key, place in (("start", step.start), ("goal", step.goal)) if place and found[2] in (key, None)
+        ]
+        frame = replace(frame, marks={"part": np.concatenate([outline(end.box) for end in ends])} if ends else {})
     with closing(Renderer(cell.blueprint, *_SIZE)) as renderer:
         image = Image.fromarray(renderer.picture(frame))
     if lines := textwrap.wrap(
-        re.sub(r"^.*?: (?=task '|parts\[)", "", caption.strip()), _LETTERS, max_lines=_MOST_LINES
+        re.sub(r"^.*?: (?=task '|parts\[|tasks\[)", "", caption.strip()), _LETTERS, max_lines=_MOST_LINES
     ):
         top, draw = _SIZE[1] - _LINE * len(lines) - 16, ImageDraw.Draw(image)
         draw.rectangle((0, top, *_SIZE), fill=(30, 30, 34))
@@ -52,9 +54,12 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
     return buffer.getvalue()
 
 
-def _at_clash(cell: Cell, frame: Frame, part: str, clash: Clash) -> Frame:
+def _at_clash(cell: Cell, frame: Frame, task: str, clash: Clash) -> Frame:
     """The agent and the part as they would be then, seen from close by, with the obstacle outlined."""
-    pose = cell.starts[part] if clash.part is None else clash.part
+    step = cell.steps[task]
+    assert step.start is not None
+    part = step.part
+    pose = step.start.box.pose if clash.part is None else clash.part
     joints, parts = dict(frame.joints), {**frame.parts, part: to_vector(pose)}
     if clash.obstacle.name in cell.parts and clash.obstacle.name != part:
         parts[clash.obstacle.name] = to_vector(clash.obstacle.pose)
@@ -66,7 +71,7 @@ def _at_clash(cell: Cell, frame: Frame, part: str, clash: Clash) -> Frame:
     away = 0.7 + 3 * float(np.linalg.norm(cell.forms[part].box.half)) + 2 * _distance(clash.obstacle, focus)
     is_at_tool = clash.link is None or clash.link.startswith(("finger", "gripper", "hand"))
     close = moved(camera, focus - away * camera[:3, 2] - camera[:3, 3]) if is_at_tool else None
-    return Frame(joints, parts, cell.parts.keys() - {part}, {"part": outline(clash.obstacle)}, close)
+    return Frame(joints, parts, cell.goals.keys() - {task}, {"part": outline(clash.obstacle)}, close)
 
 
 def _distance(box: Box, point: Array) -> float:

@@ -40,7 +40,7 @@ class Playback:
         joints, parts = (
             {n: rows[tick] for (k, n), rows in self._trace.items() if k == kind} for kind in ("joints", "pose")
         )
-        return Frame(joints, parts, status.done | ({*self.cell.late} - status.delivered))
+        return Frame(joints, parts, self.cell.hidden_ghosts(status.done, {*self.cell.late} - status.delivered))
 
     def _rewind(self) -> None:
         self._status = Status(self.run.agents, self.run.humans, self.run.plan["tasks"])

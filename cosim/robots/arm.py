@@ -39,6 +39,9 @@ class SerialArm:
         ]
         self._grippers: dict[float, Solid] = {}
         self._tip_depths: dict[float, float] = {}
+        self._fingers: Array | None = None
+        self.usual: Array | None = None
+        """Chain values in the middle of its work, if it goes from part to part. All its postures keep near these."""
 
     def park(self, joints: Array) -> None:
         """Wait at these values of the arm's own joints. It is for setting a cell up, before anything is planned."""
@@ -62,9 +65,19 @@ class SerialArm:
 
     def may_touch(self, point: Array, radius: float) -> bool:
         """False if all that is within `radius` of a point is too far, whichever way the tool comes."""
-        along = np.clip((point - self._shoulder) @ self._direction, 0.0, self.kinematics.upper[0])
         span = self.survey.shoulder_to_wrist + abs(self.survey.wrist_to_tool) + radius
-        return bool(np.linalg.norm(point - self._shoulder - along * self._direction) <= span)
+        return bool(np.linalg.norm(point - self.shoulder_near(point)) <= span)
+
+    def shoulder_near(self, point: Array) -> Array:
+        along = np.clip((point - self._shoulder) @ self._direction, 0.0, self.kinematics.upper[0])
+        return np.asarray(self._shoulder + along * self._direction)
+
+    def gap_at(self, joints: Array) -> float:
+        """Between the fingers, to a millimetre."""
+        gaps = np.linspace(self.gripper.gaps[0], self.gripper.gaps[-1], 128)
+        if self._fingers is None:
+            self._fingers = np.array([self.gripper.joints(gap) for gap in gaps])
+        return float(gaps[np.abs(self._fingers - joints[self.kinematics.chain :]).sum(axis=1).argmin()])
 
     def seed(self, tool: Array, standoff: float) -> Array:
         """Home, turned to face a tool pose from `standoff` metres along the track."""

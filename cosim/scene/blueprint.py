@@ -15,7 +15,7 @@ FRICTION = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A dynamic part, with its frame at the centre of its bounding box. `ghost` shows the goal, in world frame.
+    """A dynamic part, with its frame at the centre of its bounding box.
 
     `radius` is half its least side, and `inertia` a matrix about its centre of mass. `label` is made only for pictures.
     """
@@ -29,7 +29,6 @@ class Body:
     colliders: Sequence[Shape]
     shapes: Sequence[Shape]
     label: Callable[[], list[Shape]]
-    ghost: Sequence[Shape]
 
     @property
     def can_roll(self) -> bool:
@@ -42,6 +41,8 @@ class Blueprint:
     fixtures: dict[str, list[Shape]]
     mechanisms: Sequence[Mechanism]
     parts: Sequence[Body]
+    ghosts: dict[str, list[Shape]]
+    """By task, what shows its goal, in the world's frame."""
     camera: Array
     """Looks along its z axis, with y up in the picture."""
     fov: float

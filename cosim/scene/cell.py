@@ -14,6 +14,7 @@ from cosim.scene.forms import centre, form_of
 from cosim.scene.hand import Hand
 from cosim.scene.parking import park_arms, parked_boxes
 from cosim.scene.room import make_blueprint, mount
+from cosim.scene.steps import Place, Step, make_steps
 from cosim.scene.things import Fixture, Part
 
 
@@ -27,7 +28,13 @@ class Cell:
         things: list[Part | Fixture] = [*scene.parts, *scene.fixtures]
         self.forms = {thing.name: form_of(thing) for thing in things}
         self.starts = {part.name: centre(part, part.start) for part in scene.parts}
-        self.goals = {part.name: centre(part, part.goal) for part in scene.parts}
+        self.ancestors = ancestors({each.name: each.before for each in scene.work})
+        self.steps, self.places = make_steps(scene, self.forms, self.ancestors)
+        self.places_of: dict[str, list[Place]] = {name: [] for name in self.parts}
+        for place in self.places:
+            self.places_of[place.part].append(place)
+        self.goals = {place.put: place.box.pose for place in self.places if place.put}
+        """By task. `starts` goes by part."""
         self.arms = {arm.name: _built(arm) for arm in scene.arms}
         self.hands = {human.name: Hand(human) for human in scene.humans}
         self.agents: dict[str, SerialArm | Hand] = {**self.arms, **self.hands}
@@ -41,16 +48,45 @@ class Cell:
             if shape.solid
         ]
         """A box for each convex piece."""
-        places = [self.box(name, poses[name]) for poses in (self.starts, self.goals) for name in self.parts]
-        park_arms(scene, self.arms, list(self.hands.values()), self.fixtures, places)
-        self.parked = {name: parked_boxes(agent) for name, agent in self.agents.items()}
+        self.parked: dict[str, list[Box]] = {}
         """By agent, the boxes around it where it waits."""
-        self.ancestors = ancestors({part.name: part.before for part in scene.parts})
         self.memory: dict[tuple[Any, ...], Any] = {}
         """What motion planning has worked out about the cell as its scene describes it."""
+        self.park(over_own_parts=True)
+
+    def park(self, *, over_own_parts: bool) -> bool:
+        """Before anything is simulated. Says whether an arm has moved."""
+        before, places = [arm.home.copy() for arm in self.arms.values()], [place.box for place in self.places]
+        starts = [place.box for place in self.places if over_own_parts and not place.put]
+        park_arms(self.scene, self.arms, list(self.hands.values()), self.fixtures, places, starts)
+        self.parked, self.memory = {name: parked_boxes(agent) for name, agent in self.agents.items()}, {}
+        return any((arm.home != was).any() for arm, was in zip(self.arms.values(), before, strict=True))
 
     def box(self, part: str, pose: Array) -> Box:
         return self.forms[part].box.at(pose)
+
+    def step(self, name: str) -> Step:
+        """A task; or for a part that has none of its name, its lying at its start."""
+        return self.steps.get(name) or Step(self.parts[name], self.places_of[name][0])
+
+    def is_gone_by(self, place: Place, task: str | None) -> bool:
+        """Whether the part has surely left that place when the task begins."""
+        return task is not None and place.taken in self.ancestors[task]
+
+    def may_meet(self, first: Place, second: Place) -> bool:
+        """Whether two parts can lie at these at the same time."""
+        return (
+            first.part != second.part
+            and not self.is_gone_by(first, second.put)
+            and not self.is_gone_by(second, first.put)
+        )
+
+    def hidden_ghosts(self, done: Collection[str], undelivered: Collection[str]) -> set[str]:
+        """Only a part's next goal is shown."""
+        shown = {
+            each.taken for each in self.places if each.part not in undelivered and (not each.put or each.put in done)
+        }
+        return {name for name in self.goals if name in done or name not in shown}
 
 
 def _built(arm: Arm) -> SerialArm:

@@ -1,63 +1,62 @@
 """Find what is wrong with a cell's layout before anything moves."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import combinations, product
+from collections.abc import Iterable, Iterator, Sequence, Set
+from itertools import combinations
 
 import numpy as np
 
 from cosim.geometry.poses import pose
 from cosim.geometry.volumes import Box
-from cosim.scene.balance import Piles
+from cosim.scene.balance import Piles, piles_of
 from cosim.scene.bearings import FIT, overlap
 from cosim.scene.cell import Cell
 from cosim.scene.parking import touched_by
+from cosim.scene.steps import Place
 
 _FAR = 10.0
 """A part with nothing under it, so many metres from the origin, was probably given in millimetres."""
 
 
 def layout_faults(cell: Cell) -> Iterator[str]:
-    starts = {name: cell.box(name, pose) for name, pose in cell.starts.items()}
-    goals = goal_piles(cell).boxes
-    at_first = [box for name, box in starts.items() if name not in cell.late]
-    # A late part waits for its place to be cleared.
-    for key, piles, others in (
-        ("start", Piles(cell, starts, cell.late), at_first),
-        ("goal", goal_piles(cell), [*goals.values()]),
-    ):
-        unsound: set[str] = set()
-        for name, box in piles.boxes.items():
-            around = cell.fixtures + [o for o in others if o.name != name and (key == "goal" or name not in cell.late)]
-            if fault := _place_fault(box, around, piles):
-                unsound |= piles.load(name)
-            for each in [fault] if fault else _order_faults(cell, name, piles, key):
-                yield f"parts['{name}'].{key}: {each}"
-        yield from _balance_faults(cell, piles, [name for name in piles.boxes if name not in unsound], key)
-    for (name, box), (other, start) in product(goals.items(), starts.items()):
-        if other != name and other not in (*cell.late, *cell.ancestors[name]) and overlap(box, start):
-            yield f"parts['{name}'].goal: '{other}' starts there; add it to `after`, or move one of them"
-    yield from _parking_faults(cell, [*cell.fixtures, *at_first, *goals.values()])
+    piles, unsound = piles_of(cell), set[Place]()
+    for place in sorted(cell.places, key=lambda place: bool(place.put)):
+        if fault := _place_fault(cell, place, piles):
+            unsound |= piles.load(place)
+        yield from (
+            f"{key_of_place(cell, place)}: {each}" for each in ([fault] if fault else _order_faults(cell, place, piles))
+        )
+    yield from dict.fromkeys(_balance_faults(cell, piles, unsound))
+    yield from _parking_faults(
+        cell, [*cell.fixtures, *(p.box for p in cell.places if p.put or p.part not in cell.late)]
+    )
 
 
-def goal_piles(cell: Cell) -> Piles:
-    if ("piles",) not in cell.memory:
-        cell.memory["piles",] = Piles(cell, {name: cell.box(name, pose) for name, pose in cell.goals.items()})
-    piles: Piles = cell.memory["piles",]
-    return piles
+def key_of_place(cell: Cell, place: Place) -> str:
+    return f"{cell.steps[place.put].key}.goal" if place.put else f"parts['{place.part}'].start"
 
 
 def listed(names: Iterable[str]) -> str:
-    return " and ".join(repr(name.strip()) for name in names)
+    return " and ".join(repr(name.strip()) for name in dict.fromkeys(names))
 
 
-def _place_fault(box: Box, around: Sequence[Box], piles: Piles) -> str | None:
-    if depths := {other: depth for other in around if (depth := overlap(box, other))}:
+def _place_fault(cell: Cell, place: Place, piles: Piles) -> str | None:
+    box, near = place.box, {other.box: other for other in piles.near[place] if place.put or not other.put}
+    if depths := {other: depth for other in (*cell.fixtures, *near) if (depth := overlap(box, other))}:
         other = max(depths, key=lambda other: other.top)
+        if place.put and other in near and (taken := near[other].taken):
+            stays = "starts there" if not near[other].put else "lies there for a while"
+            task = "it" if taken == other.name else repr(taken)
+            return f"'{other.name}' {stays}; add {task} to `after`, or move one of them"
         if (box.content or other.content) and max(depths.values()) < FIT:
             return f"it overlaps {listed([other.name])} by {1000 * max(depths.values()):.2g} mm; a fit needs some play"
         return f"it overlaps {listed([other.name])}; move it aside, or onto it with z = {other.top:.4g}"
-    if piles.supports[box.name]:
+    if any(place.put or not each.put for each in piles.places_under(place)) or len(piles.under[place]) > len(
+        piles.places_under(place)
+    ):
         return None
+    around = cell.fixtures + [
+        other.box for other in cell.places if bool(other.put) == bool(place.put) and other is not place
+    ]
     shaft = Box("", pose((*box.pose[:2, 3], box.bottom - 100)), np.append(box.extent[:2] - 1e-3, 100))
     tops = [other.top for other in around if other.top < box.bottom and overlap(shaft, other)]
     hint = f"; the surface below is at z = {max(tops):.4g}" if tops else ""
@@ -65,31 +64,42 @@ def _place_fault(box: Box, around: Sequence[Box], piles: Piles) -> str | None:
     return f"nothing is under it at z = {box.bottom:.4g}{hint}"
 
 
-def _order_faults(cell: Cell, part: str, piles: Piles, key: str) -> Iterator[str]:
-    for below in (name for name in piles.under[part] if name in cell.parts):
-        if key == "goal" and below not in cell.ancestors[part]:
-            yield f"it rests on '{below}', which may not be there yet; add '{below}' to its `after`"
-        if key == "start" and part not in cell.ancestors[below]:
-            yield f"it lies on '{below}', which may be taken first; add '{part}' to the `after` of '{below}'"
+def _order_faults(cell: Cell, place: Place, piles: Piles) -> Iterator[str]:
+    for below in piles.places_under(place):
+        if below.put and place.put and below.put not in cell.ancestors[place.put]:
+            yield f"it rests on '{below.part}', which may not be there yet; add '{below.put}' to its `after`"
+        elif below.taken and (place.put or not below.put) and not cell.is_gone_by(place, below.taken):
+            remedy = (
+                f"add '{place.taken}' to the `after` of '{below.taken}'"
+                if place.taken
+                else "a part is only ever moved alone"
+            )
+            yield f"it lies on '{below.part}', which may be taken first; {remedy}"
 
 
-def _balance_faults(cell: Cell, piles: Piles, present: list[str], key: str) -> Iterator[str]:
-    while tipping := piles.tipping(present):
-        yield f"parts['{tipping[0]}'].{key}: {describe_tipping(piles, *tipping)}"
-        present = [name for name in present if name not in tipping[1]]
-    for part in present if key == "goal" else ():
+def _balance_faults(cell: Cell, piles: Piles, unsound: Set[Place]) -> Iterator[str]:
+    if all(piles.is_steady(place) for place in cell.places if place not in unsound):
+        return
+    unsound = set(unsound)
+    for done in ((), cell.steps):
+        while tipping := piles.tipping([place for place in piles.after(done) if place not in unsound]):
+            yield f"{key_of_place(cell, tipping[0])}: {describe_tipping(piles, *tipping)}"
+            unsound |= tipping[1]
+    for task in cell.goals:
         # It tips whether the work that need not come before it has been done or not.
-        least = [name for name in present if name == part or name in cell.ancestors[part]]
-        most = [name for name in present if part not in cell.ancestors[name]]
-        if (tipping := piles.tipping(least)) and part in tipping[1] and piles.tipping(most):
-            when = f"when '{part}' has been placed, and before what would weigh it down"
-            yield f"parts['{tipping[0]}'].{key}: {describe_tipping(piles, *tipping)}, {when}; change their order"
+        least, most = {task, *cell.ancestors[task]}, {name for name in cell.steps if task not in cell.ancestors[name]}
+        early, late = (
+            piles.tipping([each for each in piles.after(done) if each not in unsound]) for done in (least, most)
+        )
+        if early and late and cell.steps[task].goal in early[1]:
+            when = f"when '{task}' has been placed, and before what would weigh it down"
+            yield f"{key_of_place(cell, early[0])}: {describe_tipping(piles, *early)}, {when}; change their order"
             return
 
 
-def describe_tipping(piles: Piles, part: str, group: frozenset[str]) -> str:
-    below = listed(piles.under[part])
-    if load := sorted(group - {part}):
+def describe_tipping(piles: Piles, place: Place, group: frozenset[Place]) -> str:
+    below = listed(box.name for box in piles.under[place])
+    if load := sorted(each.part for each in group - {place}):
         return f"it would tip with {listed(load)} on it, as their common centre is not over {below}"
     return f"it would tip, as its centre is not over {below}"
 

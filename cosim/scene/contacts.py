@@ -65,7 +65,7 @@ class CollisionWatch:
     def _as_planned(self, name: str) -> list[Box]:
         cell = self._cell
         if name in cell.parts:
-            return [cell.box(name, cell.starts[name]), cell.box(name, cell.goals[name])]
+            return [place.box for place in cell.places if place.part == name]
         return [box for box in cell.fixtures if box.name == name]
 
 

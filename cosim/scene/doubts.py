@@ -3,10 +3,11 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-from cosim.scene.balance import room_to_slip
+from cosim.scene.balance import piles_of, room_to_slip
 from cosim.scene.bearings import props
 from cosim.scene.cell import Cell
-from cosim.scene.checks import describe_tipping, goal_piles, listed
+from cosim.scene.checks import describe_tipping, key_of_place, listed
+from cosim.scene.steps import Place
 
 _SIGMAS = 2.5
 """With less room than so many standard deviations, about one placement in fifty tips."""
@@ -34,26 +35,25 @@ def doubts_about_values(cell: Cell) -> Iterator[str]:
 
 
 def doubts_about_piles(cell: Cell, movers: Mapping[str, Collection[str]]) -> Iterator[str]:
-    """`movers` has the agents who can move each part."""
-    piles = goal_piles(cell)
+    """`movers` has the agents who can do each task."""
+    piles = piles_of(cell)
+    is_steady = all(map(piles.is_steady, cell.places))
 
-    def variance(part: str) -> float:
-        return max((cell.errors[agent].sigma ** 2 for agent in movers.get(part, ())), default=0.0)
+    def variance(place: Place) -> float:
+        return max((cell.errors[agent].sigma ** 2 for agent in movers.get(place.put or "", ())), default=0.0)
 
-    for part, box in piles.boxes.items():
-        if not all(map(piles.is_steady, piles.boxes)):
-            early = [name for name in piles.boxes if name == part or name in cell.ancestors[part]]
-            if (tipping := piles.tipping(early)) and part in tipping[1]:
-                what = describe_tipping(piles, *tipping)
-                yield f"parts['{tipping[0]}'].goal: if '{part}' comes early, {what}; add to its `after`"
-        names = piles.under[part]
-        spread = math.sqrt(variance(part) + max(map(variance, names)))
-        if not spread:
+    for place, task in ((place, place.put) for place in cell.places if place.put):
+        tipping = None if is_steady else piles.tipping(piles.after({task, *cell.ancestors[task]}))
+        if tipping and place in tipping[1]:
+            what = describe_tipping(piles, *tipping)
+            yield f"{key_of_place(cell, tipping[0])}: if '{task}' comes early, {what}; add to its `after`"
+        if not (spread := math.sqrt(variance(place) + max(map(variance, piles.places_under(place)), default=0.0))):
             continue
-        below = [each for each in (*cell.fixtures, *piles.boxes.values()) if each.name in names]
-        room = room_to_slip(piles.centre_of_mass(part), below, box.bottom)
-        if room < _SIGMAS * spread and not any(props(box, cell.fixtures)):
+        names = [box.name for box in piles.under[place]]
+        below = piles.under[place] + [box for box in cell.fixtures if box.name in names]
+        room = room_to_slip(piles.centre_of_mass(place), below, place.box.bottom)
+        if room < _SIGMAS * spread and not any(props(place.box, cell.fixtures)):
             yield (
-                f"parts['{part}'].goal: it tips off {listed(names)} if it is {1000 * room:.0f} mm out, and placements "
-                f"scatter by {1000 * spread:.0f} mm; widen its support, or lower `error.sigma`"
+                f"{key_of_place(cell, place)}: it tips off {listed(names)} if it is {1000 * room:.0f} mm out, and "
+                f"placements scatter by {1000 * spread:.0f} mm; widen its support, or lower `error.sigma`"
             )

@@ -25,6 +25,8 @@ class HandCommand:
     """Take a part, or let go of it."""
     accept: bool = False
     refuse: bool = False
+    work: bool = False
+    """Whether the grasp button is being held down."""
 
 
 class Hand:

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from cosim.geometry.mesh_files import MOST_SHOWN
+from cosim.geometry.poses import Array
 from cosim.geometry.shapes import Rgb, Shape, box, capsule, cylinder, ellipsoid, surface
 from cosim.scene.blueprint import Body
 from cosim.scene.forms import Form, centre
@@ -21,24 +22,23 @@ _GHOST: Rgb = (0.15, 0.8, 0.35)
 
 
 def part_body(part: Part, form: Form) -> Body:
-    shapes, goal = looks(part), centre(part, part.goal)
-    ghost = [
-        replace(_shrunk(shape).placed(goal), colour=_GHOST, opacity=0.16)
-        for shape in (shapes[:1] if part.shape == "keyboard" else shapes)
-    ]
-    (middle, inertia), start = form.mass_distribution, centre(part, part.start)
+    (middle, inertia), start, radius = form.mass_distribution, centre(part, part.start), min(part.size) / 2
     return Body(
         part.name,
         start,
-        min(part.size) / 2,
+        radius,
         part.mass,
         middle,
         part.mass * inertia,
         form.colliders,
-        shapes,
+        looks(part),
         partial(label, part),
-        ghost,
     )
+
+
+def ghost(part: Part, goal: Array) -> list[Shape]:
+    shapes = looks(part)[: 1 if part.shape == "keyboard" else None]
+    return [replace(_shrunk(shape).placed(goal), colour=_GHOST, opacity=0.16) for shape in shapes]
 
 
 def looks(thing: Part | Fixture) -> list[Shape]:

@@ -58,9 +58,12 @@ def is_upright(actual: Array, goal: Array) -> bool:
     return tilt(actual, goal) < MAX_TILT
 
 
-def measure(part: Part, actual: Array, tolerance: Tolerance) -> Measurement:
-    """Quality is 1 - hypot(error / position tolerance, angle / angle tolerance), and never below 0."""
-    goal = centre(part, part.goal)
+def measure(part: Part, actual: Array, tolerance: Tolerance, goal: Array | None = None) -> Measurement:
+    """Quality is 1 - hypot(error / position tolerance, angle / angle tolerance), and never below 0.
+
+    The `goal` is by default the part's own.
+    """
+    goal = centre(part, part.goal or part.start) if goal is None else goal
     actual = aligned(part, actual, goal)
     error, turned = distance(actual, goal), angle(actual, goal)
     quality = max(0.0, 1 - math.hypot(error / tolerance.position, math.degrees(turned) / tolerance.angle_deg))

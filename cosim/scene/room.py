@@ -15,7 +15,7 @@ from cosim.scene.agents import Arm
 from cosim.scene.blueprint import Blueprint
 from cosim.scene.description import Camera, SceneDescription
 from cosim.scene.forms import Form, centre
-from cosim.scene.parts import looks, part_body
+from cosim.scene.parts import ghost, looks, part_body
 from cosim.scene.things import Table
 
 _TOP_THICKNESS = 0.05
@@ -44,7 +44,13 @@ def make_blueprint(
             parts[index] = replace(parts[index], pose=pose(spot))
             store += (math.hypot(*part.size) + 0.02) * backwards
     view = frame(camera.at, sight, np.cross((0, 0, 1), sight))
-    return Blueprint(scene.name, fixtures, mechanisms, parts, view, math.radians(camera.fov_deg))
+    by_name = {part.name: part for part in scene.parts}
+    ghosts = {
+        each.name: ghost(part := by_name[each.moves], centre(part, each.goal))
+        for each in scene.work
+        if each.goal and each.moves
+    }
+    return Blueprint(scene.name, fixtures, mechanisms, parts, ghosts, view, math.radians(camera.fov_deg))
 
 
 def mount(arm: Arm) -> Track | Array:
@@ -65,7 +71,7 @@ def _table(table: Table, floor: float) -> list[Shape]:
 
 
 def _overview(scene: SceneDescription) -> Camera:
-    points = [place.at for part in scene.parts for place in (part.start, part.goal)]
+    points = [part.start.at for part in scene.parts] + [each.goal.at for each in scene.work if each.goal]
     feet = [arm.rail.start for arm in scene.arms if arm.rail] + [arm.base.at for arm in scene.arms if arm.base]
     points += feet + [arm.rail.end for arm in scene.arms if arm.rail] + [(x, y, z + _ARM_HEIGHT) for x, y, z in feet]
     points += [human.rest for human in scene.humans]

@@ -1,4 +1,4 @@
-"""Tables, fixtures and parts, as a scene file describes them."""
+"""Tables, fixtures, parts and tasks, as a scene file describes them."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from cosim.geometry.mesh_files import find_file, read_objects
 from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import pose
-from cosim.model.entries import Name, Number, Positive, Record, Work
+from cosim.model.entries import Amount, ByAgent, Name, Number, Positive, Record, Work
 from cosim.scene.values import Colour, Length, PartLength, Position, located
 
 Symmetry = Literal["none", "half_turn", "box", "cube", "round", "cylinder"]
@@ -107,8 +107,74 @@ class Fixture(Placement, Shaped):
         return self
 
 
-class Part(Work, Shaped):
-    """A part, and the task of the same name that moves it from `start` to `goal`."""
+class SceneCrew(Record):
+    agents: Annotated[tuple[Name, ...], Field(min_length=1)]
+    duration: Amount | None = None
+    """For timed work, the time at the part. For a move, an estimate in place of the one from its motion."""
+    handover: Annotated[bool, Field(strict=True)] | Position = False
+    """The first agent passes the part to the second: wherever suits both, or with its underside at this point."""
+
+
+class SceneWork(Work):
+    """What a part and a task have in common: either may be a move."""
+
+    goal: Placement | None = None
+    crews: tuple[SceneCrew, ...] = ()
+    location: Position | None = None
+
+    @property
+    def carriers(self) -> int:
+        return sum(self.needs.values()) or self.crew
+
+    @model_validator(mode="after")
+    def _has_possible_crews(self) -> Self:
+        if self.crews and (twice := sorted(self.model_fields_set & {"duration", "crew", "needs"})):
+            raise ValueError(f"crews takes the place of {' and '.join(twice)}; give one or the other")
+        if self.goal and self.carriers not in (1, 2):
+            raise ValueError(f"crew must be 1, or 2 for two arms, not {self.carriers}")
+        for crew in self.crews:
+            if self.goal and len(crew.agents) > 2:
+                raise ValueError(f"crews: at most two agents move a part, and {' and '.join(crew.agents)} are more")
+            if crew.handover and not (self.goal and len(crew.agents) == 2):
+                raise ValueError("crews: a handover is a move by two agents, the giver and then the taker")
+        if len({frozenset(crew.agents) for crew in self.crews}) < len(self.crews):
+            raise ValueError("crews: the same agents are listed twice")
+        return self
+
+
+class SceneTask(SceneWork):
+    """With a `goal` it moves its `part` on. Without, it is timed work, at that part if one is named."""
+
+    part: Name | None = None
+    duration: ByAgent | Amount | None = None
+    holder: tuple[Name, ...] = ()
+
+    @property
+    def moves(self) -> str | None:
+        return self.part if self.goal else None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.part is None and (self.goal or self.holder):
+            raise ValueError(f"`{'goal' if self.goal else 'holder'}` needs a `part`")
+        if self.goal and (self.duration is not None or self.holder):
+            raise ValueError(
+                "a move takes as long as its motion, and has no `duration` or `holder`; make the work a task of its own"
+            )
+        if (
+            not self.goal
+            and self.crew
+            and self.duration is None
+            and (not self.crews or any(c.duration is None for c in self.crews))
+        ):
+            raise ValueError("needs a `goal` to move a part, or a `duration`, or `crews` that each have one")
+        if self.holder and not self.crew:
+            raise ValueError("a wait has no agents, and so no `holder`")
+        return self
+
+
+class Part(SceneWork, Shaped):
+    """A part, and if it has a `goal`, the task of the same name that moves it there."""
 
     sides = (0.005, 2.0)
 
@@ -118,16 +184,15 @@ class Part(Work, Shaped):
     colour: Colour = (0.85, 0.65, 0.3)
     symmetry: Symmetry | None = None
     start: Placement
-    goal: Placement
 
     @property
-    def carriers(self) -> int:
-        return sum(self.needs.values()) or self.crew
+    def moves(self) -> str | None:
+        return self.name if self.goal else None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.carriers not in (1, 2):
-            raise ValueError(f"crew must be 1, or 2 for two arms, not {self.carriers}")
+        if not self.goal and (odd := self.model_fields_set & SceneWork.model_fields.keys() - {"name", "goal"}):
+            raise ValueError(f"goal: is missing, and `{min(odd)}` is for the task that would take it there")
         # The facets of a round mesh make its sides differ a little.
         x, y, z, slack = *self.size, 0.1 * bool(self.mesh)
         is_round = self.shape == "cylinder" or self.symmetry in ("round", "cylinder")

@@ -22,6 +22,7 @@ _BY_NAME = {
 }
 _REFERENCES = {"after": "task", "apart_from": "task", "group": "group", "from": "group", "to": "group"}
 _REFERENCES |= {"same_crew_as": "task", "continues": "task", "agent": "agent", "agents": "agent"}
+_REFERENCES |= {"part": "task", "holder": "agent"}
 _DECLARATIONS = {"agent": ("agents", "arms", "humans"), "task": ("tasks", "parts")}
 _CHOICES = ("kind", "shape", "symmetry", "gripper", "quality_model", "method", "policy", "parameter")
 _COUNTS = ("crew", "retries", "format")

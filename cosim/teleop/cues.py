@@ -15,8 +15,18 @@ class Cue:
     """Whom it calls on. Empty when it is for everyone."""
 
 
+_DUTIES = {
+    "work": "hold the grasp button while you work on {}",
+    "give": "bring {} to the green frame, for the arm to take",
+    "take": "take {} from the arm",
+    "share": "join the arm at {}",
+    "lead": "carry {}; the arm follows your hand",
+    "wait": "keep still while your hand is guided at {}",
+}
+
+
 def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
-    task = f"task {event.get('task')}"
+    task, part = f"task {event.get('task')}", event.get("part", event.get("task"))
     agents = " and ".join(event.get("agents", ()))
     match event["kind"]:
         case "start" if not event["agents"]:
@@ -37,10 +47,14 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
                 else Cue("progress", f"{'rework of ' * ('rework' in event)}{task} begun by {agents}")
             )
         case "prompt" if event["duty"] == "correct":
-            text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off, which is too far; correct it"
+            text = f"{event['human']}: part {part} is {_millimetres(event)} off, which is too far; correct it"
             return Cue("supervise", text, [event["human"]])
+        case "prompt" if event["duty"] in _DUTIES:
+            return Cue("do", f"{event['human']}: {_DUTIES[event['duty']].format(part or task)}", [event["human"]])
+        case "handover":
+            return Cue("progress", f"{event['giver']} passes {part} to {event['taker']}")
         case "prompt" if event["duty"] != "place":
-            text = f"{event['human']}: part {event['task']} is {_millimetres(event)} off; accept it or move it"
+            text = f"{event['human']}: part {part} is {_millimetres(event)} off; accept it or move it"
             return Cue("supervise", text, [event["human"]])
         case "finish":
             details = [] if event["quality"] is None else [f"quality {event['quality']:.2f}"]
@@ -49,6 +63,8 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
             if event.get("missed"):
                 return Cue("notice", f"{task} is below the minimum: {', '.join(details)}")
             return Cue("progress", f"{task} done" + ": " * bool(details) + ", ".join(details))
+        case "intervene" if event["error"] is None:
+            return Cue("progress", f"{event['human']} steps in on {task}")
         case "intervene":
             return Cue("progress", f"{event['human']} steps in on {task}, which was {_millimetres(event)} off")
         case "give_up":
@@ -74,7 +90,7 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
                 "trouble", f"{task} ended {_millimetres(event)} off its goal" + event["retry"] * "; trying again"
             )
         case "recover":
-            text = f"{agents}: take part {event['task']} to its {event['to']}, as {event['reason']}"
+            text = f"{agents}: take part {part} to its {event['to']}, as {event['reason']}"
             return (
                 Cue("do", text, people)
                 if (people := [a for a in event["agents"] if a in humans])
@@ -83,7 +99,7 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
         case "restore":
             return Cue(
                 "progress",
-                f"part {event['task']} stands again: quality {event['quality']:.2f}, {_millimetres(event)} off",
+                f"part {part} stands again: quality {event['quality']:.2f}, {_millimetres(event)} off",
             )
         case "collision":
             return Cue("trouble", "collision between " + " and ".join(event["between"]))

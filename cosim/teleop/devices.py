@@ -97,7 +97,11 @@ class Gamepad(Device):
 
     def held(self) -> dict[str, float]:
         pad = self._pad
-        return {a: self._level(pad, control) for a, control in self.bindings.items() if a not in PRESSES} if pad else {}
+        return (
+            {a: self._level(pad, control) for a, control in self.bindings.items() if a not in PRESSES[1:]}
+            if pad
+            else {}
+        )
 
     def _level(self, pad: controller.Controller, control: str) -> float:
         if control in BUTTONS:

@@ -26,12 +26,13 @@ class Follower:
         """The corners of the part, with the hand that is fetching it, or else with those of its goal."""
         cell, status = self._cell, self._status
         bars = status.agenda(self._human, observation.time) if self._human else status.bars(observation.time)
-        part = next((bar.name for bar in bars if bar.state == "running" and bar.name in cell.parts), None)
-        if part is None:
+        running = (cell.steps.get(bar.name) for bar in bars if bar.state == "running")
+        if (step := next((step for step in running if step and step.start), None)) is None:
             return None
-        corners = outline(cell.box(part, from_vector(observation.frame.parts[part]))).reshape(-1, 3)
+        box = cell.box(step.part, from_vector(observation.frame.parts[step.part]))
         hand = self._fetching_hand(observation)
-        return np.vstack([corners, outline(cell.box(part, cell.goals[part])).reshape(-1, 3) if hand is None else hand])
+        goal = outline(step.goal.box if step.goal else box).reshape(-1, 3)
+        return np.vstack([outline(box).reshape(-1, 3), goal if hand is None else hand])
 
     def _fetching_hand(self, observation: Observation) -> Array | None:
         if not self._human or not (prompt := self._status.duties.get(self._human)) or observation.holding[self._human]:
@@ -39,4 +40,9 @@ class Follower:
         hand = observation.frame.joints[self._human][:3]
         if prompt is not self._prompt:
             self._prompt, self._hand_when_asked = prompt, hand
-        return hand if prompt["duty"] == "place" or math.dist(hand, self._hand_when_asked) > _REACHING else None
+        return (
+            hand
+            if prompt["duty"] not in ("check", "adjust", "correct")
+            or math.dist(hand, self._hand_when_asked) > _REACHING
+            else None
+        )

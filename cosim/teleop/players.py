@@ -46,7 +46,8 @@ class Player:
         turn = _TURN_SPEED * (_level(levels, "turn_left") - _level(levels, "turn_right"))
         x, y, z, yaw = (round(share * value, 4) + 0.0 for value in (*(speed * value for value in linear), turn))
         pressed, self.pressed = self.pressed, set()
-        return HandCommand((x, y, z, yaw), "grasp" in pressed, "accept" in pressed, "refuse" in pressed)
+        grasp, accept, refuse = (action in pressed for action in ("grasp", "accept", "refuse"))
+        return HandCommand((x, y, z, yaw), grasp, accept, refuse, _level(levels, "grasp") > 0.5)
 
     def look(self) -> tuple[float, float, float]:
         """How far right, forward and up are pushed while "look" is held, each from -1 to 1."""

@@ -26,7 +26,7 @@ class View:
 
     def __init__(self, cell: Cell) -> None:
         self._home, self._fov = cell.blueprint.camera, cell.blueprint.fov
-        self._middle = np.mean([goal[:3, 3] for goal in cell.goals.values()], axis=0)
+        self._middle = np.mean([goal[:3, 3] for goal in (cell.goals or cell.starts).values()], axis=0)
         self.reset()
 
     def reset(self) -> None:

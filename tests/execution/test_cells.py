@@ -8,7 +8,8 @@ import pytest
 import cosim
 from cosim.files.loading import load_job
 from cosim.geometry.poses import from_vector
-from cosim.motion.planner import Layout, arm_motions
+from cosim.motion.obstacles import Layout
+from cosim.motion.planner import arm_motions
 from cosim.reports.playback import Playback
 from tests.cells import CASES, arm, events, housing, part, ring, run_cleanly, scene
 from tests.conftest import ROOT

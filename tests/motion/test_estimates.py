@@ -2,7 +2,8 @@ import pytest
 
 from cosim import InfeasibleError, solve
 from cosim.motion.estimates import derive_problem
-from cosim.motion.planner import Layout, arm_motions, hand_route
+from cosim.motion.obstacles import Layout
+from cosim.motion.planner import arm_motions, hand_route
 from tests.scenes import ASSEMBLY, document, make_cell
 
 

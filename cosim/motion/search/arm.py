@@ -24,6 +24,11 @@ _MOST_WAYS = 2
 
 def searched_motion(arms: Sequence[SerialArm], transfer: Transfer, limits: Motion) -> ArmMotion:
     """Raises `NoMotionError` with the reason if none is found."""
+    return next(searched_motions(arms, transfer, limits))
+
+
+def searched_motions(arms: Sequence[SerialArm], transfer: Transfer, limits: Motion) -> Iterator[ArmMotion]:
+    """One after another, until it raises `NoMotionError`."""
     radius = float(np.linalg.norm(transfer.part.half))
     if not all(arm.may_touch(end[:3, 3], radius) for arm in arms for end in (transfer.part.pose, transfer.goals[0])):
         raise NoMotionError("its start or its goal is out of reach")
@@ -31,7 +36,7 @@ def searched_motion(arms: Sequence[SerialArm], transfer: Transfer, limits: Motio
     with_a_grasp: list[NoMotionError] = []
     for attempt in _attempts(islice(GraspSearch(arms, transfer, failures), tuning.MOST_GRASPS), arms, transfer):
         try:
-            return ArmMotion.timed(arms, attempt(), transfer.part.half, limits)
+            yield ArmMotion.timed(arms, attempt(), transfer.part.half, limits)
         except NoMotionError as failure:
             failures.append(failure)
             with_a_grasp.append(failure)
@@ -48,7 +53,7 @@ def _attempts(
 
     def straight(choice: Choice) -> list[JointPath]:
         attempt = _Attempt(arms, choice, transfer)
-        waiting.extend([attempt] * (len(arms) == 1))
+        waiting.extend([attempt] * (len(arms) == 1 and not transfer.is_shared))
         return attempt.straight()
 
     for number, choice in enumerate(choices):
@@ -67,6 +72,7 @@ class _Attempt:
             Holder(arm, grasp, transfer, choice.release) for arm, grasp in zip(arms, choice.grasps, strict=True)
         ]
         grippers = [arm.gripper_solid(g.width).placed(g.tool) for arm, g in zip(arms, choice.grasps, strict=True)]
+        grippers += [transfer.partner.solid] if transfer.partner and transfer.is_shared else []
         self._load = Load(transfer, grippers, [-grasp.tool[:3, 2] for grasp in choice.grasps], "gripper")
 
     def straight(self) -> list[JointPath]:
@@ -86,8 +92,10 @@ class _Attempt:
 
     def _with_legs(self, options: Sequence[Sequence[Stretches]], straight_steps: int) -> list[JointPath]:
         """The first of each arm's options that it can get to from parking and back, straight if any can."""
-        failures = []
-        for may_grow, chosen in product((False, True), islice(product(*options), 6)):
+        failures, tries = [], list(product((False, True), islice(product(*options), 6)))
+        if self._holders[0].arm.usual is not None:  # it seldom parks, and a change of posture takes long
+            tries.insert(1, (True, tries[0][1]))
+        for may_grow, chosen in tries:
             try:
                 pairs = list(zip(self._holders, chosen, strict=True))
                 legs = [holder.legs(stretches, may_grow) for holder, stretches in pairs]

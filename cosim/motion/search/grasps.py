@@ -66,7 +66,7 @@ class GraspSearch:
                 releases[index] = self._release(self._transfer.goals[index])
             if (release := releases[index]) is None:
                 continue
-            if grasp := self._clear(arm, release, self._transfer.centre_of_mass, approach, closing):
+            if grasp := self._clear(arm, release, self._transfer.middle, approach, closing):
                 found.append(approach)
                 yield Choice([grasp], release)
 
@@ -185,6 +185,11 @@ class GraspSearch:
             n: (hit, space.owners[hit.other])
             for n, hit in hitting(arm, gaps, tools, space.solid, tuning.CLOSE_GAP).items()
         }
+        if partner := self._transfer.partner:
+            partner = partner.at(end @ partner.pose)
+            found |= {
+                n: (hit, partner) for n, hit in hitting(arm, gaps, tools, partner.solid, tuning.PARTNER_GAP).items()
+            }
         pieces = np.flatnonzero(arm.colliders.at_tool)
         return {
             n: Clash(
@@ -209,7 +214,7 @@ class GraspSearch:
             reason = f"no flat face that is free at both ends takes a cup of {gripper.opening:g} m"
             return NoMotionError(reason, advice="give the gripper a smaller `diameter`, or use fingers")
         level = [axis for axis in self._axes() if len(self._arms) > 1 or abs(axis @ self._part.pose[2, :3]) < 0.9]
-        if (width := narrowest(self._part, self._transfer.centre_of_mass, level)) > gripper.opening:
+        if (width := narrowest(self._part, self._transfer.middle, level)) > gripper.opening:
             reason = f"the gripper opens {gripper.opening:g} m and the part needs {width:g} m"
             return NoMotionError(reason, advice="give the gripper a wider `opening`, or use suction")
         return NoMotionError("its fingers find no two opposite faces to close on", advice="use a suction gripper")

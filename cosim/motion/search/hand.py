@@ -18,7 +18,7 @@ from cosim.motion.search.space import Checker, Transfer
 from cosim.motion.search.ways import Load, released, withdrawal
 from cosim.scene.hand import Hand, righting
 
-_YAWS = np.radians([0, 45, -45, 90, -90])
+YAWS = np.radians([0, 45, -45, 90, -90])
 """Of the hand at the part, from how it rests."""
 _LEVEL = math.radians(0.5)
 _OUT_OF_REACH = "its start, its goal or the way between is out of reach"
@@ -30,11 +30,10 @@ def searched_route(hand: Hand, transfer: Transfer, lifts: Sequence[float]) -> Ha
     if not all(hand.human.reach.holds((*box.pose[:2, 3], box.top)) for box in (part, part.at(transfer.goals[0]))):
         raise NoMotionError(_OUT_OF_REACH)
     release = released(transfer, transfer.goals[0])
-    for turn, height in product(_YAWS, tuning.HAND_HEIGHTS):
+    for turn, height in product(YAWS, tuning.HAND_HEIGHTS):
         try:
-            return _route(
-                hand, transfer, np.array([*part.pose[:2, 3], part.top + height, hand.home[3] + turn]), release, lifts
-            )
+            at_part = np.array([*part.pose[:2, 3], part.top + height, hand.home[3] + turn])
+            return route_from(hand, transfer, at_part, release, lifts)
         except NoMotionError as failure:
             failures.append(failure)
     raise combined(failures)
@@ -44,7 +43,7 @@ def _tool(point: Array) -> Array:
     return pose(point[:3], (0, 0, point[3]))
 
 
-def _route(hand: Hand, transfer: Transfer, at_part: Array, release: Array, lifts: Sequence[float]) -> HandRoute:
+def route_from(hand: Hand, transfer: Transfer, at_part: Array, release: Array, lifts: Sequence[float]) -> HandRoute:
     lifted, turning = _righted(hand, transfer, at_part, release)
     start, first = (turning[-1].pose, lifted[0]) if turning else (transfer.part.pose, at_part)
     grip = inverse(start) @ _tool(first)
@@ -54,7 +53,7 @@ def _route(hand: Hand, transfer: Transfer, at_part: Array, release: Array, lifts
         return np.array([*tool[:3, 3], first[3] + wrapped(yaw(tool) - first[3])])
 
     ends = ((at_part, transfer.part.pose, GRASPING), (holding(release), release, PUTTING_DOWN))
-    out, back = (_hover(hand, transfer, *end) for end in ends)
+    out, back = (hover(hand, transfer, *end) for end in ends)
     carry = _carry(hand, transfer, (start, release), grip, holding, lifts)
     rest, spaces = hand.home[:4], [transfer.with_part_at(end) for end in (transfer.part.pose, release)]
     there = connect(Checker(hand, spaces[0], transfer.clearance, "on the way from its rest,"), rest, out, transfer)
@@ -92,7 +91,7 @@ def _righted(hand: Hand, transfer: Transfer, at_part: Array, release: Array) -> 
     raise NoMotionError(Clash("turning it upright,", None, obstacle))
 
 
-def _hover(hand: Hand, transfer: Transfer, point: Array, part: Array, phase: str) -> Array:
+def hover(hand: Hand, transfer: Transfer, point: Array, part: Array, phase: str) -> Array:
     """Where the hand comes from to reach a point: above it, or else behind it."""
     tool, around, hits = _tool(point), transfer.with_part_at(part), []
     for direction in (tool[:3, 2], -tool[:3, 1]):

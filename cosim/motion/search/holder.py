@@ -37,6 +37,7 @@ class Holder:
     def __init__(self, arm: SerialArm, grasp: Grasp, transfer: Transfer, release: Array) -> None:
         self.arm, self._grasp, self._transfer, self._release = arm, grasp, transfer, release
         self._home = arm.home[: arm.kinematics.chain]
+        self._usual = self._home if arm.usual is None else arm.usual
         # The gripper may as well be turned about its own axis, if it is the same all round.
         turns = (0, 2) if arm.gripper.fingers else (0, 1, 2, 3)
         self._grasps = [replace(grasp, tool=grasp.tool @ pose(rpy=(0, 0, turn * math.pi / 2))) for turn in turns]
@@ -66,12 +67,22 @@ class Holder:
             raise failure
         return found
 
+    def staying(self) -> list[Stretches]:
+        """Each posture in which it can come to the part, and go back the same way."""
+        return [Stretches(grasp, approach, approach[-1:], approach[::-1]) for grasp, approach in self._starts]
+
     def connecting(self, out: Array, into: Array) -> Stretches:
         """Straight along `out` from the start and `into` from the goal, and by any path between their ends."""
         ends = self._postures(self._retreat[::-1], self._release, PUTTING_DOWN)
         lifts, descents = self._leaving(self._starts, out), self._leaving(ends, into)
         pairs = [(a, b) for a, b in product(lifts, descents) if a[0] is b[0]]
-        pairs.sort(key=lambda pair: float(np.abs(pair[0][2][-1] - pair[1][2][-1]).sum()))
+        weights = 0.2 + self.arm.colliders.levers
+
+        def effort(first: Array, last: Array) -> float:
+            unusual = 0.0 if self.arm.usual is None else np.abs(first - self._usual) + np.abs(last - self._usual)
+            return float((np.abs(first - last) + unusual) @ weights)
+
+        pairs.sort(key=lambda pair: effort(pair[0][2][-1], pair[1][2][-1]))
         failures = [NoMotionError("its wrist cannot turn the part as far as its goal needs")]
         for (grasp, approach, lift), (_, retreat, descent) in pairs[:2]:
             try:
@@ -123,7 +134,7 @@ class Holder:
         return np.asarray(np.linspace(tool, found, _BACKING_KNOTS) @ inverse(self._grasp.tool))
 
     def _postures(self, way: Array, end: Array, phase: str) -> list[tuple[Grasp, Array]]:
-        """Different values for following a way to the part at one `end`, those nearest to home first."""
+        """Different values for following a way to the part at one `end`, the most usual first."""
         arm, kinematics = self.arm, self.arm.kinematics
         standoffs = tuning.TRACK_STANDOFFS if kinematics.upper[0] else (0.0,)
         usual = np.array([arm.seed(way[0] @ self._grasp.tool, standoff) for standoff in standoffs])
@@ -136,10 +147,10 @@ class Holder:
             values, solved = kinematics.solve_all(
                 paths[:, 0], np.tile(seeds, (len(self._grasps), 1)), relax=16, iterations=14
             )
-            values = kinematics.unwound(values, self._home)
+            values = kinematics.unwound(values, self._usual)
             rows: list[int] = []
             for row in np.argsort(
-                (np.abs(values - self._home) * (0.2 + arm.colliders.levers)).sum(axis=1), kind="stable"
+                (np.abs(values - self._usual) * (0.2 + arm.colliders.levers)).sum(axis=1), kind="stable"
             ):
                 rows += [row] * (
                     bool(solved[row]) and all(np.abs(values[row] - values[other]).max() > 0.1 for other in rows)

@@ -21,10 +21,19 @@ _TOUCHING = 2e-4
 
 
 class Space:
-    def __init__(self, boxes: Sequence[Box]) -> None:
-        self.boxes = boxes
-        self.owners = [box for box in boxes for _ in box.own_solid.shapes]
-        self.solid = Solid.joined([box.solid for box in boxes])
+    """The `boxes`, and all that is in the space `beside`."""
+
+    def __init__(self, boxes: Sequence[Box], beside: "Space | None" = None) -> None:
+        self.owners: list[Box] = [box for box in boxes for _ in box.own_solid.shapes]
+        solids = [box.solid for box in boxes]
+        if beside:
+            self.owners, solids = beside.owners + self.owners, [beside.solid, *solids]
+        self.solid: Solid = Solid.joined(solids)
+
+    def near(self, box: Box, gap: float) -> list[Box]:
+        """At least those that are within `gap` of it."""
+        (low, high), middle, room = self.solid.bounds, box.pose[:3, 3], box.extent + gap
+        return [self.owners[n] for n in np.flatnonzero(((low <= middle + room) & (high >= middle - room)).all(axis=1))]
 
     def hit(self, thing: Solid, poses: Array, margins: Array | float) -> Hit | None:
         """Of a rigid thing, at any of the (n, 4, 4) poses."""
@@ -37,19 +46,28 @@ class Transfer:
 
     `routes` has the paths that were found for this move before, by agent and phase. They are tried first, so that the
     motion which runs is the one that was estimated.
+
+    Attributes:
+        middle: Where it is best held, in its own frame.
+        partner: Another's gripper or hand on it, in its own frame, which a grasp has to leave room for.
+        is_shared: Whether that goes along with it, so that it has to stay level.
+        stays: Whether it is only held or worked on where it lies.
     """
 
     part: Box
     goals: Array
-    centre_of_mass: Array
+    middle: Array
     space: Space
     clearance: float
     is_tight: bool
     routes: dict[Any, Array] = field(default_factory=dict)
     trees_left: int = tuning.TREES
+    partner: Box | None = None
+    is_shared: bool = False
+    stays: bool = False
 
     def with_part_at(self, pose: Array) -> Space:
-        return Space([*self.space.boxes, self.part.at(pose)])
+        return Space([self.part.at(pose)], self.space)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,8 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 def released(transfer: Transfer, goal: Array) -> Array:
     """Where the part is let go: just above its goal. Raises `NoMotionError` if something is there."""
+    if transfer.stays:
+        return goal
     for rise in (tuning.RELEASE_GAP, tuning.SINKING + 1e-4, 2e-4):
         release = moved(goal, rise * _UP)
         if not (hit := transfer.space.hit(transfer.part.own_solid, release[None], -5e-5)):

@@ -10,7 +10,7 @@ local PRIMITIVES = {
 local VISIBLE, HIDDEN = 1, 256
 
 local root
-local mechanisms, parts = {}, {}
+local mechanisms, parts, ghosts = {}, {}, {}
 local owners = {} -- each {solids = {handles}}: the fixtures, then the mechanisms, then the parts
 local ownerOf, linkOf = {}, {} -- by solid
 local sensor
@@ -111,7 +111,6 @@ local function addPart(plan, friction)
     sim.setShapeInertia(part.body, plan.inertia, {1, 0, 0, c[1], 0, 1, 0, c[2], 0, 0, 1, c[3]})
     sim.setFloatProperty(part.body, 'bullet.angularDamping', plan.angularDamping)
     addLooks(plan.looks, 'looks', part.body)
-    part.ghost = addLooks(plan.ghost, plan.alias .. '_goal', root)
     table.insert(parts, part)
 end
 
@@ -204,6 +203,7 @@ function build(cell, isNew)
     end
     for _, plan in ipairs(cell.mechanisms) do addMechanism(plan, cell.friction) end
     for _, plan in ipairs(cell.parts) do addPart(plan, cell.friction) end
+    for i, plan in ipairs(cell.ghosts) do ghosts[i] = {handle = addLooks(plan.looks, plan.alias, root)} end
     addIdleBody()
     for i, colour in ipairs(cell.markColours) do
         drawings[i] = sim.addDrawingObject(sim.drawing_lines, 3, 0, -1, 0, colour)

@@ -36,6 +36,7 @@ def describe(blueprint: Blueprint) -> dict[str, Any]:
         "fixtures": [{"alias": _alias(name), **_body(shapes, world)} for name, shapes in blueprint.fixtures.items()],
         "mechanisms": [_mechanism(mechanism) for mechanism in blueprint.mechanisms],
         "parts": [_part(part) for part in blueprint.parts],
+        "ghosts": [{"alias": _alias(f"part_{name}_goal"), "looks": _looks(s)} for name, s in blueprint.ghosts.items()],
         "lights": [{"pose": _pose(frame((0, 0, 3), way)), "colour": [strength] * 3} for way, strength in _LIGHTS],
         "camera": {"pose": _pose(blueprint.camera), "viewAngle": view_angle(blueprint, 16, 9)},
     }
@@ -91,7 +92,6 @@ def _part(part: Body) -> dict[str, Any]:
         "inertia": part.inertia.ravel().tolist(),
         "centreOfMass": part.centre_of_mass.tolist(),
         "angularDamping": _ROLLING_DAMPING * part.can_roll,
-        "ghost": _looks(part.ghost),
         **_body([*part.colliders, *part.shapes, *part.label()], part.pose),
     }
 

@@ -155,7 +155,7 @@ class CoppeliaSimulator:
         holders = [[self._mechanisms.index(name) + 1 for name in command.holds.get(part, ())] for part in self._parts]
         return {
             "holders": holders,
-            "ghosts": [part not in command.hidden_ghosts for part in self._parts],
+            "ghosts": [name not in command.hidden_ghosts for name in self._blueprint.ghosts],
             "messages": list(command.messages),
             "deliveries": [[self._parts.index(p) + 1, pack_poses([pose])] for p, pose in command.deliveries.items()],
             "grips": [[self._parts.index(p) + 1, pack_poses([to_vector(grip)])] for p, grip in command.grips.items()],

@@ -7,10 +7,8 @@ function sysCall_init() end
 
 function sysCall_afterSimulation()
     stopped = true
-    for _, part in ipairs(parts) do
-        sim.setIntProperty(part.ghost, 'layer', VISIBLE)
-        sim.setBoolProperty(part.body, 'dynamic', true)
-    end
+    for _, ghost in ipairs(ghosts) do sim.setIntProperty(ghost.handle, 'layer', VISIBLE) end
+    for _, part in ipairs(parts) do sim.setBoolProperty(part.body, 'dynamic', true) end
     for _, drawing in ipairs(drawings) do sim.addDrawingObjectItem(drawing, nil) end
 end
 
@@ -94,9 +92,9 @@ function begin()
 end
 
 local function setGhosts(shown)
-    for i, part in ipairs(parts) do
-        if shown[i] ~= part.ghostShown then sim.setIntProperty(part.ghost, 'layer', shown[i] and VISIBLE or 0) end
-        part.ghostShown = shown[i]
+    for i, ghost in ipairs(ghosts) do
+        if shown[i] ~= ghost.isShown then sim.setIntProperty(ghost.handle, 'layer', shown[i] and VISIBLE or 0) end
+        ghost.isShown = shown[i]
     end
 end
 
@@ -159,10 +157,10 @@ function exchange(since, joints, changes)
 end
 
 -- Poses the cell as it was recorded, with the simulation stopped.
-function show(joints, poses, ghosts)
+function show(joints, poses, shown)
     for _, mechanism in ipairs(mechanisms) do mechanism.values = mechanism.values or {} end
     setJoints(joints)
-    setGhosts(ghosts)
+    setGhosts(shown)
     local values = sim.unpackDoubleTable(poses)
     for i, part in ipairs(parts) do sim.setObjectPose(part.body, {table.unpack(values, 7 * i - 6, 7 * i)}) end
 end

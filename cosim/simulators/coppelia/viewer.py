@@ -25,7 +25,7 @@ class CoppeliaViewer:
     def show(self, frame: Frame) -> None:
         joints = pack(frame.joints[mechanism.name] for mechanism in self._blueprint.mechanisms)
         poses = pack_poses(frame.parts[part.name] for part in self._blueprint.parts)
-        ghosts = [part.name not in frame.hidden_ghosts for part in self._blueprint.parts]
+        ghosts = [name not in frame.hidden_ghosts for name in self._blueprint.ghosts]
         workspace.in_script(self._connection, self._script, "show", joints, poses, ghosts)
 
     def picture(self, frame: Frame) -> Picture:

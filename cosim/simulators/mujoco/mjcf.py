@@ -79,8 +79,9 @@ def compile_model(blueprint: Blueprint, *, for_pictures: bool) -> Any:
         add_shapes(body, [*loose.colliders, *loose.shapes], **rolling if loose.can_roll else {})
         if for_pictures:
             add_shapes(body, loose.label())
-            add_shapes(SubElement(world, "body", name=f"ghost{index}"), loose.ghost)
     if for_pictures:
+        for index, shapes in enumerate(blueprint.ghosts.values()):
+            add_shapes(SubElement(world, "body", name=f"ghost{index}"), shapes)
         _camera_and_light(root, world, blueprint)
     spec = mujoco.MjSpec.from_string(tostring(root, encoding="unicode"))
     for mesh, name in meshes.items():
@@ -117,7 +118,9 @@ def _part(world: Element, index: int, part: Body) -> Element:
 
 def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> None:
     SubElement(world, "camera", _placed(blueprint.camera @ LOOKING_BACK), fovy=f"{math.degrees(blueprint.fov)}")
-    places = np.array([shape.pose[:3, 3] for part in blueprint.parts for shape in part.ghost])
+    places = np.array(
+        [s[0].pose[:3, 3] for s in blueprint.ghosts.values()] or [part.pose[:3, 3] for part in blueprint.parts]
+    )
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     SubElement(root, "statistic", extent=f"{2.6 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
     sun = np.array([0.25, 0.35, -1.0])

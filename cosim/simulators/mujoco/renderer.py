@@ -43,7 +43,7 @@ class Renderer:
             raise UnavailableError(f"cannot render: {error}. {advice()}") from None
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._ghosts = {
-            part.name: model.geom_bodyid == model.body(f"ghost{index}").id for index, part in enumerate(blueprint.parts)
+            name: model.geom_bodyid == model.body(f"ghost{index}").id for index, name in enumerate(blueprint.ghosts)
         }
         # The floor is the first, and would shade itself in stripes where the shadows end.
         self._shadowless = {0, *np.flatnonzero(model.geom_rgba[:, 3] < 1).tolist()}

@@ -21,7 +21,7 @@ _LEGEND = {
     "Raise, lower": ("up", "down"),
     "Turn": ("turn_left", "turn_right"),
     "Slowly (hold)": ("fine",),
-    "Grasp, release": ("grasp",),
+    "Grasp, release, work": ("grasp",),
     "Accept": ("accept",),
     "Refuse": ("refuse",),
     "Pause": ("pause",),
@@ -115,9 +115,19 @@ def _instruction(player: PlayerInfo, bar: Bar, prompt: Mapping[str, object] | No
     grasp, accept = player.keys["grasp"], player.keys["accept"]
     if prompt is None:
         return f"Watch {' and '.join(bar.agents)}, and keep your hand clear." if bar.supervisors else "Under way."
+    if prompt["duty"] == "work":
+        return (
+            f"Bring your hand to the part in the pink frame. Hold {grasp} while you work, and let go when you are done."
+        )
+    if prompt["duty"] == "wait":
+        return "Your hand is being guided. Wait a moment."
+    if prompt["duty"] in ("take", "share"):
+        return f"Bring your hand into the green frame and press {grasp}."
+    if player.holding and prompt["duty"] == "give":
+        return "Bring it into the green frame, and hold it still there."
     if player.holding:
         return f"Lower it into the green frame and press {grasp}."
-    if prompt["duty"] == "place":
+    if prompt["duty"] in ("place", "give"):
         return f"Lower your hand onto the part in the pink frame and press {grasp}."
     if prompt["duty"] == "correct":
         return f"It is too far off. Grasp it with {grasp} and move it into the green frame."

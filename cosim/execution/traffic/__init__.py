@@ -1,0 +1,1 @@
+"""Arms and hands that share space, and go from part to part."""

@@ -1,0 +1,76 @@
+"""What a task's motion has to keep clear of."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from cosim.geometry.poses import Array
+from cosim.geometry.volumes import Box
+from cosim.motion import tuning
+from cosim.scene.cell import Cell
+from cosim.scene.seating import mates
+from cosim.scene.steps import Step
+
+_SKIN = 0.03
+"""About how much nearer two agents seem by their spheres than they are."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the parts that nobody holds are, and which tasks are finished. Empty before a run.
+
+    A move also keeps clear of every other place that a part may be at, or only of those of the parts in `expected`.
+
+    Attributes:
+        pending: Where the moves that are under way will leave their parts.
+        shuns_hands: Whether arms keep the safety distance from where the hands rest.
+        trees: How many random trees may fail for one move.
+    """
+
+    poses: Mapping[str, Array] = field(default_factory=dict)
+    finished: Collection[str] = ()
+    expected: Collection[str] | None = None
+    pending: Mapping[str, Array] = field(default_factory=dict)
+    shuns_hands: bool = False
+    trees: int = tuning.TREES
+
+
+def start_of(step: Step, layout: Layout) -> Array:
+    assert step.start is not None
+    return layout.poses.get(step.part, step.start.box.pose)
+
+
+def obstacles(cell: Cell, step: Step, crew: Sequence[str], layout: Layout) -> list[Box]:
+    """All but the step's own part."""
+    return cell.fixtures + idle_agents(cell, crew, layout) + _other_parts(cell, step, layout)
+
+
+def idle_agents(cell: Cell, crew: Sequence[str], layout: Layout) -> list[Box]:
+    idle = [box for name, boxes in cell.parked.items() if name not in crew for box in boxes]
+    if not layout.shuns_hands or not cell.hands.keys().isdisjoint(crew):
+        return idle
+    room = cell.scene.motion.safety_distance + _SKIN
+    return [replace(box, half=box.half + room, content=None) if box.name in cell.hands else box for box in idle]
+
+
+def _other_parts(cell: Cell, step: Step, layout: Layout) -> list[Box]:
+    """Every place where another part may be during this step.
+
+    It does not depend on the order the plan takes, so the motion that runs is the one that was estimated.
+    """
+    boxes, part = [], step.part
+    # A part is set against its mates as they lie, which may be a little in the place that one of them has yet to take.
+    making_way = {mate.place for mate in mates(cell, step.goal)} if step.goal and layout.poses.keys() - {part} else ()
+    before = cell.ancestors.get(step.name, ())
+    for other, places in cell.places_of.items():
+        if other == part:
+            continue
+        boxes += [cell.box(other, poses[other]) for poses in (layout.poses, layout.pending) if other in poses]
+        for place in places if layout.expected is None or other in layout.expected else ():
+            if place.put is None:
+                is_possible = other not in cell.late
+            else:
+                is_later = step.name in cell.ancestors[place.put]
+                is_possible = not is_later and place.put not in layout.finished and place not in making_way
+            if is_possible and place.taken not in before:
+                boxes.append(place.box)
+    return boxes

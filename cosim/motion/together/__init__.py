@@ -1,0 +1,1 @@
+"""Work at a part, shared lifts and handovers."""

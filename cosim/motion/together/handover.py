@@ -1,0 +1,148 @@
+"""One agent brings a part to a meeting point in the air, and another takes it on from there."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+
+from cosim.geometry.poses import Array, moved, pose, turned, wrapped
+from cosim.geometry.solids import least_gap
+from cosim.geometry.volumes import Box
+from cosim.motion import tuning
+from cosim.motion.obstacles import Layout, obstacles, start_of
+from cosim.motion.planner import make_transfer, require_payload
+from cosim.motion.refusal import NoMotionError, combined
+from cosim.motion.routine import Routine, Stretch
+from cosim.motion.search.arm import searched_motions
+from cosim.motion.search.hand import route_from
+from cosim.motion.search.space import Space, Transfer
+from cosim.motion.search.ways import released
+from cosim.motion.stretches import Phases, grip
+from cosim.motion.together.sides import CARRYING_OFFSETS, anchor, as_partner, hand_spots, near_the_end, sides, standing
+from cosim.motion.trips import rerouted
+from cosim.scene.cell import Cell
+from cosim.scene.steps import Step
+
+_MOST_POINTS, _MOST_WAYS = 3, 3
+_COMFORT = 0.3
+"""An agent that could reach so much farther is not stretched."""
+
+
+def handover(
+    cell: Cell, step: Step, crew: Sequence[str], at: Sequence[float] | None, goal: Array, layout: Layout
+) -> list[Stretch]:
+    """From the first of the crew to the second, with its underside `at` a point or wherever suits both.
+
+    Raises `NoMotionError` if they cannot.
+    """
+    giver, taker = crew
+    part, layout = cell.box(step.part, start_of(step, layout)), replace(layout, shuns_hands=False)
+    for agent, end, where in ((giver, part, "start"), (taker, part.at(goal), "goal")):
+        require_payload(cell, step.part, [agent])
+        if not reaches(cell, agent, end):
+            raise NoMotionError(f"its {where} is out of the reach of {agent}")
+    failures: list[NoMotionError] = []
+    for meeting, side in _meetings(cell, crew, part, goal, at):
+        bringing = make_transfer(cell, step, [giver], (part.pose, meeting), layout)
+        # The giver keeps to its own half.
+        other_half = Box(taker, pose(-0.104 * side), np.where(side, 0.1, part.half + 0.05))
+        bringing = replace(bringing, goals=meeting[None], partner=other_half if giver in cell.arms else None)
+        for first in islice(_ways(cell, giver, bringing, side, failures), _MOST_WAYS):
+            taking = make_transfer(cell, step, [taker], (held := first.way[-1], goal), layout)
+            taking.partner = as_partner(cell, giver, first.at_goal[giver], held)
+            for second in islice(_ways(cell, taker, taking, -side, failures), _MOST_WAYS):
+                try:
+                    return _joined(cell, step, first, second, layout)
+                except NoMotionError as failure:
+                    failures.append(failure)
+    refusal = combined(failures or [NoMotionError("there is no point that both reach")])
+    advice = "move them closer, or give the `handover` a point" if at is None else "give the `handover` another point"
+    raise NoMotionError(f"in a handover {refusal}", refusal.clashes, advice)
+
+
+def reaches(cell: Cell, agent: str, part: Box) -> bool:
+    """False if it surely does not."""
+    if arm := cell.arms.get(agent):
+        return arm.may_touch(part.pose[:3, 3], float(np.linalg.norm(part.half)))
+    return cell.hands[agent].human.reach.holds((*part.pose[:2, 3], part.top))
+
+
+def _meetings(
+    cell: Cell, crew: Sequence[str], part: Box, goal: Array, at: Sequence[float] | None
+) -> Iterator[tuple[Array, Array]]:
+    """Poses, with the part's length between the two and then as it lies. Each comes with the giver's side of it."""
+    points = [np.array(at) + np.array([0, 0, part.pose[2, 3] - part.bottom])] if at else _points(cell, crew, part, goal)
+    for point in points:
+        towards = anchor(cell, crew[0], point) - anchor(cell, crew[1], point)
+        side = sides(part, towards)[0]
+        pointing = part.pose[:3, :3] @ side
+        turn = wrapped(math.atan2(towards[1], towards[0]) - math.atan2(pointing[1], pointing[0]))
+        for radians in (turn, 0.0) if abs(turn) > 0.2 else (0.0,):
+            meeting = turned((0, 0, 1), radians) @ part.pose
+            yield moved(meeting, point - meeting[:3, 3]), side
+
+
+def _points(cell: Cell, crew: Sequence[str], part: Box, goal: Array) -> list[Array]:
+    start, end = part.pose[:3, 3], goal[:3, 3]
+    first, second = (anchor(cell, agent, (start + end) / 2) for agent in crew)
+    scored: list[tuple[float, int, Array]] = []
+    for along, across, height in product(np.linspace(0.1, 0.9, 9), (0, 0.5, 1), tuning.MEETING_HEIGHTS):
+        point = (1 - across) * (start + along * (end - start)) + across * (first + along * (second - first))
+        point[2] = max(start[2], end[2]) + height
+        if (spare := min(_spare(cell, agent, point) for agent in crew)) > 0:
+            scored.append((math.dist(start, point) + math.dist(point, end) - 3 * spare, len(scored), point))
+    chosen: list[Array] = []
+    for _, _, point in sorted(scored):
+        chosen += [point] * all(math.dist(point, other) > 0.14 for other in chosen)
+    return chosen[:_MOST_POINTS]
+
+
+def _spare(cell: Cell, agent: str, point: Array) -> float:
+    """How much farther it could reach, or nearer."""
+    if arm := cell.arms.get(agent):
+        away = math.dist(point, arm.shoulder_near(point))
+        return min(_COMFORT, arm.survey.shoulder_to_wrist + 0.1 - away, away - 0.2)
+    reach = cell.hands[agent].human.reach
+    return float(min(_COMFORT, 3 * np.min([point - reach.low, reach.high - point])))
+
+
+def _ways(cell: Cell, agent: str, transfer: Transfer, side: Array, failures: list[NoMotionError]) -> Iterator[Phases]:
+    part, partner = transfer.part, transfer.partner
+    try:
+        if arm := cell.arms.get(agent):
+            transfer = replace(transfer, middle=near_the_end(part, side), trees_left=1)
+            yield from map(Phases.of, searched_motions([arm], transfer, cell.scene.motion))
+        hand, release = cell.hands[agent], released(transfer, transfer.goals[0])
+    except NoMotionError as failure:
+        failures.append(failure)
+        return
+    # On a small part, the hand leaves more room from beside it.
+    offsets = CARRYING_OFFSETS[:: 1 if np.abs(side) @ part.half > 0.1 else -1]
+    for spot in hand_spots(hand, part, side, offsets):
+        own = as_partner(cell, agent, np.append(spot, (0, 0)), part.pose)
+        if not (partner and least_gap(own.solid, partner.solid, tuning.PARTNER_GAP)):
+            try:
+                yield Phases.of(route_from(hand, transfer, spot, release, tuning.HAND_LIFTS))
+            except NoMotionError as failure:
+                failures.append(failure)
+
+
+def _joined(cell: Cell, step: Step, first: Phases, second: Phases, layout: Layout) -> list[Stretch]:
+    (giver,), (taker,), meeting = first.at_goal, second.at_start, first.way[-1]
+    around = Space([*obstacles(cell, step, [giver, taker], layout), cell.box(step.part, meeting)])
+    coming = [rerouted(cell, second.coming[0], Space(standing(cell, first.at_goal), around)), *second.coming[1:]]
+    going = [*first.going[:-1], rerouted(cell, first.going[-1], Space(standing(cell, second.at_start), around))]
+    stretches = [
+        *first.coming,
+        *first.carry,
+        *(stretch.held((giver,), meeting) for stretch in coming),
+        grip(first.at_goal | second.at_start, (giver, taker), meeting),
+        *(stretch.held((taker,), meeting) for stretch in going),
+        *second.carry,
+        *second.going,
+    ]
+    if Routine(cell, None, stretches).agents_meet(tuning.PARTNER_GAP / 2):
+        raise NoMotionError("the two would hit each other")
+    return stretches
