@@ -117,6 +117,7 @@ def play(cell, each_tick, problem=None, *, may_refuse=False, choice="gamepad", *
         cell, log, plan, choice=choice, may_refuse=may_refuse, window=lambda status: Window("", status, None)
     )
     sdl.pygame.event.post(sdl.pygame.event.Event(sdl.pygame.KEYDOWN, key=sdl.pygame.K_SPACE))  # which starts the run
+    post(sdl.pygame.KEYUP, key=sdl.pygame.K_SPACE)
     return run_in_mujoco(
         cell, problem=problem, log=log, operator=session, each_tick=each_tick, allow_refusal=may_refuse, **options
     )
@@ -149,11 +150,66 @@ class PadPlayer:
         if math.hypot(*way[:2]) > 0.003 or abs(way[3]) > 0.003:
             climb = self._cruise - here[2]
             way = np.array([0, 0, climb, 0]) if climb > 0.005 else np.array([*way[:2], 0, way[3]])
+        self._steer(run, way)
+
+    def _steer(self, run, way):
+        hand = run.driver.cell.hands[self._human]
         cos, sin = math.cos(heading := run._operator.view.heading), math.sin(heading)
         way = np.array([cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], *way[2:]])
         x, y, z, turn = (_deflection(value) for value in (*(way[:3] / (0.1 * hand.human.speed)), way[3] / 0.1))
         triggers = {"lefttrigger": 2 * max(0, turn) - 1, "righttrigger": 2 * max(0, -turn) - 1}
         self._pad.push(leftx=x, lefty=-y, righty=-z, **triggers)
+
+
+class CrewPlayer(PadPlayer):
+    """Does whatever the last prompt asks, and works for `seconds` each time."""
+
+    def __init__(self, pad, human, cruise_height, seconds=2.0):
+        super().__init__(pad, human, cruise_height)
+        self._seconds, self._since, self._was, self._prompt, self._is_low = seconds, None, None, None, False
+        self._gives_way = 0.0
+
+    def __call__(self, run):
+        driver, name = run.driver, self._human
+        person, here = driver.people[name], driver.effectors.joints[name][:4]
+        prompt, way = run._operator._status.duties.get(name), person.way_to_go()
+        if prompt is not self._prompt:
+            self._prompt, self._is_low, self._since = prompt, False, None
+            self._pad.hold("a", down=False)
+        duty = prompt and prompt["duty"]
+        if driver.monitor._waiting and np.array_equal(here, self._was) and duty != "wait" and not self._since:
+            self._gives_way = driver.time + 4  # to an arm that has stopped for the hand
+        if driver.time < self._gives_way and not driver.effectors.held_by(name):
+            duty = way = None
+        if way is None and driver.effectors.held_by(name):
+            way = np.array([0, 0, -0.1, 0])
+            if np.array_equal(here, self._was) and driver.time > self._pressed_at + 1.0:
+                self._pressed_at = driver.time
+                self._pad.tap("a")
+        elif way is None or duty in ("wait", "check"):
+            way = driver.cell.hands[name].home[:4] - here
+            if duty == "check":
+                self._pad.tap("y")
+        elif duty == "work" and (not person.part or person.is_at(person.part)):
+            self._since = self._since or driver.time
+            self._pad.hold("a", down=driver.time < self._since + self._seconds)
+            way = np.zeros(4)
+        elif np.abs(way).max() < 0.004 and driver.time > self._pressed_at + 1.0:
+            self._pressed_at = driver.time
+            if not (duty == "give" and driver.effectors.held_by(name)):
+                self._pad.tap("a")
+        is_far = math.hypot(*way[:2]) > 0.003 or abs(way[3]) > 0.003
+        # From above, the hand would land on the gripper that holds the part.
+        if duty == "work" and person.part in driver.effectors.holds and math.hypot(*way[:2]) < 0.3:
+            self._is_low |= way[2] > -0.02 or np.array_equal(here, self._was)
+            way = way if self._is_low else way * (0, 0, 1, 0)
+        elif not duty and driver.effectors.holds and not driver.effectors.held_by(name):
+            way = np.array([*way[:2], 0, way[3]]) if is_far else way  # out from under the gripper
+        elif is_far:
+            climb = max(self._cruise, here[2] + way[2]) - here[2]
+            way = np.array([0, 0, climb, 0]) if climb > 0.005 else np.array([*way[:2], 0, way[3]])
+        self._was = here.copy()
+        self._steer(run, way)
 
 
 def post(kind, **attributes):

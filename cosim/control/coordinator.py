@@ -236,7 +236,11 @@ class Coordinator:
         else:
             given = {name: each for name, each in record.profile.tasks.items() if tasks is None or name in tasks}
             profile = Profile(given, record.estimates.evidence)
-        write_atomically(as_path("path", path), profile.to_json())
+        slowdowns = {
+            task: {by: share for by, share in each.items() if tasks is None or (task in tasks and by in tasks)}
+            for task, each in record.profile.slowdowns.items()
+        }
+        write_atomically(as_path("path", path), replace(profile, slowdowns=slowdowns).to_json())
 
     @cached_property
     def _forecast(self) -> Forecast:

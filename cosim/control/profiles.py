@@ -57,21 +57,34 @@ class EvidenceEntry(Record):
         return group_key(Task(self.task or "", {}, group=self.group))
 
 
+class SlowdownEntry(Record):
+    """While the two ran at once, the arm at `task` lost this `share` of its speed to the person at task `by`."""
+
+    task: Name
+    by: Name
+    share: Annotated[Amount, Field(le=1)]
+
+
 class ProfileFile(Record):
     format: Literal[1] = 1
     tasks: dict[str, Measured] = Field(default_factory=dict)
     evidence: tuple[EvidenceEntry, ...] = ()
+    slowdowns: tuple[SlowdownEntry, ...] = ()
 
 
 @dataclass(frozen=True)
 class Profile:
-    """`tasks` has values that replace a task's own, by table and agent. `evidence` on top of those goes by group."""
+    """`tasks` has values that replace a task's own, by table and agent. `evidence` on top of those goes by group.
+
+    `slowdowns` has the share of its speed that an arm loses, by its task and then by the person's.
+    """
 
     tasks: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
     evidence: Mapping[str, GroupEvidence] = field(default_factory=dict)
+    slowdowns: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.tasks or self.evidence)
+        return bool(self.tasks or self.evidence or self.slowdowns)
 
     def replaced(self, task: Task) -> Task:
         """A profile changes how well an agent does, never whether it can."""
@@ -96,7 +109,19 @@ class Profile:
                 evidence.get(group_key(tasks[name]), {}).get(parameter, {}).pop(agent, None)
         for key, parameter, agent, each in _leaves(later.evidence):
             evidence.setdefault(key, {}).setdefault(parameter, {})[agent] = each
-        return Profile(values, evidence)
+        slowed = {**self.slowdowns, **later.slowdowns}
+        slowdowns = {task: {**self.slowdowns.get(task, {}), **later.slowdowns.get(task, {})} for task in slowed}
+        return Profile(values, evidence, slowdowns)
+
+    def with_slowdowns(self, measured: Iterable[Mapping[str, Any]]) -> "Profile":
+        """Each new measurement counts as much as all that went before."""
+        slowdowns = {task: dict(each) for task, each in self.slowdowns.items()}
+        for entry in measured:
+            known = slowdowns.get(entry["task"], {}).get(entry["by"])
+            if known is not None or entry["share"]:
+                share = entry["share"] if known is None else round((known + entry["share"]) / 2, 3)
+                slowdowns.setdefault(entry["task"], {})[entry["by"]] = share
+        return replace(self, slowdowns=slowdowns)
 
     def to_json(self) -> str:
         entries = [
@@ -104,7 +129,12 @@ class Profile:
             for key, parameter, agent, each in _leaves(self.evidence)
             for kind, name in [key.split(" ", 1)]
         ]
-        return to_json({"tasks": self.tasks} | ({"evidence": entries} if entries else {}))
+        slowdowns = [
+            {"task": task, "by": by, "share": s} for task, each in self.slowdowns.items() for by, s in each.items()
+        ]
+        return to_json(
+            {"tasks": self.tasks} | {k: v for k, v in (("evidence", entries), ("slowdowns", slowdowns)) if v}
+        )
 
 
 def personal_profile(scene_name: str) -> Path:
@@ -135,7 +165,7 @@ def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
                         validate_table(f"tasks.{name}", table, values, agents)
             for entry in file.evidence:
                 _require_agents("evidence", entry.agent, agents)
-    return Profile(tasks, evidence)
+    return Profile(tasks, evidence).with_slowdowns(entry.model_dump() for entry in file.slowdowns)
 
 
 def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
@@ -143,6 +173,9 @@ def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
     for name in profile.tasks:
         if name not in whole.by_name:
             raise InputError(f"tasks: {unknown('task', name, whole.by_name)}")
+    for name in (name for task, each in profile.slowdowns.items() for name in (task, *each)):
+        if name not in whole.by_name:
+            raise InputError(f"slowdowns: {unknown('task', name, whole.by_name)}")
     groups = {group_key(task) for task in whole.tasks}
     return [key for key in profile.evidence if key not in groups]
 

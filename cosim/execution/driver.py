@@ -16,7 +16,7 @@ from cosim.execution.traffic.move import RoutineMove
 from cosim.execution.traffic.right_of_way import RETRY_TICKS, Traffic
 from cosim.execution.traffic.routing import Router
 from cosim.geometry.poses import Array, angle, distance, to_vector
-from cosim.geometry.volumes import Spheres, SweptVolume, cover
+from cosim.geometry.volumes import Box, Spheres, SweptVolume, cover
 from cosim.motion.obstacles import Layout
 from cosim.scene.bearings import overlap
 from cosim.scene.blueprint import TICK
@@ -97,6 +97,10 @@ class CellDriver:
 
     def occupies(self, agents: Collection[str], part: str) -> bool:
         return self.reservations.occupies(agents, part) or self.traffic.occupies(agents, part)
+
+    def is_in_the_way_of_a_hand(self, place: Box) -> bool:
+        """Whether a move has yet to pass there. It would stop for the hand, just where that has to go."""
+        return self.traffic.passes(Box("", place.pose, place.half + self.cell.scene.motion.safety_distance))
 
     def turn_back(self, move: AnyMove) -> None:
         self.reservations.turn_back(move) if isinstance(move, Move) else self.router.turn_back(move)

@@ -11,6 +11,8 @@ from cosim.geometry.poses import Array, from_vector, inverse, pose, tilt, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box, Spheres, cover
 from cosim.motion.guard import PART_GAP, Guard
+from cosim.motion.together.sides import standing
+from cosim.motion.tuning import WORK_RANGE
 from cosim.scene import marks
 from cosim.scene.hand import HandCommand, righting
 from cosim.scene.placement import MAX_TILT, aligned
@@ -84,8 +86,15 @@ class Person:
             target[2] += PART_GAP  # off its support, or sliding it would drag that along
         target[2] = min(target[2], self._ceiling)
         if (target[:4] != before[:4]).any():
-            others = movers(self.follower.arm) if self.follower else movers()
-            target = Guard(self._hand, before, self._held, self._around(), others).limited(target)
+            # An arm that stands at the person's own part counts by its real shape, as its spheres leave no room.
+            still = (
+                []
+                if self.follower
+                else [arm for arm in effectors.holds.get(self.part or "", ()) if arm in self._cell.arms]
+            )
+            boxes = self._around() + standing(self._cell, {arm: effectors.joints[arm] for arm in still})
+            others = movers(self.follower.arm) if self.follower else movers(*still)
+            target = Guard(self._hand, before, self._held, boxes, others).limited(target)
             effectors.joints[self.name] = self.follower.follow(before, target) if self.follower else target
         if self._held and was_holding and not self.follower:
             self._turn_upright(self._held)
@@ -96,6 +105,11 @@ class Person:
         if any(box.distances(np.clip(box.pose[None, :3, 3], reach.low, reach.high))[0] > GRASP_RANGE for box in ends):
             return "it lies out of reach"
         return "it is too heavy" if self._is_heavy(part) and not nudge else None
+
+    def is_at(self, part: str) -> bool:
+        """Whether some of the hand is near enough to work on it."""
+        skin = self._effectors.skin(self.name)
+        return bool((self._effectors.box(part).distances(skin.centres[0]) - skin.radii).min() <= WORK_RANGE)
 
     def spheres(self) -> list[Spheres]:
         """The hand and what it holds."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cosim.control.profiles import read_profile
 from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.files import run_folder
@@ -44,3 +45,7 @@ def recording(
         summary = run_folder.summarise(log.events, first_plan.makespan, first_problem.min_quality)
         write_atomically(folder / run_folder.SUMMARY, to_json(summary))
         coordinator.save_profile(folder / run_folder.LEARNED, first_problem.by_name)
+        measured = [each for event in log.events if event["kind"] == "timesheet" for each in event["slowdowns"]]
+        if measured := [each for each in measured if {each["task"], each["by"]} <= first_problem.by_name.keys()]:
+            learned = read_profile(folder / run_folder.LEARNED).with_slowdowns(measured)
+            write_atomically(folder / run_folder.LEARNED, learned.to_json())

@@ -68,6 +68,9 @@ class TaskExecution:
     def abandon(self) -> None:
         self.ticks.close()
         self._note_intervention()
+        for person in filter(None, map(self._driver.people.get, self.task.involved)):
+            if self.started and (part := self._driver.effectors.held_by(person.name)):
+                person.tell(f"put part {part} down, as its task is broken off")
         for move in (*self._handling.moves, *self._helping.moves):
             self._driver.turn_back(move)
         self.intervened &= bool(self._work) or all(move.released for move in self._handling.moves)
@@ -195,7 +198,7 @@ class TaskExecution:
             yield from PlayedCrew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
         elif person := driver.people.get(agents[0]):
             yield from await_turn(driver, step.part, agents)
-            while driver.traffic.passes(driver.cell.box(step.part, goal)):
+            while driver.is_in_the_way_of_a_hand(driver.cell.box(step.part, goal)):
                 yield
             if reason := person.cannot_take(step.part, goal, nudge=True):
                 raise NoMotionError(reason)

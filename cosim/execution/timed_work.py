@@ -18,7 +18,6 @@ from cosim.motion.crews import roles_of, work_stretches
 from cosim.motion.obstacles import Layout
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.routine import Stretch
-from cosim.motion.tuning import WORK_RANGE
 from cosim.scene.blueprint import TICK
 from cosim.scene.steps import Step
 from cosim.scene.things import SceneTask
@@ -58,6 +57,8 @@ class TimedWork:
                 yield
         elif agents:
             yield from await_turn(driver, step.part if step.start else "", self._row.involved)
+            while step.start and driver.is_in_the_way_of_a_hand(driver.effectors.box(step.part)):
+                yield
         self._start()
         driver.busy.update(agents)
         try:
@@ -108,13 +109,13 @@ class TimedWork:
 
     def _play(self, person: Person) -> Ticks[None]:
         """Until they let go of the button, after holding it at the part."""
-        step, held, effectors = self._step, 0.0, self._driver.effectors
+        step, held = self._step, 0.0
         while person.is_asked:
             yield
         with self._handling.asking(person, step, "work", None):
             while True:
                 yield
-                is_there = not step.start or effectors.distance(person.name, step.part) <= WORK_RANGE
+                is_there = not step.start or person.is_at(step.part)
                 if person.is_working and is_there:
                     held += TICK
                 elif held >= max(TICK, min(_LEAST_HOLD, self._seconds)):

@@ -132,6 +132,11 @@ def load_job(
     if not profile:
         return Job(path, problem, scene, cell, due, arrivals.document, understood=understood)
     profiled = replace(problem, tasks=tuple(map(profile.replaced, tasks)))
+    if profile.slowdowns:
+        from cosim.control.slowdowns import costly_pairs, kept_apart
+
+        pairs = costly_pairs(profiled, profile.slowdowns)
+        profiled, problem = kept_apart(profiled, pairs), kept_apart(problem, pairs)
     return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem, understood)
 
 

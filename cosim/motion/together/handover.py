@@ -104,8 +104,9 @@ def _spare(cell: Cell, agent: str, point: Array) -> float:
     if arm := cell.arms.get(agent):
         away = math.dist(point, arm.shoulder_near(point))
         return min(_COMFORT, arm.survey.shoulder_to_wrist + 0.1 - away, away - 0.2)
-    reach = cell.hands[agent].human.reach
-    return float(min(_COMFORT, 3 * np.min([point - reach.low, reach.high - point])))
+    # An arm would stop short of a point that is near the hand's rest.
+    reach, from_rest = cell.hands[agent].human.reach, math.dist(point, cell.hands[agent].home[:3])
+    return float(min(_COMFORT, max(0.01, from_rest - _COMFORT), 3 * np.min([point - reach.low, reach.high - point])))
 
 
 def _ways(cell: Cell, agent: str, transfer: Transfer, side: Array, failures: list[NoMotionError]) -> Iterator[Phases]:
