@@ -14,6 +14,7 @@ from cosim.motion.guard import PART_GAP, Guard
 from cosim.motion.together.sides import standing
 from cosim.motion.tuning import WORK_RANGE
 from cosim.scene import marks
+from cosim.scene.blueprint import TICK
 from cosim.scene.hand import HandCommand, righting
 from cosim.scene.placement import MAX_TILT, aligned
 
@@ -29,6 +30,7 @@ class Person:
         goal: Where that part has to go. With none, it is not theirs to take, and a press of grasp is only noted.
         aim: The x, y and z that their hand has to come to, if that is not the part.
         guide: Moves the hand in their place, each time that it is called.
+        worked: For how many seconds they held the button at their part, once they have let go.
         follower: The arm that carries the part with them.
     """
 
@@ -40,7 +42,9 @@ class Person:
         self.aim: Array | None = None
         self.guide: Callable[[], None] | None = None
         self.follower: Follower | None = None
-        self.accepted = self.refused = self.has_pressed = self.is_working = False
+        self.accepted = self.refused = self.has_pressed = False
+        self.worked: float | None = None
+        self._working = 0.0
         self.tell = tell
         self._effectors = effectors
         self._cell = effectors.cell
@@ -56,13 +60,18 @@ class Person:
     def assign(self, task: str | None, part: str | None = None, goal: Array | None = None) -> None:
         self.task, self.part, self.goal, self.aim = task, part, goal, None
         self.accepted = self.has_pressed = False
+        self.worked, self._working = None, 0.0
 
     def steer(self, command: HandCommand, movers: Callable[..., Sequence[Spheres]], *, is_guided: bool = False) -> None:
         """`movers` gives the other arms and hands, but for any that are named."""
         effectors = self._effectors
         self.accepted |= command.accept
         self.refused |= command.refuse
-        self.is_working, effectors.inputs[self.name] = command.work, command
+        effectors.inputs[self.name] = command
+        if command.work and self.is_asked and (self.part is None or self.is_at(self.part)):
+            self._working += TICK
+        elif self._working:
+            self.worked, self._working = max(self._working, self.worked or 0.0), 0.0
         if is_guided:
             self._held = None
             if self.guide:

@@ -104,30 +104,23 @@ class TimedWork:
             while move.time < move.stay[1]:
                 yield
         else:
-            for _ in range(round(self._seconds * self._slowdown / TICK)):
+            end = self._driver.time + self._seconds * self._slowdown
+            while self._driver.time < end - TICK / 2:
                 yield
 
     def _play(self, person: Person) -> Ticks[None]:
         """Until they let go of the button, after holding it at the part."""
-        step, held = self._step, 0.0
+        step = self._step
         while person.is_asked:
             yield
         with self._handling.asking(person, step, "work", None):
-            while True:
+            while person.worked is None or person.worked < min(_LEAST_HOLD, self._seconds):
+                if step.start and (person.has_pressed or person.worked) and not person.is_at(step.part):
+                    person.tell(f"bring your hand to part {step.part} first")
+                elif person.worked:
+                    person.tell("keep the button down while you work")
+                person.worked, person.has_pressed = None, False
                 yield
-                is_there = not step.start or person.is_at(step.part)
-                if person.is_working and is_there:
-                    held += TICK
-                elif held >= max(TICK, min(_LEAST_HOLD, self._seconds)):
-                    break
-                elif held or (person.has_pressed and not is_there):
-                    person.tell(
-                        "keep the button down while you work"
-                        if is_there
-                        else f"bring your hand to part {step.part} first"
-                    )
-                    held = 0.0
-                person.has_pressed = False
 
     @property
     def _seconds(self) -> float:

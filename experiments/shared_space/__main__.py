@@ -113,7 +113,8 @@ def size(_pool, seed):
             summary = json.loads(Path(folder, "run", "summary.json").read_text(encoding="utf-8"))
             trace = sum(path.stat().st_size for path in Path(folder, "run").glob("trace*")) / 1e6
         print(
-            f"{parts} parts: {summary['status']}, {summary['collisions']} collisions, {summary['sim_seconds']:.0f} s simulated in {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB, a trace of {trace:.2f} MB"
+            f"{parts} parts: {summary['status']}, {summary['collisions']} collisions, {summary['sim_seconds']:.0f} s "
+            f"simulated in {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB, a trace of {trace:.2f} MB"
         )
     seconds, memory = (large / small for small, large in zip(*costs, strict=True))
     print(f"{seconds:.1f} times the time, and {memory:.1f} times the memory")

@@ -23,7 +23,7 @@ class DeadlockError(Exception):
 
 
 class Wanderer:
-    """An operator. The hand makes for a new point every few seconds: half the time its rest, by way of the top."""
+    """An operator. The hand makes for a new point every few seconds: now and then its rest."""
 
     def __init__(self, human, rng):
         self.live, self._human, self._rng = [human.name], human, rng
@@ -34,7 +34,7 @@ class Wanderer:
         here = seen.frame.joints[human.name][:3]
         if seen.time >= self._until:
             anywhere = [rng.uniform(*span) for span in zip(human.reach.low, human.reach.high, strict=True)]
-            self._target = np.array(anywhere if rng.random() < 0.5 else human.rest)
+            self._target = np.array(anywhere if rng.random() < 0.65 else human.rest)
             self._until = seen.time + rng.uniform(1.5, 6)
         return {human.name: HandCommand((*(5 * (self._target - here)).tolist(), rng.uniform(-1, 1)))}
 
