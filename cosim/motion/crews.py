@@ -1,7 +1,6 @@
 """Who does what in a task, and the routine that follows from that."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -69,8 +68,12 @@ def move_stretches(
     if not cell.hands.keys().isdisjoint(agents):
         return [shared_lift(cell, step, agents, goal, layout)]
     if cell.scene.slows_down and cell.hands and ("beside a hand", task, *agents) not in cell.memory:
-        with suppress(NoMotionError):
+        try:
             motions = arm_motions(cell, task, agents, goal, replace(layout, shuns_hands=True), method)
+        except NoMotionError as refusal:
+            if cell.hands.keys().isdisjoint(clash.obstacle.name for clash in refusal.clashes):
+                raise
+        else:
             return [Phases.of(motion).whole for motion in motions]
         if not layout.poses:
             cell.memory["beside a hand", task, *agents] = True

@@ -27,9 +27,11 @@ class Guard:
     def __init__(
         self, hand: Hand, joints: Array, held: Box | None, boxes: Sequence[Box], movers: Sequence[Spheres]
     ) -> None:
-        self._hand, self._joints, self._held, self._movers = hand, joints, held, movers
+        self._hand, self._joints, self._held = hand, joints, held
         span = _FOREARM + (float(np.linalg.norm(held.half)) if held else 0.0)
         self._boxes = [box for box in boxes if box.distances(joints[None, :3])[0] < span]
+        near = [(each, np.linalg.norm(each.centres[0] - joints[:3], axis=1) - each.radii < span) for each in movers]
+        self._movers = [Spheres(each.centres[:, own], each.radii[own]) for each, own in near if own.any()]
 
     def limited(self, target: Array) -> Array:
         """As much of the step to `target` as is free. Each axis stops by itself, so the hand slides along things."""

@@ -63,7 +63,7 @@ def _disturbed(seed):
     logging.getLogger("cosim").setLevel(logging.ERROR)
     counts = Counter()
     try:
-        job = load_job(cosim.build_scene(cell(seed, parts=6) | {"humans": [VISITOR], "motion": {"speed": 0.4}}))
+        job = load_job(cosim.build_scene(cell(seed, parts=5) | {"humans": [VISITOR], "motion": {"speed": 0.4}}))
     except cosim.InfeasibleError:
         return Counter(refused=1)
     for run in range(_RUNS_PER_CELL * seed, _RUNS_PER_CELL * (seed + 1)):

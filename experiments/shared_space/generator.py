@@ -7,8 +7,8 @@ _REACHES = {"ur5e": 0.62, "panda": 0.56, "ur10e": 0.8}
 """How far each stands from the middle."""
 VISITOR = {
     "name": "visitor",
-    "rest": [0, -0.8, 0.25],
-    "reach": {"low": [-0.5, -0.85, 0], "high": [0.5, 0.4, 0.5]},
+    "rest": [0, -1.05, 0.25],
+    "reach": {"low": [-0.5, -1.1, 0], "high": [0.5, 0.4, 0.5]},
     "payload": 0.01,
     "speed": 0.5,
 }

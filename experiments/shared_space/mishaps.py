@@ -27,16 +27,18 @@ class Wanderer:
 
     def __init__(self, human, rng):
         self.live, self._human, self._rng = [human.name], human, rng
-        self._target, self._until = np.array(human.rest), 0.0
+        self._target, self._until, self._was = np.array(human.rest), 0.0, None
 
     def commands(self, observe):
         seen, human, rng = observe(), self._human, self._rng
         here = seen.frame.joints[human.name][:3]
-        if seen.time >= self._until:
+        is_stuck, self._was = np.array_equal(here, self._was) and here[1] > human.rest[1] + 0.01, here
+        if seen.time >= self._until or (is_stuck and rng.random() < 0.2):
             anywhere = [rng.uniform(*span) for span in zip(human.reach.low, human.reach.high, strict=True)]
-            self._target = np.array(anywhere if rng.random() < 0.65 else human.rest)
+            self._target = np.array(anywhere if rng.random() < 0.55 else human.rest)
             self._until = seen.time + rng.uniform(1.5, 6)
-        return {human.name: HandCommand((*(5 * (self._target - here)).tolist(), rng.uniform(-1, 1)))}
+        velocity = (5 * (self._target - here)).round(2).tolist()
+        return {human.name: HandCommand((*velocity, rng.uniform(-1, 1) * any(velocity)))}
 
     def compute(self, work, tick, number):
         return work()
