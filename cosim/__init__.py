@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
     from cosim.api.run_result import FinishedTask, RunResult, open_run
     from cosim.api.runs import run_scene, simulate
+    from cosim.api.serving import serve
     from cosim.control.coordinator import Coordinator
     from cosim.control.policies import PaperPolicy
     from cosim.control.policy import LoopState, Policy, Trigger
@@ -67,6 +68,7 @@ __all__ = [
     "plan_table",
     "run_campaign",
     "run_scene",
+    "serve",
     "simulate",
     "solve",
     "trade_off",
@@ -80,6 +82,7 @@ _MODULES = {
     "api.plans": ("critical_tasks", "load_table", "plan_figure", "plan_table", "trade_off_figure"),
     "api.run_result": ("FinishedTask", "RunResult", "open_run"),
     "api.runs": ("run_scene", "simulate"),
+    "api.serving": ("serve",),
     "control.coordinator": ("Coordinator",),
     "control.policies": ("PaperPolicy",),
     "control.policy": ("LoopState", "Policy", "Trigger"),

@@ -44,6 +44,14 @@ def assembly():
 
 
 @pytest.fixture(scope="module")
+def browser():
+    from tests.browser import chromium
+
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
 def coppelia():
     """The port and process id of a real CoppeliaSim, for one test file."""
     if not os.environ.get("COPPELIASIM_ROOT"):

@@ -1,17 +1,17 @@
 """Hold a run against a baseline."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from cosim.api.run_result import RunResult
-from cosim.errors import require_amount
-from cosim.files.run_folder import read_summary
+from cosim.errors import as_path, require_amount
+from cosim.files.run_folder import EVENTS, read_summary
 from cosim.reports.table import ResultTable
-from cosim.storage.documents import write_atomically
-from cosim.studies.comparison import Tolerances, compare
+from cosim.storage.documents import read_lines, write_atomically
+from cosim.studies.comparison import Tolerances, compare, first_difference
 
 _NOT_CHECKED = "not checked, as a summary does not hold it"
 
@@ -23,10 +23,13 @@ class Comparison:
     Attributes:
         baseline: The baseline's folder.
         differences: By check, what differs; or None if a summary is too old to hold what the check needs.
+        run: The run's folder.
     """
 
     baseline: Path
     differences: dict[str, list[str] | None]
+    run: Path | None = field(default=None, compare=False)
+    _tolerances: Tolerances = field(default_factory=Tolerances, compare=False)
 
     @property
     def same(self) -> bool:
@@ -51,6 +54,17 @@ class Comparison:
             elif text := re.sub(r"[\x00-\x08\x0b-\x1f]", "?", "\n".join(found)):
                 SubElement(case, "failure", message=text.partition("\n")[0]).text = text
         write_atomically(Path(path), tostring(suite, encoding="utf-8", xml_declaration=True))
+
+    def write_html(self, path: str | PathLike[str]) -> None:
+        """A page with both runs side by side at their first difference, in 3D where a folder has its trace."""
+        from cosim.reports.page import write_comparison
+
+        folders = (self.baseline, self.run or self.baseline)
+        logs = [read_lines(folder / EVENTS) if (folder / EVENTS).exists() else [] for folder in folders]
+        collisions = [[event["time"] for event in log if event["kind"] == "collision"] for log in logs]
+        collisions = collisions if self.differences.get("collisions") else [[], []]
+        first = first_difference(read_summary(folders[0]), read_summary(folders[1]), self._tolerances, collisions)
+        write_comparison(as_path("path", path), folders, self.differences, None if self.same else first)
 
     def __repr__(self) -> str:
         checks = self.differences.items()
@@ -80,7 +94,7 @@ def compare_runs(
     for kind, value in zip(("time", "error", "quality"), vars(tolerances).values(), strict=True):
         require_amount(f"{kind}_tolerance", value)
     old, new = (each.folder if isinstance(each, RunResult) else Path(each) for each in (baseline, run))
-    return Comparison(old, compare(read_summary(old), read_summary(new), tolerances))
+    return Comparison(old, compare(read_summary(old), read_summary(new), tolerances), new, tolerances)
 
 
 def _verdict(differences: list[str] | None) -> str:

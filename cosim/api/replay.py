@@ -25,6 +25,7 @@ from cosim.teleop.view import View
 
 _SUPERSAMPLING = 1.5
 """Drawn larger and then shrunk: in software that smooths edges at half the cost of multisampling."""
+_DRAFT_SCALE = 0.75
 _FRAME_SECONDS = 1 / 30
 
 
@@ -47,7 +48,7 @@ def require_video_tools(settings: ReplaySettings, blueprint: Blueprint) -> None:
 def write_video(folder: Path, settings: ReplaySettings, progress: OnProgress, cell: Cell | None = None) -> None:
     playback = Playback(folder, cell)
     require_video_tools(settings, playback.cell.blueprint)
-    spec = VideoSpec(cast(Path, settings.video), settings.video_size, settings.speedup)
+    spec = VideoSpec(cast(Path, settings.video), settings.video_size, settings.speedup, settings.draft)
 
     def counted(times: Sequence[float]) -> Iterator[float]:
         for done, moment in enumerate(times):
@@ -55,7 +56,7 @@ def write_video(folder: Path, settings: ReplaySettings, progress: OnProgress, ce
             yield moment
 
     size = spec.view_size(playback.status(0))
-    with _viewer(playback.cell.blueprint, settings.simulator(headless=True), size) as viewer:
+    with _viewer(playback.cell.blueprint, settings.simulator(headless=True), size, settings.draft) as viewer:
         make_video(playback, viewer, spec, counted)
 
 
@@ -97,7 +98,11 @@ def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], Non
 
 
 @contextmanager
-def _viewer(blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int, int]) -> Iterator[Viewer]:
+def _viewer(
+    blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int, int], is_draft: bool
+) -> Iterator[Viewer]:
+    scale = _DRAFT_SCALE if is_draft else 1.0 if simulator.is_coppelia else _SUPERSAMPLING
+    size = round(scale * size[0]), round(scale * size[1])
     if simulator.is_coppelia:
         from cosim.simulators.coppelia.viewer import CoppeliaViewer
 
@@ -106,5 +111,6 @@ def _viewer(blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int,
     else:
         from cosim.simulators.mujoco.renderer import Renderer
 
-        with closing(Renderer(blueprint, *(round(_SUPERSAMPLING * side) for side in size), smooth=False)) as renderer:
+        with closing(Renderer(blueprint, *size, smooth=False)) as renderer:
+            renderer.shadows = not is_draft
             yield renderer

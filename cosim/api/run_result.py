@@ -22,6 +22,8 @@ from cosim.storage.documents import FORMAT, naming, to_json, write_atomically
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from cosim.scene.cell import Cell
+
 
 @dataclass(frozen=True, kw_only=True)
 class FinishedTask(Assignment):
@@ -67,6 +69,7 @@ class RunResult:
         self.events: list[dict[str, Any]] = self._stored.events
         self.error: CosimError | None = None
         self.warnings: tuple[str, ...] = ()
+        self._cell: Cell | None = None
 
     @property
     def status(self) -> str:
@@ -138,7 +141,7 @@ class RunResult:
 
         if not (self.folder / run_folder.SUMMARY).exists():
             write_atomically(self.folder / run_folder.SUMMARY, to_json(self._stored.summary))
-        write_report(self.folder, self._stored)
+        write_report(self.folder, self._stored, self._cell)
         return self.folder / run_folder.REPORT
 
     def write_video(self, path: str | PathLike[str], *, progress: OnProgress | None = None, **settings: Any) -> None:

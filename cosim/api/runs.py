@@ -131,7 +131,8 @@ def execute_and_report(run: Run, execute: Callable[[], None]) -> RunResult:
     finally:
         if run.folder and (run.folder / SUMMARY).exists():
             result = open_run(run.folder)
-            result.error = failure
+            result.error, result._cell = failure, run.job.cell
             result.write_report()
+            result._cell = None
             run.progress(Progress("report", f"{result}\nreport: {run.folder / REPORT}", folder=run.folder))
     return cast(RunResult, result)

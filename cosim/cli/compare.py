@@ -18,6 +18,9 @@ def compare(
     error_tolerance: Annotated[float, amount("Metres by which a placement error may differ.")] = Tolerances.metres,
     quality_tolerance: Annotated[float, amount("By how much a measured quality may differ.")] = Tolerances.quality,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as JUnit XML.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a page with both runs at their first difference.")
+    ] = None,
 ) -> None:
     """Say how a run differs from a baseline, and exit 1 if it does."""
     from cosim.api.comparing import compare_runs
@@ -32,5 +35,7 @@ def compare(
     print(comparison)
     if junit:
         comparison.write_junit(junit)
+    if html:
+        comparison.write_html(html)
     if not comparison.same:
         raise typer.Exit(1)

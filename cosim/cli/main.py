@@ -20,6 +20,7 @@ from cosim.cli.replay import replay
 from cosim.cli.report import report
 from cosim.cli.run import run
 from cosim.cli.schema import schema
+from cosim.cli.serve import ros, serve
 from cosim.cli.simulate import simulate
 from cosim.errors import CosimError
 
@@ -30,7 +31,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, plan, simulate, campaign, compare, replay, report, calibrate, init, check, schema, export, doctor):
+_RUNNING = (run, plan, simulate, campaign, serve, ros, compare, replay, report, calibrate)
+for command in (*_RUNNING, init, check, schema, export, doctor):
     app.command()(command)
 
 

@@ -93,6 +93,7 @@ OPTIONS: dict[str, Any] = {
     "snapshots": _flag("--snapshots", "Save a picture after every task."),
     "video": _option(Path | None, "Also write a video or a .gif.", "FILE.mp4"),
     "video_size": _option(str, "The video's size in pixels.", "WxH"),
+    "draft": _flag("--draft", "A rougher video, made several times as fast."),
     "speedup": Annotated[float, amount("How much faster than real time the video plays.", least=0.1)],
     "out": _option(Path | None, "The folder for the results. By default a new one in runs/.", "DIR"),
 }

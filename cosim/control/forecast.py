@@ -34,10 +34,15 @@ class Forecast:
                 used = wanted
         return ready
 
-    def waiting(self) -> list[Assignment]:
-        """Each with the start that is expected now."""
+    def waiting(self, *, retimed: bool = False) -> list[Assignment]:
+        """Each with the times that are expected now; with no timed constraints, only if they are to be `retimed`."""
         rows = self._record.waiting
-        return [replace(row, start=self._starts[row.name]) for row in rows] if self._is_timed else rows
+        if not rows or not (retimed or self._is_timed):
+            return rows
+        lengths = {row.name: row.end - row.start for row in self._schedule.tasks}
+        return [
+            replace(row, start=self._starts[row.name], end=self._starts[row.name] + lengths[row.name]) for row in rows
+        ]
 
     def changes_at(self) -> list[float]:
         """When the clock alone makes a task ready, leaves it too little time before a break, or makes it late."""

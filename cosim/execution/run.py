@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
+from typing import Any
 
 from cosim.control.coordinator import Coordinator
 from cosim.control.options import ASSURED
-from cosim.control.policies import policy_name
+from cosim.control.policies import PolicyChoice, policy_name
 from cosim.control.timetable import Timetable
 from cosim.errors import InputError
 from cosim.execution.dispatcher import Dispatcher
@@ -21,6 +22,25 @@ from cosim.files.loading import Job
 from cosim.model.plan import describe_proof
 from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.teleop.cues import Cue
+
+
+def first_coordinator(job: Job, settings: LoopSettings, policy: PolicyChoice, **options: Any) -> Coordinator:
+    if policy != ASSURED and settings.attempts != LoopSettings.attempts:
+        raise InputError(f"attempts: only --policy {ASSURED} reworks a task")
+    with naming(job.path, inputs=False):
+        return Coordinator(
+            job.unprofiled or job.problem,
+            solver=settings.solver,
+            threshold=job.threshold(settings.threshold),
+            time_limit=settings.time_limit,
+            smoothing=settings.smoothing,
+            switching_cost=settings.switching_cost,
+            change_interval=settings.change_interval,
+            policy=policy,
+            profiles=[job.profile],
+            attempts=settings.attempts,
+            **options,
+        )
 
 
 class Run:
@@ -36,23 +56,9 @@ class Run:
         timetable = Timetable(job.changes)
         self.policy = job.default_policy if settings.policy is None else settings.policy
         is_assured = self.policy == ASSURED
-        if not is_assured and settings.attempts != LoopSettings.attempts:
-            raise InputError(f"attempts: only --policy {ASSURED} reworks a task")
-        with naming(job.path, inputs=False):
-            coordinator = Coordinator(
-                job.unprofiled or job.problem,
-                solver=settings.solver,
-                threshold=job.threshold(settings.threshold),
-                time_limit=settings.time_limit,
-                absent={agent: timetable.next_join(agent) for agent in timetable.absent},
-                smoothing=settings.smoothing,
-                switching_cost=settings.switching_cost,
-                change_interval=settings.change_interval,
-                policy=self.policy,
-                profiles=[job.profile],
-                attempts=settings.attempts,
-                wait_for_proof=True,  # simulated time waits for the solver
-            )
+        absent = {agent: timetable.next_join(agent) for agent in timetable.absent}
+        # Simulated time waits for the solver.
+        coordinator = first_coordinator(job, settings, self.policy, absent=absent, wait_for_proof=True)
         log = EventLog(job.problem.humans)
         self.dispatcher = Dispatcher(coordinator, log, timetable, settings.fatigue, is_assured=is_assured)
         self._task_count = len(job.problem.tasks) + sum(len(change.tasks) for change in job.changes)

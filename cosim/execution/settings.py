@@ -108,6 +108,24 @@ class SimulateSettings(LoopSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ServeSettings(LoopSettings):
+    """A real cell brings its own chance, fatigue and events."""
+
+    COUNTS: ClassVar[dict[str, tuple[int, float]]] = Settings.COUNTS | {"port": (0, 65535)}
+
+    host: str = "127.0.0.1"
+    port: int = 8470
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if odd := [
+            name for name in ("seed", "fatigue", "events") if getattr(self, name) != getattr(LoopSettings, name)
+        ]:
+            raise InputError(f"{odd[0]}: is for a simulated run, and a real cell reports what happens")
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReplaySettings(Settings):
     """Which simulator shows a run, and the video to make of it."""
 
@@ -118,12 +136,15 @@ class ReplaySettings(Settings):
     video: Path | None = None
     video_size: tuple[int, int] = (1280, 720)
     speedup: float = 8.0
+    draft: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.simulator(headless=True)
         if self.video and self.video.suffix.lower() not in (".mp4", ".gif"):
             raise InputError(f"--video: '{self.video}' must end in .mp4 or .gif")
+        if self.draft and not self.video:
+            raise InputError("--draft: is a quality of --video, which is not given")
         if self.video and self.video.is_dir():
             raise InputError(f"--video: '{self.video}' is a folder")
         object.__setattr__(self, "video_size", _video_size(self.video_size))

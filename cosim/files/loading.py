@@ -49,6 +49,7 @@ class Job:
         changes: What is due later, from the events file whose content is `events`.
         profile: All its profiles in one. `problem` has their values already, and `unprofiled` is what it was before.
         understood: For a task table or a robot's file, lines that say how it was read.
+        groups: Those that later tasks may belong to.
     """
 
     path: Path | None
@@ -60,6 +61,7 @@ class Job:
     profile: Profile = field(default_factory=Profile)
     unprofiled: Problem | None = None
     understood: tuple[str, ...] = ()
+    groups: dict[str, Tables] = field(default_factory=dict)
 
     @property
     def default_policy(self) -> str:
@@ -130,14 +132,14 @@ def load_job(
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
     if not profile:
-        return Job(path, problem, scene, cell, due, arrivals.document, understood=understood)
+        return Job(path, problem, scene, cell, due, arrivals.document, understood=understood, groups=groups)
     profiled = replace(problem, tasks=tuple(map(profile.replaced, tasks)))
     if profile.slowdowns:
         from cosim.control.slowdowns import costly_pairs, kept_apart
 
         pairs = costly_pairs(profiled, profile.slowdowns)
         profiled, problem = kept_apart(profiled, pairs), kept_apart(problem, pairs)
-    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem, understood)
+    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem, understood, groups)
 
 
 def as_scene(source: JobSource, encoding: str | None = None) -> Scene:

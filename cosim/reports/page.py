@@ -2,12 +2,16 @@
 
 import base64
 import io
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cosim.errors import CosimError
 from cosim.files.problem_file import parse_problem
-from cosim.files.run_folder import REPORT, StoredRun
+from cosim.files.run_folder import REPORT, StoredRun, read_summary, well_formed
 from cosim.model.changes import describe_changes
 from cosim.model.lateness import describe_late
 from cosim.model.plan import describe_proof
@@ -16,14 +20,22 @@ from cosim.reports.page_charts import delta_svg, gantt_svg, quality_svg
 from cosim.storage.documents import write_atomically
 from cosim.teleop.cues import cue
 
+if TYPE_CHECKING:
+    from cosim.scene.cell import Cell
 
-def write_report(folder: Path, run: StoredRun) -> None:
+
+def write_report(folder: Path, run: StoredRun, cell: "Cell | None" = None) -> None:
+    """Pass the run's `cell` if it is at hand."""
+    data, no_replay = _replay(folder, cell) if run.summary["sim"] != "none" else (None, "")
     reallocations = [event for event in run.events if event["kind"] == "reallocate"]
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
     missed = run.summary["below_minimum"]
     page = fill(
         "report.html.jinja",
+        cells={"": data} if data else {},
+        no_replay=no_replay and f"There is no replay: {no_replay}",
+        start=0,
         begin=run.events[0],
         summary=run.summary,
         problem=run.problem,
@@ -41,6 +53,42 @@ def write_report(folder: Path, run: StoredRun) -> None:
         troubles=[(time, found.text) for time, found in cues if found and found.kind == "trouble"],
     )
     write_atomically(folder / REPORT, page)
+
+
+def write_comparison(
+    path: Path, folders: Sequence[Path], differences: Mapping[str, list[str] | None], first: tuple[float, str] | None
+) -> None:
+    """The baseline and the run side by side, at the time of their `first` difference."""
+    summaries = dict(zip(("Baseline", "Run"), map(read_summary, folders), strict=True))
+    replays = {title: _replay(folder, None) for title, folder in zip(summaries, folders, strict=True)}
+    charts = {title: [*summary["tasks"], *summary["reworks"]] for title, summary in summaries.items()}
+    agents = sorted({a for rows in charts.values() for row in rows for a in (*row["agents"], *row["supervisors"])})
+    page = fill(
+        "comparison.html.jinja",
+        names=[folder.resolve().name for folder in folders],
+        same=not any(differences.values()),
+        differences=differences,
+        first=first,
+        start=first[0] if first else 0,
+        cells={title: data for title, (data, _) in replays.items() if data},
+        notes=[f"The {title.lower()} has no replay: {why}" for title, (data, why) in replays.items() if not data],
+        gantt=gantt_svg(agents, charts, [each["time"] for each in summaries["Run"]["reallocations"]], None),
+    )
+    write_atomically(path, page)
+
+
+def _replay(folder: Path, cell: "Cell | None") -> tuple[dict[str, Any] | None, str]:
+    """Its data, or why there is none. A page is still of use without."""
+    if not (folder / "trace.json").exists():
+        return None, "its folder holds no trace of a physical run."
+    from cosim.reports.playback import Playback
+    from cosim.reports.replay_data import replay_data
+
+    try:
+        with well_formed():
+            return replay_data(Playback(folder, cell)), ""
+    except CosimError as error:
+        return None, str(error).replace(f"{folder}{os.sep}", "")
 
 
 def fill(template: str, **values: object) -> str:

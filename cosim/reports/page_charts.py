@@ -26,19 +26,21 @@ def gantt_svg(
     lanes, panels = Lanes(agents, charts, reallocations, problem), []
     names, height = {float(lane): name[:24] for lane, name in enumerate(lanes.names)}, _LANE * max(1, len(lanes.names))
     left, legend = 16 + 8 * max(map(len, names.values()), default=0), Legend(supervision=_DASHED)
+    begun = {task["name"]: task["start"] for task in reversed(list(charts.values())[-1])}
     for index, (title, tasks) in enumerate(charts.items()):
         panel = Panel(24 + index * (height + 30), height, left, (0, lanes.horizon), (height / _LANE - 0.5, -0.5))
         times = {time: f"{time:g}" if index == len(charts) - 1 else "" for time in round_steps(lanes.horizon, 10)}
         panel.axes(times, names, "x")
         panel.add("text", title, x=left, y=panel.top - 7, font_size=15)
         legend |= _conditions(panel, lanes, tasks)
-        _bars(panel, lanes, tasks)
+        _bars(panel, lanes, tasks, begun if title == "Planned" else {})
         panels.append(panel)
     panel.name_axes("time (s)")
     legend |= _mark(panel, reallocations, (-0.5, height / _LANE - 0.5)) | (
         {"rework": _REWORK} if lanes.has_reworks else {}
     )
-    return chart(" and ".join(charts), panels, legend)
+    axis = {"left": left, "right": panel.x(lanes.horizon), "horizon": f"{lanes.horizon}", "bottom": panel.bottom}
+    return chart(" and ".join(charts), panels, legend, 42, **{f"data_{key}": value for key, value in axis.items()})
 
 
 def quality_svg(tasks: Entries, min_quality: float, reworks: Entries) -> Markup:
@@ -101,7 +103,8 @@ def delta_svg(reviews: Entries, reallocations: Sequence[float]) -> Markup:
     return chart("Delta over time", [panel], legend | _mark(panel, reallocations, (0, top)))
 
 
-def _bars(panel: Panel, lanes: Lanes, tasks: Entries) -> None:
+def _bars(panel: Panel, lanes: Lanes, tasks: Entries, begun: Mapping[str, float]) -> None:
+    """A click on one goes to when it has `begun`, or else to its own start."""
     for task in tasks:
         span, middle = (task["start"], task["end"]), (task["start"] + task["end"]) / 2
         hint = f"{task['name']}: {span[0]:.1f} to {span[1]:.1f} s"
@@ -111,7 +114,14 @@ def _bars(panel: Panel, lanes: Lanes, tasks: Entries) -> None:
             | {"fill": lanes.colours[task["name"]]}
         )
         for lane in map(lanes.names.index, task["agents"] or [WAITS]):
-            panel.box(span, (lane - 0.34, lane + 0.34), hint, **style, data_task=task["name"])
+            panel.box(
+                span,
+                (lane - 0.34, lane + 0.34),
+                hint,
+                **style,
+                data_task=task["name"],
+                data_time=begun.get(task["name"], span[0]),
+            )
             panel.text(
                 middle, lane, lanes.label(task) or "◆" * (not task["agents"] and span[0] == span[1]), font_size=12
             )
@@ -136,4 +146,5 @@ def _conditions(panel: Panel, lanes: Lanes, tasks: Entries) -> Legend:
 def _mark(panel: Panel, times: Sequence[float], levels: tuple[float, float]) -> Legend:
     for time in times:
         panel.line([(time, level) for level in levels], ACCENT, stroke_dasharray="2 3", stroke_width=1.6)
+        panel.line([(time, level) for level in levels], "transparent", stroke_width=7, data_time=time)  # to click on
     return {"re-allocation": _DOTTED} if times else {}

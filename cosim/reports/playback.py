@@ -21,9 +21,8 @@ class Playback:
             raise InputError(f"{folder}: the run had no physics, so there is nothing to see; it has a report.html")
         timetable = folder / run_folder.TIMETABLE
         self.cell = cell or load_cell(folder / run_folder.SCENE, timetable if timetable.exists() else None)
-        self._trace = read_trace(folder)
-        self._ticks = len(next(iter(self._trace.values())))
-        self.duration = (self._ticks - 1) * TICK
+        self.trace = read_trace(folder)
+        self.duration = (self.trace.length - 1) * TICK
         self._rewind()
 
     def status(self, time: float) -> Status:
@@ -36,9 +35,10 @@ class Playback:
         return self._status
 
     def frame(self, time: float) -> Frame:
-        tick, status = min(self._ticks - 1, round(time / TICK)), self.status(time)
+        tick, status = min(self.trace.length - 1, round(time / TICK)), self.status(time)
         joints, parts = (
-            {n: rows[tick] for (k, n), rows in self._trace.items() if k == kind} for kind in ("joints", "pose")
+            {n: track.at(tick) for (k, n), track in self.trace.tracks.items() if k == kind}
+            for kind in ("joints", "pose")
         )
         return Frame(joints, parts, self.cell.hidden_ghosts(status.done, {*self.cell.late} - status.delivered))
 

@@ -90,7 +90,13 @@ class Panel:
         self.add("text", y, text_anchor="middle", transform=f"translate(14 {(self.top + self.bottom) / 2}) rotate(-90)")
 
 
-def chart(title: str, panels: Sequence[Panel], legend: Mapping[str, Mapping[str, object]], below: float = 42) -> Markup:
+def chart(
+    title: str,
+    panels: Sequence[Panel],
+    legend: Mapping[str, Mapping[str, object]],
+    below: float = 42,
+    **attributes: object,
+) -> Markup:
     """Each entry of the `legend` is the style of a box if that has a fill, and else of a line."""
     parts, right = [part for panel in panels for part in panel.parts], float(WIDTH - _RIGHT)
     for label, style in reversed(list(legend.items())):
@@ -101,4 +107,6 @@ def chart(title: str, panels: Sequence[Panel], legend: Mapping[str, Mapping[str,
             parts.append(element("line", x1=right + 12, x2=right + 36, y1=10, y2=10, **style))
         parts.append(element("text", label, x=right + 42, y=14))
     size = f"0 0 {WIDTH} {panels[-1].bottom + below:.0f}"
-    return element("svg", Markup("").join(parts), viewBox=size, role="img", aria_label=title, font_size=13, fill=INK)
+    return element(
+        "svg", Markup("").join(parts), viewBox=size, role="img", aria_label=title, font_size=13, fill=INK, **attributes
+    )

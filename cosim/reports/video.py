@@ -14,8 +14,8 @@ from cosim.simulators.protocol import Viewer
 from cosim.teleop.screen.paint import BACKGROUND, CUE_COLOURS, draw_picture, lettering
 from cosim.teleop.screen.timeline import clock, draw_timeline, timeline_height
 from cosim.teleop.sdl import pygame
-from cosim.teleop.sounds import RATE, tone
 from cosim.teleop.status import Status
+from cosim.teleop.tones import RATE, tone
 
 _CAPTION_SECONDS = 2.5
 _LAST_FRAME_SECONDS = 1.5
@@ -26,10 +26,11 @@ class VideoSpec:
     path: Path
     size: tuple[int, int]
     speedup: float
+    is_draft: bool = False
 
     @property
     def fps(self) -> int:
-        return 10 if self.path.suffix.lower() == ".gif" else 25
+        return 10 if self.path.suffix.lower() == ".gif" or self.is_draft else 25
 
     def view_size(self, status: Status) -> tuple[int, int]:
         width, height = self.size

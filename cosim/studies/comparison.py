@@ -1,7 +1,9 @@
 """Hold a run's summary against a baseline's."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from cosim.model.changes import describe_mode, queues
@@ -51,6 +53,45 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
         "collisions": [_differs("the number of collisions", baseline["collisions"], run["collisions"])],
     }
     return {check: None if found is None else list(filter(None, found)) for check, found in checks.items()}
+
+
+def first_difference(
+    baseline: Summary, run: Summary, tolerances: Tolerances, collisions: Sequence[Sequence[float]]
+) -> tuple[float, str] | None:
+    """When it shows, and what it is. `collisions` has the times of each run's, as far as they are known."""
+    old, new = ({task["name"]: task for task in summary["tasks"]} for summary in (baseline, run))
+    found: list[tuple[float, str | None]] = []
+    for name in old | new:
+        a, b = old.get(name), new.get(name)
+        start, end = (min(each[key] for each in (a, b) if each) for key in ("start", "end"))
+        differs = _differs(f"task {name}", _describe_assignment(a), _describe_assignment(b))
+        found.append((end if a and b and describe_mode(a) == describe_mode(b) else start, differs))
+        limits = (
+            ("start", tolerances.seconds, "s"),
+            ("end", tolerances.seconds, "s"),
+            ("error", tolerances.metres, "m"),
+        )
+        for key, limit, unit in (
+            *limits,
+            *[("quality", tolerances.quality, "")] * (baseline["has_quality"] and run["has_quality"]),
+        ):
+            if a and b:
+                found.append(
+                    (
+                        start if key == "start" else end,
+                        _beyond_tolerance(f"the {key} of task {name}", a[key], b[key], limit, unit),
+                    )
+                )
+    moments: dict[str, Sequence[Sequence[float]]] = {
+        "re-allocates": [[each["time"] for each in summary["reallocations"]] for summary in (baseline, run)],
+        "reworks a task": [[each["start"] for each in summary["reworks"]] for summary in (baseline, run)],
+        "has a collision": list(collisions),
+    }
+    for what, times in moments.items():
+        for was, now in zip_longest(*times, fillvalue=math.inf):
+            if abs(was - now) > tolerances.seconds + 1e-9:
+                found.append((min(was, now), f"only the {'baseline' if was < now else 'run'} {what} then"))
+    return min(((time, text) for time, text in found if text), key=lambda each: each[0], default=None)
 
 
 def _missed(summary: Summary, other: Summary) -> Mapping[str, float] | None:

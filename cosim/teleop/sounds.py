@@ -1,4 +1,4 @@
-"""One synthesised sound for each kind of cue."""
+"""Play the sounds of cues."""
 
 import logging
 import os
@@ -6,32 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim.teleop.sdl import pygame
-
-RATE = 44100
-
-_NOTES = {
-    # hertz, seconds
-    "do": ((660, 0.11), (990, 0.22)),
-    "supervise": ((520, 0.12), (0, 0.05), (520, 0.12)),
-    "plan": ((880, 0.09), (700, 0.09), (440, 0.22)),
-}
+from cosim.teleop.tones import NOTES, RATE, tone
 
 _log = logging.getLogger(__name__)
-
-
-def tone(kind: str) -> NDArray[np.int16] | None:
-    """Mono samples at `RATE`, or None for a kind of cue that is silent."""
-    if kind not in _NOTES:
-        return None
-    notes = []
-    for hertz, seconds in _NOTES[kind]:
-        time = np.arange(int(seconds * RATE)) / RATE
-        envelope = np.minimum(1, np.minimum(time, seconds - time) / 0.01) * np.exp(-2 * time / seconds)
-        notes.append(envelope * (np.sin(2 * np.pi * hertz * time) + 0.3 * np.sin(4 * np.pi * hertz * time)))
-    return np.asarray(np.concatenate(notes) * 12000, dtype=np.int16)
 
 
 def open_mixer() -> str | None:
@@ -63,7 +42,7 @@ class Speaker:
         if cause := open_mixer():
             _log.warning("No sound device (%s); cues will be silent.", cause)
             return
-        for kind in _NOTES:
+        for kind in NOTES:
             self._sounds[kind] = pygame.mixer.Sound(buffer=np.asarray(tone(kind)).tobytes())
 
     def play(self, kind: str) -> None:

@@ -1,0 +1,1 @@
+"""The coordinator behind HTTP, the pages for people, and the ROS 2 node."""

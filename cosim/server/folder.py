@@ -1,0 +1,130 @@
+"""Begin a served job in a run's folder, or open one again."""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cosim.control.coordinator import Coordinator
+from cosim.control.policies import policy_name
+from cosim.errors import InputError
+from cosim.execution.run import first_coordinator
+from cosim.execution.settings import ServeSettings
+from cosim.files import run_folder
+from cosim.files.loading import JobSource, load_job
+from cosim.files.problem_file import plan_json, problem_json
+from cosim.files.scene_file import Scene
+from cosim.model.problem import Problem
+from cosim.server.journal import JOURNAL, Journal
+from cosim.storage.documents import naming, write_atomically
+from cosim.storage.text import read_bytes
+
+_LOCK = ".serve.lock"
+_PLANNING = ("method", "attempts", "time_limit", "threshold", "smoothing", "switching_cost", "change_interval")
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`loop` has heard the first `known` of the `entries`. `release` lets another server have the folder."""
+
+    folder: Path
+    header: dict[str, Any]
+    entries: list[dict[str, Any]]
+    loop: Coordinator
+    known: int
+    release: Callable[[], None]
+
+
+def open_folder(source: JobSource, settings: ServeSettings) -> Opened:
+    folder, fresh = settings.out, None
+    if folder is None or not ((folder / _LOCK).exists() or Journal(folder).exists):
+        run_folder.require_unused(folder)
+        fresh = _planned(source, settings)  # first, so that a fault in the file leaves no folder
+    lock = _locked(folder := folder or run_folder.claim(None, 0))
+    try:
+        if not (journal := Journal(folder)).exists:
+            _begin(folder, *(fresh or _planned(source, settings)))
+        header, *entries = journal.read()
+        with naming(folder / JOURNAL, inputs=False), run_folder.well_formed():
+            _require_same_job(folder, header, source, settings)
+        saved, known = journal.last_saved()
+        if known > len(entries):
+            raise InputError(f"{folder / JOURNAL}: is damaged: it has {len(entries)} reports, and had {known}")
+        loop = Coordinator.load(
+            saved, solver=None if settings.solver == "auto" else settings.solver, policy=settings.policy
+        )
+    except BaseException:
+        lock.release()
+        raise
+    return Opened(folder, header, entries, loop, known, lock.release)
+
+
+def _locked(folder: Path) -> FileLock:
+    """The lock's file also marks a folder that a server may have died in before its first report."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / _LOCK, timeout=0, thread_local=False)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another `cosim serve` is using it") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a run's folder: {error.strerror}") from None
+    return lock
+
+
+def _planned(source: JobSource, settings: ServeSettings) -> tuple[Coordinator, dict[str, Any]]:
+    job = load_job(source, profiles=settings.profiles, method=settings.method, encoding=settings.encoding)
+    policy = job.default_policy if settings.policy is None else settings.policy
+    begin = {"time": 0.0, "kind": "begin", "format": 1, "absent": [], "name": job.name, "note": job.note, "sim": "none"}
+    begin |= {"simulator": "a real cell", "seed": 0, "policy": policy_name(policy)}
+    header = {
+        "format": 1,
+        "id": secrets.token_hex(8),
+        "source": _digest(source),
+        "settings": _chosen(settings) | {"policy": policy_name(policy)},
+        "groups": {name: group.model_dump(exclude_unset=True) for name, group in job.groups.items()},
+        "events": [begin],
+    }
+    return first_coordinator(job, settings, policy, wait_for_proof=False), header
+
+
+def _begin(folder: Path, loop: Coordinator, header: dict[str, Any]) -> None:
+    write_atomically(folder / run_folder.PROBLEM, problem_json(loop.problem))
+    write_atomically(folder / run_folder.PLAN, plan_json(loop.plan))
+    Journal(folder).save(loop, 0)
+    Journal(folder).append(header | {"began": time.time()}, is_first=True)
+
+
+def _require_same_job(folder: Path, header: dict[str, Any], source: JobSource, settings: ServeSettings) -> None:
+    advice = "leave that out to go on with it, or choose another --out"
+    if source is not None and _digest(source) != header["source"]:
+        raise InputError(
+            f"{folder}: holds a job that began from another file, or before this one was changed; {advice}"
+        )
+    for name, value in _chosen(settings).items():
+        if value != header["settings"].get(name, getattr(ServeSettings, name)):
+            option = "profile" if name == "profiles" else name.replace("_", "-")
+            raise InputError(f"{folder}: its job began with another --{option}; {advice}")
+
+
+def _chosen(settings: ServeSettings) -> dict[str, Any]:
+    """Those that are not left at their defaults."""
+    chosen = {
+        name: getattr(settings, name) for name in _PLANNING if getattr(settings, name) != getattr(ServeSettings, name)
+    }
+    chosen |= {"profiles": [_digest(path) for path in settings.profiles]} if settings.profiles else {}
+    return chosen | ({} if settings.policy is None else {"policy": policy_name(settings.policy)})
+
+
+def _digest(source: JobSource) -> str:
+    if isinstance(source, Problem):
+        return hashlib.sha256(problem_json(source).encode()).hexdigest()
+    if source is None or isinstance(source, Scene):
+        return hashlib.sha256((source._description.model_dump_json() if source else "").encode()).hexdigest()
+    with naming(Path(source)):
+        return hashlib.sha256(read_bytes(Path(source))).hexdigest()

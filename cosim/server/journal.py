@@ -1,0 +1,60 @@
+"""Every report that was acknowledged, on disk before its answer goes out."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from cosim.control.coordinator import Coordinator
+from cosim.errors import UnavailableError
+from cosim.storage.documents import as_plain, read_lines
+
+JOURNAL = "reports.jsonl"
+
+
+class Journal:
+    """Its first line is about the job. A saved coordinator spares a restart from going through all the others."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._path = folder, folder / JOURNAL
+
+    @property
+    def exists(self) -> bool:
+        return self._path.exists() and b"\n" in self._path.read_bytes()
+
+    def read(self) -> list[dict[str, Any]]:
+        """A last line that a crash has cut short was never acknowledged, and is dropped."""
+        entries = read_lines(self._path)
+        os.truncate(self._path, self._path.read_bytes().rindex(b"\n") + 1)
+        return entries
+
+    def append(self, entry: dict[str, Any], *, is_first: bool = False) -> None:
+        """Raises `UnavailableError`, and leaves the file as it was, if it cannot."""
+        line = (json.dumps(entry, ensure_ascii=False, default=as_plain) + "\n").encode()
+        try:
+            with self._path.open("wb" if is_first else "ab", buffering=0) as file:
+                size = file.seek(0, os.SEEK_END)
+                try:
+                    if file.write(line) != len(line):
+                        raise OSError(0, "the disk is full")
+                    os.fsync(file.fileno())
+                except OSError:
+                    file.truncate(size)
+                    raise
+        except OSError as error:
+            raise UnavailableError(f"{JOURNAL} cannot be written, so nothing was changed: {error.strerror}") from None
+
+    def save(self, loop: Coordinator, count: int) -> None:
+        """As it is after so many reports."""
+        loop.save(newest := self._folder / f"coordinator-{count}.json")
+        for path in self._saved().values():
+            if path != newest:
+                path.unlink()
+
+    def last_saved(self) -> tuple[Path, int]:
+        count = max(saved := self._saved(), default=0)
+        return saved.get(count, self._folder / "coordinator-0.json"), count
+
+    def _saved(self) -> dict[int, Path]:
+        paths = {path.stem.partition("-")[2]: path for path in self._folder.glob("coordinator-*.json")}
+        return {int(count): path for count, path in paths.items() if count.isdecimal()}
