@@ -18,13 +18,13 @@ def serve(
     *,
     port: int = ServeSettings.port,
     out: str | PathLike[str] | None = None,
-    progress: OnProgress | None = print,
+    progress: OnProgress | None = None,
     stop: threading.Event | None = None,
     **settings: Any,
 ) -> RunResult:
     """Serve a job to robots and people, until Ctrl-C raises `KeyboardInterrupt` or `stop` is set.
 
-    The token is that of the environment's COSIM_TOKEN, or else is made and shown.
+    The token is that of the environment's COSIM_TOKEN, or else is made and told to `progress`.
 
     Args:
         problem: As for `simulate`. It may be left out where `out` holds a job to go on with.

@@ -22,7 +22,8 @@ def handover_advice(cell: Cell, step: Step) -> list[str]:
     """For a move whose ends only different agents reach."""
     if step.start is None or step.goal is None or step.entry.carriers > 1 or any(c.handover for c in step.entry.crews):
         return []
-    starting, ending = ({a for a in cell.agents if reaches(cell, a, end.box)} for end in (step.start, step.goal))
+    strong = [name for name, payload in cell.payloads.items() if payload >= cell.parts[step.part].mass]
+    starting, ending = ({a for a in strong if reaches(cell, a, end.box)} for end in (step.start, step.goal))
     pairs = [(a, b) for a, b in permutations(cell.agents, 2) if a in starting - ending and b in ending - starting]
     pairs += [
         (a, b)

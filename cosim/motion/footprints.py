@@ -19,6 +19,7 @@ from cosim.motion.trips import arm_stretch, trip, trip_seconds
 from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Cell
+from cosim.scene.parking import nearest_arm
 from cosim.scene.steps import Step
 
 _MEASURING = 2 * TICK
@@ -84,7 +85,8 @@ def footprints(cell: Cell, agent: str, estimates: Sequence[Estimate]) -> dict[st
     shares = cell.scene.shares_space and len(cell.agents) > 1
     if stations:
         arm, space = cell.arms[agent], Space([*cell.fixtures, *idle_agents(cell, [agent], Layout())])
-        hub = _typical(cell, arm, np.array([station.enter for station in stations]))
+        own = [each.station for each in estimates if each.station and _is_nearest(cell, arm, each.step)]
+        hub = _typical(cell, arm, np.array([station.enter for station in own or stations]))
     for each in estimates:
         stretches, station, before = list(each.stretches), each.station, 0.0
         if station:
@@ -105,6 +107,10 @@ def footprints(cell: Cell, agent: str, estimates: Sequence[Estimate]) -> dict[st
         first, last = times[taken.argmax(axis=0)], times[::-1][taken[::-1].argmax(axis=0)]
         found[each.step.name] = Footprint(station, cells, first, last)
     return found
+
+
+def _is_nearest(cell: Cell, arm: SerialArm, step: Step) -> bool:
+    return step.start is not None and nearest_arm(cell.arms.values(), step.start.box.pose[:3, 3]) is arm
 
 
 def _typical(cell: Cell, arm: SerialArm, postures: Array) -> Array:

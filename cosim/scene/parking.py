@@ -98,8 +98,12 @@ def _facing(arm: SerialArm, places: Sequence[Box]) -> Array:
     return usual
 
 
+def nearest_arm(arms: Iterable[SerialArm], point: Array) -> SerialArm:
+    return min(arms, key=lambda each: math.dist(point, each.shoulder_near(point)))
+
+
 def _is_nearest(arm: SerialArm, point: Array, arms: Iterable[SerialArm], hands: Sequence[Hand]) -> bool:
-    nearest = min(arms, key=lambda each: math.dist(point, each.shoulder_near(point)))
+    nearest = nearest_arm(arms, point)
     return nearest is arm and arm.may_touch(point, 0.0) and not any(hand.human.reach.holds(point) for hand in hands)
 
 

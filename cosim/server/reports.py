@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cosim.control.coordinator import Coordinator
 from cosim.control.review import Review
@@ -14,10 +14,19 @@ from cosim.files.problem_file import TaskEntry
 from cosim.model.entries import Amount, ByAgent, Name, Record, Tables
 from cosim.model.groups import validate_groups
 from cosim.model.plan import Assignment
+from cosim.storage.tidying import within_limits
 
 
 class Timed(Record):
     time: Annotated[Amount | None, Field(description="Seconds on the job's clock; by default, now.")] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_as_in_a_file(cls, body: Any) -> Any:
+        try:
+            return within_limits(body) if isinstance(body, dict) else body
+        except InputError as error:
+            raise ValueError(str(error).replace("the file", "a key", 1)) from None
 
 
 class ByCrew(Timed):

@@ -154,9 +154,13 @@ def _refused(_request: Request, error: Exception) -> Response:
         return refusal(error.status_code, f"{error.detail}; /openapi.json has the routes and their bodies")
     if isinstance(error, RequestValidationError):
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        cause = "is no key of this report" if first["type"] == "extra_forbidden" else first["msg"]
+        cause = (
+            "is no key of this report"
+            if first["type"] == "extra_forbidden"
+            else first["msg"].removeprefix("Value error, ")
+        )
         where = first["loc"][:1] if first["type"] == "json_invalid" else first["loc"][1:] or first["loc"]
-        return refusal(422, ascii(f"{'.'.join(map(str, where)):.200}: {cause}")[1:-1])
+        return refusal(422, f"{'.'.join(map(str, where)):.200}: {cause}")
     return refusal(
         404 if isinstance(error, UnknownNameError) else 409 if isinstance(error, InputError) else 503, str(error)
     )

@@ -98,7 +98,7 @@ class Service:
             self._opened.release()
 
     def _take(self, report: Report, at: float, key: str | None) -> dict[str, Any]:
-        before, loop, log = self._loop, copy(self._loop), EventLog(())
+        before, loop, log = self._loop, copy(self._loop), EventLog(self._loop._record.team.humans)
         review = tell(loop, report, at, self._groups)
         log_report(log, report, max(at, self.events[-1]["time"]), before, loop, review)
         change, row = review.reallocation, loop._record.running.get(report.name) if report.kind == "start" else None

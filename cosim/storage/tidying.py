@@ -34,9 +34,14 @@ def fold(key: str) -> str:
     return re.sub(r"[\s_-]+", "_", key.strip()).lower()
 
 
+def within_limits(document: Mapping[str, Any]) -> dict[str, Any]:
+    """With keys in one spelling, and references as they are."""
+    return dict(_tidy(document, (), {}))
+
+
 def tidied(document: Mapping[str, Any]) -> dict[str, Any]:
     """Keys in any letter case and spacing, and references in any letter case that fits one name only."""
-    plain: dict[str, Any] = _tidy(document, (), {})
+    plain = within_limits(document)
     declared = {
         kind: [
             entry.get("name")

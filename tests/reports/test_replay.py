@@ -100,7 +100,7 @@ def test_compare_shows_both_runs_at_their_first_difference(browser, run, tmp_pat
     result = commands.cosim("compare", run.folder, other.folder, "--html", tmp_path / "both.html")
     with opened(browser, (tmp_path / "both.html").as_uri()) as page:
         assert (result.returncode, page.locator(_CANVAS).count(), shown(page)) == (1, 2, 150)
-        assert "only the run re-allocates" in page.inner_text(".problem")
+        assert "task extra was not done" in page.inner_text(".problem")
 
 
 def test_a_folder_without_its_trace_or_scene_still_gets_a_page(run, tmp_path):

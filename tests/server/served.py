@@ -89,7 +89,7 @@ class Served:
     def call(self, method, path, body=None, **headers):
         headers = {"Authorization": f"Bearer {self.token}"} | {k.replace("_", "-"): v for k, v in headers.items()}
         body = body if body is None or isinstance(body, bytes) else json.dumps(body)
-        status, content, _ = self.raw(method, f"/api/{quote(path, safe='/?=')}", body, headers)
+        status, content, _ = self.raw(method, f"/api/{quote(path)}", body, headers)
         return status, json.loads(content)
 
     def post(self, path, body=None, **headers):

@@ -14,6 +14,7 @@ function sound(kind) {
 const isMine = (row) => row.agents.includes(me) || row.supervisors.includes(me);
 const others = (names) => names.filter((name) => name !== me).join(" and ");
 const dutyOf = (row) => (row.agents.includes(me) ? "do" : "supervise");
+const verbOf = (state, row) => (dutyOf(row) === "supervise" ? "Supervise" : Object.hasOwn(state.reworks, row.name) ? "Correct" : "Do");
 const seenKey = (state) => `seen ${state.job} ${me}`;
 
 function details(state, row, isRunning) {
@@ -30,13 +31,15 @@ function details(state, row, isRunning) {
 function showNow(state, isAway, next) {
   const running = state.running.find(isMine), row = running ?? state.ready.find(isMine), duty = row && dutyOf(row);
   const which = row && JSON.stringify([row.name, duty, state.attempts[row.name]]);
-  if (which !== announced) [shownAt, confirming] = [performance.now(), null];
+  if (which !== announced) {
+    [shownAt, confirming] = [performance.now(), null];
+    setTimeout(() => show(link.state), SETTLE_MS + 10);
+  }
   if (which && which !== announced) sound(duty);
   [announced, current] = [which, row ?? next[0]];
-  const verb = duty === "supervise" ? "Supervise" : row && Object.hasOwn(state.reworks, row.name) ? "Correct" : "Do";
   const idle = isAway ? "You are away" : state.status === "completed" ? "All done" : next.length ? "Wait" : "Nothing for you now";
   find("now").className = duty ?? "";
-  find("duty").textContent = row ? `${verb} ${running ? "now" : duty === "do" ? "now: press Start" : "when it starts"}` : "Now";
+  find("duty").textContent = row ? `${verbOf(state, row)} ${running ? "now" : duty === "do" ? "now: press Start" : "when it starts"}` : "Now";
   find("task").textContent = row ? `Task ${row.name}` : idle;
   find("details").textContent = row ? details(state, row, running) : state.status === "blocked" ? "The work that is left is blocked." : "";
   // A tap that was meant for the last task must not land on this one.
@@ -60,7 +63,7 @@ function show(state) {
   showNow(state, person.away, next);
   const items = next.slice(0, 6).map((row) => element(
     "li", "",
-    element("span", "", dutyOf(row) === "do" ? `Do task ${row.name}` : `Supervise task ${row.name}, by ${others(row.agents)}`),
+    element("span", "", `${verbOf(state, row)} task ${row.name}${dutyOf(row) === "do" ? "" : `, by ${others(row.agents)}`}`),
     element("span", "quiet", row.start > link.now + 1 ? `in ${clock(row.start - link.now)}` : "soon"),
   ));
   find("next").replaceChildren(...(items.length ? items : [element("li", "quiet", "Nothing more is planned for you.")]));
