@@ -33,7 +33,7 @@ AnyMove = Move | RoutineMove
 MAX_SHIFT = 0.015
 """Metres. A finished part that moves farther than this has fallen."""
 _ELBOW_ROOM = 0.25
-"""No arm waits so near to a person's part or goal."""
+"""No arm waits, or has yet to pass, so near to the part or goal that a person is sent to."""
 
 
 class CellDriver:
@@ -100,7 +100,7 @@ class CellDriver:
 
     def is_in_the_way_of_a_hand(self, place: Box) -> bool:
         """Whether a move has yet to pass there. It would stop for the hand, just where that has to go."""
-        return self.traffic.passes(Box("", place.pose, place.half + self.cell.scene.motion.safety_distance))
+        return self.traffic.passes(Box("", place.pose, place.half + _ELBOW_ROOM))
 
     def turn_back(self, move: AnyMove) -> None:
         self.reservations.turn_back(move) if isinstance(move, Move) else self.router.turn_back(move)

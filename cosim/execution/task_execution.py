@@ -144,6 +144,10 @@ class TaskExecution:
         """Rework a part that lies near its goal. A person only shifts it, so a supervised crew just stands by."""
         name, task = self._step.part, self.task
         yield from await_turn(self._driver, name, task.involved)
+        while self._driver.people.keys() & task.involved and self._driver.is_in_the_way_of_a_hand(
+            self._driver.effectors.box(name)
+        ):
+            yield
         self._start()
         for agents in [*((human,) for human in task.supervisors), task.agents]:
             try:

@@ -78,6 +78,9 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         self._poller.register(self.socket, zmq.POLLIN)
         self._poller.register(self._dropped, zmq.POLLIN)
 
+    def __del__(self) -> None:
+        """It is closed by then. The stock client would close it again as Python ends, which can fail."""
+
     def _send(self, req: dict[str, Any]) -> None:
         # The stock client names its timeout only once, but the simulator needs it again after forgetting us.
         super()._send(req | {"timeout": self.timeout})
