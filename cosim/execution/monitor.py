@@ -9,10 +9,12 @@ from cosim.execution.moves import Move
 from cosim.execution.person import Person
 from cosim.execution.traffic.move import RoutineMove
 from cosim.geometry.volumes import Spheres, cover
-from cosim.motion.separation import CREEP, speed_share
+from cosim.motion.separation import CREEP, full_speed_distance, speed_share
 
 _RESUME = 1.1
 """A little farther to go on than to stop, or a hand at the very limit would make it stutter."""
+_STOP_SHARE, _RESUME_SHARE = 0.03, 0.1
+"""The same for an arm that slows, in shares of its speed."""
 _FASTEST_CLOSING = 3.0
 """Metres per second. A hand that is far away is not looked at again until it could be near."""
 
@@ -45,44 +47,33 @@ class SeparationMonitor:
         """The share of its speed. A scripted hand, and one that is `guided`, has had its way reserved."""
         cell, now, played = self._cell, self._effectors.state.time, self._people.keys() - guided
         agents = tuple(name for name in move.agents if name not in played)
-        arms = tuple(name for name in agents if name in cell.arms)
-        is_arm = move.routine.arm_moves[min(max(0, move.interval), len(move.routine.arm_moves) - 1)]
-        is_arm = is_arm or move.routine.arm_moves[move.interval_at(min(move.routine.duration, move.time + 0.05))]
-        hands = [name for name in (cell.hands if is_arm else played) if name not in agents]
-        is_staying = move.stay and move.stay[0] <= move.time < move.stay[1]
-        if (
-            not hands
-            or is_staying
-            or now < self._clear_until.get(agents, 0.0)
-            or (arms and not is_arm and arms == agents)
-        ):
+        # An arm looks out for every hand, and a scripted hand for those that are played.
+        moving = [name for name in agents if name in (cell.arms if move.moves_an_arm else cell.hands)]
+        hands = [name for name in cell.hands if name not in agents and (move.moves_an_arm or name in played)]
+        if not (moving and hands) or move.is_staying or now < self._clear_until.get(agents, 0.0):
+            self._note(agents, [])
             return 1.0
-        limits, gaps = cell.scene.motion, self._gaps(arms if is_arm else agents, move.part, hands)
-        shares = {}
-        for name, gap in gaps.items():
-            if cell.scene.slows_down and is_arm:
-                share = float(speed_share(gap, cell.hands[name].human.speed, limits))
-                shares[name] = (
-                    max(share, CREEP)
-                    if name not in played
-                    else share * (share > (0.1 if agents in self._waiting else 0.03))
-                )
-            else:
-                shares[name] = float(
-                    name not in played or gap >= limits.safety_distance * (_RESUME if agents in self._waiting else 1.0)
-                )
+        gaps = self._gaps(moving, move.part, hands)
+        shares = {name: self._share(move, agents, name, gaps[name], is_played=name in played) for name in hands}
         slowest, nearest = min(shares, key=shares.__getitem__), min(gaps, key=gaps.__getitem__)
         self._note(agents, [slowest] * (not shares[slowest]))
-        if is_arm and shares[slowest] and gaps[nearest] < self.least:
-            self.least, self.closest = gaps[nearest], {"time": now, "arms": list(arms), "human": nearest}
         if shares[slowest] < 1:
             self.slowed |= dict.fromkeys(agents, (1 - shares[slowest], slowest))
-        elif is_arm:
-            zone = limits.safety_distance + (limits.speed + max(h.human.speed for h in cell.hands.values())) * (
-                limits.stop_time + 0.1
-            )
+        if move.moves_an_arm and shares[slowest]:
+            if gaps[nearest] < self.least:
+                self.least, self.closest = gaps[nearest], {"time": now, "arms": moving, "human": nearest}
+            zone = max(full_speed_distance(hand.human.speed, cell.scene.motion) for hand in cell.hands.values())
             self._clear_until[agents] = now + (gaps[nearest] - max(zone, self.least)) / _FASTEST_CLOSING
         return shares[slowest]
+
+    def _share(self, move: RoutineMove, agents: tuple[str, ...], hand: str, gap: float, *, is_played: bool) -> float:
+        scene, has_stopped = self._cell.scene, agents in self._waiting
+        if not (scene.slows_down and move.moves_an_arm):
+            return float(not is_played or gap >= scene.motion.safety_distance * (_RESUME if has_stopped else 1.0))
+        share = float(speed_share(gap, self._cell.hands[hand].human.speed, scene.motion))
+        if not is_played:
+            return max(share, CREEP)
+        return share if share > (_RESUME_SHARE if has_stopped else _STOP_SHARE) else 0.0
 
     def _gaps(self, agents: Sequence[str], part: str, hands: Collection[str]) -> dict[str, float]:
         effectors, moving = self._effectors, [self._effectors.skin(agent) for agent in agents]

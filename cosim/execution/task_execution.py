@@ -8,11 +8,13 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
 from cosim.execution.handling import Handling
 from cosim.execution.move_planning import Ticks, await_turn
-from cosim.execution.played_crew import PlayedCrew
+from cosim.execution.played_handover import PlayedHandover
+from cosim.execution.played_lift import PlayedLift
 from cosim.execution.recovery import Recovery
 from cosim.execution.timed_work import TimedWork
 from cosim.geometry.poses import angle, distance
 from cosim.model.plan import Assignment
+from cosim.motion.crews import roles_of
 from cosim.motion.refusal import NoMotionError
 from cosim.randomness import stream
 from cosim.scene.blueprint import TICK
@@ -199,7 +201,8 @@ class TaskExecution:
         step, agents, driver = self._step, self.task.agents, self._driver
         goal = driver.cell.goals[step.name]
         if len(agents) > 1 and not driver.people.keys().isdisjoint(agents):
-            yield from PlayedCrew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
+            crew = PlayedHandover if roles_of(driver.cell, step.name, agents).handover else PlayedLift
+            yield from crew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
         elif person := driver.people.get(agents[0]):
             yield from await_turn(driver, step.part, agents)
             while driver.is_in_the_way_of_a_hand(driver.cell.box(step.part, goal)):

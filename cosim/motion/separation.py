@@ -11,6 +11,10 @@ CREEP = 0.2
 """The least share of its speed beside a scripted hand, which only ever moves where the arm has given way."""
 
 
+def full_speed_distance(hand_speed: float, limits: Motion) -> float:
+    return limits.safety_distance + hand_speed * REACTION_SECONDS + (hand_speed + limits.speed) * limits.stop_time
+
+
 def speed_share(gap: Array | float, hand_speed: float, limits: Motion) -> Array:
     """The share of its speed at which it can still stop at the safety distance, if the hand comes straight at it.
 

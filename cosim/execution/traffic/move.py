@@ -7,6 +7,7 @@ from cosim.execution.effectors import Effectors
 from cosim.geometry.poses import Array, inverse
 from cosim.motion.footprints import goes_on
 from cosim.motion.routine import Routine
+from cosim.scene.blueprint import TICK
 
 
 class RoutineMove:
@@ -15,7 +16,8 @@ class RoutineMove:
     Attributes:
         interval: The one that it is in, or -1 until it has begun to move from its start, where it may be `is_parked`.
         enter, leave: An arm's task lies between these, and the rest is travel.
-        rest: At the station of the task that it is `heading` for. It goes on only while it is in someone's way.
+        station: Where it is at that of the task which it is `heading` for.
+        rest: The same, unless it has been sent home. From there it goes on only while it is in someone's way.
         slack: How much too early it would get to that station.
         limit: It waits here, for a person.
         guided: The span in which it moves the `played` hand.
@@ -42,7 +44,7 @@ class RoutineMove:
         if goes_on(routine.cell, self.agents):
             own = [n for n, stretch in enumerate(stretches) if stretch.kind not in ("out", "on", "home")]
             self.enter, self.leave = (routine.begins(own[0]), routine.begins(own[-1] + 1)) if own else (0.0, 0.0)
-        self.rest = routine.begins(len(stretches) - 1) if heading else math.inf
+        self.station = self.rest = routine.begins(len(stretches) - 1) if heading else math.inf
         self.stay = next(
             ((routine.begins(n), routine.begins(n + 1)) for n, s in enumerate(stretches) if s.kind == "stay"), None
         )
@@ -80,6 +82,16 @@ class RoutineMove:
     @property
     def guides(self) -> bool:
         return self.guided[0] <= self.time < min(self.guided[1], self.limit)
+
+    @property
+    def moves_an_arm(self) -> bool:
+        """In this tick."""
+        ahead = self.interval_at(min(self.time + TICK, self._times[-1]))
+        return bool(self.routine.arm_moves[max(0, self.interval) : ahead + 1].any())
+
+    @property
+    def is_staying(self) -> bool:
+        return self.stay is not None and self.stay[0] <= self.time < self.stay[1]
 
     def interval_at(self, time: float) -> int:
         """A knot belongs to the interval that ends at it."""

@@ -36,14 +36,14 @@ class _Pair:
         meetings: By its intervals and the other's.
         last: For each of its intervals, the last of the other's that it meets, or -1.
         passing: Its last knot at the place where the other will put its part, or -1.
-        at_start, at_rest: As `last`, for where it stands still. These are exact, as the grid leaves much room.
+        at_start, at_station: As `last`, for where it stands still. These are exact, as the grid leaves much room.
     """
 
     meetings: Mask
     last: list[int]
     passing: int
     at_start: int
-    at_rest: int
+    at_station: int
 
 
 class Traffic:
@@ -164,7 +164,7 @@ class Traffic:
         if later.time >= later.rest or not meetings.any():
             return 0.0
         clear = np.minimum(first.routine.times[own + 1 :], first.rest) - first.time
-        if first.time < first.rest and self._pairs[first, later].at_rest >= later.needs_from:
+        if first.time < first.rest and self._pairs[first, later].at_station >= later.needs_from:
             clear = first.routine.times[own + 1 :] - first.time
         delay = max(0.0, float((clear[:, None] - later.routine.times[theirs] + later.time)[meetings].max()))
         return max(delay - later.slack, 0.05 * delay)
@@ -190,7 +190,11 @@ class Traffic:
     def _goes_before(self, move: RoutineMove, other: RoutineMove) -> bool:
         pair = self._pairs[move, other]
         last = (
-            pair.at_start if move.interval < 0 else pair.at_rest if move.time == move.rest else pair.last[move.interval]
+            pair.at_start
+            if move.interval < 0
+            else pair.at_station
+            if move.time == move.station
+            else pair.last[move.interval]
         )
         return last >= other.needs_from or (pair.passing >= move.needs_from and not other.released)
 
@@ -215,14 +219,14 @@ class Traffic:
             if is_passing and other.pending is not None
             else -1
         )
-        rests = move.interval_at(min(move.rest, move.routine.duration))
+        rests = move.interval_at(min(move.station, move.routine.duration))
         at_start = -1 if move.is_parked else self._standing(move, 0, other, int(last[0]))
         return _Pair(
             meetings,
             last.tolist(),
             passing,
             at_start,
-            self._standing(move, rests + 1, other, int(last[rests])) if move.heading else -1,
+            self._standing(move, rests + 1, other, int(last[rests])) if move.station < np.inf else -1,
         )
 
     def _standing(self, move: RoutineMove, knot: int, other: RoutineMove, rough: int) -> int:

@@ -51,15 +51,8 @@ class Router:
         agents, is_parked = routine.agents, not any(map(traffic.move_of, routine.agents))
         if goes_on(self._cell, agents):
             heading = None if goes_home else self._next(agents[0], but=task)
-            if (
-                heading
-                and self._starts[heading]
-                > self._effectors.state.time
-                + routine.duration
-                - routine.begins(1)
-                + self._stations[agents[0], heading].out
-                + _IDLE
-            ):
+            is_home_at = self._effectors.state.time + routine.duration - routine.begins(1)
+            if heading and self._starts[heading] - self._stations[agents[0], heading].out > is_home_at + _IDLE:
                 heading = None
             # An arm that stands waiting for its turn need not plan again.
             state, tried = (self._effectors.joints[agents[0]].tobytes(), is_parked, heading), self._tried.get(agents[0])
@@ -168,17 +161,11 @@ class Router:
 
     def _turned(self, move: RoutineMove) -> bool:
         """Says whether there is nothing more to try."""
-        if (
-            move.is_final
-            or move.time > move.guided[0]
-            or (move.released and move.has_entered and len(move.routine.carried[0]))
-            or (move.stay and move.has_entered)
-        ):
+        is_past = move.has_entered and (move.stay is not None or move.released)
+        if is_past or move.is_final or move.time > move.guided[0]:
             return True
-        arm, joints = (
-            move.agents[0],
-            {name: self._effectors.joints[name] for name in move.agents if name != move.played},
-        )
+        arm = move.agents[0]
+        joints = {name: self._effectors.joints[name] for name in move.agents if name != move.played}
         stretches = backwards(move.routine.until(move.time)) or [still("home", joints, 1e-3)]
         is_parked = move.is_parked and move.interval < 0
         if goes_on(self._cell, move.agents) and not is_parked:
