@@ -37,22 +37,26 @@ class Occupancy:
         low = np.floor((np.min([s.centres.min(axis=(0, 1)) for s, _ in pieces], axis=0) - room) / PITCH).astype(int)
         high = np.ceil((np.max([s.centres.max(axis=(0, 1)) for s, _ in pieces], axis=0) + room) / PITCH).astype(int)
         shape = high - low + 1
-        strides, size = np.array([shape[1] * shape[2], shape[2], 1]), int(shape.prod())
-        grid = np.zeros(stages * size, dtype=bool)
+        strides, reached = np.array([shape[1] * shape[2], shape[2], 1]), []
         for spheres, own in pieces:
             radii = (spheres.radii + _SLACK) / PITCH
-            classes = np.ceil(2 * radii) / 2
+            classes = np.ceil(4 * radii) / 4
             for largest in np.unique(classes):
                 chosen, stencil = classes == largest, _stencil(float(largest))
                 points = spheres.centres[:, chosen].reshape(-1, 3) / PITCH - low
                 rest = (points - (nearest := np.rint(points))).astype(np.float32)
-                limits = np.tile(radii[chosen] ** 2, len(own)) - (rest**2).sum(axis=1)
-                inside = (stencil**2).sum(axis=1) - 2 * rest @ stencil.T < limits[:, None].astype(np.float32)
-                middles = nearest.astype(int) @ strides + np.repeat(own, chosen.sum()) * size
-                grid[(middles[:, None] + stencil.astype(int) @ strides)[inside]] = True
-        taken = grid.reshape(stages, size)
-        used = np.flatnonzero(taken.any(axis=0))
-        return cls((np.column_stack(np.unravel_index(used, shape)) + low) @ _STRIDES, taken[:, used])
+                limits = (np.tile(radii[chosen] ** 2, len(own)) - (rest**2).sum(axis=1)).astype(np.float32)
+                inside = np.column_stack([-2 * rest, np.ones_like(limits), -limits]) @ stencil.T < 0
+                cells = (nearest @ strides).astype(np.int32)[:, None] + (stencil[:, :3] @ strides).astype(np.int32)
+                reached.append((cells[inside], own, inside.reshape(len(own), -1).sum(axis=1)))
+        is_used = np.zeros(shape.prod(), dtype=bool)
+        for cells, *_ in reached:
+            is_used[cells] = True
+        used, columns = np.flatnonzero(is_used), np.cumsum(is_used, dtype=np.int32) - 1
+        taken = np.zeros(stages * len(used), dtype=bool)
+        for cells, own, counts in reached:
+            taken[np.repeat(own * len(used), counts) + columns[cells]] = True
+        return cls((np.column_stack(np.unravel_index(used, shape)) + low) @ _STRIDES, taken.reshape(stages, -1))
 
     def meetings(self, other: "Occupancy") -> Mask:
         """For each of its stages and each of the other's, whether they share a cell."""
@@ -62,7 +66,8 @@ class Occupancy:
 
 @lru_cache(maxsize=64)
 def _stencil(radius: float) -> Array:
-    """The offsets that a sphere can reach from anywhere in a cell."""
+    """The offsets that a sphere can reach from anywhere in a cell, each with its square and a 1."""
     span = range(-math.ceil(radius + 0.5), math.ceil(radius + 0.5) + 1)
     offsets = np.array(list(product(span, repeat=3)), dtype=np.float32)
-    return np.asarray(offsets[np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0), axis=1) < radius])
+    offsets = offsets[np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0), axis=1) < radius]
+    return np.column_stack([offsets, (offsets**2).sum(axis=1), np.ones_like(offsets[:, 0])])
