@@ -25,6 +25,7 @@ class Effectors:
         self.handed_over: list[tuple[str, str, str]] = []
         """The giver, the taker and the part of each handover in this tick."""
         self.releases: Counter[str] = Counter()
+        self._skins: dict[str, tuple[bytes, Spheres]] = {}
 
     def pose(self, part: str) -> Array:
         return from_vector(self.state.parts[part])
@@ -33,7 +34,9 @@ class Effectors:
         return self.cell.box(part, self.pose(part))
 
     def skin(self, agent: str) -> Spheres:
-        return self.cell.agents[agent].skin.at(self.joints[agent][None])
+        if self._skins.get(agent, (b"",))[0] != (key := self.joints[agent].tobytes()):
+            self._skins[agent] = key, self.cell.agents[agent].skin.at(self.joints[agent][None])
+        return self._skins[agent][1]
 
     def held_by(self, agent: str) -> str | None:
         return next((part for part, holders in self.holds.items() if agent in holders), None)

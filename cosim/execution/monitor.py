@@ -9,12 +9,10 @@ from cosim.execution.moves import Move
 from cosim.execution.person import Person
 from cosim.execution.traffic.move import RoutineMove
 from cosim.geometry.volumes import Spheres, cover
-from cosim.motion.separation import CREEP, full_speed_distance, speed_share
+from cosim.motion.separation import CREEP, RESUME_SHARE, STOP_SHARE, distance_for, speed_share
 
 _RESUME = 1.1
 """A little farther to go on than to stop, or a hand at the very limit would make it stutter."""
-_STOP_SHARE, _RESUME_SHARE = 0.03, 0.1
-"""The same for an arm that slows, in shares of its speed."""
 _FASTEST_CLOSING = 3.0
 """Metres per second. A hand that is far away is not looked at again until it could be near."""
 
@@ -62,7 +60,7 @@ class SeparationMonitor:
         if move.moves_an_arm and shares[slowest]:
             if gaps[nearest] < self.least:
                 self.least, self.closest = gaps[nearest], {"time": now, "arms": moving, "human": nearest}
-            zone = max(full_speed_distance(hand.human.speed, cell.scene.motion) for hand in cell.hands.values())
+            zone = max(distance_for(1.0, hand.human.speed, cell.scene.motion) for hand in cell.hands.values())
             self._clear_until[agents] = now + (gaps[nearest] - max(zone, self.least)) / _FASTEST_CLOSING
         return shares[slowest]
 
@@ -73,7 +71,7 @@ class SeparationMonitor:
         share = float(speed_share(gap, self._cell.hands[hand].human.speed, scene.motion))
         if not is_played:
             return max(share, CREEP)
-        return share if share > (_RESUME_SHARE if has_stopped else _STOP_SHARE) else 0.0
+        return share if share > (RESUME_SHARE if has_stopped else STOP_SHARE) else 0.0
 
     def _gaps(self, agents: Sequence[str], part: str, hands: Collection[str]) -> dict[str, float]:
         effectors, moving = self._effectors, [self._effectors.skin(agent) for agent in agents]

@@ -154,6 +154,8 @@ def _tries(
     options = partial(targets, cell, step.goal, slowdown * errand.error, poses, is_retry=errand.is_retry)
     if not cell.scene.always_searches:
         yield from (("direct", goal, layout) for goal in options())
+    if cell.scene.has_traffic:  # the paths of the estimate are remembered, so it seldom takes a new tree
+        yield "search", next(options()), replace(layout, trees=0)
     yield "search", next(options()), layout
     # A search that fails takes long, so it gets only every other one.
     goals = list(options())

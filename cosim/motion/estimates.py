@@ -44,6 +44,12 @@ def derive_problem(cell: Cell) -> Problem:
     for step in (step for step in cell.steps.values() if step.entry.crews):
         for who, reason in refusals[step.name].items():
             _log.warning("%s.crews: not %s, because %s", step.key, who, reason)
+    estimates = [each for own in estimator.estimates.values() for each in own.values()]
+    for (arm, human), task in {pair: each.step.name for each in estimates for pair in each.stops}.items():
+        _log.warning(
+            "humans['%s'].rest: '%s' comes so near to it in task '%s' that it waits for a played hand to move away",
+            *(human, arm, task),
+        )
     traces = {agent: footprints(cell, agent, list(own.values())) for agent, own in estimator.estimates.items()}
     space: dict[str, Any] = {"travel": tuple(travel(cell, traces)), "conflicts": tuple(conflicts(traces))}
     if space["travel"] and scene.time_scale is None:

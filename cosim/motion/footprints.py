@@ -14,7 +14,7 @@ from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.routine import Routine, Stretch, duration
 from cosim.motion.search.space import Space
-from cosim.motion.separation import CREEP, speed_share
+from cosim.motion.separation import CREEP, STOP_SHARE, speed_share
 from cosim.motion.trips import arm_stretch, trip, trip_seconds
 from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import TICK
@@ -49,6 +49,8 @@ class Estimate:
     stretches: Sequence[Stretch]
     seconds: float
     station: Station | None
+    stops: Sequence[tuple[str, str]]
+    """Each arm that would stop for a hand at its rest, with that hand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,8 @@ def estimate(cell: Cell, step: Step, legs: Sequence[Sequence[Stretch]]) -> Estim
         for leg in legs[1:]:
             ends = stretches[-1].joints[arm.name][-1], leg[0].joints[arm.name][-1]
             stretches += [_way(cell, arm, *ends, Space(cell.fixtures))[0], *leg[1:-1]]
-    seconds = duration(stretches) + _lost_to_resting_hands(cell, Routine(cell, step.part, stretches)) + _MEASURING
-    return Estimate(step, stretches, seconds, station)
+    lost, stops = _beside_resting_hands(cell, Routine(cell, step.part, stretches))
+    return Estimate(step, stretches, duration(stretches) + lost + _MEASURING, station, stops)
 
 
 def footprints(cell: Cell, agent: str, estimates: Sequence[Estimate]) -> dict[str, Footprint]:
@@ -173,12 +175,16 @@ def _leads(earlier: Mapping[str, Footprint], later: Mapping[str, Footprint], sha
     return rows
 
 
-def _lost_to_resting_hands(cell: Cell, routine: Routine) -> float:
-    shares = np.ones(len(routine.times))
+def _beside_resting_hands(cell: Cell, routine: Routine) -> tuple[float, list[tuple[str, str]]]:
+    """The seconds that it loses to them, and each arm and hand between which it would stop."""
+    shares, stops = np.ones(len(routine.times)), list[tuple[str, str]]()
     hands = [hand for name, hand in cell.hands.items() if name not in routine.agents and cell.scene.slows_down]
     for name in (name for name in routine.agents if name in cell.arms and hands):
         skin = cell.arms[name].skin.at(routine.joints[name])
         for hand in hands:
-            gaps = skin.gaps(hand.skin.at(hand.home[None]))
-            shares = np.minimum(shares, speed_share(gaps, hand.human.speed, cell.scene.motion).clip(CREEP))
-    return float((np.diff(routine.times) * (1 / shares[:-1] - 1))[routine.arm_moves].sum())
+            own = speed_share(skin.gaps(hand.skin.at(hand.home[None])), hand.human.speed, cell.scene.motion)
+            shares, stops = (
+                np.minimum(shares, own.clip(CREEP)),
+                stops + [(name, hand.name)] * bool(own.min() <= STOP_SHARE),
+            )
+    return float((np.diff(routine.times) * (1 / shares[:-1] - 1))[routine.arm_moves].sum()), stops

@@ -28,7 +28,7 @@ class Guard:
         self, hand: Hand, joints: Array, held: Box | None, boxes: Sequence[Box], movers: Sequence[Spheres]
     ) -> None:
         self._hand, self._joints, self._held = hand, joints, held
-        span = _FOREARM + (float(np.linalg.norm(held.half)) if held else 0.0)
+        self._span = span = _FOREARM + (float(np.linalg.norm(held.half)) if held else 0.0)
         self._boxes = [box for box in boxes if box.distances(joints[None, :3])[0] < span]
         near = [(each, np.linalg.norm(each.centres[0] - joints[:3], axis=1) - each.radii < span) for each in movers]
         self._movers = [Spheres(each.centres[:, own], each.radii[own]) for each, own in near if own.any()]
@@ -36,8 +36,9 @@ class Guard:
     def limited(self, target: Array) -> Array:
         """As much of the step to `target` as is free. Each axis stops by itself, so the hand slides along things."""
         # What is too near already may stay so, but come no nearer.
-        least = np.minimum(self._slack(self._joints), 0.0) - 1e-9
-        if (self._slack(target) >= least).all():
+        slack, step = self._slack(self._joints), target - self._joints
+        least, farthest = np.minimum(slack, 0.0) - 1e-9, np.linalg.norm(step[:3]) + abs(step[3]) * self._span
+        if slack.min(initial=np.inf) > 2 * farthest or (self._slack(target) >= least).all():
             return target
         reached = np.concatenate([self._joints[:4], target[4:]])
         for axis in np.flatnonzero(target != reached):

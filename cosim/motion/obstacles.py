@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning
+from cosim.motion.separation import RESUME_SHARE, distance_for
 from cosim.scene.cell import Cell
 from cosim.scene.seating import mates
 from cosim.scene.steps import Step
@@ -22,7 +23,7 @@ class Layout:
 
     Attributes:
         pending: Where the moves that are under way will leave their parts.
-        shuns_hands: Whether arms keep the safety distance from where the hands rest.
+        shuns_hands: Whether arms keep so far from where the hands rest that they need not stop.
         trees: How many random trees may fail for one move.
     """
 
@@ -48,8 +49,8 @@ def idle_agents(cell: Cell, crew: Sequence[str], layout: Layout) -> list[Box]:
     idle = [box for name, boxes in cell.parked.items() if name not in crew for box in boxes]
     if not layout.shuns_hands or not cell.hands.keys().isdisjoint(crew):
         return idle
-    room = cell.scene.motion.safety_distance + _SKIN
-    return [replace(box, half=box.half + room, content=None) if box.name in cell.hands else box for box in idle]
+    rooms = {name: distance_for(RESUME_SHARE, hand.human.speed, cell.scene.motion) for name, hand in cell.hands.items()}
+    return [replace(b, half=b.half + rooms[b.name] + _SKIN, content=None) if b.name in rooms else b for b in idle]
 
 
 def _other_parts(cell: Cell, step: Step, layout: Layout) -> list[Box]:

@@ -7,12 +7,16 @@ from cosim.scene.blueprint import TICK
 from cosim.scene.description import Motion
 
 REACTION_SECONDS = 2 * TICK
+STOP_SHARE, RESUME_SHARE = 0.03, 0.1
+"""Of its speed: an arm stops for a played hand below the one, and goes on above the other, so as not to stutter."""
 CREEP = 0.2
 """The least share of its speed beside a scripted hand, which only ever moves where the arm has given way."""
 
 
-def full_speed_distance(hand_speed: float, limits: Motion) -> float:
-    return limits.safety_distance + hand_speed * REACTION_SECONDS + (hand_speed + limits.speed) * limits.stop_time
+def distance_for(share: float, hand_speed: float, limits: Motion) -> float:
+    """The least at which an arm may go at that share of its speed."""
+    stopping = share * (hand_speed + limits.speed) * limits.stop_time
+    return limits.safety_distance + hand_speed * REACTION_SECONDS + stopping
 
 
 def speed_share(gap: Array | float, hand_speed: float, limits: Motion) -> Array:

@@ -31,6 +31,9 @@ def park_arms(
     An arm that goes from part to part waits over those of the `starts` that no other agent is nearer to.
     """
     others = [box for hand in hands for box in parked_boxes(hand)]
+    # An arm that waits beside a hand could not set out.
+    room = scene.motion.safety_distance + _ROOM[0]
+    near_hands = [Box("", box.pose, box.half + room) for box in others if scene.slows_down]
     columns = [
         Box("", pose(box.pose[:3, 3] + (0, 0, _ROOM[2])), box.extent + _ROOM)
         for box in places
@@ -60,7 +63,9 @@ def park_arms(
                 if first.limits[0] < joints[0] < first.limits[1]:
                     touches = not _is_free(arm, scene, [*fixtures, *places, *others])
                     away = 0.0 if facing is None else abs(joints[0] - facing)
-                    options.append((touches, len({*touched_by(arm, wanted, 0.0)}), away, len(options), joints))
+                    options.append(
+                        (touches, len({*touched_by(arm, [*wanted, *near_hands], 0.0)}), away, len(options), joints)
+                    )
             arm.park(min(options)[-1])
         others += parked_boxes(arm)
 

@@ -7,12 +7,12 @@ _REACHES = {"ur5e": 0.62, "panda": 0.56, "ur10e": 0.8}
 """How far each stands from the middle."""
 VISITOR = {
     "name": "visitor",
-    "rest": [0, -1.05, 0.25],
-    "reach": {"low": [-0.5, -1.1, 0], "high": [0.5, 0.4, 0.5]},
+    "rest": [0, -1.5, 0.25],
+    "reach": {"low": [-0.5, -1.55, 0], "high": [0.5, 0.4, 0.5]},
     "payload": 0.01,
-    "speed": 0.5,
+    "speed": 0.8,
 }
-"""They can lift nothing, and so get no task."""
+"""They can lift nothing, and so get no task. They rest where no arm has to stop for them."""
 
 
 def cell(seed, parts=None):

@@ -35,7 +35,8 @@ class Wanderer:
         is_stuck, self._was = np.array_equal(here, self._was) and here[1] > human.rest[1] + 0.01, here
         if seen.time >= self._until or (is_stuck and rng.random() < 0.2):
             anywhere = [rng.uniform(*span) for span in zip(human.reach.low, human.reach.high, strict=True)]
-            self._target = np.array(anywhere if rng.random() < 0.55 else human.rest)
+            anywhere[1] = rng.uniform(-0.7, human.reach.high[1])  # among the arms
+            self._target = np.array(anywhere if rng.random() < 0.5 else human.rest)
             self._until = seen.time + rng.uniform(1.5, 6)
         velocity = (5 * (self._target - here)).round(2).tolist()
         return {human.name: HandCommand((*velocity, rng.uniform(-1, 1) * any(velocity)))}

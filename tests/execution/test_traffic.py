@@ -108,3 +108,14 @@ def test_what_a_run_learns_of_slowdowns_shortens_the_next(tmp_path):
     assert second.problem.by_name["near"].apart_from == ("solder",)
     assert second.makespan < first.makespan
     assert json.loads((second.folder / "learned.json").read_text())["slowdowns"]
+
+
+def test_check_warns_of_a_rest_for_which_an_arm_would_stop():
+    keys = together.lift() | {
+        "arms": [together.LEFT],
+        "parts": [part("block", [0.05] * 3, [-0.9, -0.2, 0], [-0.15, -0.2, 0], mass=3)],
+    }
+    assert not cosim.check_scene(cosim.build_scene(keys)).warnings
+    keys["humans"] = [together.ADA | {"rest": [0, -0.4, 0.1]}]
+    (warning,) = cosim.check_scene(cosim.build_scene(keys)).warnings
+    assert "humans['ada'].rest: 'left' comes so near" in warning

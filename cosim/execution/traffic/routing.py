@@ -141,23 +141,22 @@ class Router:
 
     def _onward(self, arm: str, start: Array, task: str, put: Mapping[str, Array]) -> list[Stretch]:
         """To that task's station and from there to parking; or nothing, if there is no way."""
-        station, space = self._stations[arm, task].enter, self._space(arm, put)
+        station, home = self._stations[arm, task].enter, self._cell.arms[arm].home
         try:
-            ways: list[tuple[Kind, Array, Array]] = [
-                ("on", start, station),
-                ("home", station, self._cell.arms[arm].home),
-            ]
-            return [trip(self._cell, arm, kind, (a, b), space) for kind, a, b in ways]
+            return [self._trip(arm, "on", start, station, put), self._trip(arm, "home", station, home, put)]
         except NoMotionError:
             return []
 
     def _trip(self, arm: str, kind: Kind, start: Array, end: Array, put: Mapping[str, Array] | None = None) -> Stretch:
-        return trip(self._cell, arm, kind, (start, end), self._space(arm, put or {}))
-
-    def _space(self, arm: str, put: Mapping[str, Array]) -> Space:
         cell, layout = self._cell, self._layout()
-        poses = [*{**layout.poses, **put}.items(), *layout.pending.items()]
-        return Space([*cell.fixtures, *idle_agents(cell, [arm], layout), *(cell.box(*each) for each in poses)])
+        poses = [*{**layout.poses, **(put or {})}.items(), *layout.pending.items()]
+        things = Space([*cell.fixtures, *(cell.box(*each) for each in poses)])
+        if cell.scene.slows_down and cell.hands:
+            with suppress(NoMotionError):
+                return trip(
+                    cell, arm, kind, (start, end), Space(idle_agents(cell, [arm], Layout(shuns_hands=True)), things)
+                )
+        return trip(cell, arm, kind, (start, end), Space(idle_agents(cell, [arm], layout), things))
 
     def _turned(self, move: RoutineMove) -> bool:
         """Says whether there is nothing more to try."""
