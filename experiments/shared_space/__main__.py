@@ -125,7 +125,7 @@ def main():
     sections = {each.__name__: each for each in (plans, mishaps, size)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    parser.add_argument("--seed", type=int, default=16000, help="the first; the planner was tuned on seeds below 1000")
+    parser.add_argument("--seed", type=int, default=16100, help="the first; the planner was tuned on seeds below 1000")
     parser.add_argument("--cells", type=int, help="in place of 24 for plans, and 25 for mishaps")
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:
