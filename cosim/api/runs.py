@@ -1,6 +1,7 @@
 """Run a scene in physics, or a problem without."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -121,18 +122,25 @@ def calibrate(
 
 def execute_and_report(run: Run, execute: Callable[[], None]) -> RunResult:
     """Execute the run, and write its report however it ends. A failure in the cell is a result, and not an error."""
-    result, failure = None, None
+    failure = None
     try:
         execute()
-    except CosimError as error:
-        if run.folder is None or isinstance(error, InputError | PolicyError | UnavailableError):
+    except BaseException as error:
+        is_result = isinstance(error, CosimError) and not isinstance(error, InputError | PolicyError | UnavailableError)
+        if run.folder is None or not is_result:
+            with suppress(InputError):  # a full disk may leave no room for the report, and that is not the cause
+                _report(run, None)
             raise
-        failure = error
-    finally:
-        if run.folder and (run.folder / SUMMARY).exists():
-            result = open_run(run.folder)
-            result.error, result._cell = failure, run.job.cell
-            result.write_report()
-            result._cell = None
-            run.progress(Progress("report", f"{result}\nreport: {run.folder / REPORT}", folder=run.folder))
-    return cast(RunResult, result)
+        failure = cast(CosimError, error)
+    return cast(RunResult, _report(run, failure))
+
+
+def _report(run: Run, failure: CosimError | None) -> RunResult | None:
+    if run.folder is None or not (run.folder / SUMMARY).exists():
+        return None
+    result = open_run(run.folder)
+    result.error, result._cell = failure, run.job.cell
+    result.write_report()
+    result._cell = None
+    run.progress(Progress("report", f"{result}\nreport: {run.folder / REPORT}", folder=run.folder))
+    return result

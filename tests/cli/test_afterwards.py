@@ -116,7 +116,7 @@ def test_a_run_that_fills_the_disk_says_so_and_still_opens(tmp_path):
     resource = pytest.importorskip("resource")
     result = subprocess.run(
         [sys.executable, "-m", "cosim", "run", "--headless", "--out", tmp_path],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (700_001, 700_001)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (45_001, 45_001)),
         capture_output=True,
         text=True,
         cwd=ROOT,
