@@ -93,10 +93,6 @@ def gauge(first: Shape, second: Shape, limit: float, ends: Array | None = None) 
     return measure
 
 
-def is_exact() -> bool:
-    return _mujoco() is not None
-
-
 _LEVEL = np.eye(3)
 
 

@@ -53,10 +53,6 @@ class Box:
         """False only if they are surely farther apart than that."""
         return bool((np.abs(self.pose[:3, 3] - other.pose[:3, 3]) <= self.extent + other.extent + gap).all())
 
-    def piece_boxes(self) -> list["Box"]:
-        solid = self.solid
-        return [Box(self.name, *each) for each in zip(solid.poses, solid.halves, strict=True)]
-
     @cached_property
     def extent(self) -> Array:
         """Half its size along the world's axes."""

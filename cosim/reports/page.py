@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from cosim.errors import CosimError
 from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import REPORT, StoredRun, read_summary, well_formed
+from cosim.files.trace import HEADER
 from cosim.model.changes import describe_changes
 from cosim.model.lateness import describe_late
 from cosim.model.plan import describe_proof
@@ -79,7 +80,7 @@ def write_comparison(
 
 def _replay(folder: Path, cell: "Cell | None") -> tuple[dict[str, Any] | None, str]:
     """Its data, or why there is none. A page is still of use without."""
-    if not (folder / "trace.json").exists():
+    if not (folder / HEADER).exists():
         return None, "its folder holds no trace of a physical run."
     from cosim.reports.playback import Playback
     from cosim.reports.replay_data import replay_data
