@@ -1,4 +1,4 @@
-"""Programs and folders of the release with format 1 keep working. That release wrote all of tests/data/released."""
+"""Programs written against either release keep working, and so do the folders in tests/data/released."""
 
 import json
 import shutil
@@ -11,22 +11,34 @@ from tests.commands import cosim
 from tests.conftest import ROOT
 
 DATA = ROOT / "tests" / "data" / "released"
-INTERFACE = json.loads((DATA / "interface.json").read_text())
+INTERFACES = {
+    release: json.loads((folder / "interface.json").read_text())
+    for release, folder in (("format1", DATA), ("format2", DATA.with_name("format2")))
+}
 
 
-@pytest.mark.parametrize("command", INTERFACE["commands"])
-def test_every_flag_keeps_its_choices_its_range_and_its_default(command):
+@pytest.mark.parametrize(
+    ("release", "command"), [(release, command) for release, was in INTERFACES.items() for command in was["commands"]]
+)
+def test_every_flag_keeps_its_choices_its_range_and_its_default(release, command):
     now = released.commands()[command]
-    for flag, was in INTERFACE["commands"][command].items():
+    for flag, was in INTERFACES[release]["commands"][command].items():
         assert {*was} <= {*now[flag]}, flag
 
 
-def test_every_public_name_takes_the_arguments_that_it_took():
+@pytest.mark.parametrize("release", INTERFACES)
+def test_every_public_name_takes_the_arguments_that_it_took(release):
     now = released.python()
-    for name, was in INTERFACE["python"].items():
-        for (key, kind, default), today in zip(was, now[name][: len(was)], strict=True):
+    for name, was in INTERFACES[release]["python"].items():
+        keys = [key for key, _, _ in was]
+        kept = [parameter for parameter in now[name] if parameter[0] in keys]
+        for (key, kind, default), today in zip(was, kept, strict=True):
             assert today == [key, kind, default or today[2]], name  # what was required may gain a default
-        assert all(default is not None for _, _, default in now[name][len(was) :]), name
+        # A new keyword-only parameter has to stand in front of `**settings`. Any other goes after the old ones.
+        positional = [key for key, kind, _ in was if "POSITIONAL" in kind]
+        assert [key for key, _, _ in now[name][: len(positional)]] == positional, name
+        for key, kind, default in now[name]:
+            assert key in keys or default is not None or kind.startswith("VAR_"), name
 
 
 def test_a_run_without_physics_opens_and_today_repeats_it(tmp_path):
