@@ -1,9 +1,11 @@
 """Small problems that mix every constraint, and their optimum by a brute force that shares nothing with cosim."""
 
 import random
+from dataclasses import replace
 from itertools import combinations, permutations, product
 
 from cosim import Agent, Crew, Lag, Problem, Setup, Task, Weights
+from cosim.model.space import Conflicts, Travel
 
 KINDS = ("crews", "needs", "wait", "release", "deadline", "lags", "same", "continues", "uses", "breaks", "setups")
 
@@ -64,12 +66,44 @@ def constrained(seed, count=4, share=0.3):
     return Problem(agents, tasks, resources={"tool": rng.choice([2, 3])}, setups=setups, **settings)
 
 
+def with_instants(seed, count=4):
+    """The same with many tasks of no length, tight deadlines, more set-ups, and sometimes travel and conflicts."""
+    rng, problem = random.Random(f"instants {seed}"), constrained(seed, count)
+    names, tasks = [agent.name for agent in problem.agents], []
+    share = rng.choice([0.3, 0.6, 0.9])
+    for index, task in enumerate(problem.tasks):
+        if index == 0 or rng.random() < share:
+            chance = rng.choice([1, 1, 0.5])
+            duration = {name: 0 if rng.random() < chance else seconds for name, seconds in task.duration.items()}
+            crews = [Crew(crew.agents, 0 if rng.random() < chance else crew.duration) for crew in task.crews]
+            task = replace(task, duration=duration, crews=crews)
+        if rng.random() < 0.15:
+            task = replace(task, deadline=rng.randint(0, 8))
+        tasks.append(task)
+    rng.shuffle(tasks)  # so that the order of the file is no help
+    setups, travel, conflicts = problem.setups, [], []
+    if rng.random() < 0.5:
+        setups = [Setup(*each, rng.randint(1, 7)) for each in product(names, "abc", "abc") if rng.random() < 0.5]
+    labels = [task.name for task in tasks]
+    if rng.random() < 0.15:
+        seconds = [[rng.choice([0, 0, 1, 3]) for _ in range(count + 1)] for _ in range(count + 1)]
+        travel = [Travel("r1", labels, seconds)]
+    if rng.random() < 0.15:
+        leads = [[rng.choice([0, 1, 4]) if a != b else 0 for b in labels] for a in labels]
+        other_leads = [[rng.randint(1, 4) if lead else 0 for lead in column] for column in zip(*leads, strict=True)]
+        conflicts = [Conflicts("r1", names[1], labels, labels, leads, other_leads)]
+    return replace(problem, tasks=tasks, setups=setups, travel=travel, conflicts=conflicts)
+
+
+def least_makespan(problem):
+    """None if there is no plan."""
+    cost = least_cost(replace(problem, weights=Weights(1, 0, 0)))
+    return None if cost is None else round(cost * _time_scale(problem))
+
+
 def least_cost(problem):
     """None if there is no plan. Every mode of every task is tried at every whole second, in every order of start."""
-    longest = (
-        max([*task.duration.values(), *(crew.duration for crew in task.crews)], default=0) for task in problem.tasks
-    )
-    rate = problem.weights.makespan / (sum(longest) or 1)
+    rate = problem.weights.makespan / _time_scale(problem)
     modes = {task.name: list(_modes(problem, task)) for task in problem.tasks}
     if not all(modes.values()):
         return None
@@ -86,10 +120,10 @@ def least_cost(problem):
         if not left:
             best[0] = least
         for task in left:
-            if not placed.keys() >= {*task.after, *(lag.after for lag in task.lags), *filter(None, [task.continues])}:
+            if not _is_due(task, placed):
                 continue
             for crew, watchers, seconds, price in modes[task.name]:
-                for start in range(now, max([now, 17, *(row[3] for row in placed.values())]) + 8):
+                for start in range(now, max([now, 17, *(row[3] for row in placed.values())]) + 12):
                     row = (crew, watchers, start, start + seconds)
                     if _fits(problem, placed, task, row):
                         extend(placed | {task.name: row}, start, cost + price)
@@ -98,6 +132,32 @@ def least_cost(problem):
 
     extend({}, 0, 0.0)
     return best[0] if best[0] < float("inf") else None
+
+
+def is_carried_out(problem, plan):
+    """Whether each task of the plan fits, if they are taken in its order."""
+    rows, placed, now = {row.name: row for row in plan.tasks}, {}, 0
+    for name in plan.order:
+        task, row = problem.by_name[name], rows[name]
+        placing = (row.agents, row.supervisors, row.start, row.end)
+        modes = [({*crew}, watchers, seconds) for crew, watchers, seconds, _ in _modes(problem, task)]
+        if ({*row.agents}, row.supervisors, row.end - row.start) not in modes or row.start < now:
+            return False
+        if not _is_due(task, placed) or not _fits(problem, placed, task, placing):
+            return False
+        placed[name], now = placing, row.start
+    return placed.keys() == problem.by_name.keys()
+
+
+def _is_due(task, placed):
+    return placed.keys() >= {*task.after, *(lag.after for lag in task.lags), *filter(None, [task.continues])}
+
+
+def _time_scale(problem):
+    longest = (
+        max([*task.duration.values(), *(crew.duration for crew in task.crews)], default=0) for task in problem.tasks
+    )
+    return sum(longest) or 1
 
 
 def _modes(problem, task):
@@ -137,18 +197,42 @@ def _fits(problem, placed, task, row):
         is_same = name in (task.same_crew_as, task.continues) or other.same_crew_as == task.name
         if (is_apart and their_start < end and start < their_end) or (is_same and {*crew} != {*their_crew}):
             return False
+        if start < their_start + _lead(problem, name, their_crew, task.name, crew):
+            return False
     for agent in (agent for agent in problem.agents if agent.name in crew + watchers):
         if any(start < to and since < end for since, to in agent.breaks):
             return False
-        if own := [name for name, each in placed.items() if agent.name in each[0] + each[1]]:
+        own = [name for name, each in placed.items() if agent.name in each[0] + each[1]]
+        if not own and start < _travel(problem, agent.name, None, task.name):
+            return False
+        if own:
             last = problem.by_name[own[-1]]
             gap = sum(
                 s.duration
                 for s in problem.setups
                 if (s.agent, s.from_group, s.to_group) == (agent.name, last.group, task.group)
             )
+            gap += _travel(problem, agent.name, last.name, task.name)
             follower = next((t.name for t in problem.tasks if t.continues == last.name), task.name)
             if start < placed[last.name][3] + gap or (agent.name in placed[last.name][0] and follower != task.name):
                 return False
     taken = sum(problem.by_name[name].uses.get("tool", 0) for name, each in placed.items() if each[3] > start)
     return end == start or taken + task.uses.get("tool", 0) <= problem.resources["tool"]
+
+
+def _travel(problem, agent, first, second):
+    for each in problem.travel:
+        if each.agent == agent:
+            places = [None, *each.tasks]
+            return each.seconds[places.index(first)][places.index(second)]
+    return 0
+
+
+def _lead(problem, first, first_crew, second, second_crew):
+    leads = [0]
+    for each in problem.conflicts:
+        if each.agent in first_crew and each.other in second_crew:
+            leads.append(each.leads[each.tasks.index(first)][each.other_tasks.index(second)])
+        if each.other in first_crew and each.agent in second_crew:
+            leads.append(each.other_leads[each.other_tasks.index(first)][each.tasks.index(second)])
+    return max(leads)

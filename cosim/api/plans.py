@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, fields
 from typing import TYPE_CHECKING
 
 from cosim.model.critical import critical_chain, loads
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, by_start
 from cosim.model.problem import Problem
 from cosim.reports.table import ResultTable
 
@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 
 def plan_table(plan: Plan) -> ResultTable:
     """One row for each task, in order of start."""
-    tasks = sorted(plan.tasks, key=lambda task: (task.start, task.end))
-    return ResultTable.of([field.name for field in fields(Assignment)], list(map(astuple, tasks)))
+    return ResultTable.of([field.name for field in fields(Assignment)], list(map(astuple, by_start(plan))))
 
 
 def critical_tasks(problem: Problem, plan: Plan) -> ResultTable:

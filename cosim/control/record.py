@@ -238,7 +238,7 @@ class LoopRecord:
     def adopt(self, plan: Plan, problem: Problem, running: Iterable[Assignment]) -> None:
         """`problem` has the tasks of `plan`."""
         before = self.headings()
-        self.plan, self.waiting = plan, in_time_order(problem, plan.tasks)
+        self.plan, self.waiting = plan, in_time_order(problem, plan.tasks, plan.order)
         self.set_out |= {agent: self.now for agent, task in self.headings().items() if task != before[agent]}
         self.note_planned([*running, *plan.tasks])
 

@@ -10,14 +10,15 @@ from cosim.control.policies import PolicyChoice, make_policy, policy_name
 from cosim.control.policy import LoopState, Trigger
 from cosim.control.stability import keep_order
 from cosim.errors import InputError, PolicyError
-from cosim.model.checker import mode_violations, violations
+from cosim.model.checker import mode_violations
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
 from cosim.planning.budget import Effort
-from cosim.planning.planner import Planner, with_bound
+from cosim.planning.certification import certify, schedule_faults
+from cosim.planning.planner import Planner
 from cosim.planning.retiming import retime
 
 _log = logging.getLogger(__name__)
@@ -94,12 +95,13 @@ class Replanning:
         tasks = _assignments(answer, policy)
         self._require_none(mode_violations(problem, situation, tasks), policy)
         has_times = len({(task.start, task.end) for task in tasks}) > 1
-        ordered = in_time_order(problem, tasks) if has_times or isinstance(answer, Plan) else tasks
+        order = answer.order if isinstance(answer, Plan) else [task.name for task in tasks]
+        ordered = in_time_order(problem, tasks, order) if has_times or isinstance(answer, Plan) else tasks
         self._require_none(self._out_of_order(ordered), policy)
         schedule = retime(problem, situation, ordered)
-        self._require_none(violations(problem, situation, schedule.tasks, schedule.makespan, schedule.cost), policy)
+        self._require_none(schedule_faults(problem, situation, schedule), policy)
         solver = answer.solver if isinstance(answer, Plan) else policy
-        return with_bound(problem, situation, schedule, solver, perf_counter() - self._began)
+        return certify(problem, situation, schedule, solver, perf_counter() - self._began)
 
     def _out_of_order(self, ordered: Sequence[Assignment]) -> list[str]:
         after, place = predecessors(self.problem), {task.name: index for index, task in enumerate(ordered)}

@@ -62,4 +62,4 @@ def _expected_cost(problem: Problem, plan: Plan, losses: Mapping[Pair, float]) -
         crews = tuple(replace(crew, duration=crew.duration + lost) for crew in task.crews)
         tasks.append(replace(task, duration={agent: s + lost for agent, s in task.duration.items()}, crews=crews))
     slowed = replace(problem, tasks=tasks)
-    return retime(slowed, Situation(may_be_late=True), in_time_order(problem, plan.tasks)).cost
+    return retime(slowed, Situation(may_be_late=True), in_time_order(problem, plan.tasks, plan.order)).cost

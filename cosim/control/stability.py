@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import fmean
 
 from cosim.control import tuning
 from cosim.model.changes import reordered
-from cosim.model.checker import violations
 from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
 from cosim.model.task import able, durations
+from cosim.planning.certification import Bound, certify, schedule_faults
 from cosim.planning.retiming import Schedule, retime
 
 
@@ -20,24 +19,24 @@ def keep_order(problem: Problem, situation: Situation, plan: Plan, previous: Seq
     """`plan` with its tasks in the order of `previous`, if that costs no more."""
     if not plan.tasks or not {task.name for task in plan.tasks} <= {task.name for task in previous}:
         return plan
-    kept = in_old_order(problem, situation, plan.tasks, previous)
+    kept = in_old_order(problem, situation, in_time_order(problem, plan.tasks, plan.order), previous)
     if kept.cost > plan.cost + TOLERANCE or kept.lateness:
         return plan
-    if violations(problem, situation, kept.tasks, kept.makespan, kept.cost):
+    if schedule_faults(problem, situation, kept):
         return plan
-    return replace(plan, tasks=kept.tasks, makespan=kept.makespan, cost=kept.cost, bound=min(plan.bound, kept.cost))
+    return certify(problem, situation, kept, plan.solver, plan.solve_seconds, Bound.of(plan))
 
 
 def in_old_order(
     problem: Problem, situation: Situation, rows: Sequence[Assignment], previous: Sequence[Assignment]
 ) -> Schedule:
-    """The modes of `rows` in the order of `previous`. A task that is new keeps its place among `rows`."""
+    """The modes of `rows` in the order of `previous`. A task that is new keeps its place in `rows`."""
     by_name = {row.name: row for row in rows}
     old = [row.name for row in previous if row.name in by_name]
     place = {name: float(index) for index, name in enumerate(old)}
     if len(old) < len(rows):
         passed, known = 0, set(old)
-        for index, row in enumerate(in_time_order(problem, rows)):
+        for index, row in enumerate(rows):
             passed += row.name in known
             place.setdefault(row.name, passed - 1 + (index + 1) / (len(rows) + 1))
     return retime(problem, situation, [by_name[name] for name in in_order(predecessors(problem), place.__getitem__)])

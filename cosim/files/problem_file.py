@@ -146,13 +146,13 @@ def _is_given(key: str, value: Any) -> bool:
 
 
 def parse_plan(document: dict[str, Any]) -> Plan:
-    """From what `plan_json` wrote. A plan of an older cosim has no `proved_by`."""
+    """From what `plan_json` wrote. A plan of an older cosim has no `proved_by` or `order`."""
     tasks = tuple(
         Assignment(task["name"], tuple(task["agents"]), tuple(task["supervisors"]), task["start"], task["end"])
         for task in document["tasks"]
     )
     known = {field.name: document[field.name] for field in fields(Plan) if field.name in document}
-    return replace(Plan(**known), tasks=tasks)
+    return replace(Plan(**known), tasks=tasks, order=tuple(document.get("order", ())))
 
 
 def plan_json(plan: Plan) -> str:

@@ -20,16 +20,22 @@ _SECONDS = 1e-7
 _QUALITY = 1e-9
 
 
-def violations(problem: Problem, situation: Situation, plan: Tasks, makespan: float, cost: float) -> list[str]:
-    """What is wrong with the plan and with the figures claimed for it; empty if nothing is."""
+def violations(
+    problem: Problem, situation: Situation, plan: Tasks, makespan: float, cost: float, order: Sequence[str] = ()
+) -> list[str]:
+    """Return what is wrong with the plan and with the figures claimed for it, which is nothing for a valid one.
+
+    Tasks of no length at one moment are taken in `order`, or without one, as they are listed.
+    """
     # Durations and costs are defined only for valid modes.
     return mode_violations(problem, situation, plan) or [
         *_duration(problem, plan),
         *_release_times(situation, plan),
         *_precedence(problem, plan),
+        *conditions.order_violations(problem, order),
         *_agents_no_overlap(plan),
         *_places_no_overlap(problem, plan),
-        *conditions.violations(problem, situation, plan),
+        *conditions.violations(problem, situation, plan, order),
         *_objective(problem, situation, plan, makespan, cost),
     ]
 

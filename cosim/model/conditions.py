@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, groupby
+from itertools import combinations
 
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
@@ -27,9 +27,26 @@ def crew_violations(problem: Problem, plan: Sequence[Assignment]) -> Iterator[st
                 yield f"tasks '{other}' and '{task.name}' do not have the same crew"
 
 
-def violations(problem: Problem, situation: Situation, plan: Sequence[Assignment]) -> Iterator[str]:
+def order_violations(problem: Problem, order: Sequence[str]) -> Iterator[str]:
+    """An order, if there is one, has every task once, and after all those that have to end first."""
+    if not order:
+        return
+    if sorted(order, key=str) != sorted(problem.by_name, key=str):
+        yield "the plan's order does not name every task exactly once"
+        return
+    rank = {name: index for index, name in enumerate(order)}
+    for task in problem.tasks:
+        for other in (*task.after, *(lag.after for lag in task.lags), task.continues):
+            if other is not None and rank[other] > rank[task.name]:
+                yield f"task '{task.name}' is taken before '{other}', which has to end first"
+
+
+def violations(
+    problem: Problem, situation: Situation, plan: Sequence[Assignment], order: Sequence[str]
+) -> Iterator[str]:
     rows, queues = {row.name: row for row in plan}, defaultdict(list)
-    for row in sorted(plan, key=lambda row: (row.start, row.end)):
+    rank = {name: index for index, name in enumerate(order)}
+    for row in sorted(plan, key=lambda row: (row.start, row.end, rank.get(row.name, 0))):
         for agent in row.involved:
             queues[agent].append(row)
     yield from _earliest_starts(problem, rows)
@@ -75,19 +92,15 @@ def _setups(problem: Problem, situation: Situation, queues: Mapping[str, list[As
     gaps = {(each.agent, each.from_group, each.to_group): each.duration for each in problem.setups}
     for agent in {each.agent for each in problem.setups} | {each.agent for each in problem.travel}:
         group, end = situation.last_group.get(agent, (None, 0.0))
-        earlier = {(group, situation.last_task.get(agent))}
-        # Tasks of no length at one moment may be taken in any order, so any of them may be the first or the last.
-        for _, together in groupby(queues[agent], lambda row: (round(row.start, 6), round(row.end, 6))):
-            rows = list(together)
-            following = [(problem.by_name[row.name].group, row.name) for row in rows]
-            least = min(
-                (gaps.get((agent, a, b), 0.0) if a and b else 0.0) + problem.travel_time(agent, first, second)
-                for a, first in earlier
-                for b, second in following
-            )
-            if rows[0].start < end + least - _SECONDS:
-                yield f"'{agent}' has no time to set up for task '{rows[0].name}'"
-            earlier, end = {*following}, rows[0].end
+        earlier = situation.last_task.get(agent)
+        for row in queues[agent]:
+            following = problem.by_name[row.name].group
+            least = problem.travel_time(agent, earlier, row.name)
+            if group and following:
+                least += gaps.get((agent, group, following), 0.0)
+            if row.start < end + least - _SECONDS:
+                yield f"'{agent}' has no time to set up for task '{row.name}'"
+            earlier, group, end = row.name, following, row.end
 
 
 def _conflicts(problem: Problem, situation: Situation, plan: Sequence[Assignment]) -> Iterator[str]:
@@ -122,11 +135,8 @@ def _continuity(
     spans = [(agent, None, name) for agent, name in situation.next_task.items() if name in rows]
     pairs = [(task.continues, task.name) for task in problem.tasks if task.continues is not None]
     for agent, first, second in [*spans, *((a, *pair) for pair in pairs for a in rows[pair[1]].agents)]:
-        begins = -1.0 if first is None else rows[first].start
-        for row in queues[agent]:
-            if (
-                row.name not in (first, second)
-                and row.end > begins + _SECONDS
-                and row.start < rows[second].end - _SECONDS
-            ):
-                yield f"'{agent}' has task '{row.name}' before going on with '{second}'"
+        names = [row.name for row in queues[agent]]
+        since = names.index(first) + 1 if first in names else 0
+        until = names.index(second) if second in names else len(names)
+        for name in names[since:until]:
+            yield f"'{agent}' has task '{name}' before going on with '{second}'"

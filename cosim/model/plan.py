@@ -25,7 +25,8 @@ class Assignment:
 class Plan:
     """`cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6.
 
-    `tasks` are in the problem's order, and not in order of start.
+    `tasks` are in the problem's order. `order` names them in order of start, and so says which comes first of tasks of
+    no length at one moment. A plan that an older cosim stored has no `order`.
     `solver` is the one that was chosen, whether or not it was needed. `proved_by` is who closed the gap: "gurobi",
     "highs" or "cpsat"; "bounds" or "dp" for cosim's own methods; None if the plan is not proven optimal.
     """
@@ -38,6 +39,15 @@ class Plan:
     solve_seconds: float
     tasks: tuple[Assignment, ...]
     proved_by: str | None = None
+    order: tuple[str, ...] = ()
+
+
+def by_start(plan: Plan) -> list[Assignment]:
+    """Return the plan's tasks as people read them: by start, then by end, and those of no length in its order."""
+    rank = {name: index for index, name in enumerate(plan.order)}
+    return sorted(
+        plan.tasks, key=lambda row: (row.start, row.end, rank.get(row.name, 0) if row.start == row.end else 0)
+    )
 
 
 def describe_proof(status: str, proved_by: str | None, policy: str = "paper") -> str:

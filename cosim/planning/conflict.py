@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from cosim.model.problem import Problem
@@ -19,15 +20,24 @@ class Condition(NamedTuple):
     text: str
 
 
-def describe_conflict(problem: Problem, is_impossible: Callable[[Problem], bool | None]) -> str:
-    """`problem` is impossible. `is_impossible` gives None when it has had no time to tell."""
-    unsure = False
+class Feasibility(Enum):
+    """What a search has found out about whether a problem has a plan."""
+
+    FEASIBLE = auto()
+    INFEASIBLE = auto()
+    OUT_OF_TIME = auto()
+    UNDECIDED = auto()
+    """The solver's tolerances hide the answer, so more time would not help."""
+
+
+def describe_conflict(problem: Problem, feasibility: Callable[[Problem], Feasibility]) -> str:
+    """Say why `problem`, which is infeasible, has no plan."""
+    answers: set[Feasibility] = set()
 
     def conflicts(kept: Sequence[Condition]) -> bool:
-        nonlocal unsure
-        answer = is_impossible(_with_only(problem, kept))
-        unsure |= answer is None
-        return bool(answer)
+        answer = feasibility(_with_only(problem, kept))
+        answers.add(answer)
+        return answer is Feasibility.INFEASIBLE
 
     def shrunk(fixed: list[Condition], open_: list[Condition], *, is_new: bool) -> list[Condition]:
         """QuickXplain: those of `open_` that the conflict needs beside `fixed`, with earlier ones preferred."""
@@ -40,11 +50,15 @@ def describe_conflict(problem: Problem, is_impossible: Callable[[Problem], bool 
         return shrunk(fixed + later, first, is_new=bool(later)) + later
 
     found = [each.text for each in shrunk([], list(_conditions(problem)), is_new=False)]
-    listed = found[:_MOST_NAMED] + [f"and {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
-    opening = "no plan exists. With these agents and durations, " + (
-        "this cannot be met:" if len(found) == 1 else "these cannot all be met:"
-    )
-    return "\n  ".join([opening, *listed, *["(a longer time limit may narrow this down)"] * unsure])
+    verdict = "this cannot be met:" if len(found) == 1 else "these cannot all be met:"
+    lines = [f"no plan exists. With these agents and durations, {verdict}", *found[:_MOST_NAMED]]
+    if len(found) > _MOST_NAMED:
+        lines.append(f"and {len(found) - _MOST_NAMED} more")
+    if Feasibility.OUT_OF_TIME in answers:
+        lines.append("(a longer time limit may narrow this down)")
+    elif Feasibility.UNDECIDED in answers:
+        lines.append("(fewer of them may conflict too)")
+    return "\n  ".join(lines)
 
 
 def _conditions(problem: Problem) -> Iterator[Condition]:

@@ -38,7 +38,7 @@ class Indexer:
         return self.cost(score_bound) - self._all_tie_breaks
 
     def solution(self, schedule: Schedule) -> Solution:
-        names = [task.name for task in in_time_order(self._problem, schedule.tasks)]
+        names = [task.name for task in in_time_order(self._problem, schedule.tasks, schedule.order)]
         order = [self._tasks[name] for name in (schedule.order if self.instance.rules else names)]
         entries = {task.name: task for task in schedule.tasks}
         chosen = [

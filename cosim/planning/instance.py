@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from graphlib import TopologicalSorter
 from operator import or_
 
 from cosim.planning.method import Constraint
@@ -158,12 +159,20 @@ class Instance:
         """When running work has let go of the resources of this mode."""
         return max(self.free_at[resource] for resource in mode.resources)
 
-    def in_order_of(self, times: Sequence[float]) -> list[int]:
-        """The tasks by these times, but never before a predecessor, which rounding or a tie could cause."""
-        times = list(times)
-        for task in self.order:
-            times[task] = max([times[task], *(times[other] for other in self.predecessors[task])])
-        return sorted(self.order, key=times.__getitem__)
+    def in_order_of(self, times: Sequence[float], ties: Sequence[tuple[int, int]] = ()) -> list[int]:
+        """Return the tasks by these times, but never before a predecessor, which rounding or a tie could cause.
+
+        `ties` are further pairs of tasks, of which the first has to come before the second.
+        """
+        times, order = list(times), self.order
+        earlier = {task: list(self.predecessors[task]) for task in order}
+        for first, second in ties:
+            earlier[second].append(first)
+        if ties:
+            order = list(TopologicalSorter(earlier).static_order())
+        for task in order:
+            times[task] = max([times[task], *(times[other] for other in earlier[task])])
+        return sorted(order, key=times.__getitem__)
 
     def solution(self, order: Sequence[int], chosen: Sequence[IndexedMode]) -> Solution:
         basics, built, lateness = (self.predecessors, self.release, self.free_at), None, 0.0

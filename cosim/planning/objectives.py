@@ -7,14 +7,14 @@ from time import perf_counter
 from cosim.errors import InputError, unknown
 from cosim.model.choices import Objective
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_time_order
 from cosim.model.problem import TOLERANCE, Problem, Weights, require_problem
 from cosim.model.situation import Situation
 from cosim.model.task import Task, agent_times, durations
 from cosim.planning import tuning
 from cosim.planning.budget import Effort
-from cosim.planning.planner import Planner, lower_bound, with_bound
-from cosim.planning.retiming import Schedule, retime
+from cosim.planning.certification import Bound, certify, lower_bound
+from cosim.planning.planner import Planner
+from cosim.planning.retiming import Schedule, carry_over
 
 
 def solve(
@@ -51,16 +51,20 @@ def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
         raise InputError(f"objective: {unknown('objective', str(objective), Objective)}")
     if objective == Objective.COST:
         return planner.plan(problem, Situation())
-    quickest = planner.plan(time_alone(problem), Situation())
+    timed = time_alone(problem)
+    quickest = planner.plan(timed, Situation())
     left = planner.time_limit - quickest.solve_seconds
     if left < tuning.POLISH_EFFORT or not problem.tasks:
         return quickest
     # Nobody should get work for nothing, so of plans as quick as that, a cheap one is looked for.
     began, effort = perf_counter(), Effort(min(tuning.POLISH_EFFORT, left / 4))
-    cheap = _by(quickest.makespan, problem, quickest.tasks, planner.within(left), effort)
-    seconds = quickest.solve_seconds + perf_counter() - began
-    cost = cheap.makespan * time_alone(problem).cost_per_second
-    return replace(quickest, tasks=cheap.tasks, makespan=cheap.makespan, cost=cost, solve_seconds=seconds)
+    try:
+        cheap = _by(quickest.makespan, problem, quickest, planner.within(left), effort)
+    except KeyboardInterrupt:
+        planner.interrupted = quickest
+        raise
+    schedule, seconds = carry_over(cheap, timed, Situation()), quickest.solve_seconds + perf_counter() - began
+    return certify(timed, Situation(), schedule, quickest.solver, seconds, Bound.of(quickest))
 
 
 def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
@@ -68,11 +72,11 @@ def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
     timed, limit = replace(time_alone(problem), method="auto"), plan.makespan / tuning.MUCH_QUICKER
     if (
         not 0 < len(problem.tasks) <= tuning.MOST_SOLVER_TASKS
-        or lower_bound(timed, Situation()) >= limit * timed.cost_per_second
+        or lower_bound(timed, Situation()).cost >= limit * timed.cost_per_second
     ):
         return None
     effort = Effort(tuning.QUICK_MILP if len(problem.tasks) <= tuning.SMALL_PROBLEM else None)
-    quicker = planner.plan(timed, Situation(), _schedule(timed, plan.tasks), effort)
+    quicker = planner.plan(timed, Situation(), carry_over(plan, timed, Situation()), effort)
     return quicker if quicker.makespan <= limit else None
 
 
@@ -92,17 +96,18 @@ def trade_off(problem: Problem, *, solver: str = "auto", time_limit: float = 60.
         return planner.within(max(1e-3, time_limit - perf_counter() + began))
 
     quickest, sparing = planner.plan(time_alone(problem), Situation(), None, effort), _sparing_people(problem)
-    lightest = rest().plan(sparing, Situation(), _schedule(sparing, quickest.tasks), effort)
-    found: list[Sequence[Assignment]] = [quickest.tasks]
+    lightest = rest().plan(sparing, Situation(), carry_over(quickest, sparing, Situation()), effort)
+    found = [quickest]
     for step in range(steps if lightest.makespan > quickest.makespan else 0):
         limit = quickest.makespan + (lightest.makespan - quickest.makespan) * step / steps
-        found.append(_by(limit, sparing, found[-1], rest(), effort).tasks)
+        found.append(_by(limit, sparing, found[-1], rest(), effort))
     workload, front = people_workload(problem), list[Schedule]()
-    schedules = [_schedule(problem, rows) for rows in (*found, lightest.tasks)]
+    schedules = [carry_over(plan, problem, Situation()) for plan in (*found, lightest)]
     for each in sorted(schedules, key=lambda each: (round(each.makespan, 6), workload(each.tasks))):
         if not front or workload(each.tasks) < workload(front[-1].tasks) - TOLERANCE:
             front.append(each)
-    return tuple(with_bound(problem, Situation(), each, quickest.solver, perf_counter() - began) for each in front)
+    bound = lower_bound(problem, Situation())
+    return tuple(certify(problem, Situation(), each, quickest.solver, perf_counter() - began, bound) for each in front)
 
 
 def has_workloads(problem: Problem) -> bool:
@@ -146,12 +151,8 @@ def _sparing_people(problem: Problem) -> Problem:
     return replace(problem, tasks=tasks, weights=Weights(tuning.TIME_AS_TIE_BREAK, 0.0, 1 / min(values, default=1.0)))
 
 
-def _by(limit: float, problem: Problem, rows: Sequence[Assignment], planner: Planner, effort: Effort) -> Schedule:
-    """The cheapest schedule that ends by `limit`, as `rows` do."""
+def _by(limit: float, problem: Problem, plan: Plan, planner: Planner, effort: Effort) -> Plan:
+    """Return the cheapest plan that is found to end by `limit`, as `plan` does."""
     tasks = [replace(t, deadline=limit if t.deadline is None else min(limit, t.deadline)) for t in problem.tasks]
     limited = replace(problem, tasks=tasks, method="auto")
-    return _schedule(problem, planner.plan(limited, Situation(), _schedule(limited, rows), effort).tasks)
-
-
-def _schedule(problem: Problem, rows: Sequence[Assignment]) -> Schedule:
-    return retime(problem, Situation(), in_time_order(problem, rows))
+    return planner.plan(limited, Situation(), carry_over(plan, limited, Situation()), effort)

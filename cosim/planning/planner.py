@@ -6,8 +6,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
-from cosim.errors import CosimError, InfeasibleError, InputError, NoPlanFoundError, unknown
-from cosim.model.checker import violations
+from cosim.errors import InfeasibleError, InputError, NoPlanFoundError, unknown
 from cosim.model.choices import Solver
 from cosim.model.plan import Plan, describe_proof
 from cosim.model.problem import Problem
@@ -15,7 +14,8 @@ from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.relaxation import simple_bound
 from cosim.planning.budget import Effort, TimeBudget
-from cosim.planning.conflict import describe_conflict
+from cosim.planning.certification import Bound, certify
+from cosim.planning.conflict import Feasibility, describe_conflict
 from cosim.planning.heuristics.construction import first_solution
 from cosim.planning.heuristics.sequencing import NoCommonCrewError
 from cosim.planning.indexing import Indexer
@@ -28,32 +28,9 @@ from cosim.planning.search import Search
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
 
-OPTIMALITY_GAP = 1e-6
 _UNLIMITED = Effort(math.inf)
 
 _log = logging.getLogger(__name__)
-
-
-def lower_bound(problem: Problem, situation: Situation) -> float:
-    """A cost that no plan is below, without a search."""
-    indexer = Indexer(problem, situation, TimeBudget(math.inf), break_ties=False)
-    return indexer.cost_bound(simple_bound(indexer.instance))
-
-
-def with_bound(problem: Problem, situation: Situation, schedule: Schedule, solver: str, seconds: float) -> Plan:
-    """A schedule that was not made for the least cost, with the bound that takes no search."""
-    bound = min(lower_bound(problem, situation), schedule.cost)
-    is_optimal = schedule.cost - bound <= OPTIMALITY_GAP
-    return Plan(
-        status="optimal" if is_optimal else "feasible",
-        solver=solver,
-        cost=schedule.cost,
-        bound=bound,
-        makespan=schedule.makespan,
-        solve_seconds=seconds,
-        tasks=schedule.tasks,
-        proved_by="bounds" if is_optimal else None,
-    )
 
 
 class Planner:
@@ -105,32 +82,15 @@ class Planner:
 
         first = self._first_on_time(problem, situation, instance, held, budget, effort)
         if first.lateness:
-            best, bound, bound_by = (
-                self._least_cost_when_late(indexer, first, budget, effort),
-                simple_bound(instance),
-                "bounds",
-            )
+            best = self._least_cost_when_late(indexer, first, budget, effort)
+            bound = Bound(indexer.cost_bound(simple_bound(instance)))
         else:
             state = SearchState(instance, first, budget, report)
             self._search(state, problem.method, effort)
             best = current if current is not None and state.best is held else indexer.schedule(state.best)
-            bound, bound_by = state.bound, state.bound_by
-        if faults := violations(problem, situation, best.tasks, best.makespan, best.cost):
-            raise CosimError(
-                f"the plan from {self._solver.name} failed its check, which is a bug in cosim: {faults[0]}"
-            )
-        bound = min(indexer.cost_bound(bound), best.cost)
-        is_optimal = best.cost - bound <= OPTIMALITY_GAP
-        plan = Plan(
-            status="optimal" if is_optimal else "feasible",
-            solver=self._solver.name,
-            cost=best.cost,
-            bound=bound,
-            makespan=best.makespan,
-            solve_seconds=budget.elapsed,
-            tasks=best.tasks,
-            proved_by=bound_by if is_optimal else None,
-        )
+            bound = Bound(indexer.cost_bound(state.bound), state.bound_by)
+        plan = certify(problem, situation, best, self._solver.name, budget.elapsed, bound)
+        plan = replace(plan, solve_seconds=budget.elapsed)  # the check counts too
         if budget.interrupted:
             self.interrupted = plan
             raise KeyboardInterrupt
@@ -162,21 +122,31 @@ class Planner:
         if budget.interrupted:
             raise KeyboardInterrupt
         if is_impossible:
-            raise InfeasibleError(describe_conflict(problem, lambda part: self._is_impossible(part, situation, budget)))
+            raise InfeasibleError(describe_conflict(problem, lambda part: self._feasibility(part, situation, budget)))
+        missed = "the best so far misses its deadlines, maximum lags or uninterrupted sequences"
+        if budget.passed:
+            raise NoPlanFoundError(
+                f"no plan was found within the time limit of {self.time_limit:g} s, though one may exist; {missed}. "
+                "Try a longer time limit"
+            )
         raise NoPlanFoundError(
-            f"no plan was found within the time limit of {self.time_limit:g} s, though one may exist; the best so far "
-            f"misses its deadlines, maximum lags or uninterrupted sequences. Try a longer time limit"
+            f"no plan was found, though one may exist; {missed}. {self._solver.name} took it to be on time within its "
+            "tolerances, so more time would not help. Try another solver, or times with fewer decimals"
         )
 
-    def _is_impossible(self, problem: Problem, situation: Situation, budget: TimeBudget) -> bool | None:
+    def _feasibility(self, problem: Problem, situation: Situation, budget: TimeBudget) -> Feasibility:
         if budget.passed:
-            return None
+            return Feasibility.OUT_OF_TIME
         instance = Indexer(problem, situation, budget).instance
         if not instance.rules or not (first := _first(problem, instance)).lateness:
-            return False
+            return Feasibility.FEASIBLE
         part = budget.part(tuning.CONFLICT_SHARE)
         found, is_impossible = least_late(instance, first, self._solver, part, _UNLIMITED, or_late=False)
-        return is_impossible or (None if found.lateness else False)
+        if is_impossible:
+            return Feasibility.INFEASIBLE
+        if not found.lateness:
+            return Feasibility.FEASIBLE
+        return Feasibility.OUT_OF_TIME if part.passed else Feasibility.UNDECIDED
 
     def _least_cost_when_late(self, indexer: Indexer, late: Solution, budget: TimeBudget, effort: Effort) -> Schedule:
         """With no limit missed by more than `late` misses it."""
@@ -207,7 +177,7 @@ class Planner:
     def _warn_of_no_proof(self, plan: Plan, budget: TimeBudget) -> None:
         if not self._warned:
             self._warned = True
-            cause = "within the time limit" if budget.passed else "as the model is too large for it"
+            cause = "within the time limit" if budget.passed else "as the model is too large or too finely timed for it"
             found = describe_proof(plan.status, plan.proved_by)
             _log.warning("%s", f"The method is milp, but {plan.solver} gave no proof {cause}; the plan is {found}")
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from cosim.model.crews import crew_duration
 from cosim.model.objective import objective, surcharges, switching_cost
-from cosim.model.plan import Assignment
+from cosim.model.plan import Assignment, Plan
+from cosim.model.precedence import in_time_order
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.model.task import before
@@ -24,6 +25,7 @@ class Schedule:
     lateness: float = 0.0
     """The seconds by which it misses deadlines and maximum lags, in sum."""
     order: tuple[str, ...] = ()
+    """The names in the order in which the tasks were placed."""
 
 
 class Timeline:
@@ -76,3 +78,8 @@ def retime(problem: Problem, situation: Situation, ordered: Sequence[Assignment]
     for task in ordered:
         timeline.append(task.name, task.agents, task.supervisors)
     return timeline.schedule()
+
+
+def carry_over(plan: Plan, problem: Problem, situation: Situation) -> Schedule:
+    """Give the modes and order of a plan the times and cost that they have in another problem with the same tasks."""
+    return retime(problem, situation, in_time_order(problem, plan.tasks, plan.order))

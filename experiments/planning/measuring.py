@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 from cosim import Problem, solve
 from cosim.files.problem_file import problem_json
-from cosim.planning.planner import OPTIMALITY_GAP
+from cosim.planning.certification import OPTIMALITY_GAP
 
 Rival = Callable[[Problem, float], tuple[float | None, float]]
 

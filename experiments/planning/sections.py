@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from cosim import Coordinator, Plan, Problem, load_problem
-from cosim.planning.planner import OPTIMALITY_GAP
+from cosim.planning.certification import OPTIMALITY_GAP
 from experiments import as_printed
 from experiments.planning import conditions, rivals
 from experiments.planning.ablation import ablation

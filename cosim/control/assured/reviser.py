@@ -25,13 +25,17 @@ from cosim.model.plan import Assignment, Plan
 from cosim.model.precedence import in_time_order
 from cosim.model.situation import Surcharge
 from cosim.planning.budget import Effort
-from cosim.planning.planner import Planner, with_bound
+from cosim.planning.certification import certify
+from cosim.planning.planner import Planner
 from cosim.planning.retiming import retime
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """`cost` has the surcharges and the changes in it. `gain` is over keeping the old plan, if that is valid."""
+    """A plan to choose from, with its `rows` in time order.
+
+    `cost` has the surcharges and the changes in it. `gain` is over keeping the old plan, if that is valid.
+    """
 
     remaining: RemainingProblem
     rows: Sequence[Assignment]
@@ -54,9 +58,8 @@ class AssuredReviser:
         began = perf_counter()
         # A rough plan shows which task of each group comes first, where a trial is worth most.
         rough = self._best(record, (), Effort())
-        order = in_time_order(rough.remaining.problem, rough.rows)
         effort = Effort(tuning.FIRST_PLAN_SHARE * self._options.time_limit)
-        self._adopt(record, self._best(record, order, effort), began)
+        self._adopt(record, self._best(record, rough.rows, effort), began)
 
     def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
         """Delta is what this one report did to the cost from now on, so the clock has no part in it."""
@@ -146,23 +149,24 @@ class AssuredReviser:
         held = retime(problem, situation, list(valid.values())) if len(valid) == len(problem.tasks) else None
         found = self._planner.plan(problem, situation, held, effort)
         lateness = round(sum(late_tasks(problem, situation, found.tasks).values()), 6) if record.is_timed else 0.0
-        choices = [(found.cost + reordering_cost(costs, told, found.tasks), found.tasks)]
+        ordered = in_time_order(problem, found.tasks, found.order)
+        choices = [(found.cost + reordering_cost(costs, told, found.tasks), ordered)]
         if told and not (held and found.tasks == held.tasks):
             # The new modes in the old order; and the old plan, with only what is missing from it taken from the new.
-            mended = [replace(valid.get(row.name, row), start=row.start, end=row.end) for row in found.tasks]
-            for rows in (found.tasks, mended):
+            mended = [valid.get(row.name, row) for row in ordered]
+            for rows in (ordered, mended):
                 each = in_old_order(problem, situation, rows, told)
                 if each.lateness <= lateness + 1e-6 and not (problem.same_crew and any(crew_violations(problem, rows))):
-                    choices.insert(0, (each.cost, each.tasks))
+                    choices.insert(0, (each.cost, in_time_order(problem, each.tasks, each.order)))
         cost, rows = min(choices, key=lambda choice: choice[0])
         return _Candidate(remaining, rows, cost, held.cost - cost if held else None, found, lateness)
 
     def _adopt(self, record: LoopRecord, best: _Candidate, began: float) -> None:
         """The plan shows the paper's objective, like any other."""
         problem, situation = best.remaining.problem, best.remaining.situation
-        schedule = retime(problem, situation, in_time_order(problem, best.rows))
+        schedule = retime(problem, situation, best.rows)
         best.remaining.note_in(record)
-        plan = with_bound(problem, situation, schedule, best.found.solver, perf_counter() - began)
+        plan = certify(problem, situation, schedule, best.found.solver, perf_counter() - began)
         record.adopt(plan, problem, best.remaining.running)
         record.planned_lateness = schedule.lateness
 

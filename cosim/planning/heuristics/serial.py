@@ -129,7 +129,10 @@ class SerialScheme:
             mode, start = self._sooner(task, mode, ready, start)
         sketch.chosen[task], self._starts[task] = mode, start
         ends[task] = end = start + mode.duration
-        self._profile.take(start, end, self._mask(mode), self._loads[task])
+        if mode.duration:
+            self._profile.take(start, end, self._mask(mode), self._loads[task])
+        else:  # it takes its moment, so that no later task spans it and the starts keep the order
+            self._profile.take(start, math.nextafter(start, math.inf), self._mask(mode), 0)
         if self._tracks_agents:
             self._note(task, mode, start, end)
 

@@ -21,9 +21,9 @@ def lags(model: Model, rules: Rules) -> None:
     """min <= start_k - end_i <= max."""
     for task, each in enumerate(rules.min_lags):
         for earlier, least in each:
-            model.program.at_least(_gap(model, earlier, task), model.units(least))
+            model.program.at_least(model.gap(earlier, task), model.units(least))
     for earlier, task, most in rules.max_lags:
-        _at_most(model, _gap(model, earlier, task), most)
+        _at_most(model, model.gap(earlier, task), most)
 
 
 def deadlines(model: Model, rules: Rules) -> None:
@@ -41,13 +41,21 @@ def same_crew(model: Model, rules: Rules) -> None:
             model.program.equal(model.modes[a].does(agent) + scaled(model.modes[b].does(agent), -1), 0.0)
 
 
+def ranked_precedence(model: Model, rules: Rules) -> None:
+    """rank_k >= rank_i + 1 if i precedes k, where set-ups or sequences depend on the order of tasks of no length."""
+    if any(rules.setups) or rules.follower or rules.reserved:
+        for task, predecessors in enumerate(model.instance.predecessors):
+            for earlier in predecessors:
+                model.ranks_after_if([], earlier, task)
+
+
 def continuity(model: Model, rules: Rules) -> None:
     """If k continues i, any other task m of their crew has end_m <= start_i or start_m >= end_k."""
     instance, program = model.instance, model.program
     for agent, task in rules.reserved.items():
         for other in instance.users[agent]:
             if other != task:
-                program.at_least_if([(model.uses(other, agent), True)], _gap(model, task, other), 0.0)
+                model.follows_if([(model.uses(other, agent), True)], task, other)
     for first, second in rules.follower.items():
         sides: dict[int, int] = {}
         for agent in range(instance.agents):
@@ -60,8 +68,8 @@ def continuity(model: Model, rules: Rules) -> None:
                 if other not in sides:
                     sides[other] = program.binary(f"ahead_{other}_{first}")
                 both = [(does, True), (model.uses(other, agent), True)]
-                program.at_least_if([*both, (sides[other], True)], _gap(model, other, first), 0.0)
-                program.at_least_if([*both, (sides[other], False)], _gap(model, second, other), 0.0)
+                model.follows_if([*both, (sides[other], True)], other, first)
+                model.follows_if([*both, (sides[other], False)], second, other)
 
 
 def setups(model: Model, rules: Rules) -> None:
@@ -142,7 +150,7 @@ def tools(model: Model, rules: Rules) -> None:
             for task, flow in flows.items():
                 inflow[task].append((flow, 1.0))
                 if task not in instance.descendants[first]:
-                    _flows_only_if(model, flow, _gap(model, first, task), 0.0)
+                    _flows_only_if(model, flow, model.gap(first, task), 0.0)
         for task, amount in amounts.items():
             program.equal(inflow[task] + scaled(_takes_time(model, task), -amount), 0.0)
         work = [term for task, amount in amounts.items() for term in scaled(model.modes[task].duration, -amount)]
@@ -184,8 +192,9 @@ def _setups_by_pair(model: Model, rules: Rules, agent: int, orders: dict[tuple[i
             orders[a, b] = program.binary(f"earlier_{a}_{b}")
         for (first, second), gap in gaps.items():
             literals: list[Literal] = [(model.uses(a, agent), True), (model.uses(b, agent), True)]
-            literals += [(orders[a, b], first == a)] if len(gaps) == 2 else []
-            program.at_least_if(literals, _gap(model, first, second), model.units(gap))
+            if len(gaps) == 2:
+                literals.append((orders[a, b], first == a))
+            model.follows_if(literals, first, second, gap)
 
 
 def _setups_in_sequence(model: Model, rules: Rules, agent: int) -> None:
@@ -197,7 +206,7 @@ def _setups_in_sequence(model: Model, rules: Rules, agent: int) -> None:
         if second not in instance.ancestors[first]:
             follows = program.binary(f"next_{agent}_{first}_{second}")
             gap = rules.setups[agent].get((rules.group[first], rules.group[second]), 0.0)
-            program.at_least_if([(follows, True)], _gap(model, first, second), model.units(gap))
+            model.follows_if([(follows, True)], first, second, gap)
             into[second].append(follows)
             out_of[first].append(follows)
     for task in users:
@@ -210,10 +219,6 @@ def _first_setup(model: Model, rules: Rules, agent: int, task: int, switch: int)
     group, end = rules.last[agent]
     if gap := rules.setups[agent].get((group, rules.group[task])):
         model.program.at_least_if([(switch, True)], [(model.start[task], 1.0)], model.units(end + gap))
-
-
-def _gap(model: Model, first: int, second: int) -> Terms:
-    return [(model.start[second], 1.0), (model.end[first], -1.0)]
 
 
 def _at_most(model: Model, terms: Terms, seconds: float) -> None:

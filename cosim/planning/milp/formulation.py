@@ -39,6 +39,7 @@ def timed_model(instance: Instance, best: Solution, horizon: float, units: Units
         conditions.lags(model, rules)
         conditions.deadlines(model, rules)
         conditions.same_crew(model, rules)
+        conditions.ranked_precedence(model, rules)
         conditions.continuity(model, rules)
         conditions.setups(model, rules)
         conditions.conflicts(model, rules)

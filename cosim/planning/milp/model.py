@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cosim.planning.instance import Instance, Solution
 from cosim.planning.milp.mode_variables import ByMode, ByRole, ModeVariables
-from cosim.planning.milp.program import MixedIntegerProgram
+from cosim.planning.milp.program import Literal, MixedIntegerProgram, Terms
 from cosim.planning.milp.units import Units
 from cosim.planning.roles import IndexedMode
 
@@ -35,6 +35,8 @@ class Model:
         self.lateness: list[int] = []
         """By how much each deadline or maximum lag is missed, where that is allowed."""
         self._uses: dict[tuple[int, int], int] = {}
+        self._ranks: dict[int, int] = {}
+        self._ties: list[tuple[Sequence[Literal], int, int]] = []
 
     def uses(self, task: int, agent: int) -> int:
         """One binary for X_ij + S_ij."""
@@ -53,6 +55,25 @@ class Model:
             shortest = units(instance.shortest[task])
             self.start.append(program.variable(f"start_{task}", first, last - shortest))
             self.end.append(program.variable(f"end_{task}", first + shortest, last))
+
+    def gap(self, first: int, second: int) -> Terms:
+        """Return start_k - end_i, for the first task i and the second task k."""
+        return [(self.start[second], 1.0), (self.end[first], -1.0)]
+
+    def follows_if(self, literals: Sequence[Literal], first: int, second: int, seconds: float = 0.0) -> None:
+        """If the literals hold, the second task comes after the first, and starts at least so long after its end."""
+        self.program.at_least_if(literals, self.gap(first, second), self.units(seconds))
+        if not self.units(seconds):
+            self.ranks_after_if(literals, first, second)
+
+    def ranks_after_if(self, literals: Sequence[Literal], first: int, second: int) -> None:
+        """rank_k >= rank_i + 1, if the literals hold and both tasks can have no length.
+
+        Such tasks can share a moment, and then their times would let each of them come before the other.
+        """
+        if not any(self.units(self.instance.shortest[task]) for task in (first, second)):
+            self._ties.append((literals, first, second))
+            self.program.at_least_if(literals, [(self._rank(second), 1.0), (self._rank(first), -1.0)], 1.0)
 
     def values(self, solution: Solution) -> list[float]:
         """The solution as a value for every column, for a warm start."""
@@ -88,7 +109,17 @@ class Model:
         if (rules := self.instance.rules) and (rules.tools or rules.rivals):  # these go by the order of the starts
             nudge = 0.5 if self.units.whole else _NUDGE * self.units(self.horizon)
             middles = [values[s] + min(nudge, values[e] - values[s]) for s, e in zip(self.start, self.end, strict=True)]
-        return self.instance.solution(self.instance.in_order_of(middles), chosen)
+        ties = [
+            (first, second)
+            for literals, first, second in self._ties
+            if all((values[column] > 0.5) == value for column, value in literals)
+        ]
+        return self.instance.solution(self.instance.in_order_of(middles, ties), chosen)
+
+    def _rank(self, task: int) -> int:
+        if task not in self._ranks:
+            self._ranks[task] = self.program.variable(f"rank_{task}", 0.0, len(self.start) - 1.0)
+        return self._ranks[task]
 
     def _mode_variables(self, task: int) -> ModeVariables:
         if task in self.instance.unlisted:
