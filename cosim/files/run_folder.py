@@ -82,9 +82,10 @@ def attempts(events: Sequence[Event]) -> list[dict[str, Any]]:
     starts, rows = {}, []
     for event in events:
         if event["kind"] == "start":
-            starts[event["task"]] = event
+            starts[event["task"]] = starts[event["task"], event.get("attempt")] = event
         elif event["kind"] == "finish" and event["task"] not in toppled:
-            start = starts[event["task"]]
+            # In a served job an end may count although another crew has begun the next attempt.
+            start = starts.get((event["task"], event.get("attempt")), starts[event["task"]])
             row = {"name": event["task"], "agents": start["agents"], "supervisors": start["supervisors"]}
             row |= {"start": start["time"], "end": event["time"]}
             rows.append(row | {key: event[key] for key in ("error", "quality", "intervened")})

@@ -17,9 +17,10 @@ class Row(BaseModel):
     supervisors: list[str]
     start: float
     end: float
+    attempt: int = Field(description="It rises when the task ends or is broken off. Send it with a report on the row.")
 
 
-class Attempt(Row):
+class EndedRow(Row):
     quality: float | None
 
 
@@ -52,7 +53,7 @@ class State(BaseModel):
     overdue: list[str]
     at_risk: dict[str, float]
     changes: dict[str, Change] = Field(description="For each person, the last change to their own plan.")
-    history: list[Attempt] = Field(description="The last 200 attempts that have ended.")
+    history: list[EndedRow] = Field(description="The last 200 attempts that have ended.")
 
 
 class AgentState(Agent):
@@ -74,6 +75,7 @@ class Answer(BaseModel):
     repeated: bool = Field(
         description="It had been reported already, so nothing has changed. The rest is as it was then."
     )
+    stale: bool = Field(description="It is about an attempt that is over: do no more work on it. It is `repeated` too.")
     reallocation: Reallocation | None
     interrupted: list[str] = Field(description="Tasks to stop work on.")
     overdue: list[str]

@@ -1,6 +1,6 @@
 """The reports that a cell can make, and what each does to the coordinator and the event log."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -37,6 +37,9 @@ class ByCrew(Timed):
     name: Name | None = None
     start: Amount | None = None
     end: Amount | None = None
+    attempt: Annotated[
+        int | None, Field(strict=True, ge=1, description="That of the row. A report on an earlier one changes nothing.")
+    ] = None
 
 
 class Finish(ByCrew):
@@ -66,7 +69,8 @@ BODIES: dict[str, type[Timed]] = {
     **{"start": ByCrew, "finish": Finish, "fail": ByCrew, "accept": Timed, "refuse": ByOne, "rule_out": ByOne},
     **{"leave": Leave, "join": Timed, "announce_leave": Announce, "add_tasks": NewTasks, "tick": Timed},
 }
-OF_TASKS = ("start", "finish", "fail", "accept", "refuse", "rule_out")
+OF_ATTEMPTS = ("start", "finish", "fail")
+OF_TASKS = (*OF_ATTEMPTS, "accept", "refuse", "rule_out")
 OF_AGENTS = ("leave", "join", "announce_leave")
 
 
@@ -147,9 +151,9 @@ def log_report(
     elif kind in ("fail", "accept"):
         log.record(time, kind, task=name)
     elif kind != "tick":
-        tasks: Sequence[str] = (
-            [task.name for task in body.tasks] if isinstance(body, NewTasks) else [name] * (kind in OF_TASKS)
-        )
+        tasks = [name] if kind in OF_TASKS else []
+        if isinstance(body, NewTasks):
+            tasks = [task.name for task in body.tasks]
         change = {"add_tasks": "tasks", "announce_leave": "announce"}.get(kind, kind)
         log.record(
             time, "change", change=change, agent=body.agent if isinstance(body, ByOne) else name or None, tasks=tasks

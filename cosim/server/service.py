@@ -15,9 +15,21 @@ from cosim.files import run_folder
 from cosim.files.run_folder import Event
 from cosim.model.entries import Tables
 from cosim.reports.page import write_report
+from cosim.server.attempts import Attempts
 from cosim.server.folder import Opened
 from cosim.server.journal import JOURNAL, Journal
-from cosim.server.reports import BODIES, OF_AGENTS, OF_TASKS, ByCrew, Finish, Report, Timed, log_report, tell
+from cosim.server.reports import (
+    BODIES,
+    OF_AGENTS,
+    OF_ATTEMPTS,
+    OF_TASKS,
+    ByCrew,
+    Finish,
+    Report,
+    Timed,
+    log_report,
+    tell,
+)
 from cosim.server.state import Board
 from cosim.storage.documents import naming, parse, to_json, write_atomically
 
@@ -43,13 +55,16 @@ class Service:
         self._lock, self._closing = threading.Lock(), threading.RLock()
         self._answers: dict[str, dict[str, Any]] = {}
         self._last: dict[str, dict[str, Any]] = {}
+        self._last_start: dict[str, dict[str, Any]] = {}
+        self._last_answer: dict[str, Any] = {}
+        self._attempts = Attempts()
         self._count, self._saved, self._has_ended = 0, opened.known, False
         with naming(self.folder / JOURNAL), run_folder.well_formed():
             header = opened.header
             self.id: str = header["id"]
             self.events: list[Event] = []
             self._groups = {name: parse(Tables, group) for name, group in header["groups"].items()}
-            self._board = Board(self._loop._record.team, header["events"][0]["name"], self.id)
+            self._board = Board(self._loop._record.team, header["events"][0]["name"], self.id, self._attempts)
             self._note_events(header["events"])
             for entry in opened.entries:
                 self._hear_again(entry, is_known=self._count < opened.known)
@@ -66,13 +81,23 @@ class Service:
         """The answer. Raises `InputError` if the report cannot be true. An error has changed nothing."""
         with self._lock:
             self._require_known(report)
-            if (earlier := self._earlier(report, key)) is not None:
-                if key and key not in self._answers:
-                    self._commit({"key": key, **earlier, "events": [], "is_repeat": True}, self._loop)
-                return {**earlier["answer"], "repeated": True}
-            if (at := report.body.time) is not None and at > self.now + _AHEAD:
+            if key and key in self._answers:
+                return self._first_answer(report, key) | {"repeated": True}
+            at = max(self.now, self._loop._record.now) if report.body.time is None else report.body.time
+            meant = self._attempts.meant_by(report, at, self._loop)
+            attempt = meant or self._attempts.by_default(report.kind, report.name)
+            if (earlier := self._earlier(report, meant)) is not None:
+                answer = dict(earlier["answer"])
+            elif report.body.time is not None and at > self.now + _AHEAD:
                 raise InputError(f"time: {at:g} s is still to come; the job's clock is at {self.now:g} s")
-            return self._take(report, max(self.now, self._loop._record.now) if at is None else at, key)
+            elif meant is not None and self._attempts.is_stale(report, meant, at, self._loop):
+                answer = self._last_answer | {"time": at, "stale": True, "reallocation": None, "interrupted": []}
+            else:
+                return self._take(report, at, key, attempt)
+            # It changes nothing in the job, but its key and who has reported must outlast a restart.
+            if key or self._attempts.is_awaited(report.kind, report.name, attempt):
+                self._commit(_entry(report, at, key, attempt, answer) | {"events": [], "is_repeat": True}, self._loop)
+            return answer | {"repeated": True}
 
     def keep_time(self) -> None:
         """Call it several times a second. It reports the time and does the waits, and keeps the folder whole."""
@@ -80,10 +105,11 @@ class Service:
             loop, now = self._loop, max(self.now, self._loop._record.now)
             due = [Report("finish", row.name, Finish()) for row in loop.running if not row.agents and row.end <= now]
             due += [Report("start", row.name, ByCrew()) for row in loop.ready() if not row.agents]
-            due += [Report("tick", "", Timed())] * (loop.next_tick is not None and loop.next_tick <= now)
+            if loop.next_tick is not None and loop.next_tick <= now:
+                due.append(Report("tick", "", Timed()))
             for report in due:
                 with suppress(InputError):  # an earlier one has changed the plan
-                    self._take(report, now, None)
+                    self._take(report, now, None, self._attempts.by_default(report.kind, report.name))
             loop, count = self._loop, self._count
         if count - self._saved >= max(_SAVE_EVERY, len(loop._record.tasks) // 4):
             self._save(loop, count)
@@ -93,18 +119,26 @@ class Service:
     def close(self) -> None:
         try:
             self._write_results()
-            self._save(self._loop, self._count)
+            with self._lock:  # a request may outlast the server's shutdown, and the two must belong together
+                loop, count = self._loop, self._count
+            self._save(loop, count)
         finally:
             self._opened.release()
 
-    def _take(self, report: Report, at: float, key: str | None) -> dict[str, Any]:
+    def _take(self, report: Report, at: float, key: str | None, attempt: int | None) -> dict[str, Any]:
         before, loop, log = self._loop, copy(self._loop), EventLog(self._loop._record.team.humans)
         review = tell(loop, report, at, self._groups)
         log_report(log, report, max(at, self.events[-1]["time"]), before, loop, review)
+        for event in log.events:
+            if event["kind"] in OF_ATTEMPTS:
+                event["attempt"] = attempt
+            elif event["kind"] == "interrupt":
+                event["attempt"] = self._attempts.current(event["task"])
         change, row = review.reallocation, loop._record.running.get(report.name) if report.kind == "start" else None
         answer = {
             "time": at,
             "repeated": False,
+            "stale": False,
             "reallocation": change
             and {"reason": change.reason, "detail": change.detail, "affected": list(change.affected)},
             **{
@@ -114,10 +148,9 @@ class Service:
             },
         }
         if report.kind == "tick" and not log.events and not key:  # nothing that a restart would miss
-            self._loop, self.state = loop, self._board.state(loop)
+            self._loop, self.state, self._last_answer = loop, self._board.state(loop), answer
             return answer
-        entry = {"kind": report.kind, "name": report.name, "body": report.content, "time": at, "key": key}
-        entry |= {"subject": report.subject, "answer": answer, "events": log.events}
+        entry = _entry(report, at, key, attempt, answer) | {"events": log.events}
         if report.kind == "start":
             entry["row"] = asdict(row or loop._record.interrupted[report.name])
         self._commit(entry, loop)
@@ -137,14 +170,25 @@ class Service:
 
     def _note(self, entry: dict[str, Any]) -> None:
         self._count += 1
-        kept = {name: entry[name] for name in ("kind", "name", "body", "subject", "answer")}
-        self._answers |= {entry["key"]: kept} if entry["key"] else {}
-        if not entry.get("is_repeat") and entry["kind"] != "tick":
-            self._last[entry["subject"]] = kept
+        kind, name = entry["kind"], entry["name"]
+        # A journal from before attempts were numbered has neither `attempt` nor `stale`.
+        attempt = entry["attempt"] if "attempt" in entry else self._attempts.by_default(kind, name)
+        answer = {"stale": False} | entry["answer"]
+        kept = {"kind": kind, "name": name, "body": entry["body"], "attempt": attempt, "answer": answer}
+        if entry["key"]:
+            self._answers[entry["key"]] = kept
+        if not entry.get("is_repeat"):
+            self._last_answer = answer
+            if kind != "tick":
+                self._last[entry["subject"]] = kept
+            if kind == "start":
+                self._last_start[name] = kept
         self._note_events(entry["events"])
+        self._attempts.count(kind, name, attempt)
 
     def _note_events(self, events: list[Event]) -> None:
         for event in events:
+            self._attempts.feed(event)
             self._board.feed(event)
         self.events += events
 
@@ -167,28 +211,31 @@ class Service:
         if report.kind in OF_AGENTS and report.name not in (names := [agent.name for agent in record.team.agents]):
             raise UnknownNameError(unknown("agent", report.name[:200], names))
 
-    def _earlier(self, report: Report, key: str | None) -> dict[str, Any] | None:
-        """The report that this one repeats."""
-        own = (report.kind, report.name, report.content)
-        if key and (first := self._answers.get(key)):
-            if (first["kind"], first["name"], first["body"]) != own:
-                raise InputError(
-                    f"the Idempotency-Key '{key}' was used for another report, {first['kind']} {first['name']}"
-                )
-            return first
-        last, record = self._last.get(report.subject), self._loop._record
-        if last is None or last["kind"] != report.kind:
+    def _first_answer(self, report: Report, key: str) -> dict[str, Any]:
+        first = self._answers[key]
+        if not _is_same(first, report):
+            raise InputError(
+                f"the Idempotency-Key '{key}' was used for another report, {first['kind']} {first['name']}"
+            )
+        return dict(first["answer"])
+
+    def _earlier(self, report: Report, attempt: int | None) -> dict[str, Any] | None:
+        """The report that this one repeats. With an `attempt`, it can only repeat a report on the same one."""
+        record = self._loop._record
+        last = self._last_start.get(report.name) if report.kind == "start" else self._last.get(report.subject)
+        if last is None or last["kind"] != report.kind or attempt not in (None, last["attempt"]):
             return None
         if report.kind == "start":  # by each of a crew, perhaps
             running, named = record.running.get(report.name), report.row()
             return last if running and (named is None or {*named.involved} == {*running.involved}) else None
-        if report.kind == "finish" and (last["body"].get("intervened") or self._board.crew_size(report.name) > 1):
-            return last  # the first to report has spoken for all
+        if report.kind == "finish" and (ended := self._attempts.find(report.name, last["attempt"])):
+            is_shared = last["body"].get("intervened") or len(ended.agents) > 1
+            return last if is_shared or _is_same(last, report) else None  # the first to report has spoken for all
         if report.kind == "announce_leave" and bool(report.content["leaves_at"] is None) == (
             report.name in record.announced
         ):
             return None
-        return last if (last["kind"], last["name"], last["body"]) == own else None
+        return last if _is_same(last, report) else None
 
     def _save(self, loop: Coordinator, count: int) -> None:
         with self._closing:
@@ -214,6 +261,16 @@ class Service:
             write_report(self.folder, run)
             loop.save_profile(self.folder / run_folder.LEARNED, {task["name"] for task in run.problem["tasks"]})
             write_atomically(self.folder / run_folder.SUMMARY, to_json(run.summary))
+
+
+def _entry(report: Report, at: float, key: str | None, attempt: int | None, answer: dict[str, Any]) -> dict[str, Any]:
+    """What the journal keeps of every report."""
+    said = {"kind": report.kind, "name": report.name, "body": report.content, "time": at, "key": key}
+    return said | {"subject": report.subject, "attempt": attempt, "answer": answer}
+
+
+def _is_same(kept: dict[str, Any], report: Report) -> bool:
+    return (kept["kind"], kept["name"], kept["body"]) == (report.kind, report.name, report.content)
 
 
 def _lines(events: list[Event]) -> str:

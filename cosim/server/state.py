@@ -1,6 +1,6 @@
 """How a served job stands, as its clients are shown it."""
 
-from collections import Counter, deque
+from collections import deque
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
@@ -8,6 +8,7 @@ from cosim.files.run_folder import Event
 from cosim.model.changes import describe_own_changes
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
+from cosim.server.attempts import Attempts
 
 Row = dict[str, Any]
 
@@ -17,32 +18,27 @@ _HISTORY = 200
 class Board:
     """It is fed the job's events, for what the coordinator does not keep."""
 
-    def __init__(self, team: Problem, name: str, job: str) -> None:
+    def __init__(self, team: Problem, name: str, job: str, attempts: Attempts) -> None:
         self._team, self._about, self._events = team, {"name": name, "job": job}, 0
-        self._starts: dict[str, Event] = {}
+        self._attempts = attempts
         self._history: deque[Row] = deque(maxlen=_HISTORY)
         self._changes: dict[str, dict[str, Any]] = {}
-        self._ended: Counter[str] = Counter()
 
     def feed(self, event: Event) -> None:
         self._events += 1
-        if event["kind"] == "start":
-            self._starts[event["task"]] = event
-        elif event["kind"] in ("finish", "interrupt"):
-            self._ended[event["task"]] += 1
         if event["kind"] == "finish":
-            start = self._starts[event["task"]]
-            row = {"name": event["task"], "agents": start["agents"], "supervisors": start["supervisors"]}
-            self._history.append(row | {"start": start["time"], "end": event["time"], "quality": event["quality"]})
+            name = event["task"]
+            # The events of a journal from before attempts were numbered have none.
+            ended = self._attempts.find(name, event.get("attempt")) or self._attempts.latest(name)
+            assert ended is not None
+            row = {"name": name, "agents": ended.agents, "supervisors": ended.supervisors, "attempt": ended.number}
+            self._history.append(row | {"start": ended.start, "end": event["time"], "quality": event["quality"]})
         elif event["kind"] == "reallocate":
             for human in self._team.humans:
                 if text := describe_own_changes(human, event["before"], event["plan"]["tasks"]).removeprefix(
                     f"{human}: "
                 ):
                     self._changes[human] = {"time": event["time"], "why": event["detail"], "what": text}
-
-    def crew_size(self, task: str) -> int:
-        return len(self._starts[task]["agents"]) if task in self._starts else 0
 
     def state(self, loop: Coordinator) -> dict[str, Any]:
         record, running = loop._record, loop.running
@@ -52,17 +48,27 @@ class Board:
             "status": "completed" if loop.done else "blocked" if is_stuck else "running",
             "last_event": self._events,
             "agents": [{"name": a.name, "kind": a.kind, "away": a.name in record.absent} for a in self._team.agents],
-            "ready": list(map(_row, loop.ready())),
-            "running": list(map(_row, running)),
-            "waiting": list(map(_row, loop._forecast.waiting(retimed=True))),
+            "ready": list(map(self._row, loop.ready())),
+            "running": list(map(self._row, running)),
+            "waiting": list(map(self._row, loop._forecast.waiting(retimed=True))),
             "finished": list(record.finished),
             "blocked": dict(record.blocked),
             "reworks": {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))},
-            "attempts": {name: self._ended[name] + 1 for name in record.unfinished if self._ended[name]},
+            "attempts": {name: number for name in record.unfinished if (number := self._attempts.current(name)) > 1},
             "overdue": [row.name for row in running if record.overdue_at(row) <= record.now],
             "at_risk": dict(record.at_risk),
             "changes": dict(self._changes),
             "history": list(self._history),
+        }
+
+    def _row(self, row: Assignment) -> Row:
+        return {
+            "name": row.name,
+            "agents": list(row.agents),
+            "supervisors": list(row.supervisors),
+            "start": row.start,
+            "end": row.end,
+            "attempt": self._attempts.current(row.name),
         }
 
 
@@ -80,16 +86,6 @@ def agent_state(state: dict[str, Any], agent: str) -> dict[str, Any] | None:
         "status": state["status"],
         "ready": now if not rows["running"] else None,
         "running": now if rows["running"] else None,
-        "attempt": now and state["attempts"].get(now["name"], 1),
+        "attempt": now and now["attempt"],
         "next": [row for row in rows["waiting"] if not now or row["name"] != now["name"]],
-    }
-
-
-def _row(row: Assignment) -> Row:
-    return {
-        "name": row.name,
-        "agents": list(row.agents),
-        "supervisors": list(row.supervisors),
-        "start": row.start,
-        "end": row.end,
     }

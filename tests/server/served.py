@@ -103,9 +103,39 @@ class Served:
 
     def robot(self, name):
         """The client of the manual."""
-        page = (ROOT / "docs" / "server.md").read_text(encoding="utf-8")
-        (code,) = re.findall(r"```python robot\n(.*?)```", page, re.DOTALL)
-        return subprocess.Popen([sys.executable, "-c", code, self.url, name], env=self.environment | {"no_proxy": "*"})
+        return self._run_client(from_the_manual("python robot"), name)
+
+    def paced_robot(self, name):
+        """The same, but the test says when its work ends, and with which quality."""
+        work = "print(row['attempt'], flush=True); quality = float(input())"
+        code = from_the_manual("python robot").replace("time.sleep(0.5)", work).replace("0.9", "quality")
+        return PacedRobot(self._run_client(code, name, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+
+    def _run_client(self, code, name, **pipes):
+        command = [sys.executable, "-c", code, self.url, name]
+        return subprocess.Popen(command, env=self.environment | {"no_proxy": "*"}, **pipes)
+
+
+class PacedRobot:
+    def __init__(self, process):
+        self.process = process
+
+    def begins(self):
+        """Wait until it is at work, and return the attempt."""
+        return int(self.process.stdout.readline())
+
+    def ends(self, quality):
+        print(quality, file=self.process.stdin, flush=True)
+
+    def close(self):
+        self.process.kill()
+        self.process.communicate()
+
+
+def from_the_manual(opening):
+    page = (ROOT / "docs" / "server.md").read_text(encoding="utf-8")
+    (code,) = re.findall(rf"```{opening}\n(.*?)```", page, re.DOTALL)
+    return code
 
 
 def eventually(condition, seconds=20):

@@ -83,6 +83,26 @@ def test_each_button_reports_and_names_stay_text(browser, tmp_path):
     assert [task.intervened for task in cosim.open_run(server.out).tasks] == [False, True]
 
 
+def test_a_tap_that_is_held_up_on_its_way_does_not_end_the_rework(browser, tmp_path):
+    with (
+        Served(tmp_path, JOB, "--policy", "assured") as server,
+        opened(browser, f"{server.url}/operator#token={TOKEN}") as page,
+    ):
+        held = []
+        page.route("**/finish", lambda route: held.append(route))
+        page.click("#start")
+        page.click("#done")
+        server.post("tasks/c/finish", {"quality": 0.5})
+        server.post("tasks/c/start", {"agents": ["ada"]})
+        shows(page, "#details", "Attempt 2")
+        held.pop().continue_()
+        shows(page, "#error", "That attempt was over already")
+        assert [row["attempt"] for row in server.state["running"]] == [2]
+        page.unroute("**/finish")
+        page.click("#done")
+        eventually(lambda: server.state["finished"] == ["c"])
+
+
 def test_both_pages_say_when_they_are_stale_and_come_back_by_themselves(browser, tmp_path):
     with (
         Served(tmp_path, JOB) as server,

@@ -21,6 +21,7 @@ function details(state, row, isRunning) {
   const company = dutyOf(row) === "supervise" ? `Done by ${others(row.agents)}.` : others(row.agents) && `With ${others(row.agents)}.`;
   const length = clock(row.end - row.start);
   return [
+    row.attempt > 1 && `Attempt ${row.attempt}.`,
     Object.hasOwn(state.reworks, row.name) && `Its quality was ${state.reworks[row.name].toFixed(2)}, which is too low.`,
     company,
     others(row.supervisors) && `Supervised by ${others(row.supervisors)}.`,
@@ -30,7 +31,7 @@ function details(state, row, isRunning) {
 
 function showNow(state, isAway, next) {
   const running = state.running.find(isMine), row = running ?? state.ready.find(isMine), duty = row && dutyOf(row);
-  const which = row && JSON.stringify([row.name, duty, state.attempts[row.name]]);
+  const which = row && JSON.stringify([row.name, duty, row.attempt]);
   if (which !== announced) {
     [shownAt, confirming] = [performance.now(), null];
     setTimeout(() => show(link.state), SETTLE_MS + 10);
@@ -83,13 +84,14 @@ const link = new Link(show);
 async function send(path, body) {
   isSending = true;
   show(link.state);
-  const { error } = await link.report(path, body);
+  const answer = await link.report(path, body);
+  const error = answer.stale ? "That attempt was over already, so your tap has changed nothing." : answer.error;
   [isSending, find("error").hidden, find("error").textContent] = [false, !error, error ?? ""];
   show(link.state);
 }
 
 function onTask(id, kind, body = {}) {
-  const crew = () => ({ agents: current.agents, supervisors: current.supervisors, ...body });
+  const crew = () => ({ agents: current.agents, supervisors: current.supervisors, attempt: current.attempt, ...body });
   find(id).addEventListener("click", () => send(`tasks/${encodeURIComponent(current.name)}/${kind}`, crew()));
 }
 
