@@ -2,12 +2,14 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
 from cosim.errors import UnavailableError
 from cosim.storage.documents import as_plain, read_lines
+from cosim.storage.durability import sync_file, sync_path
 
 JOURNAL = "reports.jsonl"
 
@@ -17,35 +19,47 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / JOURNAL
+        self._size: int | None = None
 
     @property
     def exists(self) -> bool:
         return self._path.exists() and b"\n" in self._path.read_bytes()
 
     def read(self) -> list[dict[str, Any]]:
-        """A last line that a crash has cut short was never acknowledged, and is dropped."""
+        """Return the entries, once they are on disk. A last line that a crash has cut short is dropped."""
         entries = read_lines(self._path)
-        os.truncate(self._path, self._path.read_bytes().rindex(b"\n") + 1)
+        # A server may have been killed between a write and its sync, and a repeat of that report will get a 200.
+        with self._path.open("r+b") as file:
+            file.truncate(file.read().rindex(b"\n") + 1)
+            sync_file(file.fileno())
+        sync_path(self._folder)
         return entries
 
     def append(self, entry: dict[str, Any], *, is_first: bool = False) -> None:
         """Raises `UnavailableError`, and leaves the file as it was, if it cannot."""
         line = (json.dumps(entry, ensure_ascii=False, default=as_plain) + "\n").encode()
         try:
-            with self._path.open("wb" if is_first else "ab", buffering=0) as file:
-                size = file.seek(0, os.SEEK_END)
+            with self._path.open("wb" if is_first else "r+b", buffering=0) as file:
+                end = file.seek(0, os.SEEK_END)
+                if self._size is None:
+                    self._size = end
+                elif end > self._size:  # a refused report that could not be taken back at the time
+                    file.truncate(file.seek(self._size))
                 try:
                     if file.write(line) != len(line):
                         raise OSError(0, "the disk is full")
-                    os.fsync(file.fileno())
+                    sync_file(file.fileno())
                 except OSError:
-                    file.truncate(size)
+                    with suppress(OSError):
+                        file.truncate(self._size)
+                        sync_file(file.fileno())
                     raise
+                self._size += len(line)
         except OSError as error:
             raise UnavailableError(f"{JOURNAL} cannot be written, so nothing was changed: {error.strerror}") from None
 
     def save(self, loop: Coordinator, count: int) -> None:
-        """As it is after so many reports."""
+        """Save the coordinator as it is after so many reports. Older ones go only once this one is on disk."""
         loop.save(newest := self._folder / f"coordinator-{count}.json")
         for path in self._saved().values():
             if path != newest:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InfeasibleError, InputError, unknown
+from cosim.storage.durability import sync_file, sync_folder
 from cosim.storage.text import MAX_FILE_BYTES, read_bytes, read_text
 from cosim.storage.tidying import MAX_DEPTH, fold, tidied
 
@@ -123,7 +124,7 @@ def to_json(document: dict[str, Any]) -> str:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Replace the file in one step, so that a crash leaves the old content or the new."""
+    """Replace the file in one step, so that a crash leaves the old content or the new. It is on disk on return."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -131,8 +132,9 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             with partial.open("wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
             partial.replace(path)
+            sync_folder(path.parent)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
