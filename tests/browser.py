@@ -22,9 +22,9 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, url, width=900, height=900):
+def opened(browser, url, width=900, height=900, **options):
     """The page, which must raise no error. Its `requests` are all the addresses that it asks for."""
-    page, errors = browser.new_page(viewport={"width": width, "height": height}), []
+    page, errors = browser.new_page(viewport={"width": width, "height": height}, **options), []
     page.requests = []
     page.on("request", lambda request: page.requests.append(request.url))
     page.on("pageerror", errors.append)

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -20,9 +21,9 @@ from cosim.cli.replay import replay
 from cosim.cli.report import report
 from cosim.cli.run import run
 from cosim.cli.schema import schema
-from cosim.cli.serve import ros, serve
+from cosim.cli.serve import RosCommand, ros, serve
 from cosim.cli.simulate import simulate
-from cosim.errors import CosimError
+from cosim.errors import CosimError, UnavailableError
 
 app = typer.Typer(
     help="Plan, simulate and re-allocate work that people and robots share.",
@@ -33,7 +34,28 @@ app = typer.Typer(
 )
 _RUNNING = (run, plan, simulate, campaign, serve, ros, compare, replay, report, calibrate)
 for command in (*_RUNNING, init, check, schema, export, doctor):
-    app.command()(command)
+    app.command(cls=RosCommand if command is ros else None)(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if not is_asked:
+        return
+    from importlib.metadata import PackageNotFoundError, version  # it is slow to load, and --help does without it
+
+    try:
+        print(f"cosim {version('hrc-cosim')}")
+    except PackageNotFoundError:
+        raise UnavailableError("this copy of cosim is not installed, so it has no version; pip install it") from None
+    raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Take the options that stand in front of any command."""
 
 
 def _use_utf8_output() -> None:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -116,9 +117,12 @@ class ServeSettings(LoopSettings):
     host: str = "127.0.0.1"
     port: int = 8470
     encoding: str | None = None
+    allow_hosts: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        names = self.allow_hosts if isinstance(self.allow_hosts, list | tuple) else [self.allow_hosts]
+        object.__setattr__(self, "allow_hosts", tuple(map(_host_name, names)))
         if odd := [
             name for name in ("seed", "fatigue", "events") if getattr(self, name) != getattr(LoopSettings, name)
         ]:
@@ -162,6 +166,16 @@ class RunSettings(ReplaySettings, LoopSettings):
     allow_refusal: bool = False
     noise: float = 1.0
     snapshots: bool = False
+
+
+def _host_name(given: Any) -> str:
+    """Return the name as a Host header has it, in lower case and without a port."""
+    pattern = r"([\w-]+(?:\.[\w-]+)*)\.?(?::\d+)?|\[([\da-f:.]+)](?::\d+)?"
+    if isinstance(given, str) and (found := re.fullmatch(pattern, given.lower(), re.ASCII)):
+        return found[1] or found[2]
+    raise InputError(
+        f"--allow-host: {given!r:.60} is no host name; give one such as cell.example, in ASCII, with no scheme or *"
+    )
 
 
 def _within(name: str, value: Any, kind: type, wanted: str, least: float, most: float) -> Any:

@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import ipaddress
+from collections.abc import Collection
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -37,10 +38,11 @@ def refusal(status: int, message: str) -> JSONResponse:
 
 
 class Gate:
-    """While it `is_local`, it answers to no other name, which another site could have pointed at this machine."""
+    """While it `is_local`, it refuses names beyond `allow_hosts`: another site could point one at this machine."""
 
-    def __init__(self, app: ASGIApp, token: str, *, is_local: bool) -> None:
+    def __init__(self, app: ASGIApp, token: str, *, is_local: bool, allow_hosts: Collection[str]) -> None:
         self._app, self._token, self._is_local = app, token.encode(), is_local
+        self._allow_hosts = allow_hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
@@ -69,10 +71,11 @@ class Gate:
             name, site = urlsplit(f"//{host}").hostname or "", origin and urlsplit(origin).netloc
         except ValueError:
             return refusal(400, "the Host or Origin header is no address")
-        if self._is_local and not is_loopback(name):
-            return refusal(403, "this server answers only as localhost; start it with --host for other machines")
+        if self._is_local and not is_loopback(name) and name.removesuffix(".") not in self._allow_hosts:
+            advice = "start it with --allow-host for a proxy's name, or with --host for other machines"
+            return refusal(403, f"this server does not answer as '{name:.200}'; {advice}")
         if origin is not None and site != host:
-            return refusal(403, "requests from another site are refused")
+            return refusal(403, "requests from another site are refused; a proxy has to pass on Host with its port")
         scheme, _, token = headers.get("authorization", "").partition(" ")
         is_known = scheme.lower() == "bearer" and hmac.compare_digest(token.strip().encode("latin-1"), self._token)
         if path.startswith("/api") and not is_known:

@@ -1,6 +1,7 @@
-"""A ROS 2 node between robots and `cosim serve`: python ros_node.py URL, with the token in COSIM_TOKEN.
+"""A ROS 2 node between robots and `cosim serve`: python ros_node.py URL [--ros-args ...].
 
-It needs only rclpy and std_msgs, so it runs in the Python of a ROS 2 installation, where cosim is not installed.
+The server's token is taken from COSIM_TOKEN. The node needs only rclpy and std_msgs, so it runs in the Python of a
+ROS 2 installation, where cosim is not installed.
 """
 
 import argparse
@@ -11,6 +12,8 @@ import sys
 import time
 import uuid
 from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from http.client import HTTPException
 from typing import Any
@@ -20,6 +23,8 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 _POLL_SECONDS, _TIMEOUT_SECONDS = 0.1, 15.0
 _OF_TASKS, _OF_AGENTS = ("start", "finish", "fail", "rule_out"), ("leave", "join", "announce_leave")
+_TOOLS = ("_ros2cli", "rosbag2_", "rqt_gui", "_NODE_NAME_UNKNOWN_")
+"""How the names of nodes begin that are never a robot. The last stands for one that is not yet discovered."""
 
 
 class BridgeError(Exception):
@@ -56,22 +61,104 @@ def task_of(state: dict[str, Any], robot: str) -> dict[str, Any]:
     for kind in ("running", "ready"):
         for row in (row for row in state[kind] if robot in row["agents"]):
             crew = {role: row[role] for role in ("agents", "supervisors")}
-            return {"state": kind, "task": row["name"], "attempt": state["attempts"].get(row["name"], 1), **crew}
+            return {"state": kind, "task": row["name"], "attempt": row["attempt"], **crew}
     is_away = any(agent["name"] == robot and agent["away"] for agent in state["agents"])
     return {"state": "completed" if state["status"] == "completed" else "away" if is_away else "idle", "task": None}
+
+
+@dataclass
+class Report:
+    """`id` is the robot's own name for it, and `key` the server's."""
+
+    kind: str
+    task: str | None = None
+    id: Any = None
+    body: dict[str, Any] = field(default_factory=dict)
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+class Attempts:
+    """What one robot was offered, and which attempt it is at, for the reports in which it does not say."""
+
+    def __init__(self, robot: str) -> None:
+        self._robot = robot
+        self._offers: dict[str, dict[int, dict[str, Any]]] = {}
+        self._running: dict[str, int] = {}
+        self._at_work: dict[str, int] = {}
+        self._supplied: dict[str, dict[str, Any]] = {}
+
+    def offer(self, task: dict[str, Any]) -> None:
+        """Note what the robot is told. If it is at work, it has not necessarily seen that."""
+        name = task["task"]
+        if name is not None:
+            row = {key: task[key] for key in ("agents", "supervisors", "attempt")}
+            self._offers.setdefault(name, {})[task["attempt"]] = row
+        self._running = {name: task["attempt"]} if task["state"] == "running" else {}
+        self._at_work = self._running | self._at_work
+
+    def row(self, report: Report) -> dict[str, Any]:
+        """Return the crew and the attempt as they were offered to this robot, whatever the plan says by now."""
+        if report.key in self._supplied:  # sent again, so it is about what it was about then
+            return self._supplied[report.key]
+        name, attempt = str(report.task), report.body.get("attempt")
+        offers = self._offers.get(name, {})
+        alone = {"agents": [self._robot]}
+        if attempt is not None:
+            # The server judges a number that this node never offered, and what is no number.
+            return (offers.get(attempt, alone) if isinstance(attempt, int) else alone) | {"attempt": attempt}
+        if not offers:
+            return alone
+        return offers[max(offers) if report.kind == "start" else self._at_work.get(name, max(offers))]
+
+    def answered(self, report: Report, row: dict[str, Any], is_taken: bool) -> None:
+        """A robot that has begun is at that attempt. One that has stopped turns to whatever it was told last."""
+        if report.key in self._supplied:
+            return
+        if is_taken and row and report.id is not None:
+            self._supplied[report.key] = row
+        if report.kind == "start":
+            if is_taken and row.get("attempt") in self._offers.get(str(report.task), ()):
+                self._at_work = {str(report.task): row["attempt"]}
+        elif is_taken and report.kind in ("finish", "fail", "leave"):
+            self._at_work = dict(self._running)
+
+
+class Presence:
+    """Whether a robot listens for its tasks. A node that only listens, such as a recorder, does not stand for it."""
+
+    def __init__(self, node: Any, task_topic: str, report_topic: str) -> None:
+        self._node, self._task_topic, self._report_topic = node, task_topic, report_topic
+        self._own: set[tuple[str, str]] = set()
+        self._has_reporter = False
+
+    def is_here(self) -> bool:
+        listeners = _nodes(self._node.get_subscriptions_info_by_topic(self._task_topic))
+        reporters = _nodes(self._node.get_publishers_info_by_topic(self._report_topic))
+        # These are remembered, as a robot may make its publisher only when it has something to report.
+        self._own |= listeners & reporters
+        self._has_reporter = self._has_reporter or bool(reporters)
+        if self._own:
+            return not self._own.isdisjoint(listeners)
+        return self._has_reporter and bool(listeners)  # it listens in one node and reports from another
+
+
+def _nodes(endpoints: Sequence[Any]) -> set[tuple[str, str]]:
+    return {(each.node_namespace, each.node_name) for each in endpoints if not each.node_name.startswith(_TOOLS)}
 
 
 class Bridge:
     """Reports are passed on in order, and wait while the server is away."""
 
     def __init__(self, node: Any, client: Client, robots: list[str], patience: float) -> None:
+        from rclpy.clock import Clock, ClockType
         from rclpy.qos import DurabilityPolicy, QoSProfile
         from std_msgs.msg import String
 
         self._node, self._client, self._patience, self._message = node, client, patience, String
-        self._queue: deque[tuple[str, str, dict[str, Any], dict[str, Any]]] = deque()
+        self._queue: deque[tuple[str, Report]] = deque()
         self._published: dict[str, dict[str, Any]] = {}
-        self._offers: dict[tuple[str, str], dict[str, Any]] = {}
+        self._attempts = {name: Attempts(name) for name in robots}
+        self._presence: dict[str, Presence] = {}
         self._seen: dict[str, float] = {}
         self._lost: set[str] = set()
         self._fault = ""
@@ -79,66 +166,71 @@ class Bridge:
         self._tasks = {name: node.create_publisher(String, f"{topic_name(name)}/task", latched) for name in robots}
         self._answers = {name: node.create_publisher(String, f"{topic_name(name)}/answer", 100) for name in robots}
         for name in robots:
-            node.create_subscription(String, f"{topic_name(name)}/report", partial(self._hear, name), 100)
-        node.create_timer(_POLL_SECONDS, self._poll)
+            reports = node.create_subscription(String, f"{topic_name(name)}/report", partial(self._hear, name), 100)
+            topics = [each.topic_name for each in (self._tasks[name], reports, self._answers[name])]  # as remapped
+            self._presence[name] = Presence(node, *topics[:2])
+            node.get_logger().info(f"{name} has {', '.join(topics)}")
+        # With `use_sim_time` the node's own clock stands still until someone publishes /clock.
+        node.create_timer(_POLL_SECONDS, self._poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _hear(self, robot: str, message: Any) -> None:
         try:
             body = dict(json.loads(message.data))
-            about = {key: body.pop(key, None) for key in ("kind", "task", "id")}
         except (ValueError, TypeError):
             self._answer(robot, {"ok": False, "error": "a report is a JSON object"})
             return
-        kind, task = about["kind"], about["task"]
-        if kind in _OF_AGENTS:
-            path = f"agents/{quote(robot, safe='')}/{kind}"
-        elif kind in _OF_TASKS and isinstance(task, str):
-            # As it was offered to this robot, whatever the plan says by now.
-            body |= {"agent": robot} if kind == "rule_out" else self._offers.get((robot, task), {"agents": [robot]})
-            path = f"tasks/{quote(task, safe='')}/{kind}"
-        else:
+        report = Report(body.pop("kind", None), body.pop("task", None), body.pop("id", None), body)
+        if report.kind not in _OF_AGENTS and not (report.kind in _OF_TASKS and isinstance(report.task, str)):
             error = f"needs a `kind` of {', '.join(_OF_AGENTS)}; or of {', '.join(_OF_TASKS)}, with its `task`"
-            self._answer(robot, about | {"ok": False, "error": error})
+            self._answer(robot, _about(report) | {"ok": False, "error": error})
             return
-        key = uuid.uuid4().hex if about["id"] is None else uuid.uuid5(uuid.NAMESPACE_URL, f"{robot}/{about['id']}").hex
-        self._queue.append((robot, path, body, about | {"key": key}))
+        if report.id is not None:
+            report.key = uuid.uuid5(uuid.NAMESPACE_URL, f"{robot}/{report.id}").hex
+        self._queue.append((robot, report))
         self._poll()
 
     def _poll(self) -> None:
-        self._notice_absences()
+        if self._patience:
+            self._notice_absences()
         while self._queue:
-            robot, path, body, about = self._queue[0]
-            status, answer = self._client.call(path, body, about["key"])
-            if status >= 500:
-                self._complain(answer["error"])
+            if not self._pass_on(*self._queue[0]):
                 return
             self._queue.popleft()
-            self._answer(robot, {k: about[k] for k in ("kind", "task", "id")} | {"ok": status == 200} | answer)
         status, state = self._client.call("state")
         self._complain("" if status == 200 else state["error"])
         for robot, publisher in self._tasks.items() if status == 200 else ():
             if (task := task_of(state, robot)) != self._published.get(robot):
                 self._published[robot] = task
-                if task["task"] is not None:
-                    self._offers[robot, task["task"]] = {role: task[role] for role in ("agents", "supervisors")}
+                self._attempts[robot].offer(task)
                 publisher.publish(self._message(data=json.dumps(task)))
+
+    def _pass_on(self, robot: str, report: Report) -> bool:
+        """Send a report to the server, and its answer to the robot. Returns False while the server is away."""
+        route, name, body, row = "tasks", str(report.task), report.body, {}
+        if report.kind in _OF_AGENTS:
+            route, name = "agents", robot
+        elif report.kind == "rule_out":
+            body = body | {"agent": robot}
+        else:
+            row = self._attempts[robot].row(report)
+        status, answer = self._client.call(f"{route}/{quote(name, safe='')}/{report.kind}", body | row, report.key)
+        if status >= 500:
+            self._complain(answer["error"])
+            return False
+        self._attempts[robot].answered(report, row, is_taken=status == 200)
+        self._answer(robot, _about(report) | {"ok": status == 200} | answer)
+        return True
 
     def _notice_absences(self) -> None:
         """A robot that has listened for its tasks, and then stops, has left until it listens again."""
-        for robot, publisher in self._tasks.items() if self._patience else ():
-            if is_here := publisher.get_subscription_count() > 0:
+        for robot, presence in self._presence.items():
+            if is_here := presence.is_here():
                 self._seen[robot] = time.monotonic()
             is_gone = time.monotonic() > self._seen.get(robot, float("inf")) + self._patience
             is_needed = self._published.get(robot, {}).get("state") not in ("away", "completed")
             if (is_here and robot in self._lost) or (is_gone and is_needed and robot not in self._lost):
                 self._lost ^= {robot}
-                about = {
-                    "kind": (kind := "join" if is_here else "leave"),
-                    "task": None,
-                    "id": None,
-                    "key": uuid.uuid4().hex,
-                }
-                self._queue.append((robot, f"agents/{quote(robot, safe='')}/{kind}", {}, about))
+                self._queue.append((robot, Report("join" if is_here else "leave")))
 
     def _answer(self, robot: str, answer: dict[str, Any]) -> None:
         if not answer["ok"]:
@@ -151,7 +243,11 @@ class Bridge:
         self._fault = fault
 
 
-def bridge(url: str, namespace: str, patience: float) -> None:
+def _about(report: Report) -> dict[str, Any]:
+    return {"kind": report.kind, "task": report.task, "id": report.id}
+
+
+def bridge(url: str, namespace: str, patience: float, ros_args: Sequence[str] = ()) -> None:
     """Until it is interrupted. Raises `BridgeError` if it cannot begin."""
     try:
         import rclpy
@@ -172,11 +268,15 @@ def bridge(url: str, namespace: str, patience: float) -> None:
         raise BridgeError(
             f"the robots {robots} would share topics; give them names that differ in letters or digits", 2
         )
-    rclpy.init(args=[])
+    try:
+        rclpy.init(args=["cosim", *ros_args])
+    except RuntimeError as error:
+        if not ros_args:
+            raise
+        raise BridgeError(f"--ros-args: ROS 2 does not take them: {error}", 2) from None
     try:
         node = rclpy.create_node("coordinator", namespace=namespace)
         Bridge(node, client, robots, patience)
-        node.get_logger().info("; ".join(f"{name} has {node.get_namespace()}/{topic_name(name)}" for name in robots))
         rclpy.spin(node)
     except ExternalShutdownException:
         pass
@@ -184,13 +284,28 @@ def bridge(url: str, namespace: str, patience: float) -> None:
         rclpy.try_shutdown()
 
 
+def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return our own arguments, and those of ROS, which run from each `--ros-args` to a `--` or the end."""
+    own: list[str] = []
+    of_ros: list[str] = []
+    is_of_ros = False
+    for argument in arguments:
+        if is_of_ros or argument == "--ros-args":
+            of_ros.append(argument)
+            is_of_ros = argument != "--"
+        else:
+            own.append(argument)
+    return own, of_ros
+
+
 def main() -> int:
+    own, ros_args = split_arguments(sys.argv[1:])
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("url", nargs="?", default="http://127.0.0.1:8470")
     parser.add_argument("--namespace", default="cosim")
     parser.add_argument("--patience", type=float, default=10.0, help="a robot that is unseen for so long has left")
     try:
-        bridge(**vars(parser.parse_args()))
+        bridge(**vars(parser.parse_args(own)), ros_args=ros_args)
     except BridgeError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_code

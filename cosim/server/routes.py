@@ -85,7 +85,8 @@ def make_app(service: Service, stopping: threading.Event) -> FastAPI:
         if streams[0] >= MAX_STREAMS:
             return refusal(503, f"at most {MAX_STREAMS} event streams can be open")
         sent = after if last_event_id is None else last_event_id
-        return StreamingResponse(_stream(service, sent, streams, stopping), media_type="text/event-stream")
+        unbuffered = {"x-accel-buffering": "no"}  # or nginx would hold the events back
+        return StreamingResponse(_stream(service, sent, streams, stopping), 200, unbuffered, "text/event-stream")
 
     for kind, summary in _SUMMARIES.items():
         path = f"/{'tasks' if kind in OF_TASKS else 'agents'}/{{name:path}}/{kind}"

@@ -21,6 +21,7 @@ from cosim.server.folder import open_folder
 from cosim.server.gate import MAX_CONNECTIONS, Gate, ImpatientProtocol, is_loopback
 from cosim.server.routes import make_app
 from cosim.server.service import Service
+from cosim.storage.durability import sync_file, sync_path
 from cosim.teleop.cues import cue
 
 _CLOCK_SECONDS = 0.1
@@ -54,7 +55,7 @@ def serve_job(source: JobSource, settings: ServeSettings, progress: OnProgress, 
         with closing(service):
             token, is_local = given or _own_token(service.id), is_loopback(settings.host)
             config = uvicorn.Config(
-                Gate(make_app(service, stopping), token, is_local=is_local),
+                Gate(make_app(service, stopping), token, is_local=is_local, allow_hosts=settings.allow_hosts),
                 http=ImpatientProtocol,
                 ws="none",
                 lifespan="off",
@@ -108,17 +109,22 @@ def _own_token(job: str) -> str:
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "w", encoding="ascii", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             file.write(token)
+            file.flush()
+            sync_file(file.fileno())
+        sync_path(path.parent)
     return token
 
 
 def _welcome(service: Service, listener: socket.socket, token: str, *, is_resumed: bool) -> list[str]:
     host, port = listener.getsockname()[:2]
     host = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    state, address, key = service.state, f"http://{host}:{port}", f"token={token}" * bool(token)
-    done = f", going on after {len(state['finished'])} finished tasks" * is_resumed
-    lines = [f"{state['name']} is served from {service.folder}{done}", f"overview: {address}/{'#' * bool(key)}{key}"]
+    state, address = service.state, f"http://{host}:{port}"
+    done = f", going on after {len(state['finished'])} finished tasks" if is_resumed else ""
+    overview = f"{address}/#token={token}" if token else f"{address}/"
+    lines = [f"{state['name']} is served from {service.folder}{done}", f"overview: {overview}"]
     for name in (agent["name"] for agent in state["agents"] if agent["kind"] == "human"):
-        lines.append(f"{name}: {address}/operator#agent={quote(name)}{'&' * bool(key)}{key}")
+        page = f"{address}/operator#agent={quote(name)}"
+        lines.append(f"{name}: {page}&token={token}" if token else f"{name}: {page}")
     return [*lines, f"token: {token}" if token else "The token is that of COSIM_TOKEN."]
 
 

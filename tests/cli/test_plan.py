@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from PIL import Image
@@ -52,6 +53,13 @@ def test_an_infeasible_problem_exits_3(tmp_path, old, new, message):
 def test_help_and_import_load_no_heavy_library():
     code = "import sys, cosim.cli.main; print(*{'numpy', 'pydantic', 'mujoco', 'matplotlib'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == ""
+
+
+def test_the_version_is_that_of_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    result = cosim("--version")
+    assert result.returncode == 0
+    assert result.stdout == f"cosim {project['version']}\n"
 
 
 def test_every_public_name_loads():
