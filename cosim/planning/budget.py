@@ -1,8 +1,9 @@
 """When planning has to stop: at its time limit, when its effort is spent, or at Ctrl-C."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from threading import Event, Thread
 from typing import NamedTuple, TypeVar
 
@@ -41,6 +42,15 @@ class TimeBudget:
     def part(self, share: float) -> "TimeBudget":
         """A share of what is left. Ctrl-C ends both."""
         return TimeBudget(share * self.left, self)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock, as loading a solver is no part of the time limit."""
+        since = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._began += time.perf_counter() - since
 
     def end(self) -> None:
         self._seconds = 0.0

@@ -55,16 +55,30 @@ class ExactMethod(ABC):
             state.proved_by_solver, state.bound_by = True, self.solver_name
 
 
-def is_too_large(instance: Instance, pairs_per_effort: int, effort: float) -> bool:
-    """Whether the solver would not get past presolve with this effort."""
+def is_too_large(instance: Instance, rows: int, pairs_per_effort: int, effort: float) -> bool:
+    """Return whether the solver would not get past presolve with this effort, given the `rows` that the rules add."""
     most_pairs = pairs_per_effort * min(max(1.0, effort), tuning.MOST_EFFORT_COUNTED)
-    if len(instance.roles) > tuning.MOST_SOLVER_TASKS or (rows := rule_rows(instance)) > tuning.MOST_RULE_ROWS:
+    if len(instance.roles) > tuning.MOST_SOLVER_TASKS or rows > tuning.MOST_RULE_ROWS:
         return True
     return instance.conflict_pairs + rows > most_pairs
 
 
-def rule_rows(instance: Instance) -> int:
-    """About how many rows the rules add to the model."""
+def tool_uses(instance: Instance) -> int:
+    """Return how many pairs there are of a task and a tool that it takes."""
+    return sum(map(len, instance.rules.uses)) if instance.rules else 0
+
+
+def interval_rows(instance: Instance) -> int:
+    """Return about how many rows the rules add to CP-SAT's model, which has one interval for each use of a tool."""
+    return _ordering_rows(instance) + tool_uses(instance)
+
+
+def milp_rows(instance: Instance) -> int:
+    """Return about how many rows the rules add to the MILP, in which a tool flows between every two of its uses."""
+    return _ordering_rows(instance) + tool_uses(instance) ** 2
+
+
+def _ordering_rows(instance: Instance) -> int:
     if not (rules := instance.rules):
         return 0
     users = [len(each) for each in instance.users[: instance.agents]]
@@ -73,4 +87,4 @@ def rule_rows(instance: Instance) -> int:
         count * (len(breaks) + 2 * len(rules.follower)) for count, breaks in zip(users, rules.breaks, strict=True)
     )
     rows += sum(users[agent] * users[rival.agent] for agent, rivals in enumerate(rules.rivals) for rival in rivals)
-    return rows + sum(map(len, rules.uses)) ** 2
+    return rows

@@ -9,7 +9,7 @@ from cosim.model.choices import Objective
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import TOLERANCE, Problem, Weights, require_problem
 from cosim.model.situation import Situation
-from cosim.model.task import Task, agent_times, durations
+from cosim.model.task import Task, able, agent_times, durations
 from cosim.planning import tuning
 from cosim.planning.budget import Effort
 from cosim.planning.certification import Bound, certify, lower_bound
@@ -54,7 +54,7 @@ def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
     timed = time_alone(problem)
     quickest = planner.plan(timed, Situation())
     left = planner.time_limit - quickest.solve_seconds
-    if left < tuning.POLISH_EFFORT or not problem.tasks:
+    if left < tuning.POLISH_EFFORT or not _has_dearer_modes(problem):
         return quickest
     # Nobody should get work for nothing, so of plans as quick as that, a cheap one is looked for.
     began, effort = perf_counter(), Effort(min(tuning.POLISH_EFFORT, left / 4))
@@ -69,6 +69,8 @@ def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
 
 def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
     """A plan that ends far sooner than this one, if a brief search finds any."""
+    if plan.status == "optimal" and not _has_dearer_modes(problem) and problem.weights.makespan:
+        return None
     timed, limit = replace(time_alone(problem), method="auto"), plan.makespan / tuning.MUCH_QUICKER
     if (
         not 0 < len(problem.tasks) <= tuning.MOST_SOLVER_TASKS
@@ -132,6 +134,19 @@ def people_workload(problem: Problem) -> Callable[[Sequence[Assignment]], float]
 def time_alone(problem: Problem) -> Problem:
     tasks = [replace(task, preference={}) if task.preference else task for task in problem.tasks]
     return replace(problem, tasks=tasks, weights=Weights(1.0, 0.0, 0.0))
+
+
+def _has_dearer_modes(problem: Problem) -> bool:
+    """Return whether two plans with the same makespan can differ in cost."""
+
+    def differs(task: Task) -> bool:
+        if not task.crew:
+            return False
+        values = {(task.quality.get(a, 1), task.workload.get(a, 0), task.preference.get(a, 0)) for a in able(task)}
+        sizes = {len(crew.agents) for crew in task.crews}
+        return len(values) > 1 or len(sizes) > 1 or any(task.supervision_quality.values())
+
+    return any(map(differs, problem.tasks))
 
 
 def _sparing_people(problem: Problem) -> Problem:

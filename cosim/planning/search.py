@@ -6,6 +6,7 @@ finishes takes the same steps, and gives the same plan, however busy the machine
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 from cosim.planning import tuning
 from cosim.planning.bounds.capacity import CapacityBound
@@ -13,7 +14,7 @@ from cosim.planning.bounds.method import LagrangianBound
 from cosim.planning.cpsat.method import CpSat
 from cosim.planning.dp.cores import CoreDp, CoreSolver, FullDp
 from cosim.planning.dp.windows import WindowSearch
-from cosim.planning.exact import ExactMethod
+from cosim.planning.exact import ExactMethod, tool_uses
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
 from cosim.planning.heuristics.pooled import PooledSearch
@@ -46,10 +47,13 @@ class Search:
         self._sequencing = Sequencing(state)
         self._capacity = CapacityBound(state, self._sequencing.start_from)
         self._pooled = PooledSearch(state, self._sequencing.start_from)
-        self._has_large_crews = has_large_crews(state.instance)
-        has_pools = self._has_large_crews or Constraint.TOOLS in state.instance.constraints
+        picks_crews = has_large_crews(state.instance)
+        has_pools = picks_crews or Constraint.TOOLS in state.instance.constraints
         self._uses_sequencing = bool(state.instance.rules) or has_pools
         self._uses_capacity = has_pools and self._size == "small"
+        modes = sum(map(len, state.instance.modes))
+        self._has_few_modes = not state.instance.unlisted and modes <= tuning.FEW_MODES
+        self._uses_pooled = picks_crews and self._size == "small" and not self._has_few_modes
         self._shares: dict[PlanningMethod, float] = {}
 
     def run(self, most_effort: float = math.inf) -> None:
@@ -121,26 +125,39 @@ class Search:
         yield self._local_search, tuning.FIRST_SEARCH_PER_TASK * tasks
         if self._uses_sequencing:
             yield Building(self._sequencing), 0.0
+            if self._leads_with_cpsat:
+                yield self._cpsat, tuning.QUICK_CPSAT
             yield self._sequencing, tuning.FIRST_SEQUENCING_PER_TASK * tasks
         if self._uses_capacity:
             yield self._capacity, tuning.FIRST_CAPACITY
         yield self._bound, prices
         self._solver.admits(state.instance.conflict_pairs)  # leaves Gurobi now if its licence is clearly too small
-        if self._size == "small":
+        if self._size == "small" and not self._leads_with_cpsat:
             yield from self._quick_proofs()
         effort = tuning.FIRST_ROUND
         while True:
-            has_solver = (self._size == "large" or effort > tuning.FIRST_ROUND) and self._start_background(effort)
+            is_due = self._size == "large" or effort > tuning.FIRST_ROUND or self._leads_with_cpsat
+            has_solver = is_due and self._start_background(effort)
             yield from self._round(effort, with_solver=not has_solver)
             self._join()
             effort = min(effort * tuning.GROWTH, tuning.LAST_ROUND)
+
+    @cached_property
+    def _leads_with_cpsat(self) -> bool:
+        """Whether many tasks share tools, which CP-SAT's cumulative constraint settles far sooner than all else."""
+        return tool_uses(self._state.instance) >= tuning.MANY_TOOL_USES and self._may_use_cpsat()
+
+    def _may_use_cpsat(self) -> bool:
+        if self._solver.name == "cpsat":
+            return True
+        with self._state.budget.paused():
+            return self._any_solver and self._cores > 1 and self._solver.may_use_cpsat()
 
     def _start_background(self, effort: float) -> bool:
         """Returns whether a solver is part of it. CP-SAT is the best of them where the first round left a gap."""
         state, others = self._state, self._cores - 1
         cpsat, share = CpSat(state, others), tuning.BACKGROUND_SHARE * effort
-        may_use = self._solver.name == "cpsat" or (self._any_solver and self._solver.may_use_cpsat())
-        if uses_solver := bool(others and may_use and cpsat.fits(share)):
+        if uses_solver := bool(others and self._may_use_cpsat() and cpsat.fits(share)):
             self._background.append(SolverThread(cpsat, state, share))
             others = 0 if self._size == "large" else others - 1
         for _ in range(others if effort > tuning.FIRST_ROUND else 0):  # a process takes that long to start
@@ -173,7 +190,10 @@ class Search:
             yield self._bound, tuning.FIRST_PRICES["small"]
             yield self._full_dp, full_dp
         if not is_cpsat:
-            yield from ((exact, tuning.QUICK_MILP) for exact in self._exact_methods())
+            # Under rules the dynamic programme has had no turn, and only a solver is likely to give the proof.
+            is_left_to_solver = self._state.instance.rules is not None and self._has_few_modes
+            effort = tuning.FEW_MODES_MILP if is_left_to_solver else tuning.QUICK_MILP
+            yield from ((exact, effort) for exact in self._exact_methods())
 
     def _round(self, round_effort: float, *, with_solver: bool) -> Turns:
         effort = self._efforts(round_effort)
@@ -192,7 +212,7 @@ class Search:
                 yield from self._paced(exact, effort["solver"])
 
     def _heuristics(self, round_effort: float, effort: Mapping[str, float]) -> Turns:
-        if self._has_large_crews and self._size == "small":
+        if self._uses_pooled:
             yield self._pooled, tuning.POOLED_SHARE * round_effort
         if self._uses_sequencing:
             yield self._sequencing, tuning.SEQUENCING_SHARE * round_effort
@@ -200,7 +220,7 @@ class Search:
         yield from self._paced(self._windows, effort["windows"])
 
     def _efforts(self, round_effort: float) -> dict[str, float]:
-        shares = tuning.ROUND_SHARES["crews" if self._has_large_crews and self._size == "small" else self._size]
+        shares = tuning.ROUND_SHARES["crews" if self._uses_pooled else self._size]
         return {name: share * round_effort for name, share in shares.items()}
 
     def _exact_methods(self) -> Iterator[ExactMethod]:

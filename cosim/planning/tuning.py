@@ -45,6 +45,10 @@ FIRST_SEARCH_PER_TASK, FIRST_SEARCH_TASKS = 2e-4, 200
 """The first local search grows with the problem up to this size, so that a re-allocation stays quick."""
 QUICK_CPSAT, QUICK_MILP = 0.15, 0.1
 """Efforts for a first try at a proof. Most small problems need no more."""
+FEW_MODES, FEW_MODES_MILP = 80, 2.0
+"""With no more modes in all, a MILP solver does better than the search by pools. Under rules it starts with this."""
+MANY_TOOL_USES = 20
+"""From this many pairs of a task and a tool that it takes, CP-SAT has the first turn. Fewer do not repay loading it."""
 QUICK_DP = ((1e-9, 0.1), (0.05, 3.0))
 """Two tries, each with an effort for windows and one for the whole problem. The first window is always solved."""
 BRIEF_SEARCH, BRIEF_DP, BRIEF_LATENESS = 0.007, 0.01, 0.02

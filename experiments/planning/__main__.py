@@ -16,12 +16,14 @@ def main() -> int:
     parser.add_argument(
         "sections",
         nargs="*",
-        help="milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, mspsp, crews, shops or every_kind",
+        help="milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, mspsp, crews, shops, every_kind, "
+        "projects or few_tasks",
     )
     parser.add_argument(
         "--data", type=Path, default=Path("../shared"), help="the folder that holds problems/, fjsp/ and mspsp/"
     )
     parser.add_argument("--shops", type=Path, help="flexible-jobshop/instances/fajsp of ScheduleOpt/benchmarks")
+    parser.add_argument("--projects", type=Path, help="rcpsp/instances of ScheduleOpt/benchmarks")
     parser.add_argument("--seed", type=int, default=9000, help="the first seed of the fresh problems")
     arguments = parser.parse_args()
     if not (find_spec("ortools") and find_spec("pyjobshop")):
@@ -34,7 +36,7 @@ def main() -> int:
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section '{unknown.pop()}'; choose from {', '.join(SECTIONS)}")
     logging.getLogger("cosim").setLevel(logging.ERROR)
-    instances = Instances(arguments.data, arguments.seed, arguments.shops)
+    instances = Instances(arguments.data, arguments.seed, arguments.shops, arguments.projects)
     (warm_up,) = instances.pick("tower14", "").values()
     for solver in ("gurobi", "highs", "cpsat"):  # so that no contender is timed loading a library
         ours(warm_up, solver, 1)

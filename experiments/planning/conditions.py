@@ -2,10 +2,11 @@
 
 import csv
 import statistics
+from contextlib import suppress
 
-from cosim import load_problem
+from cosim import InfeasibleError, load_problem
 from experiments.planning import rivals
-from experiments.planning.generators import everything, shop_with_rules, skilled
+from experiments.planning.generators import crowded, everything, shop_with_rules, skilled
 from experiments.planning.instances import Instances, read_shop
 from experiments.planning.measuring import command, heading, ours, row, theirs, verdict, within_limit
 
@@ -89,4 +90,20 @@ def every_kind(instances: Instances) -> bool:
     return verdict(met, "a valid plan within the limit, in under 1 GB")
 
 
-SECTIONS = (mspsp, crews, shops, every_kind)
+def few_tasks(instances: Instances) -> bool:
+    """Small problems with many rules, which the dynamic programme cannot take, so that the solver has to."""
+    heading(f"Few tasks with many rules, {SECONDS} s", ["tasks", "problems", "proven", "HiGHS, median s", "most, s"])
+    for count in (6, 8, 10):
+        results = []
+        for seed in range(instances.seed, instances.seed + 20):
+            with suppress(InfeasibleError):
+                results.append(ours(crowded(count, seed), "highs", SECONDS))
+        seconds = [each.seconds for each in results]
+        proven = sum(each.proven for each in results)
+        row(count, len(results), proven, f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}")
+    problem = load_problem(instances.folder / "cases" / "plans" / "slow_eight_tasks.json")
+    seconds = statistics.median(ours(problem, "highs", SECONDS).seconds for _ in range(5))
+    return verdict(seconds <= 0.3, f"slow_eight_tasks takes {seconds:.2f} s on HiGHS, at the median of 5")
+
+
+SECTIONS = (mspsp, crews, shops, every_kind, few_tasks)

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from itertools import combinations, permutations
 
 from cosim import Agent, Crew, Lag, Problem, Setup, Task, Weights
 
@@ -176,3 +177,32 @@ def everything(count: int, seed: int) -> Problem:
         tasks.append(replace(task, group=f"g{int(task.group[1:]) % 6}", **keys))
     setups = [Setup(name, f"g{a}", f"g{b}", 5.0) for name in names[:4] for a in range(6) for b in range(6) if a != b]
     return Problem(agents, tasks, min_quality=0.8, resources={"driver": 1, "zone": 2}, setups=setups)
+
+
+def crowded(count: int, seed: int) -> Problem:
+    """A few tasks for four agents, of which nearly every one has a crew, a lag, a tool or a deadline."""
+    rng = random.Random(f"crowded {count} {seed}")
+    agents = [replace(agent, skills=rng.sample("abc", 2)) for agent in team(2, 2)]
+    pause = rng.randint(5, 30)
+    agents[-1] = replace(agents[-1], breaks=[(pause, pause + rng.randint(5, 15))])
+    names, tasks = [agent.name for agent in agents], []
+    crews = [each for size in (1, 2) for each in combinations(names, size)]
+    for index in range(count):
+        earlier, kind = [task.name for task in tasks], rng.choice(("alone", "crews", "crews", "needs"))
+        if kind == "alone":
+            keys = {"duration": {name: rng.randint(4, 18) for name in rng.sample(names, 3)}}
+        elif kind == "crews":
+            keys = {"crews": [Crew(crew, rng.randint(8, 24) // len(crew)) for crew in rng.sample(crews, 3)]}
+        else:
+            keys = {"duration": rng.randint(5, 12), "needs": dict.fromkeys(rng.sample("abc", 2), 1)}
+        if earlier and rng.random() < 0.35:
+            least = rng.randint(2, 8)
+            keys["lags"] = [Lag(rng.choice(earlier), least, least + rng.randint(4, 10))]
+        if rng.random() < 0.5:
+            keys["uses"] = {"tool": 1}
+        if rng.random() < 0.2:
+            keys["deadline"] = rng.randint(6 * count, 9 * count)
+        after = [name for name in earlier if rng.random() < 1.5 / count]
+        tasks.append(Task(f"t{index}", group=rng.choice("xyz"), after=after, **keys))
+    setups = [Setup(names[0], a, b, rng.randint(1, 9)) for a, b in permutations("xyz", 2)]
+    return Problem(agents, tasks, weights=Weights(quality=0), resources={"tool": 2}, setups=setups)

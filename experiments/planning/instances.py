@@ -33,6 +33,7 @@ class Instances:
     folder: Path
     seed: int
     shop_folder: Path | None = None
+    project_folder: Path | None = None
 
     def pick(self, reference: str, fresh: str) -> dict[str, Problem]:
         """Names are separated by spaces. Each time a fresh one is named again, it gets the next seed."""

@@ -24,6 +24,7 @@ from experiments.planning.measuring import (
     verdict,
     within_limit,
 )
+from experiments.planning.projects import projects
 
 PROOF_SECONDS, SEARCH_SECONDS = 10, 20
 MILP_SOLVERS = ("gurobi", "highs")
@@ -209,5 +210,5 @@ def fjsp(instances: Instances) -> bool:
 
 SECTIONS = {
     section.__name__: section
-    for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, *conditions.SECTIONS)
+    for section in (milp, cpsat, reallocation, quick, gap, many, huge, fjsp, ablation, *conditions.SECTIONS, projects)
 }

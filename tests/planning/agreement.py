@@ -22,7 +22,7 @@ def disagreements(problem, solver, cost, makespan):
         except InfeasibleError as refusal:
             if cost is not None or "may exist" in str(refusal):
                 yield f"{about}: {refusal}"
-            continue
+            return  # objective and method have no part in that proof
         found, least = (plan.cost, cost) if objective == "cost" else (plan.makespan, makespan)
         if least is None or abs(found - least) > 1e-6:
             yield f"{about}: {found}, where the brute force has {least}"

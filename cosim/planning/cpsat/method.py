@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cosim.planning.budget import TimeBudget
 from cosim.planning.cpsat import tuning
-from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
+from cosim.planning.exact import ExactMethod, ExactResult, interval_rows, is_too_large
 from cosim.planning.instance import Instance
 from cosim.planning.method import ALL_CONSTRAINTS
 from cosim.planning.milp.formulation import timed_model
@@ -25,11 +25,11 @@ class CpSat(ExactMethod):
         self._workers = workers
 
     def fits(self, effort: float) -> bool:
-        return not is_too_large(self._state.instance, tuning.PAIRS_PER_EFFORT, effort)
+        return _fits(self._state.instance, effort)
 
     def solve(self, reduced: ReducedInstance, effort: float, budget: TimeBudget | None = None) -> ExactResult:
         instance, best = reduced.instance, reduced.best
-        if is_too_large(instance, tuning.PAIRS_PER_EFFORT, effort):
+        if not _fits(instance, effort):
             return ExactResult()
         model = timed_model(instance, best, reduced.horizon, ticks(instance, reduced.horizon))
         is_large = len(instance.roles) > tuning.HINTED_TASKS
@@ -42,6 +42,10 @@ class CpSat(ExactMethod):
         settings = SolverSettings(0.0, effort, hint, workers=workers)
         result = backend("cpsat").solve_model(model, cutoff, settings, budget or self._state.budget)
         return read_result(model, replace(result, bound=result.bound + model.fixed_cost))
+
+
+def _fits(instance: Instance, effort: float) -> bool:
+    return not is_too_large(instance, interval_rows(instance), tuning.PAIRS_PER_EFFORT, effort)
 
 
 def ticks(instance: Instance, horizon: float) -> Units:

@@ -100,7 +100,9 @@ class Sequencing:
         state, instance, rng = self._state, self._instance, self._state.rng
         passes = max(1, int(effort * 1e6 / (tuning.MICROSECONDS_PER_PLACING * (len(instance.roles) + 2))))
         period, done = min(passes, tuning.COOLING_PASSES * len(instance.roles)), 0
-        while done < passes and not state.is_over:
+        retries = self._forwards.retries
+        # A block that cannot be on time is placed many times in each pass, which is work too.
+        while done + (self._forwards.retries - retries) // len(instance.roles) < passes and not state.is_over:
             cooling = tuning.COOLING ** (done % period / period)
             limit = self._value(current) - self._temperature * cooling * math.log(1 - rng.random())
             sketch, done = self._changed(current, rng), done + 1

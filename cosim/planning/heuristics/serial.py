@@ -57,6 +57,8 @@ class SerialScheme:
         self._masks: dict[tuple[int, ...], int] = {}
         self._tracks_agents = bool(any(rules.setups) or rules.follower or rules.reserved or rules.rivals)
         self._shortlists = [self._shortlist(modes) for modes in staffing.options]
+        self.retries = 0
+        """How many tasks it has had to place again so far, because their block was held back."""
 
     def run(
         self, sketch: Sketch, longest: float = math.inf, time_weight: float = 1.0, prices: Sequence[float] = ()
@@ -109,6 +111,7 @@ class SerialScheme:
                 if tries_left and (late := [(a, excess) for a, excess in late if excess > ON_TIME]):
                     for earlier, excess in late:
                         self._release[earlier] = starts[earlier] + excess
+                    self.retries += block.index(task) + 1
                     break
             else:
                 return

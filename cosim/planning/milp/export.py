@@ -10,7 +10,7 @@ from cosim.model.situation import Situation
 from cosim.planning import tuning
 from cosim.planning.bounds.method import LagrangianBound
 from cosim.planning.budget import TimeBudget
-from cosim.planning.exact import rule_rows
+from cosim.planning.exact import milp_rows
 from cosim.planning.heuristics.construction import Construction, first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.milp import highs
@@ -40,7 +40,7 @@ def model_file(problem: Problem, suffix: str) -> bytes:
             f"the model is too large to export: {reduced.instance.conflict_pairs:,} pairs of tasks have to be "
             f"kept apart, and the limit is {_MOST_PAIRS:,}"
         )
-    if rule_rows(reduced.instance) > _MOST_PAIRS:
+    if milp_rows(reduced.instance) > _MOST_PAIRS:
         raise InputError(
             f"the model is too large to export: its set-ups, breaks, tools and sequences take over {_MOST_PAIRS:,} rows"
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cosim.errors import UnavailableError
 from cosim.planning.budget import TimeBudget
-from cosim.planning.exact import ExactMethod, ExactResult, is_too_large
+from cosim.planning.exact import ExactMethod, ExactResult, is_too_large, milp_rows
 from cosim.planning.method import ALL_CONSTRAINTS
 from cosim.planning.milp import tuning
 from cosim.planning.milp.formulation import objective, whole_model
@@ -31,7 +31,7 @@ class Milp(ExactMethod):
         instance, best, horizon, solver = reduced.instance, reduced.best, reduced.horizon, self._solver
         if solver.name == "cpsat" or not solver.admits(instance.conflict_pairs):
             return ExactResult()
-        if is_too_large(instance, tuning.PAIRS_PER_EFFORT[solver.name], effort):
+        if is_too_large(instance, milp_rows(instance), tuning.PAIRS_PER_EFFORT[solver.name], effort):
             return ExactResult()
         model = whole_model(instance, best, horizon, milp_units(instance, horizon))
         if not reduced.includes_best:
