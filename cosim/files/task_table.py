@@ -20,7 +20,7 @@ from cosim.files.tables.settings import Settings
 from cosim.files.tables.team import Team
 from cosim.files.tables.units import TIME_UNITS, Units
 from cosim.files.tables.work import WorkReader, flag
-from cosim.model.plan import Plan
+from cosim.model.plan import Plan, by_start
 from cosim.storage.tidying import MAX_ENTRIES, fold
 
 _NUMERIC = (*BY_AGENT, "crew", "x", "y", "z", "release", "deadline", "min_lag", "max_lag")
@@ -71,7 +71,7 @@ def plan_csv(plan: Plan) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(("task", "agents", "supervisors", "start", "end"))
-    for task in sorted(plan.tasks, key=lambda task: (task.start, task.end)):
+    for task in by_start(plan):
         names = (task.name, "; ".join(task.agents), "; ".join(task.supervisors))
         # A spreadsheet would run a cell that starts like a formula.
         writer.writerow(

@@ -1,6 +1,7 @@
 """The constraints beyond the paper: optimal plans, conflicts, large crews and the export."""
 
 import json
+import random
 
 import highspy
 import pytest
@@ -157,3 +158,20 @@ def test_the_capacity_bound_and_the_pools_agree_with_a_solver_that_has_neither(m
 def test_a_large_problem_with_every_kind_gets_a_valid_plan():
     plan = solve(problem := everything(120, seed=3), solver="highs", time_limit=1.5)
     assert violations(problem, Situation(), plan.tasks, plan.makespan, objective(problem, plan.tasks)) == []
+
+
+def test_eight_tasks_with_many_rules_are_proved_on_highs():
+    plan = solve(load_problem(ROOT / "tests" / "data" / "plans" / "slow_eight_tasks.json"), solver="highs")
+    assert plan.makespan == 47
+    assert plan.status == "optimal"
+
+
+def test_cpsat_gets_a_project_whose_flows_would_be_too_many_for_the_milp():
+    pytest.importorskip("ortools")
+    rng, tools, tasks = random.Random(1), dict.fromkeys("wxyz", 20), []
+    for number in range(54):
+        after = [task.name for task in tasks[-8:] if rng.random() < 0.35]
+        uses = {tool: rng.randint(1, 10) for tool in tools}
+        tasks.append(Task(f"t{number}", rng.randint(1, 10), crew=0, uses=uses, after=after))
+    plan = solve(Problem([R1], tasks, resources=tools), solver="cpsat", objective="makespan", cores=1)
+    assert plan.proved_by == "cpsat"

@@ -35,12 +35,27 @@ class Milp(ExactMethod):
             return ExactResult()
         model = whole_model(instance, best, horizon, milp_units(instance, horizon))
         if not reduced.includes_best:
-            model.program.at_least(scaled(objective(model), -1), model.fixed_cost - reduced.cutoff)
+            _cut_off(model, reduced.cutoff)
         if not solver.admits(model.program.size):
             return ExactResult()
         start = model.values(best) if reduced.includes_best else None
         settings = SolverSettings(instance.resolution, effort, start, branch_only=True)
         return read_result(model, minimise(model, reduced, settings, solver, budget or self._state.budget))
+
+
+def _cut_off(model: Model, cutoff: float) -> None:
+    """Add a row that rules out scores above the cutoff, give or take a margin.
+
+    The row leaves out the tie-breaks and has room to spare. With differences as small as its tolerances in a row, the
+    presolve of HiGHS 1.16 proves wrong optima.
+    """
+    terms, most = [], cutoff - model.fixed_cost + tuning.CUTOFF_MARGIN
+    for column, value in objective(model):
+        is_binary = model.program.integer[column] and model.program.upper[column] == 1
+        rounded = round(value, tuning.CUTOFF_DIGITS) if is_binary else value
+        terms.append((column, -rounded))
+        most += max(0.0, rounded - value)
+    model.program.at_least(terms, -most)
 
 
 def minimise(

@@ -4,6 +4,8 @@ PAIRS_PER_EFFORT = {"gurobi": 3000, "highs": 1000}
 """Pairs of tasks to order. With more, a solver would not get past presolve on one unit of effort."""
 OBJECTIVE_UNITS = 1e5
 """Per unit of cost. It keeps the solvers' absolute tolerances below one tie-break."""
+CUTOFF_DIGITS, CUTOFF_MARGIN = 6, 1e-5
+"""The decimals of the costs in the cutoff's row, and its slack. Both are well clear of the solvers' tolerances."""
 QUALITY_UNITS = 1000.0
 """Keeps a solver's tolerance on the minimum quality below ours."""
 HORIZON_UNITS = 100.0
