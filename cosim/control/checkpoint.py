@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
             raise InputError("is not a file that `Coordinator.save` wrote")
         document.pop("format", None)
         try:
-            checkpoint = TypeAdapter(Checkpoint).validate_json(json.dumps(document))
+            checkpoint = _adapter().validate_json(json.dumps(document))
         except ValidationError as failure:
             error = failure.errors()[0]
             raise InputError(f"is damaged at {'.'.join(map(str, error['loc']))}: {error['msg']}") from None
@@ -53,6 +54,12 @@ def read_checkpoint(path: Path) -> Checkpoint:
         record.tasks = {name: plain_task(task) for name, task in record.tasks.items()}
         _require_consistent(record)
     return checkpoint
+
+
+@cache
+def _adapter() -> TypeAdapter[Checkpoint]:
+    """Building it takes many times as long as reading a small file."""
+    return TypeAdapter(Checkpoint)
 
 
 def _require_consistent(record: LoopRecord) -> None:

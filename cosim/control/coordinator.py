@@ -1,19 +1,17 @@
 """The loop: say what to start, hear what happened, and re-allocate when the plan no longer fits."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Self
 
-from cosim.control import reporting, tuning, validation
+from cosim.control import clock, reporting, validation
 from cosim.control.assured.reviser import AssuredReviser
 from cosim.control.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from cosim.control.forecast import Forecast
 from cosim.control.options import ASSURED, LoopOptions
 from cosim.control.policies import PolicyChoice, is_built_in, policy_name
-from cosim.control.policy import Trigger
 from cosim.control.policy_reviser import PolicyReviser
 from cosim.control.profiles import Profile, profile_of
 from cosim.control.record import LoopRecord
@@ -74,7 +72,7 @@ class Coordinator:
         self._record = first_record(problem, self._options, absent, profiles, is_assured=policy == ASSURED)
         self._reviser = _make_reviser(policy, self._options)
         self._reviser.first_plan(self._record)
-        reporting.review(self._record, None)  # it warns of what is late from the start
+        reporting.review(self._record, self._forecast)  # it warns of what is late from the start
 
     @property
     def problem(self) -> Problem:
@@ -109,11 +107,7 @@ class Coordinator:
     @property
     def next_tick(self) -> float | None:
         """The time from which `tick` has something new to look at, if it has. Calling it more often does no harm."""
-        record = self._record
-        times = [record.overdue_at(row) for row in record.running.values()] + self._reviser.next_tick(record)
-        times += [*self._forecast.changes_at(), *record.announcements_end().values()]
-        times += [record.now + tuning.SEARCH_INTERVAL] * bool(record.searches_left and record.waiting)
-        return min((time for time in times if time > record.now), default=None)
+        return clock.next_tick(self._record, self._reviser.timers, self._forecast)
 
     def ready(self) -> list[Assignment]:
         """The tasks that may start now, all at once or one by one, each with the duration that is expected now."""
@@ -125,8 +119,13 @@ class Coordinator:
         Give the row of `ready()` that was sent to the cell, which holds even if the plan has changed since. A name
         stands for the row that is ready now.
         """
-        with self._reporting(time) as record:
-            return reporting.start(record, self._reviser, task, float(time))
+
+        def begin(record: LoopRecord) -> reporting.Effect:
+            # What `ready` has said holds until the next tick, as the caller has no cause to ask again before.
+            is_offered = not isinstance(task, Assignment) and (self.next_tick is None or time < self.next_tick)
+            return reporting.start(record, task, float(time), self.ready() if is_offered else ())
+
+        return self._report(time, begin)
 
     def finish(
         self,
@@ -144,40 +143,38 @@ class Coordinator:
         qualities of several add up. `found` is the quality before that intervention. `workload` maps agents and
         supervisors to what it cost each of them.
         """
-        with self._reporting(time) as record:
+
+        def end(record: LoopRecord) -> reporting.Effect:
             done = reporting.ended_row(record, task, float(time), self._options.lateness)
             measured = (quality, intervened, {} if workload is None else workload, found)
-            return reporting.finish(record, self._reviser, self._options.attempts, done, *measured)
+            return reporting.finish(record, self._options.attempts, done, *measured)
+
+        return self._report(time, end)
 
     def fail(self, task: str | Assignment, time: float) -> Review:
         """A running task has come to nothing, and goes back to the pool."""
-        with self._reporting(time) as record:
-            return reporting.fail(record, self._reviser, task, float(time))
+        return self._report(time, lambda record: reporting.fail(record, task, float(time)))
 
     def accept(self, task: str, time: float) -> Review:
         """Take a task that is below the minimum quality as it is: it is finished, and what follows it may start."""
-        with self._reporting(time) as record:
-            return reporting.accept(record, self._reviser, task)
+        return self._report(time, lambda record: reporting.accept(record, task))
 
     def tick(self, time: float) -> Review:
         """Report that time has passed. Tasks that wait for the clock get ready, and overdue ones are noticed."""
-        with self._reporting(time) as record:
-            return reporting.tick(record, self._reviser)
+        return self._report(time, lambda _: reporting.Effect(occasion="tick"))
 
     def add_tasks(self, tasks: Iterable[Task], time: float) -> Review:
         """New work has arrived. It may come after any known task, and inherits what was measured of its group."""
-        with self._reporting(time) as record:
-            record.admit(tasks := validation.new_tasks(record, tasks))
-            trigger = Trigger("tasks", "new tasks arrived: " + ", ".join(str(task.name) for task in tasks))
-            return reporting.review(record, self._reviser.after_change(record, trigger, ()))
+        return self._report(time, lambda record: reporting.add_tasks(record, tasks))
 
     def leave(self, agent: str, time: float, *, back_at: float | None = None) -> Review:
         """An agent has left. A task that it was doing or supervising goes back to the pool.
 
         With `back_at`, the time that it is due, "assured" waits for it where that is best. It still has to `join`.
         """
-        with self._reporting(time) as record:
-            return reporting.leave(record, self._reviser, agent, validation.absence(float(time), back_at))
+        return self._report(
+            time, lambda record: reporting.leave(record, agent, validation.absence(float(time), back_at))
+        )
 
     def announce_leave(
         self, agent: str, time: float, *, leaves_at: float | None, back_at: float | None = None
@@ -186,23 +183,19 @@ class Coordinator:
 
         It still has to `leave` and `join` when the time comes.
         """
-        with self._reporting(time) as record:
-            return reporting.announce(record, self._reviser, agent, leaves_at, back_at)
+        return self._report(time, lambda record: reporting.announce(record, agent, leaves_at, back_at))
 
     def join(self, agent: str, time: float) -> Review:
         """An agent who was absent, or had left, is here."""
-        with self._reporting(time) as record:
-            return reporting.join(record, self._reviser, agent)
+        return self._report(time, lambda record: reporting.join(record, agent))
 
     def refuse(self, task: str, human: str, time: float) -> Review:
         """A person will neither do nor supervise an unfinished task. If they were at it, it goes back to the pool."""
-        with self._reporting(time) as record:
-            return reporting.refuse(record, self._reviser, task, human, float(time))
+        return self._report(time, lambda record: reporting.refuse(record, task, human, float(time)))
 
     def rule_out(self, task: str, agent: str, time: float) -> Review:
         """An agent cannot do an unfinished task, and is not given it again. A person may still supervise it."""
-        with self._reporting(time) as record:
-            return reporting.rule_out(record, self._reviser, task, agent, float(time))
+        return self._report(time, lambda record: reporting.rule_out(record, task, agent, float(time)))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that it knows as JSON. The file is replaced in one step, so a crash leaves the old or the new."""
@@ -246,13 +239,17 @@ class Coordinator:
     def _forecast(self) -> Forecast:
         return Forecast(self._record)
 
-    @contextmanager
-    def _reporting(self, time: float) -> Iterator[LoopRecord]:
+    def _report(self, time: float, apply: Callable[[LoopRecord], reporting.Effect]) -> Review:
+        """Every report goes this way. It works on a copy, which takes the record's place only if all goes well."""
         record = self._record.copy()
         record.now = max(record.now, validation.checked_time(record, time, self._options.lateness))
         record.threshold.advance(record.now)
-        yield record
-        self._record, self._forecast = record, Forecast(record)
+        effect = apply(record)
+        drift, change = reporting.revise(record, self._reviser, effect)
+        forecast = Forecast(record)
+        review = reporting.review(record, forecast, change, drift, effect.interrupted)
+        self._record, self._forecast = record, forecast
+        return review
 
 
 def _make_reviser(policy: PolicyChoice, options: LoopOptions) -> Reviser:

@@ -77,6 +77,8 @@ class Forecast:
     @cached_property
     def _problem(self) -> Problem:
         problem, names = self._remaining.problem, {row.name for row in self._record.waiting}
+        if names == problem.by_name.keys():
+            return problem
         return replace(problem, tasks=[among(task, names) for task in problem.tasks if task.name in names])
 
     @cached_property
@@ -87,7 +89,7 @@ class Forecast:
     def _starts(self) -> dict[str, float]:
         """A task is held back a little further than its maximum lag demands, if that delays nothing that matters."""
         schedule, tasks = self._schedule, []
-        if self._problem.has_time_limits:
+        if any(lag.max is not None for task in self._problem.tasks for lag in task.lags):
             for task in self._problem.tasks:
                 lags = [
                     replace(lag, max=lag.max and lag.max - tuning.LAG_MARGIN * (lag.max - lag.min)) for lag in task.lags

@@ -6,6 +6,7 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from cosim.control import tuning
+from cosim.control.clock import ANNOUNCEMENT_TIMERS, Timer
 from cosim.control.delta import delta
 from cosim.control.forecast import Forecast, lateness_trigger
 from cosim.control.options import LoopOptions
@@ -29,6 +30,8 @@ _IMPROVED = "a better plan was found"
 
 
 class PolicyReviser:
+    timers: Sequence[Timer] = ANNOUNCEMENT_TIMERS
+
     def __init__(self, policy: PolicyChoice, planner: Planner, options: LoopOptions) -> None:
         self._policy, self._planner, self._options = CheckedPolicy(policy), planner, options
         self._is_built_in = is_built_in(policy)
@@ -41,11 +44,12 @@ class PolicyReviser:
         record.adopt(self._policy.plan(state, replanning), remaining.problem, remaining.running)
         record.planned_lateness = Forecast(record).lateness
 
+    def drift(self, record: LoopRecord) -> float:
+        return _if_kept(record, RemainingProblem(record))[0]
+
     def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
         remaining = _remaining(record)
-        unchanged = retime(remaining.problem, remaining.situation, record.waiting).tasks
-        expected = [*remaining.running, *unchanged]
-        drift = delta(record.planned_cost(expected), objective(record.known, expected))
+        drift, unchanged = _if_kept(record, remaining)
         if not record.waiting:
             return drift, None
         infeasible = remaining.infeasible(record.waiting)
@@ -70,9 +74,6 @@ class PolicyReviser:
 
     def _lateness(self, record: LoopRecord) -> Trigger | None:
         return None if self._options.policy == "static" else lateness_trigger(record)
-
-    def next_tick(self, record: LoopRecord) -> list[float]:
-        return []
 
     def _improve(self, record: LoopRecord, remaining: RemainingProblem) -> Reallocation | None:
         """Go on with a search that a report's answer had no time to finish."""
@@ -138,6 +139,13 @@ class PolicyReviser:
         if describe_changes(list(map(vars, before)), list(map(vars, plan.tasks))):
             record.threshold.plan_changed()
         return Reallocation(time=record.now, reason=trigger.reason, detail=trigger.detail, before=before, plan=plan)
+
+
+def _if_kept(record: LoopRecord, remaining: RemainingProblem) -> tuple[float, tuple[Assignment, ...]]:
+    """Return delta, and the waiting tasks with the times that they get if the plan is kept."""
+    unchanged = retime(remaining.problem, remaining.situation, record.waiting).tasks
+    expected = [*remaining.running, *unchanged]
+    return delta(record.planned_cost(expected), objective(record.known, expected)), unchanged
 
 
 def _remaining(record: LoopRecord) -> RemainingProblem:

@@ -31,8 +31,11 @@ class Absence:
 
 @dataclass(frozen=True)
 class Announcement:
+    """A leave to come. Its agent `is_off_duty`, and gets no more work, once one with no `back_at` has fallen due."""
+
     leaves_at: float
     back_at: float | None = None
+    is_off_duty: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class LoopRecord:
         searches_left: How many more tries the plan gets at improvement, for the `reason` that it was made.
         searches: How many there have been, so that each has a seed of its own.
         set_out: By agent, when a new plan last changed the task that it was travelling to.
+        has_default_time_scale: Whether the problem gave no T_M, and nothing has changed that its default follows from.
     """
 
     team: Problem
@@ -98,6 +102,7 @@ class LoopRecord:
     searches: int = 0
     reason: Reason = "drift"
     set_out: dict[str, float] = field(default_factory=dict)
+    has_default_time_scale: bool = False
 
     def __post_init__(self) -> None:
         self._known: Problem | None = None
@@ -123,7 +128,9 @@ class LoopRecord:
     def whole(self) -> Problem:
         """The same with the finished tasks too. It takes time in proportion to them, so no report needs it."""
         if self._whole is None:
-            self._whole = replace(self.team, tasks=tuple(map(self.estimates.current, self.tasks.values())))
+            tasks = tuple(map(self.estimates.current, self.tasks.values()))
+            time_scale = None if self.has_default_time_scale else self.team.time_scale
+            self._whole = replace(self.team, tasks=tasks, time_scale=time_scale)
         return self._whole
 
     @property
@@ -132,19 +139,22 @@ class LoopRecord:
         return bool(self.announced) or is_timed(self.team, (self.tasks[name] for name in self.unfinished))
 
     def _with_announced_leaves(self, tasks: Sequence[Task]) -> Sequence[Agent]:
-        """Each is a break. One with no end lasts until the others could have done all the work."""
+        """Each is a break. One with no end is a long one until it falls due, when its agent is planned without."""
         agents = []
         for agent in self.team.agents:
-            if leave := self.announced.get(agent.name):
-                begun = max([self.now, leave.leaves_at, *(task.release for task in tasks)])
-                back_at = begun + 2 * sum(max(durations(task), default=0.0) for task in tasks) + 1
-                agent = replace(agent, breaks=(*agent.breaks, (leave.leaves_at, leave.back_at or back_at)))
+            leave = self.announced.get(agent.name)
+            if leave and not leave.is_off_duty:
+                back_at = leave.back_at
+                if back_at is None:  # it lasts until the others could have done all the work
+                    begun = max([self.now, leave.leaves_at, *(task.release for task in tasks)])
+                    back_at = begun + 2 * sum(max(durations(task), default=0.0) for task in tasks) + 1
+                agent = replace(agent, breaks=(*agent.breaks, (leave.leaves_at, back_at)))
             agents.append(agent)
         return tuple(agents)
 
-    def changed(self, whole: Problem | None = None) -> None:
-        """Call it after a change to the tasks or the estimates. Give `whole` if it is at hand."""
-        self._known, self._whole = None, whole
+    def changed(self) -> None:
+        """Call it after a change to the tasks, the estimates or the announcements."""
+        self._known, self._whole, self.has_default_time_scale = None, None, False
 
     def admit(self, tasks: Iterable[Task]) -> None:
         team, entering = self.team, [plain_task(self.profile.replaced(task)) for task in tasks]
@@ -180,10 +190,6 @@ class LoopRecord:
     def missed_qualities(self, name: str) -> list[float]:
         return [miss.quality for miss in self.misses.get(name, ()) if miss.quality is not None]
 
-    def announcements_end(self) -> dict[str, float]:
-        """When each stops counting, if its agent has not joined by then."""
-        return {a: each.back_at + tuning.ANNOUNCED_PATIENCE for a, each in self.announced.items() if each.back_at}
-
     def due_back(self) -> dict[str, float]:
         return {agent: max(self.now, away.back_at) for agent, away in self.absent.items() if away.back_at is not None}
 
@@ -193,6 +199,11 @@ class LoopRecord:
             if other in self.crew_of or (other != name and other in self.running):
                 return self.crew_of[other] if other in self.crew_of else self.running[other].agents
         return None
+
+    def fixed_crews(self) -> dict[str, set[str]]:
+        """The same for every task that has not started and has one."""
+        sharing = (name for name in (*self.known.same_crew, *self.crew_of) if name not in self.running)
+        return {name: {*crew} for name in sharing if (crew := self.fixed_crew(name)) is not None}
 
     def latest_start(self, name: str, ends: Mapping[str, float]) -> float:
         """By its maximum lags to finished tasks, and to those in `ends`. A rework has none."""

@@ -7,14 +7,14 @@ from dataclasses import replace
 from itertools import takewhile
 
 from cosim.control.record import LoopRecord
-from cosim.model.crews import common_crews, has_crew, is_crew
+from cosim.model.crews import common_crews, crew_duration, has_crew, is_crew
 from cosim.model.modes import make_mode, required_quality
 from cosim.model.plan import Assignment
 from cosim.model.precedence import in_order
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall, shortfalls
 from cosim.model.situation import Situation
-from cosim.model.task import Task, able, among, before, without
+from cosim.model.task import Crew, Task, able, among, before, without
 
 _log = logging.getLogger(__name__)
 
@@ -40,12 +40,18 @@ class RemainingProblem:
             for name, row in record.running.items()
         ]
         # Someone who is due back from a leave that was announced is on a break.
-        absent = record.absent.keys() - awaited.keys() - {a for a, leave in record.announced.items() if leave.back_at}
-        pool = {
-            t.name: _with_crew(t, record.fixed_crew(t.name)) for t in self._known.tasks if t.name not in record.running
-        }
-        self.blocked = _blocked(self._known, pool, absent, record.given_up)
+        on_break = {agent for agent, leave in record.announced.items() if leave.back_at is not None}
+        off_duty = {agent for agent, leave in record.announced.items() if leave.is_off_duty}
+        absent = (record.absent.keys() - awaited.keys() - on_break) | off_duty
+        fixed = record.fixed_crews()
+        pool = {t.name: _with_crew(t, fixed.get(t.name)) for t in self._known.tasks if t.name not in record.running}
+        # Once a shared crew is settled, each of its tasks can be done or not whatever becomes of the others.
+        sharing = {name: group for name, group in self._known.same_crew.items() if name in pool and name not in fixed}
+        self.blocked = _blocked(self._known, pool, sharing, absent, off_duty, record.given_up)
         names = pool.keys() - self.blocked.keys()
+        for group in dict.fromkeys(sharing.values()):
+            if not all(name in names for name in group):
+                pool |= _for_one_crew(self._known, [pool[name] for name in group], names)
         tasks = [self._sparing(without(among(t, names), absent), spared) for t in pool.values() if t.name in names]
         self.problem = replace(self._known, tasks=tasks, time_scale=self._known.effective_time_scale)
         self.situation = Situation(
@@ -97,29 +103,60 @@ class RemainingProblem:
 
 
 def _blocked(
-    known: Problem, pool: Mapping[str, Task], absent: Collection[str], given_up: Mapping[str, str]
+    known: Problem,
+    pool: Mapping[str, Task],
+    same_crew: Mapping[str, Sequence[str]],
+    absent: Collection[str],
+    off_duty: Collection[str],
+    given_up: Mapping[str, str],
 ) -> dict[str, str]:
     blocked: dict[str, str] = {}
     for name in in_order({name: [other for other in before(task) if other in pool] for name, task in pool.items()}):
         task = pool[name]
-        sharing = [pool[other] for other in known.same_crew.get(name, (name,)) if other in pool]
+        sharing = [pool[other] for other in same_crew.get(name, (name,))]
         away = list(dict.fromkeys(agent for each in sharing for agent in able(each) if agent in absent))
         if name in given_up:
             blocked[name] = given_up[name]
         elif not _can_be_done(known, sharing):
             blocked[name] = "has too few agents who can and will do it"
         elif away and not _can_be_done(known, [without(each, away) for each in sharing]):
-            blocked[name] = f"cannot be done while {' and '.join(away)} {'is' if len(away) == 1 else 'are'} away"
+            blocked[name] = _describe_absence(away, off_duty)
         elif earlier := next((other for other in before(task) if other in blocked), None):
             blocked[name] = f"comes after '{earlier}'"
     return blocked
+
+
+def _describe_absence(away: Sequence[str], off_duty: Collection[str]) -> str:
+    if all(agent in off_duty for agent in away):
+        return f"cannot be done after the leave that {' and '.join(away)} announced"
+    return f"cannot be done while {' and '.join(away)} {'is' if len(away) == 1 else 'are'} away"
 
 
 def _can_be_done(known: Problem, sharing: Sequence[Task]) -> bool:
     return has_crew(known, sharing[0]) if len(sharing) == 1 else next(common_crews(known, sharing), None) is not None
 
 
-def _with_crew(task: Task, crew: Sequence[str] | None) -> Task:
+def _for_one_crew(known: Problem, sharing: Sequence[Task], planned: Collection[str]) -> dict[str, Task]:
+    """The `planned` ones of tasks that share a crew, tied to each other and to the crews that can do the rest too."""
+    tasks = [task for task in sharing if task.name in planned]
+    if not tasks:
+        return {}
+    if any(task.crews or task.needs != tasks[0].needs for task in sharing):
+        crews = list(common_crews(known, sharing))
+        tasks = [_with_crews(task, crews) for task in tasks]
+    else:  # any of the agents who can do them all make a crew, so there is no need to list what may be very many
+        common = set.intersection(*({*task.duration} for task in sharing))
+        tasks = [replace(task, duration={a: s for a, s in task.duration.items() if a in common}) for task in tasks]
+    first, *others = tasks
+    return {first.name: first} | {task.name: replace(task, same_crew_as=first.name) for task in others}
+
+
+def _with_crews(task: Task, crews: Sequence[Sequence[str]]) -> Task:
+    listed = tuple(Crew(crew, crew_duration(task, crew)) for crew in crews)
+    return replace(task, duration={}, needs={}, crew=min(1, task.crew), crews=listed)
+
+
+def _with_crew(task: Task, crew: Collection[str] | None) -> Task:
     if crew is None:
         return task
     duration = {agent: seconds for agent, seconds in task.duration.items() if agent in crew and len(crew) == task.crew}

@@ -1,11 +1,12 @@
-"""What each kind of report does to the record, under any policy."""
+"""What each kind of report does to the record under any policy, and the one way in which all are answered."""
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from cosim.control import validation
+from cosim.control import clock, validation
 from cosim.control.assured.estimates import AssuredEstimates
 from cosim.control.forecast import Forecast
 from cosim.control.policy import Trigger
@@ -19,28 +20,65 @@ from cosim.model.lateness import describe_late
 from cosim.model.modes import required_quality
 from cosim.model.plan import Assignment
 from cosim.model.quality import below_minimum, format_miss
-from cosim.model.task import without
+from cosim.model.task import Task, without
 
 _log = logging.getLogger(__name__)
 
 
-def start(record: LoopRecord, reviser: Reviser, task: str | Assignment, time: float) -> Review:
+@dataclass(frozen=True)
+class Effect:
+    """What a report has done to the record, as far as the plan has to know.
+
+    Attributes:
+        trigger: Why the plan no longer fits, if it does not.
+        stopped: The rows that were running or waiting until now, and no longer are.
+        interrupted: The tasks that the cell has to stop work on.
+        occasion: What the policy is asked about if the plan still fits.
+    """
+
+    trigger: Trigger | None = None
+    stopped: Sequence[Assignment] = ()
+    interrupted: tuple[str, ...] = ()
+    occasion: Literal["finish", "tick"] | None = None
+
+
+def revise(record: LoopRecord, reviser: Reviser, effect: Effect) -> tuple[float | None, Reallocation | None]:
+    """Let lapse what the report's time has made due, and revise the plan once for both. Returns delta too."""
+    drift, change = None, None
+    if effect.occasion == "finish" and any(timer.due(record) for timer in reviser.timers):
+        drift = reviser.drift(record)  # it is that of the plan as it was, which what lapses may undo
+    lapse = clock.expire(record, reviser.timers)
+    if trigger := effect.trigger or lapse:
+        change = reviser.after_change(record, trigger, effect.stopped)
+    elif effect.occasion == "finish":
+        drift, change = reviser.after_finish(record)
+    elif effect.occasion == "tick":
+        change = reviser.after_tick(record)
+    return drift, change
+
+
+def start(record: LoopRecord, task: str | Assignment, time: float, offered: Sequence[Assignment]) -> Effect:
+    """A name stands for its row among those `offered`, or else for the one that has got ready since."""
     name = validation.task_name(record, task)
     if not isinstance(task, Assignment):
-        ready = {row.name: row for row in Forecast(record).ready()}
+        ready = {row.name: row for row in offered}
+        if name not in ready:
+            ready = {row.name: row for row in Forecast(record).ready()}
         validation.require_state(name, "ready", ready)
         task = ready[name]
     row = validation.startable_row(record, task, time)
     if left := [record.absent[agent].since for agent in row.involved if agent in record.absent]:
         record.interrupted[name] = replace(row, end=min(left))  # it crossed with the leave that broke it off
-        return review(record, None, interrupted=(name,))
+        return Effect(interrupted=(name,))
     as_planned = any((each.name, {*each.agents}) == (name, {*row.agents}) for each in record.waiting)
     record.stop(name)
     record.running[name] = replace(row, end=time + record.duration(row))
     _note_lateness(record, name, time - record.latest_start(name, {}))
+    if name in record.blocked:
+        return Effect(Trigger("tasks", f"task {name} was begun after all"))
     if name in record.known.same_crew and not as_planned:
-        return review(record, reviser.after_change(record, Trigger("agents", f"another crew began task {name}"), ()))
-    return review(record, None)
+        return Effect(Trigger("agents", f"another crew began task {name}"))
+    return Effect()
 
 
 def ended_row(record: LoopRecord, task: str | Assignment, time: float, lateness: float) -> Assignment:
@@ -61,20 +99,20 @@ def ended_row(record: LoopRecord, task: str | Assignment, time: float, lateness:
 
 def finish(
     record: LoopRecord,
-    reviser: Reviser,
     attempts: int,
     done: Assignment,
     quality: float | None,
     intervened: bool,
     workload: Mapping[str, float],
     found: float | None,
-) -> Review:
+) -> Effect:
     name, expected = done.name, record.known.by_name[done.name]
     report = TaskReport(expected, done, quality, intervened, workload, found, bool(record.missed_qualities(name)))
     report.validate(record.team.quality_model)
     quality = None if quality is None or not done.agents else float(quality)
     if done.agents and is_crew(record.known, expected, done.agents):  # unless one has refused it meanwhile
         record.estimates = record.estimates.after(report, record.tasks[name])
+    planned_crews = record.fixed_crews()
     ran = record.stop(name)
     record.last |= {a: done for a in done.involved if a not in record.last or record.last[a].end <= done.end}
     if expected.deadline is not None:
@@ -89,21 +127,22 @@ def finish(
         record.below_minimum |= missed
         record.close(done, quality)
     if trigger:
-        needless = (name,) * (crossed and ran is not None)
-        return review(record, reviser.after_change(record, trigger, ()), interrupted=needless)
-    drift, change = reviser.after_finish(record)
-    return review(record, change, delta=drift)
+        needless = (name,) if crossed and ran is not None else ()
+        return Effect(trigger, interrupted=needless)
+    if record.fixed_crews() != planned_crews:
+        return Effect(Trigger("agents", f"what shares its crew with task {name} goes to the crew that did it"))
+    return Effect(occasion="finish")
 
 
-def fail(record: LoopRecord, reviser: Reviser, task: str | Assignment, time: float) -> Review:
+def fail(record: LoopRecord, task: str | Assignment, time: float) -> Effect:
     name = validation.task_name(record, task)
     validation.require_state(name, "running", record.running)
     _require_same_crew(task, record.running[name])
     record.misses[name] = (*record.misses.get(name, ()), Miss(record.running[name].agents, None))
-    return _break_off(record, reviser, Trigger("tasks", f"task {name} failed"), [name], time)
+    return _break_off(record, Trigger("tasks", f"task {name} failed"), [name], time)
 
 
-def accept(record: LoopRecord, reviser: Reviser, task: str) -> Review:
+def accept(record: LoopRecord, task: str) -> Effect:
     name = validation.task_name(record, task)
     missed = [each for each in record.misses if record.missed_qualities(each) and each not in record.running]
     validation.require_state(name, "waiting below the minimum quality", missed)
@@ -112,13 +151,20 @@ def accept(record: LoopRecord, reviser: Reviser, task: str) -> Review:
     stopped = [row for row in record.waiting if row.name == name]
     record.stop(name)
     record.close(Assignment(name, miss.agents, (), miss.end, miss.end), quality)
-    return review(record, reviser.after_change(record, Trigger("tasks", f"task {name} was accepted"), stopped))
+    return Effect(Trigger("tasks", f"task {name} was accepted"), stopped)
 
 
-def leave(record: LoopRecord, reviser: Reviser, agent: str, absence: Absence) -> Review:
+def add_tasks(record: LoopRecord, tasks: Iterable[Task]) -> Effect:
+    arrived = validation.new_tasks(record, tasks)
+    record.admit(arrived)
+    return Effect(Trigger("tasks", "new tasks arrived: " + ", ".join(str(task.name) for task in arrived)))
+
+
+def leave(record: LoopRecord, agent: str, absence: Absence) -> Effect:
     if validation.known_agent(record, agent) in record.absent:
         raise InputError(f"'{agent}' has left already")
-    if (announced := record.announced.get(agent)) and announced.back_at is not None:
+    announced = record.announced.get(agent)
+    if announced and announced.back_at is not None and announced.back_at >= absence.since:
         record.announced[agent] = Announcement(min(announced.leaves_at, absence.since), announced.back_at)
         absence = Absence(absence.since)  # the break stands for its being due
     else:
@@ -126,21 +172,19 @@ def leave(record: LoopRecord, reviser: Reviser, agent: str, absence: Absence) ->
     record.absent[agent] = absence
     record.changed()
     theirs = [row.name for row in record.running.values() if agent in row.involved]
-    return _break_off(record, reviser, Trigger("agents", f"{agent} left"), theirs, absence.since)
+    return _break_off(record, Trigger("agents", f"{agent} left"), theirs, absence.since)
 
 
-def join(record: LoopRecord, reviser: Reviser, agent: str) -> Review:
+def join(record: LoopRecord, agent: str) -> Effect:
     if record.absent.pop(validation.known_agent(record, agent), None) is None:
         raise InputError(f"'{agent}' is here already")
     if agent in record.announced and record.announced[agent].leaves_at <= record.now:
         del record.announced[agent]
         record.changed()
-    return review(record, reviser.after_change(record, Trigger("agents", f"{agent} joined"), ()))
+    return Effect(Trigger("agents", f"{agent} joined"))
 
 
-def announce(
-    record: LoopRecord, reviser: Reviser, agent: str, leaves_at: float | None, back_at: float | None
-) -> Review:
+def announce(record: LoopRecord, agent: str, leaves_at: float | None, back_at: float | None) -> Effect:
     if validation.known_agent(record, agent) in record.absent:
         raise InputError(f"'{agent}' has left already")
     record.announced.pop(agent, None)
@@ -149,20 +193,10 @@ def announce(
         record.announced[agent] = Announcement(float(leaves_at), validation.absence(leaves_at, back_at).back_at)
     record.changed()
     detail = f"{agent} will stay" if leaves_at is None else f"{agent} will leave at {leaves_at:g} s"
-    return review(record, reviser.after_change(record, Trigger("agents", detail), ()))
+    return Effect(Trigger("agents", detail))
 
 
-def tick(record: LoopRecord, reviser: Reviser) -> Review:
-    over = [agent for agent, time in record.announcements_end().items() if time <= record.now]
-    for agent in over:
-        del record.announced[agent]
-        record.changed()
-    if gone := [agent for agent in over if agent in record.absent]:
-        return review(record, reviser.after_change(record, Trigger("agents", f"{' and '.join(gone)} is not back"), ()))
-    return review(record, reviser.after_tick(record))
-
-
-def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: float) -> Review:
+def refuse(record: LoopRecord, task: str, human: str, time: float) -> Effect:
     name, humans = validation.task_name(record, task), record.team.humans
     validation.require_state(name, "unfinished", record.unfinished)
     if human not in humans:
@@ -173,24 +207,28 @@ def refuse(record: LoopRecord, reviser: Reviser, task: str, human: str, time: fl
     )
     record.changed()
     at_it = name in record.running and human in record.running[name].involved
-    return _break_off(record, reviser, Trigger("agents", f"{human} refused task {name}"), [name] * at_it, time)
+    return _break_off(record, Trigger("agents", f"{human} refused task {name}"), [name] if at_it else [], time)
 
 
-def rule_out(record: LoopRecord, reviser: Reviser, task: str, agent: str, time: float) -> Review:
+def rule_out(record: LoopRecord, task: str, agent: str, time: float) -> Effect:
     name, agent = validation.task_name(record, task), validation.known_agent(record, agent)
     validation.require_state(name, "unfinished", record.unfinished)
     given = record.tasks[name]
     record.tasks[name] = replace(without(given, [agent]), supervision_quality=given.supervision_quality)
     record.changed()
     at_it = name in record.running and agent in record.running[name].agents
-    return _break_off(record, reviser, Trigger("agents", f"{agent} cannot do task {name}"), [name] * at_it, time)
+    return _break_off(record, Trigger("agents", f"{agent} cannot do task {name}"), [name] if at_it else [], time)
 
 
 def review(
-    record: LoopRecord, change: Reallocation | None, delta: float | None = None, interrupted: tuple[str, ...] = ()
+    record: LoopRecord,
+    forecast: Forecast,
+    change: Reallocation | None = None,
+    delta: float | None = None,
+    interrupted: tuple[str, ...] = (),
 ) -> Review:
     missed = {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))}
-    at_risk = Forecast(record).at_risk()
+    at_risk = forecast.at_risk()
     if new := {name: seconds for name, seconds in at_risk.items() if name not in record.at_risk}:
         _log.warning("At %.1f s a deadline or lag can no longer be met, for %s", record.now, describe_late(new))
     record.at_risk = at_risk
@@ -219,16 +257,16 @@ def _miss(record: LoopRecord, attempts: int, done: Assignment, quality: float) -
     record.changed()
     if (count := len(record.missed_qualities(name))) < attempts:
         return Trigger("tasks", f"task {name} needs rework (quality {format_miss(quality, minimum)})")
-    tries = f"{count} attempt{'s' * (count > 1)}"
+    tries = "1 attempt" if count == 1 else f"{count} attempts"
     record.given_up[name] = f"is below the minimum quality {minimum:g} after {tries} ({format_miss(quality, minimum)})"
     return Trigger("infeasible", f"task {name} {record.given_up[name]}")
 
 
-def _break_off(record: LoopRecord, reviser: Reviser, trigger: Trigger, names: Sequence[str], time: float) -> Review:
+def _break_off(record: LoopRecord, trigger: Trigger, names: Sequence[str], time: float) -> Effect:
     stopped = [row for name in names if (row := record.stop(name))]
     record.interrupted |= {row.name: replace(row, end=time) for row in stopped}
     record.last |= {agent: replace(row, end=time) for row in stopped for agent in row.involved}
-    return review(record, reviser.after_change(record, trigger, stopped), interrupted=tuple(names))
+    return Effect(trigger, stopped, tuple(names))
 
 
 def _is_other_crew(task: str | Assignment, row: Assignment) -> bool:

@@ -33,7 +33,7 @@ def first_record(problem: Problem, options: LoopOptions, absent: Any, profiles: 
     )
     record.absent = absences(record, absent)
     record.admit(problem.tasks)
-    record.changed(None if profile else problem)
+    record.has_default_time_scale = problem.time_scale is None and not profile
     # What an earlier run measured is a shortfall at worst, as it was in that run.
     for given, task in zip(problem.tasks, record.whole.tasks, strict=True):
         if not (can_reach_minimum(problem, task) or can_reach_minimum(problem, given)):

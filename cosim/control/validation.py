@@ -104,8 +104,10 @@ def _why_not_started(record: LoopRecord, row: Assignment) -> str | None:
     task = record.known.by_name[name]
     if (not task.crews and len(row.agents) != task.crew) or len(set(row.involved)) != len(row.involved):
         return f"it takes a crew of {task.crew}, and each agent has one role"
+    # A supervision quality that was measured as 0 keeps a person out of later plans, but this row was sent already.
+    supervisors = record.tasks[name].supervision_quality
     for agent in row.involved:
-        if not (agent in able(task) if agent in row.agents else task.supervision_quality.get(agent)):
+        if not (agent in able(task) if agent in row.agents else supervisors.get(agent)):
             return f"{agent} cannot {'do' if agent in row.agents else 'supervise'} it"
         if agent in record.absent and record.absent[agent].since <= row.start:
             return f"{agent} is away"

@@ -77,6 +77,8 @@ class Dispatcher:
         review = self.coordinator.start(task, now)
         self._started[task.name] = (now, task)
         self.log.started(now, task, is_rework=task.name in self.misses)
+        if review.reallocation:
+            self._log_review(now, None, review)
         self._log_lateness(now, review)
 
     def finish(

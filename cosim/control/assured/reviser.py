@@ -1,6 +1,5 @@
 """After every report, look for a plan of lower expected cost, and take it if the gain is worth the change."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -8,6 +7,7 @@ from time import perf_counter
 from cosim.control import tuning as loop_tuning
 from cosim.control.assured import tuning
 from cosim.control.assured.surcharges import Surcharges
+from cosim.control.clock import ANNOUNCEMENT_TIMERS, Timer, not_back
 from cosim.control.delta import delta
 from cosim.control.forecast import lateness_trigger
 from cosim.control.options import LoopOptions
@@ -53,6 +53,8 @@ class _Candidate:
 class AssuredReviser:
     def __init__(self, planner: Planner, options: LoopOptions) -> None:
         self._planner, self._options = planner, options
+        own = (Timer(_overdue_times, _note_overdue), Timer(_ends_of_patience, _give_up_on))
+        self.timers: Sequence[Timer] = (*ANNOUNCEMENT_TIMERS, *own)
 
     def first_plan(self, record: LoopRecord) -> None:
         began = perf_counter()
@@ -61,24 +63,22 @@ class AssuredReviser:
         effort = Effort(tuning.FIRST_PLAN_SHARE * self._options.time_limit)
         self._adopt(record, self._best(record, rough.rows, effort), began)
 
-    def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
+    def drift(self, record: LoopRecord) -> float:
         """Delta is what this one report did to the cost from now on, so the clock has no part in it."""
         remaining = RemainingProblem(record, record.due_back())
         rows = list(remaining.running)
         if len(record.waiting) == len(remaining.problem.tasks):
             rows += retime(remaining.problem, remaining.situation, record.waiting).tasks
         past = record.now * record.known.cost_per_second if rows else 0.0
-        drift = delta(record.planned_cost(rows) - past, objective(record.known, rows) - past)
-        return drift, self._revise(record, None)
+        return delta(record.planned_cost(rows) - past, objective(record.known, rows) - past)
+
+    def after_finish(self, record: LoopRecord) -> tuple[float, Reallocation | None]:
+        return self.drift(record), self._revise(record, None)
 
     def after_change(self, record: LoopRecord, trigger: Trigger, stopped: Sequence[Assignment]) -> Reallocation | None:
         return self._revise(record, trigger, stopped)
 
     def after_tick(self, record: LoopRecord) -> Reallocation | None:
-        if late := [name for name, row in record.running.items() if _next_look(record, row) <= record.now]:
-            return self._revise(record, Trigger("drift", f"task {' and '.join(late)} is overdue"))
-        if gone := [agent for agent, away in record.absent.items() if _given_up_at(away) <= record.now]:
-            return self._revise(record, Trigger("agents", f"{' and '.join(gone)} is not back"))
         if trigger := lateness_trigger(record):
             return self._revise(record, trigger)
         if not record.searches_left:
@@ -88,15 +88,10 @@ class AssuredReviser:
         record.searches_left = min(left, record.searches_left)
         return change
 
-    def next_tick(self, record: LoopRecord) -> list[float]:
-        times = [_next_look(record, row) for row in record.running.values()]
-        return times + [_given_up_at(away) for away in record.absent.values() if away.back_at is not None]
-
     def _revise(
         self, record: LoopRecord, trigger: Trigger | None, stopped: Sequence[Assignment] = ()
     ) -> Reallocation | None:
         began, before = perf_counter(), (*stopped, *record.waiting)
-        _note_lateness(record)
         record.searches += 1
         best = self._best(record, record.waiting, Effort(seed=record.searches))
         remaining = best.remaining
@@ -180,22 +175,28 @@ def _remaining_problems(record: LoopRecord) -> Iterator[RemainingProblem]:
         yield RemainingProblem(record, dict(due[:count]), hung)
 
 
-def _note_lateness(record: LoopRecord) -> None:
-    for name, row in record.running.items():
-        if _next_look(record, row) <= record.now:
-            # The longer it has been overdue, the longer it is likely to stay so.
-            seconds = record.duration(row)
-            record.overdue[name] = record.now + max(seconds, record.now - row.start - seconds)
-    for agent, away in record.absent.items():
-        if _given_up_at(away) <= record.now:
-            record.absent[agent] = Absence(away.since)
+def _overdue_times(record: LoopRecord) -> dict[str, float]:
+    return {name: record.overdue.get(name, record.overdue_at(row)) for name, row in record.running.items()}
 
 
-def _next_look(record: LoopRecord, row: Assignment) -> float:
-    return record.overdue.get(row.name, record.overdue_at(row))
+def _note_overdue(record: LoopRecord, names: Sequence[str]) -> Trigger:
+    for name in names:
+        # The longer it has been overdue, the longer it is likely to stay so.
+        row = record.running[name]
+        seconds = record.duration(row)
+        record.overdue[name] = record.now + max(seconds, record.now - row.start - seconds)
+    return Trigger("drift", f"task {' and '.join(names)} is overdue")
 
 
-def _given_up_at(away: Absence) -> float:
-    if away.back_at is None:
-        return math.inf
-    return away.back_at + max(tuning.LEAST_PATIENCE, tuning.PATIENCE_SHARE * (away.back_at - away.since))
+def _ends_of_patience(record: LoopRecord) -> dict[str, float]:
+    return {
+        agent: away.back_at + max(tuning.LEAST_PATIENCE, tuning.PATIENCE_SHARE * (away.back_at - away.since))
+        for agent, away in record.absent.items()
+        if away.back_at is not None
+    }
+
+
+def _give_up_on(record: LoopRecord, agents: Sequence[str]) -> Trigger:
+    for agent in agents:
+        record.absent[agent] = Absence(record.absent[agent].since)
+    return not_back(agents)
