@@ -34,12 +34,14 @@ def run_campaign(
     out: str | PathLike[str] | None = None,
     progress: OnProgress | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
     **settings: Any,
 ) -> "CampaignResult":
     """Run every policy on the same disturbances, trial after trial.
 
     Args:
-        problem: As for `simulate`, and so is `encoding`.
+        problem: As for `simulate`, and so are `encoding`, `columns` and `sheet`.
         policies: Those to compare with "static" and "reallocate", which are always there. A dict gives them names.
         out: The campaign's folder; by default a new one in runs/. The same call goes on from any stop.
         progress: Is called with a `Progress` after every trial.
@@ -47,7 +49,16 @@ def run_campaign(
     """
     from cosim.reports.campaign import write_campaign_report
 
-    chosen = CampaignSettings.of(trials=trials, seed=seed, policies=policies, out=out, encoding=encoding, **settings)
+    chosen = CampaignSettings.of(
+        trials=trials,
+        seed=seed,
+        policies=policies,
+        out=out,
+        encoding=encoding,
+        columns=columns,
+        sheet=sheet,
+        **settings,
+    )
     with listening(progress) as listener:
         result = open_campaign(run_trials(problem, chosen, listener))
     write_campaign_report(result.folder, result.summary, result.trials)

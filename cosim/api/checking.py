@@ -1,5 +1,6 @@
 """Find what is wrong with a scene or a problem before a run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -58,14 +59,19 @@ class CheckResult:
 
 
 def check_scene(
-    scene: JobSource = None, *, picture: str | PathLike[str] | None = None, encoding: str | None = None
+    scene: JobSource = None,
+    *,
+    picture: str | PathLike[str] | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
 ) -> CheckResult:
     """Find unreachable goals, overlaps, unsupported parts, cycles and qualities that cannot be met.
 
     Args:
         scene: A `Scene`, a `Problem` or the path of either; by default the paper's assembly.
         picture: A .png file to draw the cell in, with its first fault if it has any. Wrong keys then raise.
-        encoding: The file's code page, if it is not Unicode.
+        encoding: As for `load_problem`, and so are `columns` and `sheet`.
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")
@@ -73,7 +79,7 @@ def check_scene(
         cell = None if picture is None else load_cell(scene := as_scene(scene, encoding))
         understood: tuple[str, ...] = ()
         try:
-            job = load_job(scene, encoding=encoding, cell=cell)
+            job = load_job(scene, encoding=encoding, columns=columns, sheet=sheet, cell=cell)
             understood = job.understood
             problem, error = _checked(job), None
         except (InputError, InfeasibleError) as fault:

@@ -1,6 +1,6 @@
 """Run a scene in physics, or a problem without."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -77,16 +77,20 @@ def simulate(
     out: str | PathLike[str] | None = None,
     progress: OnProgress | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
     **settings: Any,
 ) -> RunResult:
     """Run the loop without physics, on randomly disturbed outcomes.
 
     Args:
         problem: A `Problem`, a `Scene`, or the path of a problem, task table or scene; by default the paper's assembly.
-        encoding: The file's code page, if it is not Unicode.
+        encoding: As for `load_problem`, and so are `columns` and `sheet`.
         settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`. The rest is as for `run_scene`.
     """
-    chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, encoding=encoding, **settings)
+    chosen = SimulateSettings.of(
+        seed=seed, solver=solver, policy=policy, out=out, encoding=encoding, columns=columns, sheet=sheet, **settings
+    )
     disturbances = Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma)
 
     def execute() -> None:
@@ -97,7 +101,13 @@ def simulate(
     with listening(progress) as listener:
         run = Run(
             lambda: load_job(
-                problem, events=chosen.events, profiles=chosen.profiles, method=chosen.method, encoding=encoding
+                problem,
+                events=chosen.events,
+                profiles=chosen.profiles,
+                method=chosen.method,
+                encoding=encoding,
+                columns=columns,
+                sheet=sheet,
             ),
             chosen,
             listener,

@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from cosim.cli.options import JobArgument, with_options
+from cosim.cli.options import FILE_OPTIONS, JobArgument, with_options
 from cosim.execution.settings import SimulateSettings
 from cosim.files.starters import default_scene
 
 _MOST_ROWS = 100
 
 
-@with_options(SimulateSettings, only=("encoding",))
+@with_options(SimulateSettings, only=FILE_OPTIONS)
 def check(
     file: JobArgument = None,
     picture: Annotated[
@@ -26,7 +26,7 @@ def check(
 
     file = file or default_scene()
     with console.status("Checking"):
-        result = check_scene(file, picture=picture, encoding=options["encoding"])
+        result = check_scene(file, picture=picture, **options)
     if picture:
         console.print(f"picture: {picture}")
     for line in result.understood:

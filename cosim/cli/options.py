@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from enum import StrEnum
@@ -16,9 +17,14 @@ from cosim.simulators.settings import SimulatorName
 
 CommandFunction = Callable[..., None]
 
+FILE_OPTIONS = ("encoding", "columns", "sheet")
+"""Those that say how a problem, table or scene is read."""
+
 _DEFAULT = "By default, the paper's assembly."
 SceneArgument = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
-JobArgument = Annotated[Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML or JSON. {_DEFAULT}")]
+JobArgument = Annotated[
+    Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML, JSON, CSV or xlsx. {_DEFAULT}")
+]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")]
 
 _HumanInput = StrEnum("_HumanInput", HUMAN_INPUTS)  # type: ignore[misc]
@@ -29,6 +35,14 @@ def _finite(value: float | None) -> float | None:
     if value is not None and not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a finite number")
     return value
+
+
+def _meanings(text: str) -> dict[str, str]:
+    """Read `--columns`. A heading may have commas in it, and what it is to mean has none."""
+    pair = r"\s*([^=]+?)\s*=\s*([^=,]+?)\s*(?:,|$)"
+    if re.sub(pair, "", text).strip():
+        raise typer.BadParameter(f"'{text}' is not a list such as \"Dauer=duration (days), Notiz=skip\"")
+    return dict(re.findall(pair, text))
 
 
 def amount(text: str, least: float = 0, most: float | None = None) -> Any:
@@ -86,6 +100,10 @@ OPTIONS: dict[str, Any] = {
     "variances": _flag("--variances", "Read the four --*-sigma figures as variances."),
     "persistence": Annotated[float, amount("The share of a disturbance that an agent's group has in common.", most=1)],
     "encoding": _option(str | None, "The code page of a file that is not Unicode, such as cp1251.", "NAME"),
+    "columns": _option(
+        Any, 'What a table\'s columns hold, as in "Dauer=duration (days), Notiz=skip".', "LIST", parser=_meanings
+    ),
+    "sheet": _option(str | None, "The sheet of a workbook that has the tasks.", "NAME"),
     "events": _option(Path | None, "Agents that leave or join, and new tasks.", "FILE"),
     "profiles": _option(
         list[Path] | None, "Start from a calibration, or from a run's learned.json.", "FILE", "--profile"

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from cosim.cli.options import JobArgument, with_options
+from cosim.cli.options import FILE_OPTIONS, JobArgument, with_options
 from cosim.errors import InputError
 from cosim.execution.settings import SimulateSettings
 from cosim.model.choices import Objective
 
 
-@with_options(SimulateSettings, only=("solver", "method", "time_limit", "encoding"), time_limit=60.0)
+@with_options(SimulateSettings, only=("solver", "method", "time_limit", *FILE_OPTIONS), time_limit=60.0)
 def plan(
     file: JobArgument = None,
     json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
@@ -50,7 +50,7 @@ def plan(
     from cosim.files.loading import load_job
 
     with console.status("Reading"):
-        job = load_job(file, method=options["method"], encoding=options["encoding"])
+        job = load_job(file, method=options["method"], **{name: options[name] for name in FILE_OPTIONS})
     if export:
         plan_output.write_model(job, export, objective)
     limits, interrupted = (options["solver"], options["time_limit"]), False

@@ -13,8 +13,8 @@ from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table,
 from cosim.cli.console import console, print_json, print_table
 from cosim.errors import InputError
 from cosim.files.loading import Job
+from cosim.files.plan_table import plan_csv
 from cosim.files.problem_file import plan_json
-from cosim.files.task_table import plan_csv
 from cosim.model.choices import Objective
 from cosim.model.plan import Plan, describe_proof
 from cosim.planning.objectives import has_workloads, much_quicker, people_workload, plan_for, time_alone, trade_off

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -106,6 +106,8 @@ class SimulateSettings(LoopSettings):
     quality_sigma: float = 0.1
     workload_sigma: float = 0.1
     encoding: str | None = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

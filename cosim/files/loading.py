@@ -1,7 +1,7 @@
 """Open whichever the user names: a problem, a task table, a scene, or nothing for the paper's assembly."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -94,13 +94,21 @@ class _Arrivals:
     parts: "list[Part]" = field(default_factory=list)
 
 
-def load_problem(path: SceneSource = None, *, encoding: str | None = None) -> Problem:
+def load_problem(
+    path: SceneSource = None,
+    *,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> Problem:
     """The problem in a file or task table, or the one that a scene yields; by default the paper's assembly.
 
     Args:
         encoding: The file's code page, such as "cp1251", if it is not Unicode.
+        columns: What a task table's columns hold, by heading, as in `{"Dauer": "duration (days)", "Notiz": "skip"}`.
+        sheet: The sheet of a workbook that has the tasks.
     """
-    return load_job(path, encoding=encoding).problem
+    return load_job(path, encoding=encoding, columns=columns, sheet=sheet).problem
 
 
 def load_job(
@@ -110,10 +118,13 @@ def load_job(
     profiles: Sequence[Path] = (),
     method: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
     cell: "Cell | None" = None,
 ) -> Job:
     """`cell` is that of the scene, if it has been built already."""
-    path, content, groups, understood = _open(source, encoding)
+    _require_table_options(source, columns, sheet)
+    path, content, groups, understood = _open(source, encoding, columns, sheet)
     scene = content if isinstance(content, Scene) else None
     arrivals = _read_arrivals(events, scene) if events else _Arrivals(path)
     if isinstance(content, Scene):
@@ -154,8 +165,20 @@ def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
     return _build_cell(scene, _read_arrivals(events, scene) if events else _Arrivals(scene.path))
 
 
+def _require_table_options(source: JobSource, columns: object, sheet: object) -> None:
+    is_mapping = isinstance(columns, Mapping) and all(
+        isinstance(text, str) for pair in columns.items() for text in pair
+    )
+    if columns is not None and not is_mapping:
+        raise InputError(f"columns: must be a dict such as {{'Dauer': 'duration (days)'}}, not {columns!r:.60}")
+    if not isinstance(sheet, str | None):
+        raise InputError(f"sheet: must be the name of a sheet, not {sheet!r:.60}")
+    if (columns or sheet) and not (isinstance(source, str | PathLike) and Path(source).suffix.lower() in SUFFIXES):
+        raise InputError("--columns and --sheet are for a task table, which is a CSV or xlsx file")
+
+
 def _open(
-    source: JobSource, encoding: str | None = None
+    source: JobSource, encoding: str | None = None, columns: Mapping[str, str] | None = None, sheet: str | None = None
 ) -> tuple[Path | None, Scene | Problem, dict[str, Tables], tuple[str, ...]]:
     """Its file, its content, the groups that later tasks may belong to, and how a table was understood."""
     if isinstance(source, Problem):
@@ -170,7 +193,7 @@ def _open(
     path = default_scene() if source is None else Path(source)
     with naming(path):
         if path.suffix.lower() in SUFFIXES:
-            document, understood = read_task_table(path, encoding)
+            document, understood = read_task_table(path, encoding, columns or {}, sheet)
             return path, make_problem(parse(ProblemFile, checked(document))), {}, understood
         text = read_text(path, encoding=encoding)
         document = parse_document(text, path.suffix)

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cosim import Assignment, InputError, Plan, load_problem
-from cosim.files.task_table import plan_csv
+from cosim.files.plan_table import plan_csv
 from tests.conftest import ROOT
 
 TABLE = """min quality,0.8
@@ -67,6 +67,7 @@ def test_a_table_has_the_right_values(tmp_path):
         f"\n```csv\n{TABLE}```\n",
         "sep=;\n" + delimited(";"),
         delimited("\t").encode("utf-16"),
+        TABLE + "Total,,,1041.5,42.25,,\n",
         TABLE.replace("\n", "\r"),
         TABLE.replace("\n", "\n,,,\n\n"),
         "Tasks for line 4, week 12\n\n" + TABLE,
@@ -90,21 +91,19 @@ def test_a_workbook_is_the_same_problem(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TABLE.replace("quality r1", "qualty r1"), "row 2: unknown column 'qualty r1'; did you mean 'quality r1'"),
+        (TABLE.replace("quality r1", "qualty r1"), "row 2: 'qualty r1' is unknown; did you mean 'quality r1'"),
         (TABLE.replace("quality r1", "quality rr1"), "unknown agent 'rr1'; did you mean 'r1'"),
         (TABLE.replace("quality r1", "Duration R1"), "is given twice"),
         (TABLE.replace("min quality", "min qualty"), "row 1, 'min qualty': unknown setting"),
-        (TABLE.replace("name,", "nome,"), "unknown column 'nome'; did you mean 'name'"),
         (TABLE.replace("41.5", "NaN"), "row 3, 'duration r1': 'NaN' is not a plain, finite number"),
         (TABLE.replace("41.5", "1e999"), r"tasks\['1'\].duration.r1: should be a finite number"),
         (TABLE.replace("41.5", "-4"), r"tasks\['1'\].duration.r1: must be a finite number of at least 0"),
         (TABLE.replace("1000", '"1,000"'), "'1,000' could have decimals or thousands; write 1,0000 or 1000"),
         (delimited(";", ",").replace("1000", "1.000"), "'1.000' could have decimals or thousands"),
-        (TABLE.replace("41.5", "41,5"), "stands in column 8, which has no heading"),
+        (TABLE.replace("41.5", "41,5"), "'column 8' has no heading, and '1' stands in it"),
         (TABLE.replace("\nGröße,", "\n1,"), "the name '1' is used twice"),
         (TABLE.replace("\nGröße,", "\n,"), "row 4: the task has no name"),
         (TABLE.replace("Größe", "Размер").replace("ë", "e").encode("cp1251"), "line 4 is not UTF-8"),
-        (TABLE + "Total,,,1041.5,42.25,,\n", "row 6: 'Total' is the sum of the rows above"),
         ("a,b\n1,2\n", "has no header row"),
     ],
     ids=lambda value: "",
@@ -117,7 +116,7 @@ def test_a_wrong_or_ambiguous_table_says_where_and_why(tmp_path, content, messag
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lambda: workbook(ROWS, ROWS), "all hold tasks"),
+        (lambda: workbook(ROWS, ROWS), "may hold the tasks"),
         (lambda: workbook([*ROWS, ["4", "", "", "=D3*2"]]), "the formula in D6 has no stored result"),
         (lambda: workbook([*ROWS, ["4", "", "", date(2024, 5, 1)]]), "row 6, 'duration r1': '2024-05-01"),
         (lambda: b"PK not really", "is not an xlsx workbook"),

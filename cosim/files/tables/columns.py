@@ -1,127 +1,244 @@
-"""The columns of a header, taken together: which are read, and which are left out."""
+"""What each column holds, judged by its heading, its cells and the other columns."""
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from itertools import pairwise
 
-from cosim.errors import InputError, unknown
-from cosim.files.tables.headings import BY_AGENT, KEYS, Column, understand, with_estimate
-from cosim.files.tables.remarks import Remarks, quoted
-from cosim.files.tables.units import METRES, TIME_UNITS
+from cosim.errors import InfeasibleError, InputError
+from cosim.files.tables.headings import BY_AGENT, KEY_FIRST, LEFT_OUT, LINKS, NAMES, Column, is_somebody
+from cosim.files.tables.layout import Table
+from cosim.files.tables.lists import references
+from cosim.files.tables.remarks import quoted
+from cosim.files.tables.vocabulary import CELLS, UNITS
+from cosim.model.precedence import in_order
 
-TIMES = ("duration", "crews", "release", "deadline", "after", "before", "lags", "min_lag", "max_lag")
-LEFT_OUT = ("", "dates", "notes")
-
-
-def columns_of(headings: Sequence[str], team: Collection[str]) -> dict[int, Column]:
-    """By position, for the cells that have a heading."""
-    first = [understand(heading, team) for heading in headings if heading]
-    named = {*team, *(each.subject.casefold() for each in first if each.key == "duration")}
-    columns = {index: understand(heading, team) for index, heading in enumerate(headings) if heading}
-    columns = {i: each if each.key else understand(each.heading, named) for i, each in columns.items()}
-    # "Robot" alone heads times only where nothing else does; beside a duration it may as well hold a tick.
-    has_times = any(each.key == "duration" for each in columns.values())
-    for index, column in columns.items():
-        if column.key == "bare":
-            columns[index] = replace(column, key="" if has_times else "duration")
-    for wanted, stand_ins in (("name", ("task", "description", "id")), ("id", ("task",))):
-        for key in stand_ins:
-            found = [index for index, each in columns.items() if each.key == key]
-            if found and all(each.key != wanted for each in columns.values()):
-                columns[found[-1]] = replace(columns[found[-1]], key=wanted)
-    spare = {"task": "", "description": "notes"}
-    return {index: replace(each, key=spare.get(each.key, each.key)) for index, each in columns.items()}
+# What a column holds in place of what its heading says, by the commonest kind of its cells.
+_BY_KIND = {
+    "link type": {"": "link_type", "links": "link_type"},
+    "unit": {"": "unit"},
+    "date": dict.fromkeys(("", "links", "release", "deadline", "times", "tail", "head", "milestone"), "dates"),
+    "number": {"assigned": "people", "owner": "", "unit": ""},
+    "count": dict.fromkeys(("assigned", "owner", "crew", "people", "agent"), "needs"),
+    "flag": {"times": "", "owner": ""},
+    "text": {"crew": "owner", "people": "owner", "agent": "owner", "summary": "description"}
+    | dict.fromkeys(("release", "deadline", "times", "active", "milestone", "quality", "workload"), ""),
+}
+_PREFERRED = ("duration", "time", "mean", "likely", "effort", "other", "low", "high")
 
 
-def settle(columns: dict[int, Column], number: int, team: Collection[str], remarks: Remarks) -> dict[int, Column]:
-    """Refuses what is wrong in the header in row `number`, and says what is left out."""
-    team = {
-        *team,
-        *(each.subject.casefold() for each in columns.values() if each.key in BY_AGENT and each.key != "duration"),
+def judge_columns(table: Table) -> None:
+    """Settle every column's key, or stop with one `--columns` that answers all that is in doubt."""
+    headed, remarks = {column: column.key for column in table.columns}, table.remarks
+    for column in table.columns:
+        if not column.is_chosen:
+            column.key = _by_cells(column)
+    for step in (_find_durations, _choose_durations, _find_agents, _find_names, _find_links, _check_others):
+        step(table)
+    if doubts := [column for column in table.columns if column.doubt]:
+        reasons = "; ".join(f"'{column.heading}' {column.doubt}" for column in doubts)
+        option = remarks.option({column.label: column.suggestion for column in doubts})
+        raise InputError(f"row {table.top + 1}: {reasons}. Say what each column is, or skip it, as in {option}")
+    for column, key in headed.items():
+        if column.key not in (key, *LEFT_OUT) and key not in (*NAMES, "agent"):
+            remarks.assume(f"'{column.heading}' is read as '{column.key}'; --columns can change that")
+    for key, reason in (("", "cosim has no use for them"), ("dates", "the plan sets its own times")):
+        if headings := quoted(column.heading for column in table.find(key)):
+            remarks.assume(f"these columns are left out, as {reason}: {headings}")
+    if headings := quoted(column.heading for column in table.find(*LEFT_OUT)):
+        remarks.facts.append(f"columns left out: {headings}")
+
+
+def _by_cells(column: Column) -> str:
+    cells, key = column.filled, column.key
+    if not cells and key not in (*BY_AGENT, "agent"):
+        return "notes"
+    if key == "" and "summary" in map(str.lower, cells):
+        return "summary"
+    if key in ("", "code") and column.is_key and any(inner == f"{outer}.1" for outer, inner in pairwise(cells)):
+        return "outline"
+    is_of_quantities = key == "unit" and (
+        set(cells) == {"m"} or 2 * len(list(filter(UNITS.meaning, cells))) <= len(cells)
+    )
+    is_of_places = key in ("tail", "head") and not all(re.fullmatch(r"\d+|\w", cell) for cell in cells)
+    if is_of_quantities or is_of_places or (column.estimate == "effort" and column.kind != "number"):
+        return ""
+    return _BY_KIND.get(column.kind, {}).get(key, key)
+
+
+def _find_durations(table: Table) -> None:
+    """Where no heading says 'duration', the times are under the agents' names, or in some column of numbers."""
+    if table.find("duration", "crews"):
+        return
+    found = [each for each in table.find("agent") if set(each.filled) != {"0", "1"}]
+    if not found:
+        if not (numeric := [each for each in table.find("times", "") if each.kind == "number"]):
+            raise InputError("has no header row with a column of times, such as 'duration' or 'duration r1'")
+        found = [min(numeric, key=lambda each: (each.key != "times", not each.unit, each.is_key))]
+        if table.find("times") != found:
+            found[0].ask("may hold the times, as the table has no header row with a 'duration'", "duration")
+    for column in found:
+        column.key = "duration"
+
+
+def _choose_durations(table: Table) -> None:
+    """Keep one column of times for each agent, and at most one for everybody."""
+    agents = dict.fromkeys(column.subject.casefold() for column in table.find("duration"))
+    for agent in agents:
+        figures = [each for each in table.find("duration") if each.subject.casefold() == agent]
+        column, *others = sorted(figures, key=_rank)
+        is_bound, is_weak = column.estimate in ("low", "high"), column.estimate in ("effort", "other")
+        for other in others:
+            other.key = "notes"
+            if _rank(other) == _rank(column):
+                other.ask(f"is given twice, first as '{column.heading}'")
+        if column.is_chosen:
+            continue
+        if is_weak and not agent and len(agents) > 1:
+            column.key = ""
+        elif is_bound and others:
+            column.ask(f"is a choice, as {quoted(each.heading for each in figures)} are bounds", f"duration {agent}")
+        elif is_weak or others:
+            table.remarks.assume(f"'{column.heading}' is planned with, and no other figure for that time")
+        elif is_bound and not column.unit and column.heading.lower().endswith("min"):
+            column.unit = "min"
+            table.remarks.assume(f"'{column.heading}': 'min' is read as minutes")
+        elif is_bound and (own := KEY_FIRST.fullmatch(column.heading)):
+            column.subject = own["subject"].split(" (")[0]  # an agent called Max
+        elif agent and len(agents) == 1 and not column.unit and not is_somebody(agent, table.team):
+            if UNITS.meaning(agent):
+                column.subject, column.unit = "", agent
+            elif re.fullmatch(r"\w+ ?[(\[].*", column.heading):
+                column.ask("has no unit that cosim knows", "duration (s)")
+
+
+def _rank(column: Column) -> tuple[bool, bool, int]:
+    return not column.is_chosen, not column.filled, _PREFERRED.index(column.estimate)
+
+
+def _find_agents(table: Table) -> None:
+    """Read the columns that hint at who works, unless a plainer one says it."""
+    is_common = not any(column.subject for column in table.find("duration"))
+    for column in table.find("agent"):
+        column.key = ""
+        # R1 and R2 hold what is needed of resources, and without their capacities that changes nothing.
+        if is_common and column.filled and not re.fullmatch(r"(?i)r\d+", column.subject):
+            column.ask("is about an agent, beside a duration for everybody")
+    for column in table.find("owner", "people"):
+        is_open = not table.find("assigned", "needs", "crews")
+        if column.key == "owner":
+            column.key = "assigned" if is_open and is_common and not table.team else ""
+        else:
+            is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled)
+            column.key = "crew" if is_open and is_count and not table.find("crew") else ""
+
+
+def _find_names(table: Table) -> None:
+    """Choose the column of names, and that of the IDs which the links refer to."""
+    keys = [each for each in table.find("id", "task", "outline", "code", "", "description") if each.is_key]
+    names = [*table.find("name"), *reversed(table.find("task")), *table.find("description", "id")]
+    names.sort(key=lambda each: not (each.is_chosen and each.key == "name"))
+    if not (names := names + sorted(keys, key=lambda each: each.kind == "number")):
+        if table.find("tail"):
+            return
+        raise InputError("has no header row with a 'name' column")
+    name, linked = (
+        names[0],
+        table.find(*LINKS, "links", "parent") or [each for each in table.find("") if each.kind == "text"],
+    )
+    keys = [each for each in dict.fromkeys([*table.find("id"), *keys]) if each is not name]
+    counts = {
+        key: sum(len(_pairs(each, _rows_by(name, key))) for each in linked if each is not key) for key in (name, *keys)
     }
-    columns = _one_estimate(columns, number, team, remarks)
-    spellings = {each.subject.casefold(): each.subject for each in reversed(columns.values())}
-    columns = {index: replace(each, subject=spellings[each.subject.casefold()]) for index, each in columns.items()}
-    agents = [each.subject for each in columns.values() if each.key == "duration" and each.subject] or ["r1"]
-    known = [*KEYS, "duration", *(f"{key.replace('_', ' ')} {name}" for key in BY_AGENT for name in agents)]
-    seen: dict[tuple[str, str], str] = {}
-    for column in columns.values():
-        if not column.key and not column.subject and not column.estimate:
-            _refuse_misspelt(column, known, number)
-        if column.key in LEFT_OUT:
+    code = max(keys, key=lambda each: (each.is_chosen and each.key == "id", counts[each]), default=name)
+    is_used, is_first = counts[code] > counts[name], table.columns.index(code) < table.columns.index(name)
+    has_twin = any(each.texts != code.texts and counts[each] == counts[code] for each in table.find("id"))
+    if is_used and not code.is_chosen and (has_twin or not (code.key or is_first or code.kind == "text")):
+        code.ask("may hold the IDs that the links refer to", "id")
+    is_id = is_used or code.key in ("id", "task") or (is_first and code.key in ("", "code"))
+    for column in table.find(*NAMES, "code"):
+        column.key = "notes" if column.key == "description" else ""
+    if is_id and code.key != "outline":
+        code.key = "id"
+    name.key = "name"
+
+
+def _find_links(table: Table) -> None:
+    """Find the columns whose cells name other rows. The order of the rows must bear out a guessed direction."""
+    known = _rows_by(*table.find("name", "outline", "id"))
+    if not table.find("id"):
+        known = {str(row + 1): row for row in range(len(table.numbers))} | known
+    for left, column in pairwise(table.columns[table.width - 1 :]):
+        if column.key == "" and left.key in ("after", "before"):
+            column.key = left.key  # an unquoted comma has spilt the list
+        elif column.key == "" and len(table.sheet.label) == 1:
+            column.ask(
+                f"has no heading, and '{column.filled[0]}' stands in it; a stray comma may have shifted that row"
+            )
+    given = {frozenset(pair) for column in table.find("after", "before", "lags") for pair in _pairs(column, known)}
+    for column in table.find("links", "", "needs", "parent"):
+        pairs, is_hinted = _pairs(column, known), column.key == "links"
+        is_list = len(pairs) > len(dict(pairs))
+        # Priorities and stations look like IDs too, and a single parent is a summary.
+        is_other = not is_list and (column.key == "parent" or (column.kind == "number" and (given or column.key)))
+        if column.is_chosen or (not is_hinted and (is_other or not _is_acyclic(pairs))):
             continue
-        if (other := seen.get((column.key, column.subject))) is not None:
-            raise InputError(f"row {number}: the column '{column.heading}' is given twice, first as '{other}'")
-        seen[column.key, column.subject] = column.heading
-        with remarks.at(number, column.heading):
-            _check(column, team, remarks)
-    for needed in ("name", "duration"):
-        if all(key != needed and (key, needed) != ("crews", "duration") for key, _ in seen):
-            hint = "; head each agent's times as in 'duration r1'" * (needed == "duration")
-            raise InputError(f"row {number}: the header has no '{needed}' column{hint}")
-    _tell_left_out(list(columns.values()), number, remarks)
-    return columns
-
-
-def _refuse_misspelt(column: Column, known: list[str], number: int) -> None:
-    """Leaving out a column that was meant for us would change the plan."""
-    text = column.heading.lower().replace("_", " ")
-    meant = [word for word in known if KEYS.get(word) not in ("notes", "dates", "id", "description", "task")]
-    close = difflib.get_close_matches(text, meant, 1, 0.75 if len(text) < 5 else 0.84)
-    if close and text not in KEYS and text not in ("date", "time", "line", "user"):
-        raise InputError(f"row {number}: {unknown('column', column.heading, close)}")
-
-
-def _check(column: Column, team: Collection[str], remarks: Remarks) -> None:
-    fitting = TIME_UNITS if column.key in TIMES else METRES if column.key in ("x", "y", "z") else ()
-    is_fine = column.key in ("workload", "supervision_workload") or (column.unit == "%" and column.key in BY_AGENT[3:])
-    is_fine = is_fine or (column.unit, column.key) == ("%", "supervision_quality") or column.unit == "s"
-    if column.unit and column.unit not in fitting and (fitting or not is_fine):
-        raise InputError(f"'{column.unit}' is no unit for this column")
-    if column.key in BY_AGENT and column.key != "duration" and not column.subject:
-        raise InputError(f"say whose it is, as in '{column.heading} r1'")
-    is_unclear = column.key == "duration" and column.subject.casefold() not in team
-    if is_unclear and (found := re.search(r"[(\[].*", column.subject)):
-        remarks.assume(f"'{found[0]}' is no unit that cosim knows, and is read as part of the agent's name")
-
-
-def _one_estimate(
-    columns: dict[int, Column], number: int, team: Collection[str], remarks: Remarks
-) -> dict[int, Column]:
-    """Of a low, a middle and a high figure, the middle one is the duration."""
-    columns, by_agent = dict(columns), dict[str, dict[int, Column]]()
-    for index, column in columns.items():
-        if column.key == "duration":
-            figure = column if column.subject.casefold() in team else with_estimate(column)
-            by_agent.setdefault(figure.subject.casefold(), {})[index] = figure
-    for agent, figures in by_agent.items():
-        kinds = [each.estimate for each in figures.values()]
-        if len(kinds) == 1 and kinds[0] in ("", "low", "high"):
-            index = next(iter(figures))
-            column = columns[index]
-            is_seconds = column.subject == "s" and len(by_agent) == 1 and agent not in team
-            if is_seconds and not column.unit:
-                columns[index] = replace(column, subject="", unit="s")
-            elif kinds[0] and not column.unit and re.search(r"(^|[ _])min$", column.subject):
-                columns[index] = replace(figures[index], unit="min", estimate="")
-                remarks.assume("'min' is read as minutes", f"row {number}, '{column.heading}'")
+        if set(map(frozenset, pairs)) <= given:
+            if is_hinted and not given and not all(map(CELLS.meaning, column.filled)):
+                column.ask("sounds like links, but names no rows")
+            column.key = ""
             continue
-        kept = "" if "" in kinds else "middle"
-        spare = quoted(each.heading for each in figures.values() if each.estimate != kept)
-        if kept not in kinds and set(kinds) != {"other"}:
-            raise InputError(f"row {number}: {spare} are bounds, not agents; add a column 'duration mean'")
-        columns |= {i: each if each.estimate == kept else replace(each, key="") for i, each in figures.items()}
-        if spare and kept in kinds:
-            used = quoted(each.heading for each in figures.values() if each.estimate == kept)
-            remarks.assume(f"{used} is planned with, and the other estimates of that time are not", f"row {number}")
-    return columns
+        upward = sum(other < row for row, other in pairs) / len(pairs)
+        key = "after" if upward > 0.5 else "before"
+        if given or not (key == (column.subject or "after") if is_hinted else is_list and upward == 1):
+            column.ask("names other rows, which each may come after or before", key)
+        column.key, column.subject = key, ""
+        given |= set(map(frozenset, pairs))
 
 
-def _tell_left_out(columns: list[Column], number: int, remarks: Remarks) -> None:
-    if left_out := [each for each in columns if each.key in LEFT_OUT]:
-        remarks.facts.append(f"columns left out: {quoted(each.heading for each in left_out)}")
-    reasons = {"": "cosim has no use for them", "dates": "the plan sets its own times"}
-    for key, reason in reasons.items():
-        if headings := quoted(each.heading for each in left_out if each.key == key and each.estimate in ("", "other")):
-            remarks.assume(f"these columns are left out, as {reason}: {headings}", f"row {number}")
+def _rows_by(*columns: Column) -> dict[str, int]:
+    return {cell.casefold(): row for column in columns for row, cell in enumerate(column.texts) if cell}
+
+
+def _pairs(column: Column, known: dict[str, int]) -> list[tuple[int, int]]:
+    """Return each row with a row that it names, if most of what the column names are rows."""
+    named = [(row, *each) for row, cell in enumerate(column.texts) for each in references(cell, known)]
+    pairs = [(row, known[name.casefold()]) for row, name, suffix in named if suffix]
+    strangers = [name for _, name, suffix in named if not suffix and not CELLS.meaning(name)]
+    return pairs if len(pairs) > len(strangers) else []
+
+
+def _is_acyclic(pairs: list[tuple[int, int]]) -> bool:
+    after: dict[str, list[str]] = {str(row): [] for pair in pairs for row in pair}
+    for row, other in pairs:
+        after[str(row)].append(str(other))
+    try:
+        return bool(in_order(after))
+    except InfeasibleError:
+        return False
+
+
+def _check_others(table: Table) -> None:
+    """Refuse to leave out what could change the plan."""
+    own = ["deadline", "release", "skills", "min lag", "max lag", "continues", "outline level"]
+    own += [f"{key} {each.subject}".replace("_", " ") for key in BY_AGENT for each in table.find("duration")]
+    has_results = any(column.kind == "number" for column in table.find("dates"))
+    seen: dict[tuple[str, str], Column] = {}
+    for column in sorted(table.columns, key=lambda each: not each.is_chosen):
+        key, heading = column.key, column.heading.lower()
+        first = seen.setdefault((key, column.subject.casefold()), column)
+        if key == "" and heading not in own and (close := difflib.get_close_matches(heading, own, 1, 0.86)):
+            column.ask(f"is unknown; did you mean '{close[0]}'", close[0])
+        elif key == "" and re.fullmatch("(task )?level", heading) and column.filled[:2] in (["0", "1"], ["1", "2"]):
+            column.ask("may show which rows are summaries", "outline level")
+        elif key == "times":
+            column.key = ""
+            if column.unit != "m" and any(cell.strip("0.") for cell in column.filled):
+                column.ask("holds times beside the durations")
+        elif key in ("release", "deadline") and has_results and "est" in heading and not column.is_chosen:
+            column.key = "dates"  # the earliest start and the latest finish that a critical path gave
+        elif key in BY_AGENT and key != "duration" and not column.subject:
+            column.ask(f"does not say whose it is, as '{heading} r1' would")
+        elif first is not column and key not in (*LEFT_OUT, "after", "before"):
+            column.key = ""
+            if first.is_chosen == column.is_chosen:
+                column.ask(f"is given twice, first as '{first.heading}'")

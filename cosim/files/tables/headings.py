@@ -1,151 +1,159 @@
-"""What a column's heading means."""
+"""A column, and what its heading says about it."""
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import mode
 
-from cosim.files.tables.units import METRES, TIME_UNITS, is_unit
+from cosim.files.tables.lists import link_type, split
+from cosim.files.tables.sheets import CellValue, as_text, is_date
+from cosim.files.tables.values import is_unit
+from cosim.files.tables.vocabulary import AGENTS, CELLS, HEADINGS, UNITS, WORDS
+from cosim.storage.tidying import fold
 
 BY_AGENT = ("supervision_quality", "supervision_workload", "duration", "quality", "workload", "preference")
-_SYNONYMS = {
-    "name": "name, task name, activity name, operation name, step name, job name",
-    "task": "task, tasks, activity, operation, step, job, work element, element, process step, title",
-    "description": "description, task description, activity description, operation description",
-    "id": "id, #, no, nr, number, task id, task no, task number, task #, activity id, step no, op, op no, seq",
-    "group": "group",
-    "crew": "crew, crew size, team size",
-    "crews": "crews",
-    "assigned": "resource names, resource name, resources, resource, assigned to, assignee, agent, agents, who",
-    "after": "after, predecessors, depends on, follows",
-    "before": "before, successors, precedes",
-    "lags": "lags",
-    "min_lag": "lag, min lag, lag min, minimum lag",
-    "max_lag": "max lag, lag max, maximum lag",
-    "apart_from": "apart from, not with",
-    "same_crew_as": "same crew as, same crew, same agent as",
-    "continues": "continues",
-    "release": "release, release time, release date, earliest start, not before",
-    "deadline": "deadline, due, due time, due date, latest finish, latest end",
-    "needs": "needs, skills, skill, required skills, skills required",
-    "uses": "uses",
-    "level": "outline level",
-    "outline": "outline number, wbs",
-    "summary": "summary",
-    "milestone": "milestone",
-    "x": "x",
-    "y": "y",
-    "z": "z",
-    "dates": "start, finish, end, start date, finish date, begin date, end date, start time, end time, finish time",
-    "notes": "note, notes, comment, comments, remarks, remark, cost, coordinator, task color, web link, task mode, "
-    "unique id, assignments, indicators",
-    "active": "active",
-}
-KEYS = {word: key for key, words in _SYNONYMS.items() for word in words.split(", ")}
+NAMES = ("name", "task", "description", "id")
+LINKS = ("after", "before", "lags", "apart_from", "same_crew_as", "continues")
+TIMES = ("duration", "crews", "release", "deadline", "min_lag", "max_lag", *LINKS)
+LEFT_OUT = ("", "dates", "notes")
+ESTIMATES = ("low", "high", "other", "likely", "mean")
 
-HUMAN = re.compile(r"(?<![a-z])(human|operator|worker|manual|person)s?(?![a-z])", re.IGNORECASE)
-ROBOT = re.compile(r"(?<![a-z])(robot|robotic|cobot|arm|machine|auto)s?(?![a-z])|^u?r ?\d+e?$", re.IGNORECASE)
-TOGETHER = re.compile(
-    r"collab(oration|orative)?|coop(eration|erative)?|together|joint|both|hrc|human[ /_-]robot( collab\w*)?",
-    re.IGNORECASE,
-)
+NOTHING = re.compile(r"(?i)n/a|[-\u2013\u2014]*")
 CREW_SIGN = re.compile(r" ?\+ ?| & | and ")
 
-_ESTIMATES = {
-    "low": "min minimum optimistic best shortest",
-    "middle": "mean average avg expected likely mode median nominal typical planned estimated estimate est standard",
-    "high": "max maximum pessimistic worst longest",
-    "other": "actual remaining baseline total variance sd stdev stddev deviation sigma slack",
-}
-_ESTIMATE = {word: kind for kind, words in _ESTIMATES.items() for word in words.split()}
-_TIME = r"(?:(?:cycle|process|processing|task|operation|execution)[ _-])?(?:durations?|times?|dur)"
-_PREDECESSORS = re.compile(
-    r"(immediate |direct )?(pre(d|decessor|ceding|ceded by|cedence|requisite|vious)s?|dependenc(y|ies)|depends)"
-    r"( (task|step|activity|activitie|operation|id|no|number|relation|constraint)s?)*"
-)
-_BRACKETS = re.compile(r" ?[(\[](?:in )?([^()\[\]]*?)\.?[)\]]")
+_OWN_WORD = "|".join((*BY_AGENT, "needs", "uses")).replace("_", "[ _-]")
+KEY_FIRST = re.compile(rf"(?i)(?P<key>{_OWN_WORD})(?:[ _.:-]+|(?=[(\[])|$)(?P<subject>.*)")
+_KEY_LAST = re.compile(rf"(?i)(?P<subject>.+?)[ _.:-]+(?P<key>{_OWN_WORD})")
+
+# A heading with other words in it only hints at its meaning, and the cells have to bear the hint out.
+_HINTS = {"after": "links", "before": "links", "id": "code", "crew": "people", "assigned": "owner"}
+_HINTS |= {key: key for key in ("links", "dates", "notes", "min_lag")}
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Column:
-    """A heading, and what it was taken to mean.
+    """A column, and what it is taken to hold.
 
     Attributes:
-        key: "" if the heading means nothing to us.
-        subject: The agent, crew, skill or resource that it is about.
+        key: What it holds, or "" if that is not known.
+        subject: The agent, crew, skill or resource that it is about; for "links", the direction that is hinted at.
         estimate: Which of several figures for one duration it holds.
+        label: What `--columns` calls it.
+        doubt: Why the table cannot be read until `--columns` says what it holds, such as `suggestion`.
     """
 
-    heading: str
     key: str
     subject: str = ""
     unit: str = ""
-    estimate: str = ""
+    estimate: str = "duration"
+    heading: str = ""
+    label: str = ""
+    doubt: str = ""
+    suggestion: str = ""
+    is_chosen: bool = False
+    cells: list[CellValue] = field(default_factory=list)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return ["" if NOTHING.fullmatch(text) else text for text in map(as_text, self.cells)]
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return list(filter(None, self.texts))
+
+    @cached_property
+    def kind(self) -> str:
+        return mode([_kind(text) for text in self.filled[:200]] or [""])
+
+    @property
+    def is_key(self) -> bool:
+        return len(set(self.filled)) == len(self.filled) > len(self.cells) / 2
+
+    def ask(self, doubt: str, suggestion: str = "skip") -> None:
+        self.doubt, self.suggestion = doubt, suggestion.strip()
+
+
+def _kind(cell: str) -> str:
+    if is_date(cell) or re.search(r"\b20\d\d\b.*\d:\d\d", cell):
+        return "date"
+    if re.search(r"^\d+ ?x? [^\W\d]|\D: ?\d+}?$", cell) and not UNITS.scan(cell)[0]:
+        return "count"
+    if re.match(r"[-\u2212(\[]?[.,]?\d", cell):
+        return "number"
+    if all(map(link_type, split(cell))):
+        return "link type"
+    if len(cell) > 2 and UNITS.meaning(cell):
+        return "unit"
+    return "flag" if CELLS.meaning(cell) in ("yes", "no") else "text"
 
 
 def understand(heading: str, team: Collection[str] = ()) -> Column:
-    """`team` has the folded names that are known to be agents."""
-    text, unit = re.sub(r"(?i)(predecessor|successor|task|skill|resource|agent)\(s\)", r"\1s", heading.rstrip(":")), ""
-    for found in _BRACKETS.finditer(text):
-        if is_unit(found[1]) and found[1].casefold() not in team:
-            text, unit = text.replace(found[0], "", 1), found[1].lower()
-            break
-    plain = _column(heading, text, unit, team)
-    if unit or plain.subject.casefold() in team or (plain.key and not plain.subject):
-        return plain
-    if (ending := re.fullmatch(r"(.+?)( in | ?/ ?|, |[ _])([A-Za-z]+)", text)) and is_unit(word := ending[3].lower()):
-        short = _column(heading, ending[1], word, team)
+    """Read a heading word by word. `team` has the folded names that are known to be agents."""
+    text, unit = _without_unit(heading.rstrip(":"), team)
+    if key := HEADINGS.meaning(text):
+        return Column(key, "wholly" if key in ("after", "before") else "", unit)
+    if found := KEY_FIRST.fullmatch(text) or _KEY_LAST.fullmatch(text):
+        key, subject = fold(found["key"]), re.sub(r"^[(\[](.*)[)\]]$", r"\1", found["subject"])
+        words, rest = WORDS.scan(subject)
+        is_name = rest or len(subject) < 3 or words.isdisjoint(("filler", "type", "unit", "notes", *ESTIMATES))
+        subject, estimate = _without_estimate(subject, team if key == "duration" else [subject.casefold()])
+        if is_somebody(subject, team) or (found.re is KEY_FIRST and is_name):
+            return Column(key, subject, unit, estimate)
+    words, rest = WORDS.scan(text)
+    is_short = re.fullmatch(r"\w+( \w\w?| ?[+-] ?\w+)?", text) and words.isdisjoint(("duration", "time", "id", "crew"))
+    if text.casefold() in team or (is_short and is_somebody(text, team)):
+        return Column("agent", text, unit)
+    if not unit and (
+        unit := next((word for word in rest.split() if len(word.encode()) > 2 and UNITS.meaning(word)), "")
+    ):
+        rest = rest.replace(unit, "").strip()
+    key = next((key for key in WORDS.meanings if key in words), "")
+    estimate = next((key for key in (*ESTIMATES, "duration", "time") if key in words), "effort")
+    if key in ("duration", "time", "effort", *ESTIMATES) or (UNITS.meaning(unit) and key in ("", "task", "filler")):
+        if not rest or is_somebody(rest, team):
+            return Column("duration", rest, unit, estimate)
+        return Column("times" if key in ("duration", "time") or "(" in heading else "", unit=unit)
+    if key in ("after", "before"):
+        if rest.strip("0123456789") or words - {key, "filler", *NAMES} or " of " in text:
+            return Column("links", key, unit)
+    elif rest:
+        key = _HINTS.get(key, "")
+    return Column("" if key in ("type", "filler") else key, unit=unit)
+
+
+def kind_of(name: str) -> str:
+    """Return "human" or "robot" if an agent's name says so."""
+    kinds = AGENTS.scan(name)[0] - {"together"}
+    return min(kinds, default="robot" if re.fullmatch(r"(?i)u?r ?\d+e?", name) else "")
+
+
+def is_somebody(subject: str, team: Collection[str]) -> bool:
+    names = CREW_SIGN.split(subject.casefold())
+    return all(name in team or kind_of(name) or AGENTS.meaning(name) or re.match(r"h\d+$", name) for name in names)
+
+
+def _without_unit(text: str, team: Collection[str]) -> tuple[str, str]:
+    text = re.sub(r"(?i)(predecessor|successor|task|skill|resource|agent)\(s\)", r"\1s", text)
+    for found in re.finditer(r" ?[(\[\uff08]([^()\[\]]*?)[)\]\uff09]", text):
+        unit = found[1] if is_unit(found[1]) else WORDS.scan(found[1])[1]
+        if is_unit(unit) and found[1].casefold() not in team:
+            return text.replace(found[0], "", 1), unit.lower()
+    own = KEY_FIRST.fullmatch(text)
+    ending = re.fullmatch(r"(.+?)( in | ?/ ?|, |[ _])(?:working[ _])?([^\W_]+)", text)
+    if ending and is_unit(unit := ending[3]) and not (own and own["subject"].casefold() in team):
         # A letter or two may as well end an agent's name, and "min" may be a minimum.
-        is_plain = ending[2].strip(" _") or (len(word) > 2 and word not in ("min", "std")) or ending[3] == "ms"
-        if short.key and (is_plain or not plain.key or (ending[3] == "s" and short.subject)):
-            return short if word in (METRES if short.key in "xyz" else TIME_UNITS) else plain
-    return plain
+        is_word = len(unit) > 2 and unit.lower() not in ("min", "std")
+        is_word |= WORDS.meaning(ending[1]) in ("release", "deadline")
+        is_symbol = unit in ("s", "ms") or HEADINGS.meaning(ending[1]) or WORDS.meaning(ending[1]) == "time"
+        if ending[2].strip(" _") or is_word or (is_symbol and len(unit) < 3):
+            return ending[1], unit.lower()
+    return text, ""
 
 
-def _column(heading: str, text: str, unit: str, team: Collection[str]) -> Column:
-    words = re.sub(r"[\s_.-]+", " ", text).strip().lower()
-    if key := "after" if _PREDECESSORS.fullmatch(words) else KEYS.get(words):
-        return Column(heading, key, unit=unit)
-    if found := re.fullmatch(r"(needs|uses)[ _:-]+(.+)", text, re.IGNORECASE):
-        return Column(heading, found[1].lower(), found[2], unit)
-    for key in BY_AGENT:
-        word = key.replace("_", "[ _-]")
-        if found := re.fullmatch(word + r"(?:[ _.:-]+(.+)|([(\[].+))?", text, re.IGNORECASE):
-            return Column(heading, key, _bare(found[1] or found[2] or ""), unit)
-    for key in BY_AGENT:
-        word = _TIME if key == "duration" else key.replace("_", "[ _-]")
-        for pattern in (rf"{word}(?:[ _.:-]+(.+))?", rf"(.+?)[ _.:-]+{word}"):
-            found = re.fullmatch(pattern, text, re.IGNORECASE)
-            # "set-up time" names no agent, so this order takes only those who are known.
-            if found and _is_somebody(with_estimate(Column(heading, key, _bare(found[1] or ""))).subject, team):
-                return Column(heading, key, _bare(found[1] or ""), unit)
-    alone = with_estimate(Column(heading, "duration", text, unit))
-    is_short = len(text.split()) == 1 or re.fullmatch(r"\w+ \w{1,2}|\w+ ?[+-] ?\w+", text) or text.casefold() in team
-    if (alone.estimate not in ("", "other") and not alone.subject) or (text and is_short and _is_somebody(text, team)):
-        return Column(heading, "bare", text, unit)
-    return Column(heading, "", unit=unit)
-
-
-def with_estimate(column: Column) -> Column:
-    """Takes a word such as 'mean' out of the subject."""
-    words = re.split("[ _]", re.sub(r"(?i)most[ _]|[ _]case|[()\[\].]", "", column.subject))
+def _without_estimate(subject: str, team: Collection[str]) -> tuple[str, str]:
+    words = re.split("[ _]", re.sub(r"(?i)most[ _]|[ _]case|[()\[\].]", "", subject))
     for word, rest in ((words[-1], words[:-1]), (words[0], words[1:])):
-        if kind := _ESTIMATE.get(word.lower()):
-            joint = "_" if "_" in column.subject and " " not in column.subject else " "
-            return replace(column, subject=joint.join(rest), estimate=kind)
-    return column
-
-
-def _bare(subject: str) -> str:
-    found = re.fullmatch(r"[(\[]([^()\[\]]+)[)\]]", subject)
-    return found[1] if found else subject
-
-
-def _is_somebody(subject: str, team: Collection[str]) -> bool:
-    return not subject or all(
-        name.casefold() in team
-        or HUMAN.search(name)
-        or ROBOT.search(name)
-        or TOGETHER.fullmatch(name)
-        or re.fullmatch(r"[hH]\d+", name)
-        for name in CREW_SIGN.split(subject)
-    )
+        if (meaning := WORDS.meaning(word).replace("notes", "other")) in ESTIMATES and subject.casefold() not in team:
+            return (" " if " " in subject else "_").join(rest), meaning
+    return subject, "duration"

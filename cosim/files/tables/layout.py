@@ -1,190 +1,200 @@
-"""Where in a file the tasks are: the sheet, the header, and the rows below it."""
+"""Where in a file the tasks are: the sheet, the header, and the cells below it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 
-from cosim.errors import InputError
-from cosim.files.tables.columns import LEFT_OUT, TIMES, columns_of
-from cosim.files.tables.headings import BY_AGENT, Column, understand
+from cosim.errors import InputError, unknown
+from cosim.files.tables.headings import BY_AGENT, NAMES, NOTHING, TIMES, Column, understand
+from cosim.files.tables.lists import spelt
 from cosim.files.tables.remarks import Remarks, quoted
-from cosim.files.tables.settings import is_setting, named_agents
-from cosim.files.tables.sheets import CellValue, Date, Sheet, as_text, readings
-from cosim.files.tables.units import is_unit
+from cosim.files.tables.settings import named_agents, setting
+from cosim.files.tables.sheets import Sheet, as_text, readings
+from cosim.files.tables.values import is_unit
 
-_NOTHING = ("", "n/a", "-", "\u2013", "\u2014")
 _MOST_TITLES = 200
+_PERT_LETTERS = (("a", "m", "b"), ("o", "m", "p"), ("to", "tm", "tp"))
+_USUAL = ("name", "id", "duration", "after", "before", "resources", "crew", "skip")
 
 
-@dataclass(frozen=True)
-class Header:
-    """It takes the rows from `top` up to `end`, counted from 0. `team` has the folded names of agents named above."""
+@dataclass
+class Table:
+    """The header takes the sheet's rows from `top` up to `end`, and the cells below it are in the rows `numbers`.
+
+    The last heading is in column `width`. `team` has the folded names of the agents in the settings, and `listed`
+    the names from a list of resources.
+    """
 
     sheet: Sheet
     top: int
     end: int
-    columns: dict[int, Column]
-    team: frozenset[str]
-
-    def has(self, *keys: str) -> bool:
-        return any(column.key in keys for column in self.columns.values())
-
-    @property
-    def is_complete(self) -> bool:
-        return self.has("name") and self.has("duration", "crews")
-
-
-@dataclass
-class Row:
-    """The cells of one task that hold something. `struck` is set if a duration has a dash or the like."""
-
-    number: int
-    cells: dict[Column, CellValue] = field(default_factory=dict)
-    struck: bool = False
-    indent: int = 0
-
-    def each(self, *keys: str) -> list[tuple[Column, CellValue]]:
-        return [(column, cell) for column, cell in self.cells.items() if column.key in keys]
-
-    def text(self, key: str) -> str:
-        return next((as_text(cell) for column, cell in self.cells.items() if column.key == key), "")
-
-
-def find_header(path: Path, encoding: str | None, remarks: Remarks) -> Header:
-    """The first row with a name and a duration column. Failing that, the nearest thing, for the error to be about."""
-    sheets, found = [], []
-    for sheet in readings(path, encoding):
-        sheets.append(sheet.label)
-        for header in _candidates(sheet):
-            found.append(header)
-            if header.is_complete:
-                break
-    complete = [header for header in found if header.is_complete]
-    is_workbook = path.suffix.lower().startswith(".xls")
-    if len(complete) > 1 and is_workbook:
-        labels = quoted(header.sheet.label for header in complete)
-        raise InputError(f"the sheets {labels} all hold tasks; keep one, or hide the others")
-    if not found:
-        raise InputError("has no header row, which needs a column 'name' and one such as 'duration r1' for each agent")
-    header = (complete or found)[0]
-    if is_workbook and len(sheets) > 1:
-        remarks.facts.append(f"sheets left out: {quoted(label for label in sheets if label != header.sheet.label)}")
-    if header.end - header.top > 1:
-        headings = quoted(column.heading for column in header.columns.values())
-        remarks.facts.append(f"rows {header.top + 1} and {header.end} are one header: {headings}")
-    return header
-
-
-def _candidates(sheet: Sheet) -> Iterator[Header]:
+    columns: list[Column]
+    remarks: Remarks
+    width: int = 0
     team: frozenset[str] = frozenset()
-    titles = 0
+    numbers: list[int] = field(default_factory=list)
+    listed: list[str] = field(default_factory=list)
+
+    def find(self, *keys: str) -> list[Column]:
+        return [column for key in keys for column in self.columns if column.key == key]
+
+    def has_tasks(self, *times: str) -> bool:
+        return bool(self.find(*NAMES, "tail") and self.find("duration", "crews", *times))
+
+    def merit(self) -> tuple[bool, bool, int, int]:
+        keys = {column.key for column in self.columns} - {""}
+        return self.has_tasks(), self.has_tasks("agent"), len(keys), len(self.columns)
+
+
+def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Remarks) -> Table:
+    """Choose among the sheets of a workbook, or among the delimiters of a text."""
+    tables = [_header(each, remarks) for each in readings(path, encoding) if any(map(any, each.rows))]
+    is_workbook, labels = path.suffix.lower().startswith(".xls"), [each.sheet.label for each in tables]
+    if not tables or (sheet and not is_workbook):
+        raise InputError("has no sheets to choose from" if tables else "has no header row")
+    table = tables[labels.index(spelt("sheet", sheet, labels))] if sheet else max(tables, key=Table.merit)
+    others = [each for each in tables if is_workbook and each is not table and len(each.columns) > 1]
+    option = f'--sheet "{table.sheet.label}"'
+    if not sheet and any(each.has_tasks("agent") or not table.has_tasks() for each in others):
+        raise InputError(f"any of the sheets {quoted(labels)} may hold the tasks; say which, as in {option}")
+    _read_cells(table)
+    for other in others:
+        joined = _join(table, other)
+        if not (joined or sheet or table.find("after", "before")) and other.find("after", "before", "links"):
+            raise InputError(f"the links in sheet '{other.sheet.label}' cannot be read; {option} plans without them")
+        remarks.assume(f"only '{joined}' is read" if joined else "is left out", f"sheet '{other.sheet.label}'")
+    for label in remarks.chosen:
+        if not re.fullmatch(r"(?i)column \d+", label):
+            spelt("column", label, (column.heading for column in table.columns))
+    return table
+
+
+def _header(sheet: Sheet, remarks: Remarks) -> Table:
+    """Return the first header with tasks and times, else the nearest thing to one, else numbered columns."""
+    top, first = next((index, row) for index, row in enumerate(sheet.rows) if any(row))
+    best = Table(sheet, top, top, _columns([""] * len(first), frozenset(), remarks), remarks)
+    for table in _candidates(sheet, remarks):
+        # A title such as "Job,Time" reads as a header too, but a plainer one follows it.
+        is_title = any("name" in row and len(set(row)) > 1 for row in sheet.rows[table.end : table.end + 5])
+        if table.has_tasks() and not (is_title and not any("dura" in each.heading.lower() for each in table.columns)):
+            return table
+        if table.top == top or (table.merit() > best.merit() and table.find("duration", "after", "agent")):
+            best = table
+    return best
+
+
+def _candidates(sheet: Sheet, remarks: Remarks) -> Iterator[Table]:
+    team, titles = frozenset[str](), 0
     for index, row in enumerate(sheet.rows):
-        cells = [as_text(cell) for cell in row if cell != ""]
-        if not cells or len(row) < 2:
+        texts = list(map(as_text, row))
+        if len(row) < 2 or not (filled := list(filter(None, texts))):
             continue
-        single = Header(sheet, index, index + 1, columns_of(list(map(as_text, row)), team), team)
-        if is_setting(cells[0]) and not (single.is_complete and understand(cells[0]).key):
-            team |= {name.casefold() for name in named_agents(cells)}
+        table = Table(sheet, index, index + 1, _columns(texts, team, remarks), remarks, team=team)
+        if setting(filled[0])[0] and not (table.has_tasks() and understand(filled[0]).key):
+            team |= {name.casefold() for name in named_agents(filled)}
             continue
         if (titles := titles + 1) > _MOST_TITLES:
             return
         if headings := _two_rows(sheet, index, team):
-            yield Header(sheet, index, index + 2, columns_of(headings, team), team)
-        if len(cells) > 1 and single.has("name", "duration") and not _is_title(single):
-            yield single
+            yield Table(sheet, index, index + 2, _columns(headings, team, remarks), remarks, team=team)
+        if len(filled) > 1 and not any(re.fullmatch(r"[\d.]+", text) for text in filled[:3]):
+            yield table
 
 
-def _is_title(header: Header) -> bool:
-    """A row such as "Job,Robot 2" reads as a header too, but a plainer one follows it."""
-    if any("duration" in column.heading.lower() for column in header.columns.values()) or not header.is_complete:
-        return False
-    below = header.sheet.rows[header.end : header.end + 20]
-    return any(as_text(cell).lower() == "name" for row in below for cell in row)
+def _columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks) -> list[Column]:
+    meanings = {label.casefold(): meaning for label, meaning in remarks.chosen.items()}
+    timed = {each.subject.casefold() for text in headings if (each := understand(text, team)).key == "duration"}
+    # PERT's letters mean nothing unless all three are there.
+    endings = [re.sub(r"^(time|duration)[ _]| ?\(.*", "", heading.lower()) for heading in headings]
+    letters = next((each for each in _PERT_LETTERS if set(each) <= set(endings)), ())
+    columns: list[Column] = []
+    for heading, ending in zip(headings, endings, strict=True):
+        number, column = f"column {len(columns) + 1}", understand(heading, team)
+        if meaning := meanings.get(number) or meanings.get(heading.casefold()):
+            unit, column = column.unit, understand(meaning, team)
+            if column.key in ("", "links", "times", "agent"):
+                raise InputError(f"--columns: {unknown('heading', meaning, _USUAL)}")
+            column.is_chosen, column.unit = True, column.unit or (unit if column.key in TIMES else "")
+        elif ending in letters:
+            column = understand(re.sub(r"^[^(]*", ("best", "likely", "worst")[letters.index(ending)], heading))
+        elif heading and not column.key:
+            column = understand(heading, team | timed)
+        is_plain = re.fullmatch(r'[^"$`!\\=]+', heading) and headings.count(heading) == 1
+        column.heading, column.label = heading or number, heading if is_plain else number
+        columns.append(column)
+    return columns
 
 
 def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | None:
-    """The headings, if the next row completes this one: agents under 'duration', or the reverse, or units."""
-    if index + 1 == len(sheet.rows):
+    """Return the headings, if the next row completes this one: agents under 'duration', or the reverse, or units."""
+    lowers = [text for row in sheet.rows[index + 1 : index + 2] for text in Column("", cells=row).texts]
+    pairs = list(zip_longest(map(as_text, sheet.rows[index]), lowers, fillvalue=""))
+    names = [pair for pair in pairs if any(understand(text).key in NAMES for text in pair)]
+    if not names or any(map(all, names)) or not any(map(all, pairs)) or any(text[:1].isdigit() for text in lowers):
         return None
-    pairs = list(zip_longest(*(map(as_text, row) for row in sheet.rows[index : index + 2]), fillvalue=""))
-    pairs = [(upper, "" if lower.lower() in _NOTHING else lower) for upper, lower in pairs]
-    names = [pair for pair in pairs if any(understand(text).key in ("name", "task", "id") for text in pair)]
-    has_numbers = any(lower[:1].isdigit() for _, lower in pairs)
-    if not names or any(all(pair) for pair in names) or has_numbers or not any(all(pair) for pair in pairs):
-        return None
-    lowers = [lower for _, lower in pairs]
-    headings, above, is_joined = [], "", False
+    headings, above = [], ""
     for position, (upper, lower) in enumerate(pairs):
+        under = understand(lower, team)
+        is_agent = under.key in ("", "agent", "owner") or under.estimate in ("low", "high", "likely") or len(lower) == 1
         if origin := sheet.merged.get((index, position)):
             upper = as_text(sheet.rows[origin[0]][origin[1]])
-        elif not upper and lower and not sheet.merged and understand(lower).key in ("", "bare", *BY_AGENT):
+        elif not upper and lower and not sheet.merged and (is_agent or under.key in BY_AGENT):
             upper = above  # CSV keeps a merged cell's text in its first column only
-        above, over, under = upper, understand(upper, team), understand(lower, team)
+        above, over, unit = upper, understand(upper, team), lower.strip("()[]")
         if not (upper and lower):
             headings.append(upper or lower)
-        elif is_unit(unit := lower.strip("()[]")) and (over.subject or over.key != "duration" or len(unit) > 1):
+        elif is_unit(unit) and (over.subject or over.key != "duration" or len(unit) > 1):
             headings.append(f"{upper} ({unit})")
-            is_joined = True
-        elif over.key in (*BY_AGENT, "needs", "uses") and (under.key in ("", "bare") or len(lower) == 1):
+        elif over.key in (*BY_AGENT, "needs", "uses") and is_agent:
             headings.append(f"{upper} {lower}")
-            is_joined = True
-        elif under.key in BY_AGENT and not under.subject and (over.key == "bare" or lowers.count(lower) > 1):
+        elif under.key in BY_AGENT and not under.subject and (over.key == "agent" or lowers.count(lower) > 1):
             headings.append(f"{lower} {upper}")
-            is_joined = True
-        elif over.unit and not under.unit and under.key in (*TIMES, "x", "y", "z"):
-            headings.append(f"{lower} ({over.unit})")
-            is_joined = True
         else:
-            headings.append(lower)
-    return headings if is_joined else None
+            headings.append(f"{lower} ({over.unit})" if over.unit and not under.unit and under.key else lower)
+    return (
+        headings if any(heading not in (*pair, above) for heading, pair in zip(headings, pairs, strict=True)) else None
+    )
 
 
-def read_rows(header: Header, columns: dict[int, Column], remarks: Remarks) -> tuple[list[Row], list[str]]:
-    """The tasks, and the names in the table of resources that GanttProject writes below them."""
-    sheet, rows = header.sheet, list[Row]()
-    name_at = next(index for index, column in columns.items() if column.key == "name")
-    for index, cells in enumerate(sheet.rows[header.end :], header.end):
-        if all(as_text(cell).lower() in _NOTHING for cell in cells):
-            continue
-        texts = [as_text(cell).lower() for cell in cells]
-        if "default role" in texts and "name" in texts and not any(sheet.rows[index - 1]):
-            remarks.facts.append(f"row {index + 1} starts a table of resources, of which only the names are read")
+def _read_cells(table: Table) -> None:
+    sheet, columns, remarks = table.sheet, table.columns, table.remarks
+    headed = [at + 1 for at, column in enumerate(columns) if column.heading != f"column {at + 1}"]
+    table.width = max(headed, default=len(columns))
+    columns += _columns([""] * max(map(len, sheet.rows)), table.team, remarks)[len(columns) :]
+    for index, row in enumerate(sheet.rows[table.end :], table.end):
+        texts = [as_text(cell).lower() for cell in row]
+        if "default role" in texts and "name" in texts:  # GanttProject writes its resources below its tasks
             at = texts.index("name")
-            return rows, [as_text(row[at]) for row in sheet.rows[index + 1 :] if len(row) > at and row[at] != ""]
-        spanned = {sheet.merged.get((index, at)) for at, column in columns.items() if column.key == "duration"}
-        if sheet.merged.get((index, name_at), (index, name_at)) in spanned:
+            table.listed += [as_text(each[at]) for each in sheet.rows[index + 1 :] if len(each) > at and each[at]]
+            break
+        origins = {column: sheet.merged.get((index, at), (index, at)) for at, column in enumerate(columns)}
+        names, times = ([origins[column] for column in table.find(*keys)] for keys in (NAMES, ["duration"]))
+        if set(names) & set(times):
             remarks.assume("a cell merged across the table is read as a heading, not a task", f"row {index + 1}")
-        elif cells != sheet.rows[header.top]:
-            rows.append(_row(header, index, columns, remarks))
-        else:
-            remarks.facts.append(f"row {index + 1} repeats the header")
-    return rows, []
+        elif not all(map(NOTHING.fullmatch, texts)) and row not in sheet.rows[table.top : table.end]:
+            table.numbers.append(index + 1)
+            for column, (top, left) in origins.items():
+                column.cells.append(sheet.rows[top][left] if top >= table.end and left < len(sheet.rows[top]) else "")
+            if len(set(times)) < len(times):
+                remarks.assume("a time merged across agents is read as each one's alone", f"row {index + 1}")
+    columns[table.width :] = [column for column in columns[table.width :] if column.filled]
 
 
-def _row(header: Header, index: int, columns: dict[int, Column], remarks: Remarks) -> Row:
-    sheet, row = header.sheet, Row(index + 1)
-    for position in range(max(len(sheet.rows[index]), max(columns) + 1)):
-        top, left = sheet.merged.get((index, position), (index, position))
-        cell = sheet.rows[top][left] if top >= header.end and left < len(sheet.rows[top]) else ""
-        column = columns.get(position)
-        # "NA" is how MS Project writes no date. Elsewhere it may be a name.
-        is_na = cell == "NA" and column is not None and column.key in (*BY_AGENT, "release", "deadline")
-        if is_na or as_text(cell).lower() in _NOTHING:
-            row.struck |= bool(cell and column and column.key == "duration")
-        elif column is None:
-            if left == position:
-                where = f"column {position + 1}, which has no heading"
-                raise InputError(f"row {row.number}: '{as_text(cell)}' stands in {where}")
-        elif column.key not in LEFT_OUT:
-            row.cells[column] = cell
-            if column.key == "name" and header.has("assigned"):  # as pasted from MS Project
-                row.indent = sheet.indents.get((index, position), 0)
-            place = f"row {row.number}, '{column.heading}'"
-            if left != position and column.key == "duration":
-                remarks.assume("a time merged across agents is read as each one's alone, not as a crew's", place)
-            if isinstance(cell, Date) and column.key in ("name", "id", "group", "outline"):
-                remarks.assume("Excel holds this as a date; if it was typed as 1-2 or 1.5, format it as text", place)
-    if not row.text("name"):
-        raise InputError(f"row {row.number}: the task has no name")
-    return row
+def _join(table: Table, other: Table) -> str:
+    """Take the links or assignments from a sheet with a row for each, such as MS Project's Assignment_Table."""
+    _read_cells(other)
+    source, *ends = other.find("after", "before", "assigned") or [Column("")]
+    has_types = any({"SS", "FF", "SF"} & set(column.cells) for column in other.columns)
+    if not source.cells or table.find(source.key) or other.find("duration", "min_lag") or has_types:
+        return ""
+    for theirs in [*other.find(*NAMES), *ends]:
+        for codes in (column.texts for column in table.find(*NAMES)):
+            if all(codes.count(code) == 1 for code in theirs.texts):
+                pairs = list(zip(theirs.texts, source.texts, strict=True))
+                table.listed += source.filled if source.key == "assigned" else []
+                cells = [";".join(value for each, value in pairs if each == code) for code in codes]
+                table.columns.append(replace(source, cells=list(cells)))
+                return source.heading
+    return ""

@@ -1,200 +1,183 @@
-"""References from one row to another: by name, ID or position, and with lags."""
+"""Links from one row to another: by name, ID, position or node, and with lags."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cosim.errors import InputError, unknown
-from cosim.files.tables.layout import Row
-from cosim.files.tables.lists import split
+from cosim.files.tables.headings import LINKS, Column
+from cosim.files.tables.lists import LINK_TYPES, link_type, references, split
+from cosim.files.tables.rows import Row
 from cosim.files.tables.sheets import as_text, refuse_date
-from cosim.files.tables.units import TIME_UNITS, Units
-
-LINKS = ("after", "before", "lags", "apart_from", "same_crew_as", "continues")
-
-# What follows the task: FS+2 days in MS Project, -FS=P2D in GanttProject, and our own ": 30..120".
-_TAIL = re.compile(
-    r"[ -]?(?P<kind>FS|SS|FF|SF)? ?(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]) ?(?P<lag>[\d.].*))?", re.IGNORECASE
-)
-_RANGE = re.compile(r" ?(?:\.\.|\u2013|-| to ) ?")
-_LONGEST_TAIL = 60
+from cosim.files.tables.values import Values, ends
+from cosim.files.tables.vocabulary import CELLS, UNITS
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Link:
-    """`share` is the part of the lag that is given as a share of the predecessor's duration."""
-
     text: str
-    other: Row
     kind: str = "FS"
     least: float = 0.0
     most: float | None = None
-    share: float = 0.0
 
 
-class Links:
-    """Writes each row's references into `tasks`, which has them by row number. `under` has the summary rows' tasks."""
-
-    def __init__(
-        self, rows: Sequence[Row], tasks: dict[int, dict[str, Any]], under: dict[int, list[Row]], units: Units
-    ) -> None:
-        self._rows, self._tasks, self._under, self._units = rows, tasks, under, units
-        self._names: dict[str, list[Row]] = {}
-        self._ids: dict[str, Row] = {}
-        key = "id" if any(row.text("id") for row in rows) else "outline"
-        for row in rows:
-            self._names.setdefault(row.text("name").casefold(), []).append(row)
-            if (code := row.text(key)) and (first := self._ids.setdefault(code.casefold(), row)) is not row:
-                raise InputError(f"row {row.number}: the ID '{code}' is that of row {first.number} too")
-        self._known = {*self._names, *self._ids}
-        # With an empty row or a name such as "7", nobody can tell what a number counts.
-        is_unbroken = rows[-1].number - rows[0].number + 1 == len(rows)
-        self._by_position = is_unbroken and not self._ids and not any(name.isdecimal() for name in self._names)
-
-    def read(self, row: Row) -> None:
-        remarks = self._units.remarks
-        bounds: dict[str, float] = {}
-        for column, cell in row.each("min_lag", "max_lag"):
-            with remarks.at(row.number, column.heading):
-                if seconds := self._units.span(cell, column.unit):
-                    if not row.each("after"):
-                        raise InputError("a lag counts from the end of a predecessor, and this row has none")
-                    bounds[column.key] = seconds
-                elif column.key == "max_lag" and row.each("after"):
-                    bounds[column.key] = 0.0
+def read_links(rows: list[Row], values: Values) -> None:
+    """Write each row's links into the tasks."""
+    known = _index(rows)
+    for row in rows:
         for column, cell in row.each(*LINKS):
-            with remarks.at(row.number, column.heading):
-                if (text := as_text(cell)).casefold() not in self._known:
-                    refuse_date(cell)
-                    if text.lower() in ("none", "0"):
-                        remarks.assume(f"'{text}' is read as no task")
-                        continue
-                links = [link for piece in self._pieces(text) for link in self._parse(piece, column.unit)]
-                for link in links:
-                    if column.key == "before":
-                        self._precede(link.other, replace(link, other=row))
-                    elif column.key in ("after", "lags"):
-                        self._precede(row, _bounded(link, bounds) if column.key == "after" else link)
-                    else:
-                        self._relate(row, column.key, link, len(links))
+            if (text := as_text(cell)).casefold() not in known:
+                refuse_date(cell)
+                text = re.sub(r"((?:[+:]|\.\.) ?\d+),(\d+) ?([^\W\d]*)", lambda found: _decimal(found, values), text)
+            named = references(text, known)
+            for index, (name, suffix) in enumerate(named):
+                if not suffix:
+                    if CELLS.meaning(name) not in ("nothing", "no"):
+                        hint = "add an ID column that has it, or write 1;2 if Excel made a number of a list"
+                        is_code = name[0].isdecimal()
+                        raise InputError(f"unknown task '{name}'; {hint}" if is_code else unknown("task", name, known))
+                    row.assume(f"'{name}' is read as no task")
+                    continue
+                other = _find(row, name, known)
+                later, earlier = (other, row) if column.key == "before" else (row, other)
+                link = _link(name, suffix, earlier, values, column.unit)
+                if column.key in ("after", "before"):
+                    _add_columns(link, row, index, len(named), values)
+                _relate(later, earlier, link, column)
+        for column, cell in row.each("min_lag", "max_lag"):
+            if not row.text("after", "before") and values.span(cell, column.unit):
+                raise InputError("a lag counts from the end of a predecessor, and this row has none")
+    if not any(row.text("after", "before") for row in rows):
+        _read_arrows(rows)
 
-    def _pieces(self, text: str) -> list[str]:
-        if text.casefold() in self._known:
-            return [text]
 
-        def decimal(found: re.Match[str]) -> str:
-            if found[3].lower() in TIME_UNITS:
-                return f"{found[1]}.{found[2]}{'0' * (len(found[2]) == 3)} {found[3]}"
-            if not found[3] and self._units.numbers.may_use_commas:
-                raise InputError(f"'{text}' could hold a decimal or two tasks; add a unit, or separate them by ';'")
-            return found[0]
+def _index(rows: list[Row]) -> dict[str, list[Row]]:
+    """Return the rows that each folded name, ID or position stands for."""
+    known: dict[str, list[Row]] = {}
+    key = "id" if any(row.text("id") for row in rows) else "outline"
+    for row in rows:
+        if (code := row.text(key)) and (first := known.setdefault(code.casefold(), [row])[0]) is not row:
+            if key == "id":
+                raise InputError(f"row {row.number}: the ID '{code}' is that of row {first.number} too")
+            known[code.casefold()].append(row)
+    # With an empty row or a name such as "7", nobody can tell what a number counts.
+    if not known and rows[-1].number - rows[0].number < len(rows) and not any(row.name.isdecimal() for row in rows):
+        known = {str(position): [row] for position, row in enumerate(rows, start=1)}
+    for row in rows:
+        if row not in known.setdefault(row.name.casefold(), []):
+            known[row.name.casefold()].append(row)
+    return known
 
-        if not any(name.startswith("[") for name in split(text.casefold()) if name in self._known):
-            text = re.sub(r"^\[(.*)\]$", r"\1", text)  # a list as Python writes it
-        return split(re.sub(r"((?:[+:]|\.\.) ?\d+),(\d+) ?([A-Za-z]*)", decimal, text), self._known)
 
-    def _parse(self, text: str, unit: str) -> list[_Link]:
-        for end in range(len(text), max(len(text) - _LONGEST_TAIL, 0), -1):
-            if (tail := _TAIL.fullmatch(text, end)) and (other := self._find(text[:end].strip())):
-                return [self._with_lag(_Link(text, other, (tail["kind"] or "FS").upper()), tail, unit)]
-        words = re.split(" and | ?& ?| ", text) if " and " not in text else text.split(" and ")
-        if len(words) > 1 and all(word.casefold() in self._known or word.isdecimal() for word in words):
-            return [link for word in words for link in self._parse(word, unit)]
-        hint = ""
-        if re.fullmatch(r"\d+\.\d+", text):
-            hint = "; Excel may have turned a list such as 1,2 into a number, so write 1;2"
-        elif text[0].isdecimal():
-            hint = "; no row has that ID" if self._ids else "; add an ID column to refer to tasks by number"
-        raise InputError(
-            unknown("task", text, (row.text("name") for row in self._rows)).rstrip("?" * bool(hint)) + hint
+def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:
+    found = known[name.casefold()]
+    first, *others = [each for each in found if name in (each.name, each.text("id"))] or found
+    if others and first.name.casefold() != name.casefold():
+        raise InputError(f"'{name}' is the ID of row {first.number} and the name of row {others[0].number}")
+    if others and first.text("id") != name:
+        raise InputError(f"the name '{name}' is used twice, in rows {first.number} and {others[0].number}")
+    if name.isdecimal() and name != first.name and not first.text("id", "outline"):
+        row.assume("with no ID column, a number is read as a position, the first task being 1")
+    return first
+
+
+def _decimal(found: re.Match[str], values: Values) -> str:
+    """A comma in a lag is a decimal mark if a unit follows."""
+    if UNITS.meaning(found[3]):
+        return f"{found[1]}.{found[2]}000 {found[3]}"
+    if not found[3] and values.marks != {"."}:
+        raise InputError(f"'{found[0]}' could hold a decimal or two tasks; add a unit, or separate them by ';'")
+    return found[0]
+
+
+def _link(name: str, suffix: re.Match[str], earlier: Row, values: Values, unit: str) -> _Link:
+    link, lag = _Link(name + suffix[0], LINK_TYPES[(suffix["kind"] or "FS").upper()]), suffix["lag"]
+    sign = -1 if suffix["sign"] in ("-", "\u2212") else 1
+    if sign < 0 and not suffix["kind"]:
+        raise InputError(f"'{link.text}' is a range or a lead, and neither is read; list the tasks, as in 1;2")
+    if suffix["days"]:
+        link.least = values.span(suffix["days"], "days")
+    elif lag and lag.endswith("%"):
+        link.least = sign * values.number(lag) * _duration(earlier.task, link)
+    elif lag:
+        (least, *most), unit = ends(lag, unit)
+        link.least, link.most = (
+            sign * values.span(least or 0.0, unit),
+            values.span(most[0], unit) if any(most) else None,
         )
-
-    def _find(self, text: str) -> Row | None:
-        named = self._names.get(text.casefold(), [])
-        named = [row for row in named if row.text("name") == text] or named
-        if by_id := self._ids.get(text.casefold()):
-            if named and all(row is not by_id for row in named):
-                raise InputError(f"'{text}' is the ID of row {by_id.number} and the name of row {named[0].number}")
-            return by_id
-        if len(named) > 1:
-            raise InputError(f"the name '{text}' is used twice, in rows {named[0].number} and {named[1].number}")
-        if not named and self._by_position and re.fullmatch("[0-9]{1,6}", text) and 0 < int(text) <= len(self._rows):
-            self._units.remarks.assume("with no ID column, a number is read as a position, the first task being 1")
-            return self._rows[int(text) - 1]
-        return named[0] if named else None
-
-    def _with_lag(self, link: _Link, tail: re.Match[str], unit: str) -> _Link:
-        if tail["days"]:
-            return replace(link, least=self._units.span(tail["days"] + " days", ""))
-        if not (lag := tail["lag"]):
-            return link
-        sign = 1 if tail["sign"] in "+:" else -1
-        if sign < 0 and not tail["kind"]:
-            raise InputError(f"'{link.text}' is a range or a lead, and neither is read; list the tasks, as in 1;2")
-        if lag.endswith("%"):
-            return replace(link, share=sign * self._units.numbers.read(lag))
-        least, *most = _RANGE.split(lag, maxsplit=1)
-        if most and (shared := re.fullmatch(r"[\d.,]+ ?([a-z]+)", most[0])):  # "1..2 min"
-            unit = shared[1]
-        limit = self._units.span(most[0], unit) if any(most) else None
-        return replace(link, least=sign * self._units.span(least or 0.0, unit), most=limit)
-
-    def _members(self, row: Row) -> list[dict[str, Any]]:
-        if not (rows := self._under.get(row.number, [row])):
-            raise InputError(f"row {row.number} is a summary; add the column 'Outline Level' to show what it holds")
-        return [self._tasks[each.number] for each in rows if each.number in self._tasks]
-
-    def _precede(self, row: Row, link: _Link) -> None:
-        is_plain = link.kind == "FS" and link.most is None and not link.share
-        if not is_plain and self._under.keys() & {row.number, link.other.number}:
-            raise InputError(f"'{link.text}': a link with a summary row can only be finish to start, with no maximum")
-        for task in self._members(row):
-            for other in self._members(link.other):
-                # The model counts from the other's end to this one's start.
-                shift = _fixed(other, link) if link.kind[0] == "S" else 0.0
-                shift += _fixed(task, link) if link.kind[1] == "F" else 0.0
-                least = round(link.least + (link.share and link.share * _fixed(other, link)) - shift, 9)
-                most = None if link.most is None else round(link.most - shift, 9)
-                if least < 0:
-                    raise InputError(
-                        f"'{link.text}' lets '{task['name']}' start before '{other['name']}' ends, and a lead cannot "
-                        "be planned; split the earlier task where the later one may start"
-                    )
-                if most is not None and most < least:
-                    raise InputError(f"'{link.text}' has a maximum lag below its minimum")
-                if least or most is not None:
-                    task.setdefault("lags", []).append({"after": other["name"], "min": least, "max": most})
-                elif other["name"] not in task.setdefault("after", []):
-                    task["after"].append(other["name"])
-
-    def _relate(self, row: Row, key: str, link: _Link, count: int) -> None:
-        if link != _Link(link.text, link.other):
-            raise InputError(f"'{link.text}' has a lag, which belongs under 'after'")
-        others = [other["name"] for other in self._members(link.other)]
-        if key != "apart_from" and (count > 1 or len(others) > 1):
-            raise InputError("names one task only")
-        for task in self._members(row) if others else ():
-            task[key] = [*task.get(key, []), *others] if key == "apart_from" else others[0]
+    return link
 
 
-def _bounded(link: _Link, bounds: dict[str, float]) -> _Link:
-    if bounds and (link.least or link.share or link.most is not None):
-        raise InputError(f"'{link.text}' has a lag, and so has the row's lag column; keep one")
-    return replace(link, least=bounds.get("min_lag", link.least), most=bounds.get("max_lag", link.most))
+def _add_columns(link: _Link, row: Row, index: int, count: int, values: Values) -> None:
+    """Add the type and lags that stand in columns of their own, once for the row or once for each link."""
+    has_lag = link.least or link.most is not None
+    for column, cell in row.cells.items():
+        if column.key not in ("link_type", "min_lag", "max_lag"):
+            continue
+        is_decimal = re.fullmatch(r"\d+,\d+", as_text(cell)) and values.marks != {"."}
+        if count > 1 and len(pieces := split(as_text(cell))) == count and not is_decimal:
+            cell = pieces[index]
+        if column.key == "link_type":
+            if not (kind := link_type(as_text(cell))) or link.kind not in ("FS", kind):
+                raise InputError(f"'{cell}' gives no one type for '{link.text}'; write FS, SS, FF or SF")
+            link.kind, link.text = kind, f"{link.text} {kind}"
+        elif (seconds := values.span(cell, column.unit)) or column.key == "max_lag":
+            if has_lag:
+                raise InputError(f"'{link.text}' has a lag, and so has the row's lag column; keep one")
+            setattr(link, "least" if column.key == "min_lag" else "most", seconds)
 
 
-def seconds_of(task: dict[str, Any]) -> list[float]:
+def _relate(row: Row, earlier: Row, link: _Link, column: Column) -> None:
+    for task in row.tasks():
+        for other in earlier.tasks():
+            if column.key in ("after", "before", "lags"):
+                least, most = _gap(row, earlier, link, column)
+                has_lag = least or most is not None
+                entry = {"after": other["name"], "min": least, "max": most} if has_lag else other["name"]
+                if entry not in (entries := task.setdefault("lags" if has_lag else "after", [])):
+                    entries.append(entry)
+            elif link != _Link(link.text):
+                raise InputError(f"'{link.text}' has a lag, which belongs under 'after'")
+            elif column.key == "apart_from":
+                task.setdefault(column.key, []).append(other["name"])
+            elif task.setdefault(column.key, other["name"]) != other["name"]:
+                raise InputError("names one task only")
+
+
+def _gap(row: Row, earlier: Row, link: _Link, column: Column) -> tuple[float, float | None]:
+    """Return the least and most time from the earlier task's end to the later one's start, as the model counts."""
+    has_summary = not (row.task and earlier.task)
+    shift = sum(
+        _duration(each.task, link) for each, end in ((earlier, "S"), (row, "F")) if link.kind[each is row] == end
+    )
+    if (least := round(link.least - shift, 9)) >= 0 and not (has_summary and (link.kind, link.most) != ("FS", None)):
+        return least, None if link.most is None else round(link.most - shift, 9)
+    if column.subject != "wholly":
+        option = row.remarks.option({column.label: f"wholly {column.key}"})
+        raise InputError(
+            f"'{link.text}' lets '{row.name}' start before '{earlier.name}' ends, and a lead cannot be planned; "
+            f"split the earlier task, or let the later wait with {option}"
+        )
+    row.assume("waits for the end of a task that the table lets it overlap")
+    return max(link.least, 0) if has_summary else 0, None
+
+
+def _duration(task: dict[str, Any], link: _Link) -> float:
     duration = task.get("duration", 0.0)
-    if "crews" in task:
-        return [crew["duration"] for crew in task["crews"]]
-    return list(duration.values()) if isinstance(duration, dict) else [duration]
+    times = {crew["duration"] for crew in task.get("crews", ())}
+    if len(times := times or set(duration.values() if isinstance(duration, dict) else [duration])) != 1:
+        raise InputError(f"'{link.text}' needs the duration of '{task['name']}', which depends on who does it")
+    return float(times.pop())
 
 
-def _fixed(task: dict[str, Any], link: _Link) -> float:
-    if len(times := set(seconds_of(task))) != 1:
-        raise InputError(
-            f"'{link.text}' needs the duration of '{task['name']}', which depends on who does it; "
-            "write the link from finish to start"
-        )
-    return times.pop()
+def _read_arrows(rows: list[Row]) -> None:
+    """In an activity-on-arrow network, a task follows those that end at the node where it starts."""
+    arrows = {row: (row.text("tail"), row.text("head")) for row in rows}
+    for row in rows:
+        if (found := re.fullmatch(r"\(?(\d+) ?[-\u2013,>]+ ?(\d+)\)?", row.name)) and int(found[1]) < int(found[2]):
+            arrows[row] = found[1], found[2]
+    if all(map(all, arrows.values())):
+        rows[0].remarks.assume("the tasks are read as arrows from node to node", "")
+        for row in rows:
+            for other in (other for other in rows if arrows[other][1] == arrows[row][0]):
+                _relate(row, other, _Link(""), Column("after"))

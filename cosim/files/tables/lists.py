@@ -1,35 +1,38 @@
-"""Cells that hold several things."""
+"""Cells that hold several things: names, counts, or references to other rows."""
 
 import re
 from collections.abc import Container, Iterable
 
 from cosim.errors import InputError, unknown
 
+# MS Project translates the link types: German, French, Spanish, Portuguese and Italian follow the English.
+_TYPES = {"FS": "FS EA FD FC TI FI", "SS": "SS AA DD CC II", "FF": "FF EE TT", "SF": "SF AE DF CF IT IF"}
+LINK_TYPES = {code: kind for kind, codes in _TYPES.items() for code in codes.split()}
+
+# What follows the task: FS+2 days in MS Project, -FS=P2D in GanttProject, ": FS 2" in Primavera, and our "+ 30..120".
+_SUFFIX = re.compile(
+    rf"(?i)(?:[ :(-]*(?P<kind>{'|'.join(_TYPES)}|(?<=\d)(?:{'|'.join(LINK_TYPES)})))? ?"
+    r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)]*))?(?(kind)\)?)"
+)
+_LONGEST_SUFFIX = 60
 _COUNTED = (
-    re.compile(r"(?P<name>.+?) ?(?:[=:*\u00d7]| x) ?(?P<count>\d{1,9})"),
-    re.compile(r"(?P<name>.+?) ?[(\[](?P<count>\d{1,9})[)\]]"),
+    re.compile(r"(?P<name>.+?) ?(?:[=:*\u00d7(\[]| x) ?(?P<count>\d{1,9})[)\]]?"),
     re.compile(r"(?P<count>\d{1,9})(?: ?[x*\u00d7] | ?[*\u00d7]| (?=[^\W\d]))(?P<name>.+)"),
 )
 
 
 def split(text: str, names: Container[str] = ()) -> list[str]:
-    """At semicolons, and at commas too unless that would cut one of the folded `names` in two."""
-    if text.casefold() in names:
-        return [text]
-    pieces = [piece.strip() for piece in text.split(";")]
-    return [
-        name.strip()
-        for piece in pieces
-        for name in ([piece] if piece.casefold() in names else piece.split(","))
-        if name.strip()
-    ]
+    """Split at semicolons, and at commas too unless that would cut one of the folded `names` in two."""
+    pieces = [text] if text.casefold() in names else map(str.strip, re.split("[;\uff1b]", text))
+    parts = ([piece] if piece.casefold() in names else re.split("[,\uff0c\u3001]", piece) for piece in pieces)
+    return [name.strip() for part in parts for name in part if name.strip()]
 
 
 def counts(text: str, names: Container[str] = ()) -> dict[str, int]:
-    """From 'weld: 2; lift', '2 x weld' and the like. A name alone counts once."""
+    """Read 'weld: 2; lift', '2 x weld' and the like. A name alone counts once."""
     counted: dict[str, int] = {}
-    for piece in split(text, names):
-        found = None if piece.casefold() in names else next(filter(None, (c.fullmatch(piece) for c in _COUNTED)), None)
+    for piece in split(re.sub("[{}'\"]", "", text) if text.startswith("{") else text, names):
+        found = None if piece.casefold() in names else _COUNTED[0].fullmatch(piece) or _COUNTED[1].fullmatch(piece)
         name, count = (found["name"], int(found["count"])) if found else (piece, 1)
         if re.search("[=:]", name) and name.casefold() not in names:
             raise InputError(f"'{piece}' is not a name and a whole number, such as 'driver: 2'")
@@ -38,9 +41,33 @@ def counts(text: str, names: Container[str] = ()) -> dict[str, int]:
 
 
 def spelt(kind: str, name: str, known: Iterable[str]) -> str:
-    """As it was declared, whatever its letter case here."""
+    """Return the name as it was declared, whatever its letter case here."""
     names = list(known)
-    for each in (name, *names):
-        if each in names and each.casefold() == name.casefold():
-            return each
+    if fitting := [each for each in names if each.casefold() == name.casefold()]:
+        return name if name in fitting else fitting[0]
     raise InputError(unknown(kind, name, names))
+
+
+def references(text: str, known: Container[str]) -> list[tuple[str, re.Match[str] | None]]:
+    """Return each name with its link type and lag, or with None if it is not among the folded `known`."""
+    if not any(piece.casefold() in known for piece in split(text, known)):
+        text = re.sub(r"^[\[({](.*)[\])}]$", lambda found: re.sub("['\"]", "", found[1]), text)
+    return [each for piece in split(text, known) for each in _parse(piece, known)]
+
+
+def _parse(text: str, known: Container[str]) -> list[tuple[str, re.Match[str] | None]]:
+    if text.casefold() not in known:
+        text = re.sub(r"^(\d+)\.0$", r"\1", text)  # as pandas writes a column with gaps
+    for end in range(len(text), max(len(text) - _LONGEST_SUFFIX, 0), -1):
+        if (name := text[:end].strip()).casefold() in known and (suffix := _SUFFIX.fullmatch(text, end)):
+            return [(name, suffix)]
+    for separator in (r" (?:and|und|et|y|e) | ?[&|/] ?", " ", "[ +-]+", "(?<=[A-Z])(?=[A-Z])"):
+        if len(words := re.split(separator, text)) > 1 and all(word.casefold() in known for word in words):
+            return [(word, _SUFFIX.fullmatch("")) for word in words]
+    return [(text, None)]
+
+
+def link_type(text: str) -> str:
+    """Return FS, SS, FF or SF for a cell such as "SS" or "Start to start", and otherwise ""."""
+    found = re.fullmatch(r"(?i)(?:PR_)?([SF])(?:tart|inish)?[ _-]*(?:to)?[ _-]*([SF])(?:tart|inish)?(?: \(..\))?", text)
+    return (found[1] + found[2]).upper() if found else ""

@@ -8,175 +8,135 @@ from typing import Any
 from cosim.errors import InputError, unknown
 from cosim.files.tables.lists import counts, spelt, split
 from cosim.files.tables.sheets import CellValue, as_text
-from cosim.files.tables.units import Units, is_unit, time_of_day, time_unit
+from cosim.files.tables.values import Values, ends, is_unit, time_of_day, time_unit
 from cosim.storage.tidying import fold
 
 _WEIGHTS = ("makespan_weight", "quality_weight", "workload_weight")
 _OF_PROBLEM = ("format", "min_quality", "time_scale", "separation", "quality_model", "method", *_WEIGHTS)
-_OF_UNITS = ("time_unit", "hours_per_day", "days_per_week", "shift_start")
-_ONCE = (*_OF_PROBLEM, *_OF_UNITS, "humans", "robots")
-_OF_AGENT = re.compile(r"(skill|break|set[ _-]?up)s?(?:[ _:]+(.+))?", re.IGNORECASE)
-_UNIT = re.compile(r" ?[(\[]([^()\[\]]+)[)\]]$")
-_NAMES_A_UNIT = re.compile(r"\b(in|unit:?) (ms|min|mins|minutes|hours|days|weeks|mm|cm)\b|\((min|minutes|h)\)", re.I)
-_RANGE = re.compile(r" ?(?:\.\.|\u2013|-| to ) ?")
+_MOST = {"hours_per_day": 24, "days_per_week": 7}
+_LISTS = ("humans", "robots", "resources")
+_KEYS = (*_OF_PROBLEM, *_MOST, "time_unit", "shift_start", *_LISTS)
 
 
-def is_setting(label: str) -> bool:
-    return _label(label)[0] in (*_ONCE, "resources") or bool(_OF_AGENT.fullmatch(label))
+def setting(label: str) -> tuple[str, str, str]:
+    """Return the key of a row's label, or "" if it is no setting, the agents that it names, and its unit."""
+    text, unit = label.rstrip(": "), ""
+    if (found := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]+)[)\]]", text)) and is_unit(found[2]):
+        text, unit = found[1], found[2].lower()
+    if found := re.fullmatch(r"(?i)(skill|break|set[ _-]?up)s?(?:[ _:]+(.+))?", text):
+        return re.sub("[ _-]", "", found[1].lower()) + "s", found[2] or "", unit
+    return fold(text) if fold(text) in _KEYS else "", "", unit
 
 
 def named_agents(cells: Sequence[str]) -> list[str]:
-    is_team = _label(cells[0])[0] in ("humans", "robots")
-    return [name for cell in cells[1:] for name in split(cell)] if is_team else []
-
-
-def _label(label: str) -> tuple[str, str, str]:
-    """Its key, its text without a unit, and the unit."""
-    text, unit = label.rstrip(": "), ""
-    if (found := _UNIT.search(text)) and is_unit(found[1]):
-        text, unit = text[: found.start()], found[1].lower()
-    return fold(text), text, unit
+    return split(";".join(cells[1:])) if setting(cells[0])[0] in ("humans", "robots") else []
 
 
 class Settings:
-    """What the rows need is read at once. The rest waits for `finish`, as it needs the team and the durations' unit.
+    """What the rows need is read at once. The rest waits for `finish`, as it needs the team and the durations' unit."""
 
-    Attributes:
-        team: The names in the rows `humans` and `robots`, under those keys.
-    """
-
-    def __init__(self, rows: Sequence[Sequence[CellValue]], units: Units) -> None:
-        self._units, self._remarks = units, units.remarks
+    def __init__(self, rows: Sequence[Sequence[CellValue]], values: Values) -> None:
+        self.values, self._remarks = values, values.remarks
         self.team: dict[str, list[str]] = {}
         self.resources: dict[str, int] = {}
-        self._later: list[tuple[int, str, list[CellValue]]] = []
-        given: set[str] = set()
+        self.keys: set[str] = set()
+        self._later: list[tuple[str, str, list[CellValue]]] = []
         for number, row in enumerate(rows, start=1):
-            first, *values = [cell for cell in row if cell != ""] or [""]
-            if not (label := as_text(first)):
-                continue
-            key = _label(label)[0]
-            with self._remarks.at(number, label):
-                if key in _ONCE:
-                    if len(values) == 2 and key in ("time_scale", "separation") and is_unit(as_text(values[1])):
-                        values = [" ".join(map(as_text, values))]
-                    if key in given or not values or (len(values) > 1 and key not in ("humans", "robots")):
-                        raise InputError("a setting is given once, with one value in the cell beside it")
-                    given.add(key)
-                if values and is_setting(label):
-                    self._read(number, label, values)
-                else:
-                    self._leave_out(number, label, values)
+            if cells := [cell for cell in row if cell != ""]:
+                self._remarks.place = f"row {number}, '{as_text(cells[0])}'"
+                self._read(as_text(cells[0]), cells[1:])
 
-    def _read(self, number: int, label: str, values: list[CellValue]) -> None:
-        key, texts = _label(label)[0], [as_text(value) for value in values]
-        if key in ("humans", "robots"):
+    def _read(self, label: str, cells: list[CellValue]) -> None:
+        key, texts = setting(label)[0], list(map(as_text, cells))
+        if key in ("time_scale", "separation") and len(texts) == 2 and is_unit(texts[1]):
+            cells = [" ".join(texts)]
+        if key in _KEYS[:-1] and (key in self.keys or not cells or (len(cells) > 1 and key not in _LISTS)):
+            raise InputError("a setting is given once, with one value in the cell beside it")
+        self.keys.add(key)
+        if not (key and cells):
+            self._leave_out(label, texts)
+        elif key in ("humans", "robots"):
             self.team[key] = named_agents([label, *texts])
         elif key == "resources":
             # A number in a cell of its own is the capacity of the name before it.
             for name, count in counts(re.sub(r";(\d+)(?=;|$)", r":\1", ";".join(texts))).items():
-                if name in self.resources:
+                if self.resources.setdefault(name, count) != count:
                     raise InputError(f"'{name}' is given twice")
-                self.resources[name] = count
         elif key == "time_unit":
-            time_unit(texts[0])
-            self._units.default = texts[0].lower()
+            self.values.default_unit = time_unit(texts[0])
         elif key == "shift_start":
-            self._units.shift_start = time_of_day(texts[0])
-        elif key in _OF_UNITS:
-            most = 24 if key == "hours_per_day" else 7
-            if not 0 < (value := self._units.numbers.read(values[0])) <= most:
-                raise InputError(f"must be above 0 and at most {most}, not {value:g}")
-            setattr(self._units, key, value)
+            self.values.settings[key] = time_of_day(texts[0])
+        elif key in _MOST:
+            self.values.settings[key] = value = self.values.number(cells[0])
+            if not 0 < value <= _MOST[key]:
+                raise InputError(f"must be above 0 and at most {_MOST[key]}, not {value:g}")
         else:
-            self._later.append((number, label, values))
+            self._later.append((self._remarks.place, label, cells))
 
-    def _leave_out(self, number: int, label: str, values: list[CellValue]) -> None:
-        key, whole = _label(label)[0], ", ".join(map(as_text, [label, *values]))
-        if values and difflib.get_close_matches(key, (*_ONCE, "resources"), cutoff=0.75):
-            raise InputError(unknown("setting", key, (*_ONCE, "resources")))
-        self._remarks.facts.append(f"row {number} is left out as a title: '{whole}'")
-        if _NAMES_A_UNIT.search(whole):
-            self._remarks.assume("a title sets no unit; put it in the headings, or in a row such as 'time unit,min'")
-        elif values:
-            self._remarks.assume("is no setting, and is left out")
-        elif is_setting(re.split("[:=]", label)[0].strip()) and re.search("[:=].", label):
-            self._remarks.assume("is left out; a setting has its value in the cell beside it")
+    def _leave_out(self, label: str, texts: list[str]) -> None:
+        if texts and difflib.get_close_matches(fold(label), _KEYS, cutoff=0.75):
+            raise InputError(unknown("setting", fold(label), _KEYS))
+        self._remarks.facts.append(f"{self._remarks.place.split(',')[0]} is left out as a title: '{label}'")
+        if texts or re.search(r"(?i)[:=].|\b(ms|mins?|minutes|h|hours|days|weeks|mm|cm)\b", label):
+            self._remarks.assume("is no setting, and is left out; a setting is a row such as 'time unit,min'")
 
     def finish(self, agents: list[dict[str, Any]], groups: Sequence[str]) -> dict[str, Any]:
-        """The top-level keys of the problem. Skills and breaks go into `agents`."""
+        """Return the top-level keys of the problem. Skills and breaks go into `agents`."""
         document: dict[str, Any] = {"resources": self.resources, "setups": [], "weights": {}}
-        for number, label, values in self._later:
-            key, text, unit = _label(label)
-            with self._remarks.at(number, label):
-                if found := _OF_AGENT.fullmatch(text):
-                    kind = found[1].lower()
-                    whose, rest = _whose(found[2], values, agents, kind)
-                    if not whose:
-                        self._leave_out(number, label, values)
-                    for agent in whose:
-                        if kind == "skill":
-                            agent.setdefault("skills", []).extend(n for cell in rest for n in split(as_text(cell)))
-                        elif kind == "break":
-                            agent.setdefault("breaks", []).extend(self._breaks(rest, unit))
-                        else:
-                            document["setups"].append({"agent": agent["name"], **self._setup(rest, unit, groups)})
-                elif key in _WEIGHTS:
-                    document["weights"][key.removesuffix("_weight")] = self._value(key, values[0], unit)
+        for place, label, cells in self._later:
+            self._remarks.place = place
+            key, named, unit = setting(label)
+            if key in _OF_PROBLEM:
+                within = document["weights"] if key in _WEIGHTS else document
+                within[key.removesuffix("_weight")] = self._value(key, cells[0], unit)
+                continue
+            if not (named or cells[1:]):
+                raise InputError(f"say whose they are, as in '{key} h1' or '{key} humans'")
+            texts = list(map(as_text, cells if named else cells[1:]))
+            if not (whose := _whose(named or as_text(cells[0]), agents)):
+                self._leave_out(label, texts)
+            for agent in whose:
+                if key == "setups":
+                    setup = _groups(texts[:-1], groups) | {"duration": self.values.span(cells[-1], unit)}
+                    document[key].append({"agent": agent["name"], **setup})
                 else:
-                    document[key] = self._value(key, values[0], unit)
+                    agent.setdefault(key, []).extend(
+                        split(";".join(texts)) if key == "skills" else self._breaks(texts, unit)
+                    )
         return document
 
     def _value(self, key: str, cell: CellValue, unit: str) -> Any:
-        if key == "time_scale":
-            return self._units.span(cell, unit)
-        if key == "separation":
-            return self._units.length(cell, unit)
-        if unit not in ("", "%"):
+        if key in ("quality_model", "method"):
+            return as_text(cell)
+        readers = {"time_scale": self.values.span, "separation": self.values.length}
+        if key not in readers and unit not in ("", "%"):
             raise InputError(f"'{unit}' is no unit for this setting")
-        return as_text(cell) if key in ("quality_model", "method") else self._units.numbers.share(cell, unit)
+        return readers.get(key, self.values.share)(cell, unit)
 
-    def _breaks(self, cells: list[CellValue], unit: str) -> list[list[float]]:
-        ends = [end for cell in cells for piece in as_text(cell).split(";") if piece for end in _RANGE.split(piece)]
-        if len(ends) % 2 or not all(ends):
+    def _breaks(self, texts: list[str], unit: str) -> list[list[float]]:
+        ranges = [ends(piece.strip(), unit) for piece in ";".join(texts).split(";") if piece]
+        times = [self.values.moment(end, own) for parts, own in ranges for end in parts]
+        if len(times) % 2:
             raise InputError("a break has a start and an end, as in '600-900' or '10:00-10:15'")
-        pairs = []
-        for start, end in zip(ends[::2], ends[1::2], strict=True):
-            shared = re.fullmatch(r"[\d.,]+ ?([a-z]+)", end.strip())  # "10-15 min"
-            pairs.append(
-                [self._units.moment(each.strip(), unit or (shared[1] if shared else "")) for each in (start, end)]
-            )
-            if pairs[-1][1] < pairs[-1][0]:
-                raise InputError(f"the break from {start} to {end} ends before it starts, or starts before the shift")
-        return pairs
-
-    def _setup(self, cells: list[CellValue], unit: str, groups: Sequence[str]) -> dict[str, Any]:
-        names = [name for cell in cells[:-1] for name in re.split(" ?(?:->|>|\u2192) ?", as_text(cell))]
-        names = names[0].split(" to ") if len(names) == 1 else names
-        if len(names) != 2:
-            raise InputError("a set-up has two groups and a time, as in 'setup r1,glue,screw,8'")
-        spelling = {group.casefold(): group for group in groups}
-        first, second = (name if name in groups else spelling.get(name.casefold(), name) for name in names)
-        return {"from": first, "to": second, "duration": self._units.span(cells[-1], unit)}
+        return [times[at : at + 2] for at in range(0, len(times), 2)]
 
 
-def _whose(
-    named: str | None, values: list[CellValue], agents: list[dict[str, Any]], kind: str
-) -> tuple[list[dict[str, Any]], list[CellValue]]:
-    """The agents that a row is about, named in its label or its first value, and the other values."""
-    by_name = {agent["name"]: agent for agent in agents}
-    sets = {f"{each}s": [agent for agent in agents if agent["kind"] == each] for each in ("human", "robot")}
-    sets["all"] = agents
-    if named is None:
-        named, values = as_text(values[0]), values[1:]
-        if not values:
-            raise InputError(f"say whose they are, as in '{kind}s h1' or '{kind}s humans'")
-    elif not difflib.get_close_matches(
-        re.split("[,;]", named)[0].lower(), [n.lower() for n in (*by_name, *sets)], 1, 0.5
-    ):
-        return [], values  # a title, such as "Setup sheet"
-    if named.lower() in sets and named not in by_name:
-        if not sets[named.lower()]:
-            raise InputError(f"the table has no {named.lower()}; name them in a row '{named.lower()}'")
-        return sets[named.lower()], values
-    return [by_name[spelt("agent", name, by_name)] for name in split(named)], values
+def _groups(texts: list[str], groups: Sequence[str]) -> dict[str, Any]:
+    names = [name for text in texts for name in re.split(" ?(?:->|>|\u2192) ?", text)]
+    if len(names := names[0].split(" to ") if len(names) == 1 else names) != 2:
+        raise InputError("a set-up has two groups and a time, as in 'setup r1,glue,screw,8'")
+    spelling = {group.casefold(): group for group in groups}
+    first, second = (name if name in groups else spelling.get(name.casefold(), name) for name in names)
+    return {"from": first, "to": second}
+
+
+def _whose(named: str, agents: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the agents that a row is about, and none for a title such as "Setup sheet"."""
+    by_name, kind = {agent["name"]: agent for agent in agents}, named.lower()
+    if kind in ("humans", "robots", "all") and named not in by_name:
+        if not (whose := [agent for agent in agents if kind in ("all", agent["kind"] + "s")]):
+            raise InputError(f"the table has no {kind}; name them in a row '{kind}'")
+        return whose
+    if difflib.get_close_matches(split(kind)[0], [*map(str.lower, by_name), "humans", "robots", "all"], 1, 0.5):
+        return [by_name[spelt("agent", name, by_name)] for name in split(named)]
+    return []

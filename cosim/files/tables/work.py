@@ -1,164 +1,215 @@
-"""One row's own content: who can do the task, how long it takes, and what it needs."""
+"""The team, and one row's own content: who can do the task, how long it takes, and what it needs."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from itertools import product
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import BY_AGENT, Column
-from cosim.files.tables.layout import Row
-from cosim.files.tables.lists import counts, spelt
-from cosim.files.tables.sheets import CellValue, as_text
-from cosim.files.tables.team import Team
-from cosim.files.tables.units import Units
+from cosim.files.tables.headings import BY_AGENT, CREW_SIGN, Column, is_somebody, kind_of
+from cosim.files.tables.layout import Table
+from cosim.files.tables.lists import counts, spelt, split
+from cosim.files.tables.remarks import quoted
+from cosim.files.tables.rows import Row
+from cosim.files.tables.settings import Settings
+from cosim.files.tables.sheets import as_text
+from cosim.files.tables.vocabulary import AGENTS, CELLS
 
 Option = tuple[list[str], float]
 """A crew, and its seconds."""
 
-_CANNOT = ("cannot", "can't", "no", "none", "inf", "\u221e")
-_YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
-_SENTINEL = re.compile(r"9{3,}(\.9*)?|10{5,}")
+_CANNOT = re.compile(r"(?i)cannot|can't|no|none|inf|\u221e|[-\u2212]1([.,]0+)?")
+_SHARE = re.compile(r" ?\[([^\]]*)\]")
+_TEAM_ROWS = "rows such as 'humans,h1,h2' and 'robots,r1' above the header name a team"
 
 
-def flag(row: Row, key: str) -> bool | None:
-    for column, cell in row.each(key):
-        if (text := as_text(cell).lower()) not in (*_YES, *_NO):
-            raise InputError(f"row {row.number}, '{column.heading}': '{as_text(cell)}' is neither yes nor no")
-        return text in _YES
-    return None
+class Work:
+    """Reads the tasks of `rows`, without their links and limits. `kinds` has each agent's kind by its name."""
 
+    def __init__(self, table: Table, rows: list[Row], settings: Settings) -> None:
+        self._table, self._values, self._assume = table, settings.values, table.remarks.assume
+        self._resources, self._are_listed = settings.resources, bool(settings.resources)
+        self._declared = table.team | {name.casefold() for name in table.listed}
+        self._alone = {name.casefold() for row in rows for name in split(_SHARE.sub("", row.text("assigned")))}
+        self.kinds = self._team(rows, settings.team.get("humans", []), settings.team.get("robots"))
+        for row in rows:
+            row.task = {"name": row.name}
+            self._read_needs(row)
+            row.task |= self._who(row)
 
-@dataclass
-class WorkReader:
-    """`resources` gains those that a row uses, unless `has_resources` says that the settings list them all."""
+    def _team(self, rows: list[Row], humans: list[str], robots: list[str] | None) -> dict[str, str]:
+        self._table.remarks.place = ""
+        timed = [column.subject for column in self._table.find("duration")]
+        people = [column.subject for column in self._table.find("supervision_quality")]
+        named = [name for subject in timed if not self._is_together(subject) for name in self._members(subject)]
+        for row in rows:
+            named += [name for crew, _ in self._crews_in(row.text("crews")) for name in crew]
+            if "" in timed:
+                named += [name for crew in self._alternatives(row.text("assigned")) for name in crew]
+        named += [*people, *humans, *self._table.listed] if "" in timed else people
+        names = {name.casefold(): name for name in reversed(named)}
+        tools = {name.casefold() for name in self._resources} - self._declared
+        named = [names[key] for key in dict.fromkeys(map(str.casefold, named)) if key not in tools]
+        if robots is None or "" not in timed:
+            people += [spelt("agent", name, named) for name in humans]
+        if robots is not None:
+            return dict.fromkeys(robots, "robot") | dict.fromkeys(humans, "human")
+        # A name that says nothing is a robot's in a heading, and a person's in a project's list of resources.
+        usual, stated = "robot" if any(timed) or humans else "human", set(map(str.casefold, people))
+        kinds = {name: "human" if name.casefold() in stated else kind_of(name) or usual for name in named}
+        unclear = [name for name in named if kind_of(name) in ("", "human" if humans else "")]
+        for kind in ("robot", "human"):
+            if some := [name for name in unclear if kinds[name] == kind and name.casefold() not in stated]:
+                self._assume(f"taken to be {kind}s: {quoted(some)}; {_TEAM_ROWS}")
+        return kinds
 
-    team: Team
-    units: Units
-    resources: dict[str, int]
-    has_resources: bool
-    has_assignments: bool
+    def agents(self, tasks: list[dict[str, Any]], has_skills: bool) -> list[dict[str, Any]]:
+        """Return the agents that are named, or else the smallest team of people that can do every task."""
+        if self.kinds:
+            return [{"name": name, "kind": kind} for name, kind in self.kinds.items()]
+        trades = Counter[str]()
+        for task in tasks if not has_skills else ():
+            trades |= Counter({skill.lower(): count for skill, count in task.get("needs", {}).items()})
+        people = [
+            {"name": f"{skill} {n + 1}", "skills": [skill]} for skill, size in trades.items() for n in range(size)
+        ]
+        size = max(1, *(task.get("crew", 1) for task in tasks)) - len(people)
+        people += [{"name": f"worker {n + 1}" if size > 1 else "worker"} for n in range(size)]
+        team = f"one person, '{people[0]['name']}', does" if len(people) == 1 else f"{len(people)} people do"
+        self._assume(f"the table names no agent, so {team} every task; {_TEAM_ROWS}", "")
+        return [each | {"kind": kind_of(str(each["name"])) or "human"} for each in people]
 
-    def task(self, row: Row) -> dict[str, Any]:
-        """Without its links, release and deadline."""
-        task: dict[str, Any] = {"name": row.text("name")}
-        numbers = self.units.numbers
-        for column, cell in row.cells.items():
-            with self.units.remarks.at(row.number, column.heading):
-                if column.key in BY_AGENT and column.key != "duration":
-                    task.setdefault(column.key, {})[column.subject] = numbers.share(cell, column.unit)
-                elif column.key == "group":
-                    task["group"] = as_text(cell)
-                elif column.key == "crew":
-                    task["crew"] = numbers.whole(cell)
-                elif column.key in ("x", "y", "z"):
-                    task.setdefault("location", [0.0] * 3)["xyz".index(column.key)] = self.units.length(
-                        cell, column.unit
-                    )
-                elif column.key in ("needs", "uses"):
-                    self._count(task, column, cell)
-        return task | self._who(row, task)
+    def _members(self, subject: str) -> list[str]:
+        return [subject] if subject.casefold() in self._declared else list(filter(None, CREW_SIGN.split(subject)))
 
-    def _count(self, task: dict[str, Any], column: Column, cell: CellValue) -> None:
-        if not column.subject:
-            counted = counts(as_text(cell), {name.casefold() for name in self.resources})
-        elif (text := as_text(cell).lower()) in (*_YES, *_NO):
-            counted = {column.subject: int(text in _YES)}
-        else:
-            counted = {column.subject: self.units.numbers.whole(cell)}
-        for name, count in counted.items():
-            if count:
-                task.setdefault(column.key, {})[self._resource(name) if column.key == "uses" else name] = count
+    def _is_together(self, subject: str) -> bool:
+        return subject.casefold() not in self._declared and AGENTS.meaning(subject) == "together"
 
-    def _resource(self, name: str) -> str:
-        if not self.has_resources and all(name.casefold() != known.casefold() for known in self.resources):
-            self.resources[name] = 1
-            self.units.remarks.assume(f"there is taken to be one '{name}'; a row 'resources,{name}: 2' sets that", "")
-        return spelt("resource", name, self.resources)
+    def _crews_in(self, text: str) -> list[tuple[list[str], str]]:
+        """Read 'h1: 30; h1+r1: 21'. The time is "" where there is none."""
+        pieces = (re.split(" ?[:=] ?", piece.strip(), maxsplit=1) for piece in text.split(";") if piece.strip())
+        return [(self._members(who), "".join(time)) for who, *time in pieces]
 
-    def _who(self, row: Row, task: dict[str, Any]) -> dict[str, Any]:
-        remarks = self.units.remarks
-        options, common, is_struck = self._times(row)
-        assigned = self._assigned(row, task)
-        with remarks.at(row.number, task["name"]):
-            if options and common is not None:
-                raise InputError("has one duration for all agents, and some by agent; keep one or the other")
-            if task.get("crew") == 0:
-                if assigned or len({seconds for _, seconds in options}) > 1:
-                    raise InputError("a crew of 0 is a wait, which has one duration and no agent")
-                return {"duration": options[0][1] if options else common or 0.0}
-            if assigned and common is not None:
-                options = [(crew, common) for crew in assigned]
-            elif assigned and options:
-                options = [(crew, time) for crew, time in options if set(crew) in map(set, assigned)]
-                if not options:
-                    raise InputError(f"is assigned to '{row.text('assigned')}', and has no time for just that crew")
-            if options:
-                return _as_keys(options, task)
-            wants_somebody = is_struck or assigned or task.keys() & {"crew", "needs", *BY_AGENT}
-            if not common and (flag(row, "milestone") or not wants_somebody):
-                if not flag(row, "milestone"):
-                    remarks.assume("has no duration and no agent, and is read as a milestone; a crew of 0 says so")
-                return {"crew": 0}
-            if common is not None and self.has_assignments and "needs" not in task:
-                remarks.assume("is assigned to nobody, so any agent may do it; a crew of 0 would make it a wait")
-            return {"duration": {} if common is None else common}
-
-    def _times(self, row: Row) -> tuple[list[Option], float | None, bool]:
-        """The times by crew, the one for everybody, and whether a cell says that somebody cannot do it."""
-        remarks, options, common, is_struck, zeros = self.units.remarks, [], None, row.struck, []
-        for column, cell in row.each("duration"):
-            with remarks.at(row.number, column.heading):
-                text = as_text(cell)
-                if column.subject and (text.lower() in _CANNOT or re.fullmatch("[-\u2212]1([.,]0+)?", text)):
-                    remarks.assume(f"{text} is read as 'cannot do it'; leave the cell empty to say so")
-                    is_struck = True
-                    continue
-                if text.lower() in ("x", "?", "tbd"):
-                    raise InputError(f"'{text}' is no time; give one, or leave the cell empty if it means 'cannot'")
-                seconds = self.units.duration(cell, column.unit)
-                if _SENTINEL.fullmatch(text):
-                    remarks.assume(f"{text} is planned as a real time; if it means 'cannot', leave the cell empty")
-                if not column.subject:
-                    common = seconds
-                    continue
-                options += [(crew, seconds) for crew in self.team.crews_of(column)]
-                zeros += [column.heading] * (seconds == 0)
-        for column, cell in row.each("crews"):
-            with remarks.at(row.number, column.heading):
-                written = self.team.crews_in(as_text(cell))
-                for crew, time in written:
-                    if not crew or (not time and common is None):
-                        raise InputError("each crew has its agents and its time, as in 'h1: 30; h1+r1: 21'")
-                    seconds = self.units.duration(time, column.unit) if time else common or 0.0
-                    options.append(([spelt("agent", name, self.team.names) for name in crew], seconds))
-                common = common if all(time for _, time in written) else None
-        for heading in zeros if any(seconds > 0 for _, seconds in options) else ():
-            advice = "0 is planned as taking no time; if it means 'cannot', leave the cell empty"
-            remarks.assume(advice, f"row {row.number}, '{heading}'")
-        return options, common, is_struck
-
-    def _assigned(self, row: Row, task: dict[str, Any]) -> list[list[str]]:
-        """The crews in a resource column. Tools among them go into the task's `uses`."""
-        crews = []
-        for column, cell in row.each("assigned"):
-            with self.units.remarks.at(row.number, column.heading):
-                self.team.check_shares(as_text(cell))
-                tools = {name.casefold(): name for name in self.resources if name not in self.team.names}
-                for names in (alternatives := self.team.assigned(as_text(cell))):
-                    for tool in (tools[name.casefold()] for name in names if name.casefold() in tools):
-                        if len(alternatives) > 1:
-                            raise InputError(f"'{tool}' is one of several alternatives; put tools under 'uses'")
-                        task.setdefault("uses", {}).setdefault(tool, 1)
-                    crews.append([spelt("agent", n, self.team.names) for n in names if n.casefold() not in tools])
+    def _alternatives(self, text: str) -> list[list[str]]:
+        """Read a resource column. As in MS Project, those in a list all work on the task."""
+        options = [text] if text.casefold() in self._declared else re.split(r" or | ?[|/] ?", _SHARE.sub("", text))
+        known = self._declared | self._alone
+        if "/" in text and len(options) > 1 and not all(is_somebody(each, known) for each in options):
+            self._assume(f"'{text}' is read as any one of {quoted(options)}; {_TEAM_ROWS}", "")
+        crews: list[list[str]] = []
+        for option in options:
+            crews.append([])
+            for piece in split(option, self._declared):
+                members = self._members(piece)
+                if len(members) > 1 and "+" not in piece and not any(is_somebody(each, known) for each in members):
+                    self._assume(f"'{piece}' is read as one name; separate several by commas", "")
+                    members = [piece]
+                crews[-1] += members
         return list(filter(None, crews))
 
+    def _crews_of(self, column: Column) -> list[list[str]]:
+        if not self._is_together(column.subject):
+            return [[spelt("agent", name, self.kinds) for name in self._members(column.subject)]]
+        kinds = ([name for name in self.kinds if self.kinds[name] == kind] for kind in ("human", "robot"))
+        if not (pairs := [list(self.kinds)] if len(self.kinds) == 2 else list(map(list, product(*kinds)))):
+            raise InputError("it is not clear who works together; name them, as in 'duration h1+r1'")
+        who = " and ".join(pairs[0]) if len(pairs) == 1 else "any one human and any one robot"
+        self._assume(f"'{column.heading}' is read as the time of {who} working together", "")
+        return pairs
 
-def _as_keys(options: list[Option], task: dict[str, Any]) -> dict[str, Any]:
-    if len({frozenset(crew) for crew, _ in options}) < len(options):
-        raise InputError("has two times for the same crew")
-    if all(len(crew) == 1 for crew, _ in options):
-        return {"duration": {crew[0]: seconds for crew, seconds in options}}
-    size = task.pop("crew", None)
-    if "needs" in task or (size is not None and any(len(crew) != size for crew, _ in options)):
-        raise InputError("its crews say who does it, so leave 'crew' and 'needs' empty")
-    return {"crews": [{"agents": crew, "duration": seconds} for crew, seconds in options]}
+    def _read_needs(self, row: Row) -> None:
+        task, values = row.task, self._values
+        for column, cell in row.each(*(set(BY_AGENT) - {"duration"})):
+            task.setdefault(column.key, {})[column.subject] = values.share(cell, column.unit)
+        for column, cell in row.each("group", "crew"):
+            task[column.key] = as_text(cell) if column.key == "group" else values.whole(cell)
+        for column, cell in row.each("x", "y", "z"):
+            task.setdefault("location", [0.0] * 3)["xyz".index(column.key)] = values.length(cell, column.unit)
+        for column, cell in row.each("needs", "uses"):
+            if not column.subject:
+                counted = counts(as_text(cell), {name.casefold() for name in self._resources})
+            elif (flag := CELLS.meaning(as_text(cell))) in ("yes", "no"):
+                counted = {column.subject: int(flag == "yes")}
+            else:
+                counted = {column.subject: values.whole(cell)}
+            for name in filter(counted.get, counted):
+                task.setdefault(column.key, {})[self._resource(name) if column.key == "uses" else name] = counted[name]
+
+    def _resource(self, name: str) -> str:
+        if not self._are_listed and name.casefold() not in map(str.casefold, self._resources):
+            self._resources[name] = 1
+            self._assume(f"there is taken to be one '{name}'; a row 'resources,{name}: 2' sets that", "")
+        return spelt("resource", name, self._resources)
+
+    def _who(self, row: Row) -> dict[str, Any]:
+        (options, common), assigned, task = self._times(row), self._assigned(row), row.task
+        if options and common is not None:
+            raise InputError("has one duration for all agents, and some by agent; keep one or the other")
+        if task.get("crew") == 0:
+            if assigned or len({seconds for _, seconds in options}) > 1:
+                raise InputError("a crew of 0 is a wait, which has one duration and no agent")
+            return {"duration": options[0][1] if options else common or 0.0}
+        if assigned and common is not None:
+            options = [(crew, common) for crew in assigned]
+        elif assigned and options and not (options := [each for each in options if set(each[0]) in map(set, assigned)]):
+            raise InputError(f"is assigned to '{row.text('assigned')}', and has no time for just that crew")
+        if len({frozenset(crew) for crew, _ in options}) < len(options):
+            raise InputError("has two times for the same crew")
+        if any(len(crew) > 1 for crew, _ in options):
+            size = task.pop("crew", None)
+            if "needs" in task or (size is not None and any(len(crew) != size for crew, _ in options)):
+                raise InputError("its crews say who does it, so leave 'crew' and 'needs' empty")
+            return {"crews": [{"agents": crew, "duration": seconds} for crew, seconds in options]}
+        if options:
+            return {"duration": {crew[0]: seconds for crew, seconds in options}}
+        if not common and row.flag("milestone") == "yes":
+            return {"crew": 0}
+        if not (common or row.is_struck or assigned or task.keys() & {"crew", "needs", *BY_AGENT}):
+            self._assume("has no duration and no agent, and is read as a milestone; a crew of 0 says so")
+            return {"crew": 0}
+        if common is not None and self._table.find("assigned") and "needs" not in task:
+            self._assume("is assigned to nobody, so any agent may do it; a crew of 0 would make it a wait")
+        return {"duration": {} if common is None else common}
+
+    def _times(self, row: Row) -> tuple[list[Option], float | None]:
+        """Return the times by crew, and the one for everybody."""
+        options, common = [], None
+        for column, cell in row.each("duration"):
+            if column.subject and _CANNOT.fullmatch(text := as_text(cell)):
+                self._assume(f"{text} is read as 'cannot do it'; leave the cell empty to say so")
+                row.is_struck = True
+                continue
+            seconds = self._values.duration(cell, column.unit)
+            if re.fullmatch(r"9{3,}(\.9*)?|10{5,}", as_text(cell)) or (column.subject and row.size and not seconds):
+                self._assume(f"{as_text(cell)} is planned as a time; if it means 'cannot', leave the cell empty")
+            if column.subject:
+                options += [(crew, seconds) for crew in self._crews_of(column)]
+            else:
+                common = seconds
+        for column, cell in row.each("crews"):
+            written = self._crews_in(as_text(cell))
+            for crew, time in written:
+                if not crew or (not time and common is None):
+                    raise InputError("each crew has its agents and its time, as in 'h1: 30; h1+r1: 21'")
+                seconds = self._values.duration(time, column.unit) if time else common or 0.0
+                options.append(([spelt("agent", name, self.kinds) for name in crew], seconds))
+            common = common if all(time for _, time in written) else None
+        return options, common
+
+    def _assigned(self, row: Row) -> list[list[str]]:
+        """Return the crews in a resource column. Tools among them go into the task's `uses`."""
+        crews, tools = [], {name.casefold(): name for name in self._resources if name not in self.kinds}
+        for column, cell in row.each("assigned"):
+            for share in _SHARE.findall(as_text(cell)):
+                if not re.fullmatch(r"(\d\d?([.,]\d+)?|100([.,]0+)?) ?%", share):
+                    option = row.remarks.option({column.label: "skip"})
+                    raise InputError(f"'[{share}]' is not one agent's share; name each agent, or give {option}")
+                if not share.startswith("100"):
+                    self._assume("an agent does one task at a time, so a share such as [50%] takes all of it")
+            for names in (alternatives := self._alternatives(as_text(cell))):
+                for tool in (tools[name.casefold()] for name in names if name.casefold() in tools):
+                    if len(alternatives) > 1:
+                        raise InputError(f"'{tool}' is one of several alternatives; put tools under 'uses'")
+                    row.task.setdefault("uses", {}).setdefault(tool, 1)
+                crews.append([spelt("agent", name, self.kinds) for name in names if name.casefold() not in tools])
+        return list(filter(None, crews))

@@ -35,7 +35,8 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
         clashes = {"--physics": settings.physics, "--persistence": settings.persistence, "oracle": ORACLE in policies}
         if clash := next((name for name, is_given in clashes.items() if is_given), None):
             raise InputError(f"--protocol paper makes outcomes from each policy's estimates, so {clash} has no place")
-    job = load_job(as_scene(source, settings.encoding) if settings.physics else source, encoding=settings.encoding)
+    given = as_scene(source, settings.encoding) if settings.physics else source
+    job = load_job(given, encoding=settings.encoding, columns=settings.columns, sheet=settings.sheet)
     design = _design(settings, policies, job)
     trials = Trials(design, job.problem, policies, job.cell.scene if job.cell and design.physics else None)
     folder = settings.out or _new_folder()

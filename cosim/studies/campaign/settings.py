@@ -32,4 +32,6 @@ class CampaignSettings(Settings):
     variances: bool = False
     persistence: float = 0.0
     encoding: str | None = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | None = None
     out: Path | None = None

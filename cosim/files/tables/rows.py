@@ -1,0 +1,152 @@
+"""The rows of a table: tasks, the summaries that stand for several, and totals."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column
+from cosim.files.tables.layout import Table
+from cosim.files.tables.lists import split
+from cosim.files.tables.remarks import Remarks
+from cosim.files.tables.sheets import CellValue, Date, as_text
+from cosim.files.tables.values import Values
+from cosim.files.tables.vocabulary import CELLS, WORDS
+from cosim.storage.tidying import MAX_TEXT
+
+
+@dataclass(eq=False)
+class Row:
+    """The cells of one row that hold something.
+
+    Attributes:
+        is_struck: A duration has a dash or the like.
+        size: The sum of its durations, to compare with other rows'.
+        members: For a summary, the tasks under it, as far as the table shows them.
+        task: For a task, its entry in a problem file.
+    """
+
+    number: int
+    remarks: Remarks
+    cells: dict[Column, CellValue] = field(default_factory=dict)
+    name: str = ""
+    indent: int = 0
+    is_struck: bool = False
+    size: float = 0.0
+    members: "list[Row] | None" = None
+    task: dict[str, Any] = field(default_factory=dict)
+
+    def each(self, *keys: str) -> Iterator[tuple[Column, CellValue]]:
+        """Go through the cells with these keys. Errors and assumptions name the cell, and afterwards the row."""
+        for column, cell in self.cells.items():
+            if column.key in keys:
+                self.remarks.place = f"row {self.number}, '{column.heading}'"
+                yield column, cell
+        self.remarks.place = f"row {self.number}, '{self.name}'" if self.name else f"row {self.number}"
+
+    def text(self, *keys: str) -> str:
+        return ";".join(as_text(cell) for column, cell in self.cells.items() if column.key in keys)
+
+    def flag(self, key: str) -> str:
+        return CELLS.meaning(self.text(key))
+
+    def assume(self, text: str) -> None:
+        self.remarks.assume(text)
+
+    def tasks(self) -> list[dict[str, Any]]:
+        """Return what a link to this row stands for."""
+        if self.members == []:
+            raise InputError(f"row {self.number} is a summary; add the column 'Outline Level' to show what it holds")
+        return [row.task for row in self.members or [self] if row.task]
+
+
+def read_rows(table: Table) -> list[Row]:
+    """Return the rows that are no totals, with the members of each summary."""
+    rows: list[Row] = []
+    linked = {name for column in table.find(*LINKS) for cell in column.filled for name in split(cell)}
+    total, scratch = 0.0, Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
+    for row in (_row(table, index) for index in range(len(table.numbers))):
+        for column, cell in row.each("duration"):
+            with suppress(InputError):  # it is refused later, if the row is a task
+                row.size += max(scratch.duration(cell, column.unit), 0)
+        words, rest = CELLS.scan(row.name)
+        is_sum = len(rows) > 1 and total > 0 and math.isclose(row.size, total, rel_tol=1e-3)
+        is_label = rows and row.text("id") in ("", row.name) and not WORDS.scan(rest)[1]
+        is_free = not row.text(*LINKS) and row.name not in linked
+        if is_free and (is_sum or is_label) and ("total" in words or (is_sum and not row.name)):
+            row.assume("is a total or the like, and no task, so it is left out")
+        elif row.name:
+            rows.append(row)
+            total += row.size
+        elif row.cells:
+            raise InputError("the task has no name")
+    table.remarks.place = ""
+    _find_summaries(rows)
+    return rows
+
+
+def _row(table: Table, index: int) -> Row:
+    row = Row(table.numbers[index], table.remarks)
+    unit = "".join(as_text(column.cells[index]) for column in table.find("unit"))
+    for position, column in enumerate(table.columns):
+        text = as_text(cell := column.cells[index])
+        # "NA" is how MS Project writes no date. Elsewhere it may be a name.
+        if NOTHING.fullmatch(text) or (
+            text in ("NA", "none") and column.key in (*BY_AGENT, "release", "deadline", "assigned")
+        ):
+            row.is_struck |= bool(text) and column.key == "duration"
+        elif column.key not in LEFT_OUT:
+            takes_unit = unit and column.key in ("duration", "min_lag") and not column.unit
+            row.cells[column] = f"{text} {unit}" if takes_unit and re.fullmatch(r"[\d.,]+", text) else cell
+        if column.key == "name" and not any(each.subject for each in table.find("duration")):
+            row.indent = table.sheet.indents.get((row.number - 1, position), 0)
+    names = (row.text("name"), row.text("id"), row.text("tail", "head").replace(";", "-"))
+    row.name = next((name for name in names if 0 < len(name) <= MAX_TEXT), names[0])
+    for _, cell in row.each("name", "id", "group", "outline"):
+        if isinstance(cell, Date):
+            row.assume("Excel holds this as a date; if it was typed as 1-2 or 1.5, format it as text")
+    return row
+
+
+def _find_summaries(rows: list[Row]) -> None:
+    by_code = {code: row for row in rows for code in (row.name, row.text("outline"), row.text("id")) if code}
+    under: dict[Row, list[Row]] = {}
+    above: list[Row] = []
+    for row in rows:
+        while above and not _holds(above[-1], row):
+            above.pop()
+        if parent := by_code.get(row.text("parent")) or (above[-1] if above else None):
+            under.setdefault(parent, []).append(row)
+        above.append(row)
+        if row.flag("summary") == "yes":
+            row.members = []
+    for row, inner in sorted(under.items(), key=lambda each: -each[0].number):
+        is_followed = any({row.name, row.text("id")} & set(split(each.text("after"))) for each in inner)
+        sizes = [each.size for each in inner]
+        is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
+        # An indent or an ID such as 1.1 may mean nothing, and a parent may be a predecessor.
+        if row.text("level", "outline") or not (is_followed or is_unlike or row in inner):
+            row.members = [member for each in inner for member in ([each] if each.members is None else each.members)]
+        elif any(each.text("parent") for each in inner):
+            raise InputError(f"'{row.name}' is a parent, but no summary; read that column as 'after', or skip it")
+        else:
+            row.remarks.assume("is planned as a task, though it looks like a summary", f"row {row.number}")
+
+
+def _holds(outer: Row, inner: Row) -> bool:
+    if outer.text("level") and inner.text("level"):
+        return _level(outer) < _level(inner)
+    if code := outer.text("outline"):
+        return inner.text("outline").startswith(re.sub(r"\.0?$", "", code) + ".")
+    # A stray space is no indent, and a row that somebody is assigned to is work.
+    is_indented = inner.indent >= outer.indent + 2 and not outer.text("assigned")
+    return is_indented or inner.text("id").startswith(outer.text("id").removesuffix(".0") + ".")
+
+
+def _level(row: Row) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text := row.text("level")):
+        raise InputError(f"the outline level '{text}' is not a whole number")
+    return int(text)

@@ -1,0 +1,300 @@
+"""Task lists that were written for other programs: columns are judged by their cells, or asked about."""
+
+import json
+import re
+
+import openpyxl
+import pytest
+
+from cosim import InputError, check_scene, load_problem, run_campaign, simulate
+from cosim.model.task import Crew, Lag
+from tests.commands import cosim
+from tests.conftest import ROOT
+
+CASES = ROOT / "tests" / "data" / "tables"
+HOUR, DAY = 3600, 8 * 3600
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text):
+        (tmp_path / "tasks.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "tasks.csv"
+
+    return write
+
+
+@pytest.fixture
+def write_book(tmp_path):
+    def write_book(**sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for title, text in sheets.items():
+            sheet = book.create_sheet(title)
+            for line in text.splitlines():
+                sheet.append([float(cell) if cell.isdecimal() else cell or None for cell in line.split(",")])
+        book.save(tmp_path / "tasks.xlsx")
+        return tmp_path / "tasks.xlsx"
+
+    return write_book
+
+
+def links(problem):
+    return {task.name: task.after for task in problem.tasks if task.after}
+
+
+def seconds(problem):
+    return {task.name: max(task.duration.values(), default=0) for task in problem.tasks}
+
+
+def offered(path, **options):
+    """Return the refusal's `--columns` as a dict."""
+    with pytest.raises(InputError, match="--columns") as refusal:
+        load_problem(path, **options)
+    return dict(pair.split("=") for pair in re.search('--columns "(.*?)"', str(refusal.value))[1].split(", "))
+
+
+@pytest.mark.parametrize("name", ["must_follow", "unknown_id", "camel_case", "primavera", "wbs_id", "unit_as_agent"])
+def test_pour_comes_after_dig(name):
+    assert links(load_problem(CASES / f"{name}.csv")) == {"pour": ("dig",)}
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("unit_column", {"bake": 7200, "pack": 1800}),
+        ("unit_as_agent", {"dig": 3 * DAY, "pour": 4 * DAY}),
+        ("footer_rows", {"clip": 3, "screw": 4}),
+        ("wbs_id", {"dig": 3 * DAY, "pour": 4 * DAY}),
+        ("late_finish", {"dig": 3 * DAY}),
+        ("german", {"graben": 3, "gießen": 4}),
+    ],
+)
+def test_a_sample_has_its_durations(name, expected):
+    assert seconds(load_problem(CASES / f"{name}.csv")) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("footer_rows", "row 4, 'Total work content'; row 5, 'Cycle time': is a total"),
+        ("resource_name_split", "'QA/QC' is read as any one of 'QA', 'QC'"),
+        ("unknown_id", "'Tid' is read as 'id'"),
+        ("german", '--columns "Dauer=duration (min)"'),
+        ("late_finish", "the plan sets its own times: 'late_finish'"),
+        ("head_count", "3 people do every task"),
+    ],
+)
+def test_a_sample_says_what_was_assumed(caplog, name, said):
+    load_problem(CASES / f"{name}.csv")
+    assert said in caplog.text
+
+
+def test_head_counts_are_crews():
+    assert [task.crew for task in load_problem(CASES / "head_count.csv").tasks] == [2, 3]
+
+
+def test_a_department_is_one_agent():
+    problem = load_problem(CASES / "resource_name_split.csv")
+    assert [list(task.duration) for task in problem.tasks[1:]] == [["Health and Safety"], ["R&D"]]
+
+
+def test_a_column_of_link_types_is_heeded():
+    with pytest.raises(InputError, match="'1 SS' lets 'pour' start before 'dig' ends"):
+        load_problem(CASES / "link_type_column.csv")
+
+
+def test_flags_are_no_times():
+    with pytest.raises(InputError, match="sheets 'times', 'who can'"):
+        load_problem(CASES / "flags_sheet.xlsx")
+    with pytest.raises(InputError, match="column of times"):
+        load_problem(CASES / "flags_sheet.xlsx", sheet="who can")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Nr.,Vorgangsname,Dauer (Tage),Vorgänger",
+        "N°,Nom de la tâche,Durée (jours),Prédécesseurs",
+        "Código,Tâche,Durée en jours,Tâches antérieures",
+        "Id,Nombre de tarea,Duración (días),Predecesoras",
+        "Código,Atividade,Duração (dias úteis),Precedentes",
+        "Codice,Nome attività,Durata (giorni),Predecessori",
+        "序号,任务名称,工期\uff08天\uff09,前置任务",
+        "工序代号,工序名称,持续时间/天,紧前工序",
+        "ID,タスク名,所要日数,先行タスク",
+        "taskID,taskName,durationDays,predecessorTaskIDs",
+        "task_id,task_name,duration_in_days,depends_on",
+        "CODE,DESC,DAYS,PREDS",
+        "Task #,Activity Description,Estimated Duration (working days),Immediate Predecessor(s)",
+        "Ref,Work item,Days required,Must be preceded by",
+        ",Activity,Normal Time (days),Precedence",
+    ],
+)
+def test_usual_headings_mean_the_same(write, header):
+    problem = load_problem(write(f"{header}\n5,dig,3,\n7,pour,4,5\n"))
+    assert links(problem) == {"pour": ("dig",)}
+    assert seconds(problem) == {"dig": 3 * DAY, "pour": 4 * DAY}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f'Task,Time,Pred\nA,1,none\nB,1,NA\nC,1,"{cell}"' for cell in ("AB", "A-B", "A/B", "['A', 'B']", "A y B")),
+        "Task,Time,Pred\nA,1,[]\nB,1,--\nC,1,A,B",
+        "Task,Time,Pred 1,Pred 2\nA,1\nB,1\nC,1,A,B",
+        "Task,Time,Followed by\nA,1,C\nB,1,C\nC,1,",
+        "Task,Time,Nachfolger\nA,1,C\nB,1,C\nC,1,",
+        "Task,Time,Voorgangers\nA,1,\nB,1,\nC,1,A;B",
+        "No,Task,Tanda,Time,Sebelum\n1,A,p,1,\n2,B,q,1,\n3,C,r,1,p;q",
+        "ID,Task,Time,Pred\n1,A,1,\n2,B,1,\n3,C,1,1.0;2EA",
+        "ID,Task,Time,Predecessors,Number of predecessors\n1,A,1,,0\n2,B,1,,0\n3,C,1,1;2,2",
+        "ID,Task,Time,Predecessors,Station,Priority\n1,A,1,,,3\n2,B,1,,1,\n3,C,1,1;2,2,1",
+        "Task,From,To,Time\nA,1,3,1\nB,2,3,1\nC,3,4,1",
+        "Task,Time,Pred,Earliest Start,Earliest Finish,Latest Finish\nA,1,,0,1,1\nB,1,,0,1,1\nC,1,A;B,1,2,2",
+        "Task,Time,Pred,Due date,Release,Cost,Crash time\nA,1,,2026-01-05,v1,9,1\nB,1\nC,1,A;B",
+    ],
+)
+def test_links_are_found_however_they_are_written(write, text):
+    tasks = load_problem(write(text)).tasks
+    assert [(task.after, task.deadline) for task in tasks] == [((), None), ((), None), (("A", "B"), None)]
+
+
+def test_tasks_that_are_named_by_their_nodes_are_arrows(write):
+    assert links(load_problem(write("Activity,Time\n1-2,3\n1-3,4\n2-3,5\n3-4,1"))) == {
+        "2-3": ("1-2",),
+        "3-4": ("1-3", "2-3"),
+    }
+
+
+def test_each_link_may_have_its_own_type_and_lag(write):
+    task = load_problem(write("Task,Time,Pred,Type,Lag\nA,2\nB,2\nC,1,A;B,FS;SS,1;5")).by_name["C"]
+    assert task.lags == (Lag("A", 1), Lag("B", 3))
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "expected"),
+    [
+        ("Task,Time,Dann\nA,1,B\nB,1,", {"Dann": "before"}, {"B": ("A",)}),
+        ("Task,Time,Zuerst\nA,1,\nB,1,A", {"Zuerst": "after"}, {"B": ("A",)}),
+        ("Task,Time,Precedence\nA,1,B\nB,1,", {"Precedence": "before"}, {"B": ("A",)}),
+        ("Task,Time,Pred,Also\nA,1\nB,1,A\nC,1,,B", {"Also": "after"}, {"B": ("A",), "C": ("B",)}),
+        ("Task,Time,Pred\nA,3\nB,1,A SS", {"Pred": "wholly after"}, {"B": ("A",)}),
+        ("Task,Time,Setup time,Zuerst\nA,1,2\nB,1,2,A", {"Setup time": "skip", "Zuerst": "after"}, {"B": ("A",)}),
+        ("Task,Time,Pred,Rank\nA,1,,2\nB,1,2,1", {"Rank": "id"}, {"B": ("A",)}),
+        ("Taak,Duur,Pred\nA,1\nB,1,A", {"Duur": "duration"}, {"B": ("A",)}),
+        ("A;1;-\nB;2;-\nC;2;A,B", {"column 2": "duration"}, {"C": ("A", "B")}),
+        ("Task,Duration (sprints)\nA,1", {"Duration (sprints)": "duration (s)"}, {}),
+        ("Task,Duration,Duration\nA,1,2", {"column 3": "skip"}, {}),
+        ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
+        ("Task,Duration,Level\nA,1,1\nB,1,2", {"Level": "outline level"}, {}),
+    ],
+)
+def test_a_column_in_doubt_stops_with_a_line_that_works(write, text, line, expected):
+    assert offered(write(text)) == line
+    assert links(load_problem(write(text), columns=line)) == expected
+
+
+def test_the_offered_line_keeps_what_was_chosen_before(write):
+    path = write("Task,Time,Dann\nA,1,B\nB,1,")
+    assert offered(path, columns={"Time": "duration (h)"}) == {"Time": "duration (h)", "Dann": "before"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Task,a,m,b\nA,1,2,9\nB,1,3,9",
+        "Task,Duration optimistic,Duration most likely,Duration pessimistic\nA,1,2,9\nB,1,3,9",
+        "Task,Most likely,Expected time,Variance\nA,1,2,9\nB,1,3,9",
+        'Task,Duration\nA,"(1, 2, 9)"\nB,"(1, 3, 9)"',
+        "Task,Duration,Effort,Quantity,Unit\nA,2,9,5,m\nB,3,9,5,m",
+        "Task,Duration\nA,2\nB,3\n,5",
+        "Task,Duration\nA,2\nSubtotal,2\nB,3\nTakt time,4",
+        "ID,Task,Duration\n1,All,5\n1.1,A,2\n1.2,B,3",
+        "ID,Task,Duration,Parent\n1,All,5\n2,A,2,1\n3,B,3,1",
+        "Task,Duration,Type\nAll,5,Summary\nA,2,Task\nB,3,Task",
+        "ID,Task,Duration,Struktuur\n7,All,5,1\n8,A,2,1.1\n9,B,3,1.2",
+        "Task,Duration\nAll,5\n   A,2\n   B,3",
+        "Task,Duration\nA,2\n   B,3",
+    ],
+)
+def test_only_tasks_are_planned_and_with_one_figure(write, text):
+    assert seconds(load_problem(write(text))) == {"A": 2, "B": 3}
+
+
+@pytest.mark.parametrize("name", ["Total station survey", "Cycle time study", "Sum up"])
+def test_a_task_may_sound_like_a_total(write, name):
+    assert name in load_problem(write(f"Task,Duration\nA,2\nB,3\n{name},4")).by_name
+
+
+def test_counts_by_trade_give_the_smallest_team(write):
+    problem = load_problem(write('Task,Duration,Resources\nA,2,"2 masons, 1 driver"\nB,3,masons: 1'))
+    assert [agent.name for agent in problem.agents] == ["masons 1", "masons 2", "driver 1"]
+
+
+def test_two_people_who_also_work_alone_are_a_crew(write):
+    problem = load_problem(write("Task,Duration,Owner\nA,2,Ann\nB,3,Ann and Ben"))
+    assert problem.by_name["B"].crews == (Crew(("Ann", "Ben"), 3),)
+
+
+@pytest.mark.parametrize(
+    "header", ["Tarea,Tiempo humano,Tiempo robot", "task,HumanTime,RobotTime", "工序,人工时间,机器人时间"]
+)
+def test_times_by_agent_are_known_in_other_spellings(write, header):
+    assert [agent.kind for agent in load_problem(write(f"{header}\nA,2,3")).agents] == ["human", "robot"]
+
+
+def test_the_assignments_of_an_ms_project_workbook_are_read(write_book):
+    path = write_book(
+        Task_Table="ID,Name,Duration,Predecessors\n1,dig,1 day\n2,pour,2 days,1",
+        Resource_Table="ID,Name,Type,Max Units\n1,Ann,Work,100%\n2,Ben,Work,100%",
+        Assignment_Table="Task Name,Resource Name,Work,Units\ndig,Ann,8h,100%\npour,Ann,16h,100%\npour,Ben,16h,100%",
+    )
+    assert load_problem(path).by_name["pour"].crews == (Crew(("Ann", "Ben"), 2 * DAY),)
+
+
+@pytest.mark.parametrize("header", ["Predecessor,Successor", "Task,Successor"])
+def test_links_on_a_sheet_of_their_own_are_read(write_book, header):
+    path = write_book(Tasks="Task,Time\nA,1\nB,1\nC,1", Order=f"{header}\nA,C\nB,C")
+    assert links(load_problem(path)) == {"C": ("A", "B")}
+
+
+def test_links_on_another_sheet_are_never_dropped_unasked(write_book):
+    path = write_book(Tasks="Task,Time\nA,1\nB,1", Order="Predecessor,Successor,Lag\nA,B,2")
+    with pytest.raises(InputError, match='--sheet "Tasks" plans without them'):
+        load_problem(path)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": {"Tme": "duration"}}, "unknown column 'Tme'; did you mean 'Time'"),
+        ({"columns": {"Time": "colour of paint"}}, "--columns: unknown heading"),
+        ({"columns": "Time=duration"}, "columns: must be a dict"),
+        ({"sheet": "Tasks"}, "has no sheets"),
+    ],
+)
+def test_a_wrong_option_is_named(write, options, message):
+    with pytest.raises(InputError, match=message):
+        load_problem(write("Task,Time\nA,1"), **options)
+
+
+def test_the_options_are_for_tables_only():
+    with pytest.raises(InputError, match="are for a task table"):
+        load_problem(ROOT / "tests" / "data" / "problem.toml", sheet="Tasks")
+
+
+def test_every_function_takes_the_options(write_book, tmp_path):
+    path = write_book(Old="Task,Time\nA,1", New="Task,Duur\nB,2")
+    options = {"sheet": "new", "columns": {"duur": "duration (h)"}}
+    assert seconds(check_scene(path, **options).problem) == {"B": 2 * HOUR}
+    assert simulate(path, out=tmp_path / "run", solver="highs", **options).plan.makespan == 2 * HOUR
+    assert run_campaign(path, trials=1, out=tmp_path / "campaign", solver="highs", **options).summary["trials"] == 1
+
+
+def test_the_command_line_takes_the_options(write_book, tmp_path):
+    write_book(Old="Task,Time\nA,1", New="Task,Duur,Dann\nA,2,B\nB,1")
+    options = ("--sheet", "New", "--columns", "Duur=duration (min), Dann=before")
+    assert json.loads(cosim("plan", "tasks.xlsx", *options, "--json", cwd=tmp_path).stdout)["makespan"] == 180
+    assert "no faults in 2 tasks" in cosim("check", "tasks.xlsx", *options, cwd=tmp_path).stdout
+    assert cosim("plan", "tasks.xlsx", "--columns", "Duur", cwd=tmp_path).returncode == 2
