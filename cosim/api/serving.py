@@ -32,8 +32,8 @@ def serve(
         out: The job's folder; by default a new one in runs/.
         progress: Is told the addresses, and every cue.
         stop: Ends it, from another thread.
-        settings: Any other option of `cosim serve`, such as `policy="assured"` or `host`. The names of
-            `--allow-host` are the list `allow_hosts`.
+        settings: Any other option of `cosim serve`, such as `policy="assured"`, `columns` or `sheet`. The names
+            of `--allow-host` are the list `allow_hosts`.
     """
     chosen = ServeSettings.of(port=port, out=out, **settings)
     if missing := [name for name in ("fastapi", "uvicorn", "filelock") if not find_spec(name)]:

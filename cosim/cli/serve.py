@@ -5,14 +5,14 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from cosim.cli.options import JobArgument, given, with_options
+from cosim.cli.options import FILE_OPTIONS, JobArgument, given, with_options
 from cosim.errors import InputError, UnavailableError
 from cosim.execution.settings import ServeSettings
 
 _OPTIONS = ("policy", "attempts", "solver", "method", "time_limit", "threshold", "smoothing", "switching_cost")
 
 
-@with_options(ServeSettings, only=(*_OPTIONS, "change_interval", "encoding", "profiles", "out"))
+@with_options(ServeSettings, only=(*_OPTIONS, "change_interval", *FILE_OPTIONS, "profiles", "out"))
 def serve(
     file: JobArgument = None,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = ServeSettings.host,

@@ -119,6 +119,8 @@ class ServeSettings(LoopSettings):
     host: str = "127.0.0.1"
     port: int = 8470
     encoding: str | None = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | None = None
     allow_hosts: Sequence[str] = ()
 
     def __post_init__(self) -> None:

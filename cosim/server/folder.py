@@ -26,6 +26,7 @@ from cosim.storage.text import read_bytes
 
 _LOCK = ".serve.lock"
 _PLANNING = ("method", "attempts", "time_limit", "threshold", "smoothing", "switching_cost", "change_interval")
+_TABLE = ("columns", "sheet")
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,14 @@ def _locked(folder: Path) -> FileLock:
 
 
 def _planned(source: JobSource, settings: ServeSettings) -> tuple[Coordinator, dict[str, Any]]:
-    job = load_job(source, profiles=settings.profiles, method=settings.method, encoding=settings.encoding)
+    job = load_job(
+        source,
+        profiles=settings.profiles,
+        method=settings.method,
+        encoding=settings.encoding,
+        columns=settings.columns,
+        sheet=settings.sheet,
+    )
     policy = job.default_policy if settings.policy is None else settings.policy
     begin = {"time": 0.0, "kind": "begin", "format": 1, "absent": [], "name": job.name, "note": job.note, "sim": "none"}
     begin |= {"simulator": "a real cell", "seed": 0, "policy": policy_name(policy)}
@@ -115,7 +123,9 @@ def _require_same_job(folder: Path, header: dict[str, Any], source: JobSource, s
 def _chosen(settings: ServeSettings) -> dict[str, Any]:
     """Those that are not left at their defaults."""
     chosen = {
-        name: getattr(settings, name) for name in _PLANNING if getattr(settings, name) != getattr(ServeSettings, name)
+        name: getattr(settings, name)
+        for name in (*_PLANNING, *_TABLE)
+        if getattr(settings, name) != getattr(ServeSettings, name)
     }
     chosen |= {"profiles": [_digest(path) for path in settings.profiles]} if settings.profiles else {}
     return chosen | ({} if settings.policy is None else {"policy": policy_name(settings.policy)})
