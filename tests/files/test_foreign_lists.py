@@ -209,6 +209,8 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         'Task,Duration\nA,"(1, 2, 9)"\nB,"(1, 3, 9)"',
         "Task,Duration,Effort,Quantity,Unit\nA,2,9,5,m\nB,3,9,5,m",
         "Task,Duration\nA,2\nB,3\n,5",
+        "Task,Pred,Duration\nA,,2\nB,,3\n,Total hours,5",
+        "ID,Task,Duration\n1,A,2\n2,B,3\n\nID,Cost,Duration\n1,9,2",
         "Task,Duration\nA,2\nSubtotal,2\nB,3\nTakt time,4",
         "ID,Task,Duration\n1,All,5\n1.1,A,2\n1.2,B,3",
         "ID,Task,Duration,Parent\n1,All,5\n2,A,2,1\n3,B,3,1",

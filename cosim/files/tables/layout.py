@@ -165,21 +165,28 @@ def _read_cells(table: Table) -> None:
     columns += _columns([""] * max(map(len, sheet.rows)), table.team, remarks)[len(columns) :]
     for index, row in enumerate(sheet.rows[table.end :], table.end):
         texts = [as_text(cell).lower() for cell in row]
-        if "default role" in texts and "name" in texts:  # GanttProject writes its resources below its tasks
-            at = texts.index("name")
-            table.listed += [as_text(each[at]) for each in sheet.rows[index + 1 :] if len(each) > at and each[at]]
+        is_repeat = row in sheet.rows[table.top : table.end]
+        if table.numbers and not any(sheet.rows[index - 1]) and not is_repeat and _is_header(texts):
+            remarks.assume("starts another table, of which only the names of resources are read", f"row {index + 1}")
+            if any(re.search(r"\br[oô]l|função|ruolo", text) for text in texts):  # as GanttProject writes them
+                table.listed += [as_text(each[1]) for each in sheet.rows[index + 1 :] if any(each[1:2])]
             break
         origins = {column: sheet.merged.get((index, at), (index, at)) for at, column in enumerate(columns)}
         names, times = ([origins[column] for column in table.find(*keys)] for keys in (NAMES, ["duration"]))
         if set(names) & set(times):
             remarks.assume("a cell merged across the table is read as a heading, not a task", f"row {index + 1}")
-        elif not all(map(NOTHING.fullmatch, texts)) and row not in sheet.rows[table.top : table.end]:
+        elif not all(map(NOTHING.fullmatch, texts)) and not is_repeat:
             table.numbers.append(index + 1)
             for column, (top, left) in origins.items():
                 column.cells.append(sheet.rows[top][left] if top >= table.end and left < len(sheet.rows[top]) else "")
             if len(set(times)) < len(times):
                 remarks.assume("a time merged across agents is read as each one's alone", f"row {index + 1}")
     columns[table.width :] = [column for column in columns[table.width :] if column.filled]
+
+
+def _is_header(texts: list[str]) -> bool:
+    keys = [understand(text).key for text in texts if text]
+    return not any(map(str.isdigit, "".join(texts))) and "id" in keys[:1] and len(set(keys)) > 2
 
 
 def _join(table: Table, other: Table) -> str:

@@ -72,10 +72,10 @@ def read_rows(table: Table) -> list[Row]:
         for column, cell in row.each("duration"):
             with suppress(InputError):  # it is refused later, if the row is a task
                 row.size += max(scratch.duration(cell, column.unit), 0)
-        words, rest = CELLS.scan(row.name)
+        words, rest = CELLS.scan(row.name or row.text(*LINKS))
         is_sum = len(rows) > 1 and total > 0 and math.isclose(row.size, total, rel_tol=1e-3)
         is_label = rows and row.text("id") in ("", row.name) and not WORDS.scan(rest)[1]
-        is_free = not row.text(*LINKS) and row.name not in linked
+        is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
         if is_free and (is_sum or is_label) and ("total" in words or (is_sum and not row.name)):
             row.assume("is a total or the like, and no task, so it is left out")
         elif row.name:
