@@ -95,6 +95,37 @@ def with_instants(seed, count=4):
     return replace(problem, tasks=tasks, setups=setups, travel=travel, conflicts=conflicts)
 
 
+def scaled(problem, factor):
+    """The same problem with every time multiplied, which leaves its least cost as it is."""
+
+    def times(seconds):
+        return None if seconds is None else seconds * factor
+
+    def table(rows):
+        return [[seconds * factor for seconds in row] for row in rows]
+
+    tasks = [
+        replace(
+            task,
+            duration={name: times(seconds) for name, seconds in task.duration.items()},
+            crews=[Crew(crew.agents, times(crew.duration)) for crew in task.crews],
+            lags=[Lag(lag.after, times(lag.min), times(lag.max)) for lag in task.lags],
+            release=times(task.release),
+            deadline=times(task.deadline),
+        )
+        for task in problem.tasks
+    ]
+    return replace(
+        problem,
+        tasks=tasks,
+        time_scale=times(_time_scale(problem)),
+        agents=[replace(agent, breaks=table(agent.breaks)) for agent in problem.agents],
+        setups=[replace(setup, duration=times(setup.duration)) for setup in problem.setups],
+        travel=[replace(each, seconds=table(each.seconds)) for each in problem.travel],
+        conflicts=[replace(c, leads=table(c.leads), other_leads=table(c.other_leads)) for c in problem.conflicts],
+    )
+
+
 def least_makespan(problem):
     """None if there is no plan."""
     cost = least_cost(replace(problem, weights=Weights(1, 0, 0)))

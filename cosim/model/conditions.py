@@ -42,7 +42,7 @@ def order_violations(problem: Problem, order: Sequence[str]) -> Iterator[str]:
 
 
 def violations(
-    problem: Problem, situation: Situation, plan: Sequence[Assignment], order: Sequence[str]
+    problem: Problem, situation: Situation, plan: Sequence[Assignment], order: Sequence[str] = ()
 ) -> Iterator[str]:
     rows, queues = {row.name: row for row in plan}, defaultdict(list)
     rank = {name: index for index, name in enumerate(order)}

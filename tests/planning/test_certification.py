@@ -6,15 +6,15 @@ from dataclasses import replace
 import pytest
 
 import cosim
-from cosim import Agent, CosimError, InfeasibleError, Problem, Task
+from cosim import CosimError, InfeasibleError, Problem, Task
 from cosim.model.plan import Assignment
 from cosim.model.situation import Situation
-from cosim.planning import certification, planner
+from cosim.planning import certification
 from cosim.planning.certification import Bound, certify
-from cosim.planning.punctuality import Punctuality
 from cosim.planning.retiming import retime
 from tests.conftest import ROOT
 from tests.problems import H1, R1
+from tests.solvers import ALL
 
 PAIR = Problem([R1, H1], [Task(name, {"r1": 30, "h1": 10}, workload={"h1": 0.3}) for name in "ab"])
 BY_THE_ROBOT = [Assignment(name, ("r1",)) for name in "ab"]
@@ -91,9 +91,18 @@ def test_the_status_follows_from_the_cost_and_a_bound_that_it_does_not_refute(be
     assert plan.bound <= plan.cost
 
 
-def test_a_search_that_ends_early_with_no_plan_does_not_blame_the_time_limit(monkeypatch):
-    monkeypatch.setattr(planner, "least_late", lambda instance, first, *_, **__: Punctuality(first, False))
-    problem = Problem([Agent("r1", "robot")], [Task(name, 10, deadline=15) for name in "ab"])
-    with pytest.raises(InfeasibleError, match="one may exist") as refusal:
-        cosim.solve(problem, solver="highs")
+def barely_late(seconds):
+    return Problem([R1], [Task("a", 5000 + seconds, deadline=10_000), Task("b", 5000, deadline=10_000)])
+
+
+@pytest.mark.parametrize("by", ALL)
+def test_a_miss_too_small_for_the_solver_is_not_blamed_on_the_time_limit(by):
+    with pytest.raises(InfeasibleError, match="more time would not help") as refusal:
+        cosim.solve(barely_late(3e-7), solver=by)
     assert "time limit" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("by", ALL)
+def test_a_miss_of_a_millisecond_in_hours_is_proved(by):
+    with pytest.raises(InfeasibleError, match="no plan exists"):
+        cosim.solve(barely_late(1e-3), solver=by)

@@ -1,6 +1,7 @@
 """Tasks of no length can share a moment, and then only the plan's order says which of them comes first."""
 
 import json
+import math
 from dataclasses import replace
 
 import pytest
@@ -12,7 +13,7 @@ from cosim.model.checker import violations
 from cosim.model.situation import Situation
 from cosim.planning.objectives import time_alone
 from tests import commands
-from tests.conditions import is_carried_out
+from tests.conditions import is_carried_out, scaled
 from tests.conftest import ROOT
 from tests.planning.agreement import case, disagreements
 from tests.problems import H1, R1
@@ -29,6 +30,13 @@ def cases():
 
 def test_random_problems_match_the_brute_force_for_both_objectives(cases, solver, listing):
     assert [fault for problem, *least in cases for fault in disagreements(problem, solver, *least)] == []
+
+
+def test_they_do_so_with_times_that_have_no_common_step(cases, solver):
+    for problem, cost, _ in cases:
+        if cost is not None:
+            plan = cosim.solve(scaled(problem, math.pi / 3), solver=solver, method="milp")
+            assert plan.cost == pytest.approx(cost, abs=1e-6)
 
 
 def test_those_problems_are_both_feasible_and_not(cases):

@@ -1,5 +1,6 @@
 """CP-SAT as a turn in the search."""
 
+import math
 from dataclasses import replace
 
 from cosim.planning.budget import TimeBudget
@@ -53,4 +54,8 @@ def ticks(instance: Instance, horizon: float) -> Units:
     harmless = instance.resolution / 4 / (len(instance.roles) + 1) / instance.rate if instance.rate else horizon
     tick = max(min(harmless, horizon / tuning.LEAST_TICKS), horizon / tuning.MOST_TICKS) or 1.0
     step = common_step(instance)
-    return Units(step if step and (step > tick or not horizon) else tick, whole=True)
+    # Where the question is whether any solution is on time, rounding down by however little can change the answer.
+    must_be_exact = instance.lateness_cost < math.inf and not instance.may_be_late
+    if step and (step > tick or not horizon or must_be_exact):
+        return Units(step, whole=True)
+    return Units(tick, whole=True)
