@@ -3,7 +3,7 @@
 import csv
 import io
 
-from cosim.model.plan import Plan
+from cosim.model.plan import Plan, by_start
 
 
 def plan_csv(plan: Plan) -> str:
@@ -11,7 +11,7 @@ def plan_csv(plan: Plan) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(("task", "agents", "supervisors", "start", "end"))
-    for task in sorted(plan.tasks, key=lambda task: (task.start, task.end)):
+    for task in by_start(plan):
         names = (task.name, "; ".join(task.agents), "; ".join(task.supervisors))
         # A spreadsheet would run a cell that starts like a formula.
         cells = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in names]

@@ -79,11 +79,10 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
 
 def _is_planned(row: Row) -> bool:
     is_active = row.flag("active") != "no"
-    place = f"row {row.number}, '{row.name}'"
     if row.members is not None:
-        row.remarks.assume("is a summary, so only the tasks under it are planned, with its links and limits", place)
+        row.remarks.assume("is a summary, so only the tasks under it are planned, with its links and limits", row.place)
     elif not is_active:
-        row.remarks.assume("is not active, so it is left out, and so are its links", place)
+        row.remarks.assume("is not active, so it is left out, and so are its links", row.place)
     return is_active and row.members is None
 
 
@@ -93,7 +92,7 @@ def _tell_apart(rows: list[Row]) -> None:
     for row in rows:
         if uses[row.name] > 1 and (code := row.text("id") or row.text("outline")):
             row.task["name"] = f"{row.name} ({code})"
-            row.remarks.assume("the name is used more than once, so the ID is added to it", f"row {row.number}")
+            row.remarks.assume("the name is used more than once, so the ID is added to it", row.place)
 
 
 def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:

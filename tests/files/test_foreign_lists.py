@@ -144,12 +144,16 @@ def test_usual_headings_mean_the_same(write, header):
         "Task,Time,Pred\nA,1,[]\nB,1,--\nC,1,A,B",
         "Task,Time,Pred 1,Pred 2\nA,1\nB,1\nC,1,A,B",
         "Task,Time,Followed by\nA,1,C\nB,1,C\nC,1,",
+        "Task,Time,Predecessor of\nA,1,C\nB,1,C\nC,1,",
+        "Task,Time,Prior to\nA,1,C\nB,1,C\nC,1,",
         "Task,Time,Nachfolger\nA,1,C\nB,1,C\nC,1,",
         "Task,Time,Voorgangers\nA,1,\nB,1,\nC,1,A;B",
         "No,Task,Tanda,Time,Sebelum\n1,A,p,1,\n2,B,q,1,\n3,C,r,1,p;q",
         "ID,Task,Time,Pred\n1,A,1,\n2,B,1,\n3,C,1,1.0;2EA",
         "ID,Task,Time,Predecessors,Number of predecessors\n1,A,1,,0\n2,B,1,,0\n3,C,1,1;2,2",
         "ID,Task,Time,Predecessors,Station,Priority\n1,A,1,,,3\n2,B,1,,1,\n3,C,1,1;2,2,1",
+        "ID,Task,Time,Pred\n1.0,A,\uff11,\n2.0,B,1,\n3.0,C,1,1;2",
+        "No,Task,Notes,Time,Sebelum\n1,A,p,1,\n2,B,q,1,\n3,C,r,1,p;q",
         "Task,From,To,Time\nA,1,3,1\nB,2,3,1\nC,3,4,1",
         "Task,Time,Pred,Earliest Start,Earliest Finish,Latest Finish\nA,1,,0,1,1\nB,1,,0,1,1\nC,1,A;B,1,2,2",
         "Task,Time,Pred,Due date,Release,Cost,Crash time\nA,1,,2026-01-05,v1,9,1\nB,1\nC,1,A;B",
@@ -186,6 +190,9 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("A;1;-\nB;2;-\nC;2;A,B", {"column 2": "duration"}, {"C": ("A", "B")}),
         ("Task,Duration (sprints)\nA,1", {"Duration (sprints)": "duration (s)"}, {}),
         ("Task,Duration,Duration\nA,1,2", {"column 3": "skip"}, {}),
+        ("Task,Duration (h),Unit\nA,1,min", {"Unit": "skip"}, {}),
+        ("Task,Duration,Pred,Offset\nA,1\nB,1,A,9", {"Offset": "skip"}, {"B": ("A",)}),
+        ("Task,Duration,A,B,C\nA,1,0,1,0\nB,1,0,0,1\nC,1,0,0,0", dict.fromkeys("ABC", "skip"), {}),
         ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
         ("Task,Duration,Level\nA,1,1\nB,1,2", {"Level": "outline level"}, {}),
     ],
@@ -227,6 +234,11 @@ def test_only_tasks_are_planned_and_with_one_figure(write, text):
 @pytest.mark.parametrize("name", ["Total station survey", "Cycle time study", "Sum up"])
 def test_a_task_may_sound_like_a_total(write, name):
     assert name in load_problem(write(f"Task,Duration\nA,2\nB,3\n{name},4")).by_name
+
+
+def test_the_total_of_a_long_list_is_found_in_any_language(write):
+    rows = "".join(f"t{number},2\n" for number in range(8))
+    assert "Toplam" not in load_problem(write(f"Task,Duration\n{rows}Toplam,16")).by_name
 
 
 def test_counts_by_trade_give_the_smallest_team(write):

@@ -134,10 +134,11 @@ def _find_agents(table: Table) -> None:
 
 def _find_names(table: Table) -> None:
     """Choose the column of names, and that of the IDs which the links refer to."""
-    keys = [each for each in table.find("id", "task", "outline", "code", "", "description") if each.is_key]
+    keys = [each for each in table.find("id", "task", "outline", "code", "", "description", "notes") if each.is_key]
     names = [*table.find("name"), *reversed(table.find("task")), *table.find("description", "id")]
     names.sort(key=lambda each: not (each.is_chosen and each.key == "name"))
-    if not (names := names + sorted(keys, key=lambda each: each.kind == "number")):
+    names += sorted((each for each in keys if each.key != "notes"), key=lambda each: each.kind == "number")
+    if not names:
         if table.find("tail"):
             return
         raise InputError("has no header row with a 'name' column")
@@ -146,6 +147,7 @@ def _find_names(table: Table) -> None:
         table.find(*LINKS, "links", "parent") or [each for each in table.find("") if each.kind == "text"],
     )
     keys = [each for each in dict.fromkeys([*table.find("id"), *keys]) if each is not name]
+    keys = [each for each in keys if each.key != "notes" or (each.kind == "text" and not each.is_chosen)]
     counts = {
         key: sum(len(_pairs(each, _rows_by(name, key))) for each in linked if each is not key) for key in (name, *keys)
     }
@@ -174,6 +176,10 @@ def _find_links(table: Table) -> None:
             column.ask(
                 f"has no heading, and '{column.filled[0]}' stands in it; a stray comma may have shifted that row"
             )
+    if len(matrix := [each for each in table.find("") if each.heading.casefold() in known]) == len(table.numbers) > 2:
+        for column in matrix:
+            column.key = "notes"
+            column.ask("may be part of a matrix of links, which is not read")
     given = {frozenset(pair) for column in table.find("after", "before", "lags") for pair in _pairs(column, known)}
     for column in table.find("links", "", "needs", "parent"):
         pairs, is_hinted = _pairs(column, known), column.key == "links"
@@ -204,7 +210,8 @@ def _pairs(column: Column, known: dict[str, int]) -> list[tuple[int, int]]:
     named = [(row, *each) for row, cell in enumerate(column.texts) for each in references(cell, known)]
     pairs = [(row, known[name.casefold()]) for row, name, suffix in named if suffix]
     strangers = [name for _, name, suffix in named if not suffix and not CELLS.meaning(name)]
-    return pairs if len(pairs) > len(strangers) else []
+    is_chance = strangers and column.kind == "number" and not column.key
+    return pairs if len(pairs) > len(strangers) and not is_chance else []
 
 
 def _is_acyclic(pairs: list[tuple[int, int]]) -> bool:
@@ -230,6 +237,8 @@ def _check_others(table: Table) -> None:
             column.ask(f"is unknown; did you mean '{close[0]}'", close[0])
         elif key == "" and re.fullmatch("(task )?level", heading) and column.filled[:2] in (["0", "1"], ["1", "2"]):
             column.ask("may show which rows are summaries", "outline level")
+        elif key == "unit" and not column.is_chosen and any(each.unit for each in table.find("duration")):
+            column.ask("holds units, and so does the heading of the durations")
         elif key == "times":
             column.key = ""
             if column.unit != "m" and any(cell.strip("0.") for cell in column.filled):

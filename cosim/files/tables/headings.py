@@ -77,7 +77,7 @@ class Column:
 def _kind(cell: str) -> str:
     if is_date(cell) or re.search(r"\b20\d\d\b.*\d:\d\d", cell):
         return "date"
-    if re.search(r"^\d+ ?x? [^\W\d]|\D: ?\d+}?$", cell) and not UNITS.scan(cell)[0]:
+    if re.search(r"^\d+ ?x? [^\W\d]|\D(: ?| x)\d+}?$", cell) and not UNITS.scan(cell)[0]:
         return "count"
     if re.match(r"[-\u2212(\[]?[.,]?\d", cell):
         return "number"
@@ -115,6 +115,8 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
             return Column("duration", rest, unit, estimate)
         return Column("times" if key in ("duration", "time") or "(" in heading else "", unit=unit)
     if key in ("after", "before"):
+        if re.search(r"(?i)[ _](of|to|for|a)$", text):  # "predecessor of" names the successors
+            return Column("links", "before" if key == "after" else "after", unit)
         if rest.strip("0123456789") or words - {key, "filler", *NAMES} or " of " in text:
             return Column("links", key, unit)
     elif rest:

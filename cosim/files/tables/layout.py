@@ -65,9 +65,9 @@ def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Rem
         if not (joined or sheet or table.find("after", "before")) and other.find("after", "before", "links"):
             raise InputError(f"the links in sheet '{other.sheet.label}' cannot be read; {option} plans without them")
         remarks.assume(f"only '{joined}' is read" if joined else "is left out", f"sheet '{other.sheet.label}'")
+    known = [name for at, column in enumerate(table.columns) for name in (column.heading, f"column {at + 1}")]
     for label in remarks.chosen:
-        if not re.fullmatch(r"(?i)column \d+", label):
-            spelt("column", label, (column.heading for column in table.columns))
+        spelt("column", label, known)
     return table
 
 
@@ -161,14 +161,14 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
 def _read_cells(table: Table) -> None:
     sheet, columns, remarks = table.sheet, table.columns, table.remarks
     headed = [at + 1 for at, column in enumerate(columns) if column.heading != f"column {at + 1}"]
-    table.width = max(headed, default=len(columns))
     columns += _columns([""] * max(map(len, sheet.rows)), table.team, remarks)[len(columns) :]
+    table.width = max(headed, default=len(columns))
     for index, row in enumerate(sheet.rows[table.end :], table.end):
-        texts = [as_text(cell).lower() for cell in row]
+        texts = list(map(as_text, row))
         is_repeat = row in sheet.rows[table.top : table.end]
-        if table.numbers and not any(sheet.rows[index - 1]) and not is_repeat and _is_header(texts):
+        if table.numbers and not any(sheet.rows[index - 1]) and not is_repeat and _is_header(texts[:4]):
             remarks.assume("starts another table, of which only the names of resources are read", f"row {index + 1}")
-            if any(re.search(r"\br[oô]l|função|ruolo", text) for text in texts):  # as GanttProject writes them
+            if any(re.search(r"(?i)\br[oô]l|função|ruolo", text) for text in texts):  # as GanttProject writes them
                 table.listed += [as_text(each[1]) for each in sheet.rows[index + 1 :] if any(each[1:2])]
             break
         origins = {column: sheet.merged.get((index, at), (index, at)) for at, column in enumerate(columns)}

@@ -56,8 +56,8 @@ def references(text: str, known: Container[str]) -> list[tuple[str, re.Match[str
 
 
 def _parse(text: str, known: Container[str]) -> list[tuple[str, re.Match[str] | None]]:
-    if text.casefold() not in known:
-        text = re.sub(r"^(\d+)\.0$", r"\1", text)  # as pandas writes a column with gaps
+    if text not in known and (whole := re.fullmatch(r"(\d+)(\.0)?", text)):  # pandas writes 1.0 in a column with gaps
+        text = f"{whole[1]}.0" if f"{whole[1]}.0" in known else whole[1]
     for end in range(len(text), max(len(text) - _LONGEST_SUFFIX, 0), -1):
         if (name := text[:end].strip()).casefold() in known and (suffix := _SUFFIX.fullmatch(text, end)):
             return [(name, suffix)]

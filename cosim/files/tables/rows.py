@@ -17,6 +17,8 @@ from cosim.files.tables.values import Values
 from cosim.files.tables.vocabulary import CELLS, WORDS
 from cosim.storage.tidying import MAX_TEXT
 
+_OPTIONAL = (*BY_AGENT, "release", "deadline", "assigned")
+
 
 @dataclass(eq=False)
 class Row:
@@ -45,7 +47,11 @@ class Row:
             if column.key in keys:
                 self.remarks.place = f"row {self.number}, '{column.heading}'"
                 yield column, cell
-        self.remarks.place = f"row {self.number}, '{self.name}'" if self.name else f"row {self.number}"
+        self.remarks.place = self.place
+
+    @property
+    def place(self) -> str:
+        return f"row {self.number}, '{self.name}'" if self.name else f"row {self.number}"
 
     def text(self, *keys: str) -> str:
         return ";".join(as_text(cell) for column, cell in self.cells.items() if column.key in keys)
@@ -68,15 +74,21 @@ def read_rows(table: Table) -> list[Row]:
     rows: list[Row] = []
     linked = {name for column in table.find(*LINKS) for cell in column.filled for name in split(cell)}
     total, scratch = 0.0, Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
-    for row in (_row(table, index) for index in range(len(table.numbers))):
+    every = [_row(table, index) for index in range(len(table.numbers))]
+    for row in every:
         for column, cell in row.each("duration"):
             with suppress(InputError):  # it is refused later, if the row is a task
                 row.size += max(scratch.duration(cell, column.unit), 0)
+    half = sum(row.size for row in every) / 2
+    for row in every:
+        table.remarks.place = row.place
         words, rest = CELLS.scan(row.name or row.text(*LINKS))
         is_sum = len(rows) > 1 and total > 0 and math.isclose(row.size, total, rel_tol=1e-3)
         is_label = rows and row.text("id") in ("", row.name) and not WORDS.scan(rest)[1]
         is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
-        if is_free and (is_sum or is_label) and ("total" in words or (is_sum and not row.name)):
+        is_said = (is_sum or is_label) and "total" in words
+        # In a long list, a row that takes as long as all the others is their total in any language.
+        if is_free and (is_said or (is_sum and not row.name) or (len(every) > 8 and 0 < row.size == half)):
             row.assume("is a total or the like, and no task, so it is left out")
         elif row.name:
             rows.append(row)
@@ -133,7 +145,7 @@ def _find_summaries(rows: list[Row]) -> None:
         elif any(each.text("parent") for each in inner):
             raise InputError(f"'{row.name}' is a parent, but no summary; read that column as 'after', or skip it")
         else:
-            row.remarks.assume("is planned as a task, though it looks like a summary", f"row {row.number}")
+            row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
 
 
 def _holds(outer: Row, inner: Row) -> bool:

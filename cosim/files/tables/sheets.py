@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -133,7 +134,7 @@ def _typed(value: Any, number_format: str) -> Any:
         value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        text = f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}"
+        text = f"{'-' if value.days < 0 else ''}{minutes // 60:.0f}:{minutes % 60:02.0f}"
         has_seconds = seconds or "s" in number_format.lower()
         return Clock(f"{text}:{seconds:06.3f}".removesuffix(".000") if has_seconds else text)
     return Percentage(value) if "%" in number_format and isinstance(value, int | float) else value
@@ -171,4 +172,4 @@ def _cell(value: Any) -> CellValue:
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))

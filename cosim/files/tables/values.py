@@ -11,6 +11,7 @@ from cosim.files.tables.vocabulary import UNITS
 METRES = {"mm": 0.001, "cm": 0.01, "in": 0.0254} | dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
 
 _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "edays": 86_400.0, "eweeks": 604_800.0, "TMU": 0.036}
+_PLAIN_SIGNS = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(0x0B, 0x1A)}  # and full-width digits
 _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?)", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:working |business )?([^\W\d]+)\.? ?")
@@ -50,7 +51,7 @@ class Values:
     def number(self, cell: CellValue) -> float:
         if isinstance(cell, float):
             return float(cell)
-        if not (found := _NUMBER.fullmatch(cell.replace("\u2212", "-"))):
+        if not (found := _NUMBER.fullmatch(cell.translate(_PLAIN_SIGNS))):
             refuse_date(cell)
             raise InputError(f"'{cell}' is not a plain, finite number, such as 1234.5")
         if _COULD_BE_THOUSANDS.fullmatch(cell) and self.marks != {found[2]}:
