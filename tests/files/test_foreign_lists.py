@@ -94,6 +94,11 @@ def test_head_counts_are_crews():
     assert [task.crew for task in load_problem(CASES / "head_count.csv").tasks] == [2, 3]
 
 
+def test_unassigned_is_nobody(write):
+    problem = load_problem(write("Task,Duration,Assigned to\nA,2,Ann\nB,3,Unassigned"))
+    assert [agent.name for agent in problem.agents] == ["Ann"]
+
+
 def test_a_department_is_one_agent():
     problem = load_problem(CASES / "resource_name_split.csv")
     assert [list(task.duration) for task in problem.tasks[1:]] == [["Health and Safety"], ["R&D"]]
@@ -218,6 +223,8 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         "Task,Duration\nA,2\nB,3\n,5",
         "Task,Pred,Duration\nA,,2\nB,,3\n,Total hours,5",
         "ID,Task,Duration\n1,A,2\n2,B,3\n\nID,Cost,Duration\n1,9,2",
+        "Task,Duration,,\nA,2,,ask Ann\nB,3,,",
+        "code,task,duration,prior_cost,labor_units\nActivity ID,Activity Name,Duration\n1,A,2,70,.5\n2,B,3",
         "Task,Duration\nA,2\nSubtotal,2\nB,3\nTakt time,4",
         "ID,Task,Duration\n1,All,5\n1.1,A,2\n1.2,B,3",
         "ID,Task,Duration,Parent\n1,All,5\n2,A,2,1\n3,B,3,1",

@@ -172,7 +172,9 @@ def _find_links(table: Table) -> None:
     for left, column in pairwise(table.columns[table.width - 1 :]):
         if column.key == "" and left.key in ("after", "before"):
             column.key = left.key  # an unquoted comma has spilt the list
-        elif column.key == "" and len(table.sheet.label) == 1:
+        elif (
+            column.key == "" and table.sheet.is_text and table.columns.index(column) >= len(table.sheet.rows[table.top])
+        ):
             column.ask(
                 f"has no heading, and '{column.filled[0]}' stands in it; a stray comma may have shifted that row"
             )

@@ -118,8 +118,8 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
         if re.search(r"(?i)[ _](of|to|for|a)$", text):  # "predecessor of" names the successors
             return Column("links", "before" if key == "after" else "after", unit)
         if rest.strip("0123456789") or words - {key, "filler", *NAMES} or " of " in text:
-            return Column("links", key, unit)
-    elif rest:
+            return Column("") if "notes" in words else Column("links", key, unit)
+    elif rest or (key == "crew" and words - {"crew", "filler"}):
         key = _HINTS.get(key, "")
     return Column("" if key in ("type", "filler") else key, unit=unit)
 

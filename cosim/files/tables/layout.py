@@ -51,7 +51,7 @@ class Table:
 def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Remarks) -> Table:
     """Choose among the sheets of a workbook, or among the delimiters of a text."""
     tables = [_header(each, remarks) for each in readings(path, encoding) if any(map(any, each.rows))]
-    is_workbook, labels = path.suffix.lower().startswith(".xls"), [each.sheet.label for each in tables]
+    is_workbook, labels = not any(each.sheet.is_text for each in tables), [each.sheet.label for each in tables]
     if not tables or (sheet and not is_workbook):
         raise InputError("has no sheets to choose from" if tables else "has no header row")
     table = tables[labels.index(spelt("sheet", sheet, labels))] if sheet else max(tables, key=Table.merit)
@@ -165,7 +165,9 @@ def _read_cells(table: Table) -> None:
     table.width = max(headed, default=len(columns))
     for index, row in enumerate(sheet.rows[table.end :], table.end):
         texts = list(map(as_text, row))
-        is_repeat = row in sheet.rows[table.top : table.end]
+        # Primavera heads its columns twice, with a field's name and with its title.
+        is_title = index == table.end and _is_header(texts) and "duration" in (understand(text).key for text in texts)
+        is_repeat = is_title or row in sheet.rows[table.top : table.end]
         if table.numbers and not any(sheet.rows[index - 1]) and not is_repeat and _is_header(texts[:4]):
             remarks.assume("starts another table, of which only the names of resources are read", f"row {index + 1}")
             if any(re.search(r"(?i)\br[oô]l|função|ruolo", text) for text in texts):  # as GanttProject writes them

@@ -106,9 +106,7 @@ def _row(table: Table, index: int) -> Row:
     for position, column in enumerate(table.columns):
         text = as_text(cell := column.cells[index])
         # "NA" is how MS Project writes no date. Elsewhere it may be a name.
-        if NOTHING.fullmatch(text) or (
-            text in ("NA", "none") and column.key in (*BY_AGENT, "release", "deadline", "assigned")
-        ):
+        if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and text.lower() in ("na", "none", "unassigned")):
             row.is_struck |= bool(text) and column.key == "duration"
         elif column.key not in LEFT_OUT:
             takes_unit = unit and column.key in ("duration", "min_lag") and not column.unit

@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from itertools import islice, product
 from pathlib import Path
@@ -57,6 +57,7 @@ class Sheet:
     rows: list[list[CellValue]]
     merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
     indents: dict[tuple[int, int], int] = field(default_factory=dict)
+    is_text: bool = False
 
 
 def as_text(cell: CellValue) -> str:
@@ -91,7 +92,7 @@ def readings(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
             io.StringIO(text[declared.end() :] if declared else text), delimiter=delimiter, skipinitialspace=is_padded
         )
         try:
-            yield _sheet(delimiter, reader)
+            yield replace(_sheet(delimiter, reader), is_text=True)
         except csv.Error as error:
             raise InputError(f"line {reader.line_num} is not CSV: {error}") from None
 
