@@ -64,7 +64,7 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     work, tasks = Work(table, planned, settings), [row.task for row in planned]
     _tell_apart(planned)
     remarks.place = ""
-    read_links(rows, values)
+    milestones = read_links(rows, values)
     for row in rows:
         for column, cell in row.each("release", "deadline"):
             seconds, tighter = values.moment(cell, column.unit), max if column.key == "release" else min
@@ -74,7 +74,7 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     document = settings.finish(agents, [task["group"] for task in tasks if "group" in task])
     _match_skills(agents, planned)
     _tell(table, agents, values)
-    return document | {"agents": agents, "tasks": tasks}
+    return document | {"agents": agents, "tasks": tasks + milestones}
 
 
 def _is_planned(row: Row) -> bool:

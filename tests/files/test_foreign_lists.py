@@ -1,12 +1,13 @@
 """Task lists that were written for other programs: columns are judged by their cells, or asked about."""
 
 import json
+import random
 import re
 
 import openpyxl
 import pytest
 
-from cosim import InputError, check_scene, load_problem, run_campaign, simulate
+from cosim import InputError, check_scene, load_problem, run_campaign, simulate, solve
 from cosim.model.task import Crew, Lag
 from tests.commands import cosim
 from tests.conftest import ROOT
@@ -105,8 +106,48 @@ def test_a_department_is_one_agent():
 
 
 def test_a_column_of_link_types_is_heeded():
-    with pytest.raises(InputError, match="'1 SS' lets 'pour' start before 'dig' ends"):
-        load_problem(CASES / "link_type_column.csv")
+    problem = load_problem(CASES / "link_type_column.csv")
+    assert problem.by_name["dig"].lags == (Lag("start of dig", 0, 0),)
+    assert problem.by_name["pour"].lags == (Lag("start of dig", DAY),)
+
+
+def random_network(rng, count):
+    """Durations, and links as (earlier, later, type, lag)."""
+    durations = [rng.randint(0, 6) for _ in range(count)]
+    pairs = [(a, b) for b in range(count) for a in range(max(0, b - 5), b) if rng.random() < 0.35]
+    return durations, [(a, b, rng.choice(["FS", "FS", "SS", "FF", "SF"]), rng.randint(-4, 4)) for a, b in pairs]
+
+
+def as_table(durations, network, people):
+    lines = ["humans," + ",".join(f"h{n}" for n in range(people)), "ID,Name,Duration (s),Predecessors"]
+    for task, seconds in enumerate(durations):
+        cell = ";".join(f"{a + 1}{kind}{lag:+}" for a, b, kind, lag in network if b == task)
+        lines.append(f"{task + 1},t{task},{seconds},{cell}")
+    return "\n".join(lines)
+
+
+def least_start(link, starts, durations):
+    earlier, later, kind, lag = link
+    moment = starts[earlier] + lag + (durations[earlier] if kind[0] == "F" else 0)
+    return moment - (durations[later] if kind[1] == "F" else 0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_links_of_every_type_with_lags_and_leads_give_the_critical_path(write, seed):
+    durations, network = random_network(random.Random(seed), 7)
+    earliest = [0] * 7
+    for link in network:
+        earliest[link[1]] = max(earliest[link[1]], least_start(link, earliest, durations))
+    plan = solve(load_problem(write(as_table(durations, network, 7))), solver="highs")
+    starts = [row.start for row in plan.tasks]
+    assert [link for link in network if starts[link[1]] < least_start(link, starts, durations)] == []
+    assert max(row.end for row in plan.tasks[:7]) == max(map(sum, zip(earliest, durations, strict=True)))
+    assert plan.makespan == max(row.end for row in plan.tasks[:7])
+
+
+def test_a_link_from_a_start_holds_whoever_does_the_task(write):
+    plan = solve(load_problem(write("name,duration r1,duration r2,after\na,5,6,\nb,5,,aSS+2")), solver="highs")
+    assert [(row.start, row.end) for row in plan.tasks[:2]] == [(0, 6), (2, 7)]
 
 
 def test_flags_are_no_times():
@@ -188,7 +229,6 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("Task,Time,Zuerst\nA,1,\nB,1,A", {"Zuerst": "after"}, {"B": ("A",)}),
         ("Task,Time,Precedence\nA,1,B\nB,1,", {"Precedence": "before"}, {"B": ("A",)}),
         ("Task,Time,Pred,Also\nA,1\nB,1,A\nC,1,,B", {"Also": "after"}, {"B": ("A",), "C": ("B",)}),
-        ("Task,Time,Pred\nA,3\nB,1,A SS", {"Pred": "wholly after"}, {"B": ("A",)}),
         ("Task,Time,Setup time,Zuerst\nA,1,2\nB,1,2,A", {"Setup time": "skip", "Zuerst": "after"}, {"B": ("A",)}),
         ("Task,Time,Pred,Rank\nA,1,,2\nB,1,2,1", {"Rank": "id"}, {"B": ("A",)}),
         ("Taak,Duur,Pred\nA,1\nB,1,A", {"Duur": "duration"}, {"B": ("A",)}),

@@ -253,9 +253,8 @@ def test_a_link_that_excel_made_a_date_is_refused(read_book):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,duration r1,after\na,5,\nb,5,1FS-2", "row 3, 'after': '1FS-2' lets 'b' start before 'a' ends"),
-        ("name,duration r1,after\na,5,\nb,5,1SS", "a lead cannot be planned"),
-        ("name,duration r1,duration r2,after\na,5,6,\nb,5,,aSS+9", "depends on who does it"),
+        ("name,duration r1,after\na,5,\nb,5,1SS+1..2", "row 3, 'after': '1SS+1..2' lets the tasks overlap"),
+        ("name,duration r1,duration r2,after\na,5,6,\nb,5,,aFS+50%", "is not one fixed time"),
         ("name,duration r1,after\na,5,\nb,5,\nc,5,1-2", "is a range or a lead"),
         ("name,duration r1,after\na,5,\n\nb,5,1", "add an ID column"),
         ("name,duration r1,after\na,5 min,\nb,5 h,a+2", "2 has no unit"),

@@ -92,7 +92,7 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
     """Read a heading word by word. `team` has the folded names that are known to be agents."""
     text, unit = _without_unit(heading.rstrip(":"), team)
     if key := HEADINGS.meaning(text):
-        return Column(key, "wholly" if key in ("after", "before") else "", unit)
+        return Column(key, unit=unit)
     if found := KEY_FIRST.fullmatch(text) or _KEY_LAST.fullmatch(text):
         key, subject = fold(found["key"]), re.sub(r"^[(\[](.*)[)\]]$", r"\1", found["subject"])
         words, rest = WORDS.scan(subject)

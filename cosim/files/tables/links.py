@@ -2,15 +2,20 @@
 
 import re
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from cosim.errors import InputError, unknown
-from cosim.files.tables.headings import LINKS, Column
+from cosim.files.tables.headings import LINKS
 from cosim.files.tables.lists import LINK_TYPES, link_type, references, split
 from cosim.files.tables.rows import Row
 from cosim.files.tables.sheets import as_text, refuse_date
 from cosim.files.tables.values import Values, ends
 from cosim.files.tables.vocabulary import CELLS, UNITS
+from cosim.storage.tidying import MAX_TEXT
+
+Entry = dict[str, Any]
+"""A task as a problem file has it."""
 
 
 @dataclass
@@ -21,9 +26,9 @@ class _Link:
     most: float | None = None
 
 
-def read_links(rows: list[Row], values: Values) -> None:
-    """Write each row's links into the tasks."""
-    known = _index(rows)
+def read_links(rows: list[Row], values: Values) -> list[Entry]:
+    """Write each row's links into the tasks, and return the milestones that stand in for links which overlap."""
+    known, milestones = _index(rows), dict[str, Entry]()
     for row in rows:
         for column, cell in row.each(*LINKS):
             if (text := as_text(cell)).casefold() not in known:
@@ -43,12 +48,13 @@ def read_links(rows: list[Row], values: Values) -> None:
                 link = _link(name, suffix, earlier, values, column.unit)
                 if column.key in ("after", "before"):
                     _add_columns(link, row, index, len(named), values)
-                _relate(later, earlier, link, column)
+                _relate(later, earlier, link, column.key, milestones)
         for column, cell in row.each("min_lag", "max_lag"):
             if not row.text("after", "before") and values.span(cell, column.unit):
                 raise InputError("a lag counts from the end of a predecessor, and this row has none")
     if not any(row.text("after", "before") for row in rows):
         _read_arrows(rows)
+    return list(milestones.values())
 
 
 def _index(rows: list[Row]) -> dict[str, list[Row]]:
@@ -98,7 +104,9 @@ def _link(name: str, suffix: re.Match[str], earlier: Row, values: Values, unit: 
     if suffix["days"]:
         link.least = values.span(suffix["days"], "days")
     elif lag and lag.endswith("%"):
-        link.least = sign * values.number(lag) * _duration(earlier.task, link)
+        if (seconds := _duration(earlier.task)) is None or earlier.members:
+            raise InputError(f"'{link.text}' needs the duration of '{earlier.name}', which is not one fixed time")
+        link.least = sign * values.number(lag) * seconds
     elif lag:
         (least, *most), unit = ends(lag, unit)
         link.least, link.most = (
@@ -127,47 +135,63 @@ def _add_columns(link: _Link, row: Row, index: int, count: int, values: Values) 
             setattr(link, "least" if column.key == "min_lag" else "most", seconds)
 
 
-def _relate(row: Row, earlier: Row, link: _Link, column: Column) -> None:
-    for task in row.tasks():
-        for other in earlier.tasks():
-            if column.key in ("after", "before", "lags"):
-                least, most = _gap(row, earlier, link, column)
-                has_lag = least or most is not None
-                entry = {"after": other["name"], "min": least, "max": most} if has_lag else other["name"]
-                if entry not in (entries := task.setdefault("lags" if has_lag else "after", [])):
-                    entries.append(entry)
-            elif link != _Link(link.text):
-                raise InputError(f"'{link.text}' has a lag, which belongs under 'after'")
-            elif column.key == "apart_from":
-                task.setdefault(column.key, []).append(other["name"])
-            elif task.setdefault(column.key, other["name"]) != other["name"]:
-                raise InputError("names one task only")
+def _relate(row: Row, earlier: Row, link: _Link, key: str, milestones: dict[str, Entry]) -> None:
+    if (earlier.members and link.kind[0] == "S") or (row.members and link.kind[1] == "F"):
+        row.assume(f"an {link.kind} link is held for every task under its summary, which may lengthen the plan")
+    for task, other in product(row.tasks(), earlier.tasks()):
+        if key in ("after", "before", "lags"):
+            if not _follow(task, other, link):
+                _overlap(task, other, link, milestones)
+                row.assume("the tasks may overlap, so milestones are added to hold the link")
+        elif link != _Link(link.text):
+            raise InputError(f"'{link.text}' has a lag, which belongs under 'after'")
+        elif key == "apart_from":
+            task.setdefault(key, []).append(other["name"])
+        elif task.setdefault(key, other["name"]) != other["name"]:
+            raise InputError("names one task only")
 
 
-def _gap(row: Row, earlier: Row, link: _Link, column: Column) -> tuple[float, float | None]:
-    """Return the least and most time from the earlier task's end to the later one's start, as the model counts."""
-    has_summary = not (row.task and earlier.task)
-    shift = sum(
-        _duration(each.task, link) for each, end in ((earlier, "S"), (row, "F")) if link.kind[each is row] == end
-    )
-    if (least := round(link.least - shift, 9)) >= 0 and not (has_summary and (link.kind, link.most) != ("FS", None)):
-        return least, None if link.most is None else round(link.most - shift, 9)
-    if column.subject != "wholly":
-        option = row.remarks.option({column.label: f"wholly {column.key}"})
-        raise InputError(
-            f"'{link.text}' lets '{row.name}' start before '{earlier.name}' ends, and a lead cannot be planned; "
-            f"split the earlier task, or let the later wait with {option}"
-        )
-    row.assume("waits for the end of a task that the table lets it overlap")
-    return max(link.least, 0) if has_summary else 0, None
+def _follow(task: Entry, earlier: Entry, link: _Link) -> bool:
+    """Write the link as a gap from the earlier task's end to this one's start. Return False if it is no such gap."""
+    lengths = [_duration(earlier) if link.kind[0] == "S" else 0.0, _duration(task) if link.kind[1] == "F" else 0.0]
+    shift = sum(filter(None, lengths))
+    if None in lengths or (least := round(link.least - shift, 9)) < 0:
+        return False
+    _add_lag(task, earlier, least, None if link.most is None else round(link.most - shift, 9))
+    return True
 
 
-def _duration(task: dict[str, Any], link: _Link) -> float:
+def _overlap(task: Entry, earlier: Entry, link: _Link, milestones: dict[str, Entry]) -> None:
+    """A lag runs from an end to a start, so milestones mark the other moments. Maximum lags tie them to their tasks."""
+
+    def start_of(entry: Entry) -> Entry:
+        name = f"start of {entry['name']}"[:MAX_TEXT]
+        _add_lag(entry, milestones.setdefault(name, {"name": name, "crew": 0}), 0.0, 0.0)
+        return milestones[name]
+
+    if link.most is not None:
+        raise InputError(f"'{link.text}' lets the tasks overlap, and such a link takes no maximum lag")
+    waiting, lead = task, max(0.0, -link.least)
+    if link.kind[1] == "F" or lead:
+        name = f"{link.kind} link {len(milestones) + 1} to {task['name']}"[:MAX_TEXT]
+        waiting = milestones[name] = {"name": name, "crew": 0}
+        _add_lag(waiting, task if link.kind[1] == "F" else start_of(task), 0.0, lead)
+    _add_lag(waiting, earlier if link.kind[0] == "F" else start_of(earlier), link.least + lead, None)
+
+
+def _add_lag(task: Entry, earlier: Entry, least: float, most: float | None) -> None:
+    has_lag = least or most is not None
+    entry = {"after": earlier["name"], "min": least, "max": most} if has_lag else earlier["name"]
+    if entry not in (entries := task.setdefault("lags" if has_lag else "after", [])):
+        entries.append(entry)
+
+
+def _duration(task: Entry) -> float | None:
+    """Return the task's seconds, or None if they depend on who does it."""
     duration = task.get("duration", 0.0)
     times = {crew["duration"] for crew in task.get("crews", ())}
-    if len(times := times or set(duration.values() if isinstance(duration, dict) else [duration])) != 1:
-        raise InputError(f"'{link.text}' needs the duration of '{task['name']}', which depends on who does it")
-    return float(times.pop())
+    times = times or set(duration.values() if isinstance(duration, dict) else [duration])
+    return float(times.pop()) if len(times) == 1 else None
 
 
 def _read_arrows(rows: list[Row]) -> None:
@@ -180,4 +204,4 @@ def _read_arrows(rows: list[Row]) -> None:
         rows[0].remarks.assume("the tasks are read as arrows from node to node", "")
         for row in rows:
             for other in (other for other in rows if arrows[other][1] == arrows[row][0]):
-                _relate(row, other, _Link(""), Column("after"))
+                _relate(row, other, _Link(""), "after", {})
