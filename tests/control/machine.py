@@ -43,7 +43,7 @@ BRIEF_SEARCHES = {
 """Most of a run would go on improving plans, and the loop has to hold with any plan that is valid."""
 
 AT_NEXT_TICK = "at next_tick"
-delays = st.sampled_from([0, 0.25, 1, 4, 11, 30, AT_NEXT_TICK, -0.25, -0.75])
+delays = st.sampled_from([0, 0.25, 1, 4, 11, 30, 60, AT_NEXT_TICK, -0.25, -0.75])
 """From the latest report to the next. A negative one makes the two cross."""
 picks = st.integers(0, 11)
 seeds = st.integers(0, 2**32)
@@ -116,6 +116,8 @@ class LoopMachine(RuleBasedStateMachine):
             self.create(team, options)
             self.cell.add_tasks(tasks)
             self.report("add_tasks", tasks, time=0.0)
+        if rng.random() < 0.6:
+            self.start_all_that_is_ready(0)
 
     def create(self, problem, options):
         self.cell = CellModel(problem, options["policy"], options["attempts"], options["absent"])
@@ -267,14 +269,16 @@ class LoopMachine(RuleBasedStateMachine):
         self.cell.accept(name)
         self.report("accept", name, time=self.time(delay))
 
-    @rule(delay=delays, then_start=st.booleans())
-    def tick(self, delay, then_start):
+    @rule(delay=delays, then=st.sampled_from(["nothing", "start", "load"]))
+    def tick(self, delay, then):
         time, next_tick, was_ready = self.time(delay), self.loop.next_tick, {row.name for row in self.ready}
         review = self.report("tick", time=time)
         if review.reallocation is None and (next_tick is None or time < next_tick - 1e-6):
             assert was_ready or not self.ready, "work got ready before next_tick"
-        if then_start:
+        if then == "start":
             self.start_all_that_is_ready(0)
+        elif then == "load":  # what is cached and not saved shows most when only the clock has moved
+            self.save_and_load()
 
     @precondition(lambda self: len(self.cell.unfinished) < MOST_OPEN_TASKS)
     @rule(task_seeds=st.lists(seeds, min_size=1, max_size=2), delay=delays)
@@ -287,9 +291,17 @@ class LoopMachine(RuleBasedStateMachine):
     @precondition(lambda self: self.cell.present and self.cell.unfinished)
     @rule(number=picks, delay=delays, length=st.sampled_from([None, 0, 5, 30]))
     def leave(self, number, delay, length):
-        agent, time = pick(self.cell.present, number), self.time(delay)
+        agent, time = pick(self.leavers(), number), self.time(delay)
         back_at = None if length is None else time + length
         self.report("leave", agent, time=time, stops=self.cell.leave(agent, time, back_at), back_at=back_at)
+
+    @precondition(lambda self: self.cell.running and self.cell.present)
+    @rule(number=picks, length=st.sampled_from([0, 5]), delay=st.sampled_from([12, 40, AT_NEXT_TICK]))
+    def leave_during_a_long_task(self, number, length, delay):
+        """No tick comes meanwhile, so it is the finish that brings the time at which the agent is given up on."""
+        self.leave(number, 0, length)
+        if self.cell.running:
+            self.finish_unmeasured(number, delay)
 
     @precondition(lambda self: self.cell.absent)
     @rule(number=picks, delay=delays)
@@ -299,11 +311,21 @@ class LoopMachine(RuleBasedStateMachine):
         self.report("join", agent, time=self.time(delay))
 
     @precondition(lambda self: self.cell.present and self.cell.unfinished)
-    @rule(number=picks, delay=delays, notice=st.sampled_from([0, 3, 15, -20]), length=st.sampled_from([None, 0, 5, 30]))
+    @rule(
+        number=picks,
+        delay=delays,
+        notice=st.sampled_from([0, 3, 15, -20]),
+        length=st.sampled_from([None, None, 0, 5, 30]),
+    )
     def announce_leave(self, number, delay, notice, length):
         time = self.time(delay)
         leaves_at = max(0.0, time + notice)
-        self.announce(pick(self.cell.present, number), time, leaves_at, None if length is None else leaves_at + length)
+        self.announce(pick(self.leavers(), number), time, leaves_at, None if length is None else leaves_at + length)
+
+    def leavers(self):
+        """Those who are here, and again for each task that waits for them, as a leave matters most to the plan then."""
+        needed = [agent for row in self.loop.waiting for agent in row.involved if agent not in self.cell.absent]
+        return [*needed, *needed, *self.cell.present]
 
     def announcers(self):
         return [agent for agent in self.cell.present if agent in self.cell.announced]
