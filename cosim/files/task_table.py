@@ -3,7 +3,10 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from cosim.errors import InputError
@@ -19,6 +22,7 @@ from cosim.files.tables.work import Work
 from cosim.storage.tidying import MAX_ENTRIES
 
 _NUMERIC = (*BY_AGENT, "crew", "x", "y", "z", "release", "deadline", "min_lag", "max_lag")
+_DAYS_PER_UNIT = {"hours": (0.1, 0.3), "weeks": (4.5, 9.0), "months": (26.0, 35.0)}
 
 _log = logging.getLogger(__name__)
 
@@ -47,20 +51,14 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     ]
     values = Values(figures, table.sheet.label, remarks)
     settings = Settings(above, values)
-    # GanttProject's durations are days, and nothing but its dates says so.
-    dated = [each for each in table.find("dates") if each.kind == "date" and ":" not in each.filled[0]]
-    is_calendar = len(dated) > 1 or any(each.heading.lower() == "begin date" for each in table.columns)
-    is_bare = any(
-        not (each.subject or each.unit or each.filled[0][-1].isalpha())
-        for each in table.find("duration")
-        if each.filled
-    )
-    if is_calendar and is_bare and not values.default_unit:
-        values.default_unit = "days"
-        remarks.assume("the tasks have dates, so a duration without a unit is read as days", "")
+    if not values.default_unit and (unit := _unit_by_dates(table)):
+        values.default_unit = unit
+        remarks.assume(f"the tasks have dates, by which a duration without a unit is read as {unit}", "")
     rows = read_rows(table)
     if not (planned := [row for row in rows if _is_planned(row)]):
         raise InputError("the table has no tasks but summaries, totals and inactive ones")
+    if not any(row.text("duration", "crews", "crew", "milestone") for row in planned):
+        raise InputError("no row has a duration; see that the rows have the header's delimiter")
     work, tasks = Work(table, planned, settings), [row.task for row in planned]
     _tell_apart(planned)
     remarks.place = ""
@@ -77,6 +75,22 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     return document | {"agents": agents, "tasks": tasks + milestones}
 
 
+def _unit_by_dates(table: Table) -> str:
+    """Return the unit of bare durations that the tasks' dates show, as in an export of GanttProject, or ""."""
+    dated = [each for each in table.find("dates") if each.kind == "date" and ":" not in each.filled[0]]
+    bare = [each for each in table.find("duration") if each.filled and not (each.subject or each.unit)]
+    is_calendar = len(dated) > 1 or any(each.heading.lower() == "begin date" for each in table.columns)
+    if not (is_calendar and bare) or bare[0].filled[0][-1].isalpha():
+        return ""
+    spans = []
+    for duration, *dates in zip(bare[0].texts, *(each.texts for each in dated[:2]), strict=True):
+        with suppress(ValueError, ZeroDivisionError):  # other ways to write a date depend on the country
+            start, end = map(date.fromisoformat, dates)
+            spans.append((abs((end - start).days) + 1) / float(duration))
+    days = median(spans or [1.0])
+    return next((unit for unit, (least, most) in _DAYS_PER_UNIT.items() if least <= days <= most), "days")
+
+
 def _is_planned(row: Row) -> bool:
     is_active = row.flag("active") != "no"
     if row.members is not None:
@@ -87,12 +101,12 @@ def _is_planned(row: Row) -> bool:
 
 
 def _tell_apart(rows: list[Row]) -> None:
-    """Where rows have IDs, names may repeat. In a problem they may not."""
+    """In a table names may repeat, as long as no link refers to them. In a problem they may not."""
     uses = Counter(row.name for row in rows)
-    for row in rows:
-        if uses[row.name] > 1 and (code := row.text("id") or row.text("outline")):
-            row.task["name"] = f"{row.name} ({code})"
-            row.remarks.assume("the name is used more than once, so the ID is added to it", row.place)
+    for row in (row for row in rows if uses[row.name] > 1):
+        code = row.text("id") or row.text("outline") or f"row {row.number}"
+        row.task["name"] = f"{row.name} ({code})"
+        row.remarks.assume("the name is used more than once, so the ID or row is added to it", row.place)
 
 
 def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:

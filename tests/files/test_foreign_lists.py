@@ -188,6 +188,11 @@ def test_usual_headings_mean_the_same(write, header):
     [
         *(f'Task,Time,Pred\nA,1,none\nB,1,NA\nC,1,"{cell}"' for cell in ("AB", "A-B", "A/B", "['A', 'B']", "A y B")),
         "Task,Time,Pred\nA,1,[]\nB,1,--\nC,1,A,B",
+        "ID,Task,Time,Pred\n1,A,1,\n2,B,1,\n3,C,1,Task 1; #2",
+        "Phase,Task,Time,Pred\n7,A,1,\n8,B,1,\n9,C,1,Phase 7;Phase 8",
+        "Task,Time,Pred\nA,1,\nB,1,\nC,1,A\nC,1,B",
+        "Task,Time,Pred,Notes\nA,1,,saw, then sand\nB,1,,none\nC,1,A;B,glue, clamp, wait",
+        "Task,Time,Pred,,Task,Time\nA,1,,,A,1\nB,1,,,B,1\nC,1,A;B,,C,1",
         "Task,Time,Pred 1,Pred 2\nA,1\nB,1\nC,1,A,B",
         "Task,Time,Followed by\nA,1,C\nB,1,C\nC,1,",
         "Task,Time,Predecessor of\nA,1,C\nB,1,C\nC,1,",
@@ -239,6 +244,8 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("Task,Duration,Pred,Offset\nA,1\nB,1,A,9", {"Offset": "skip"}, {"B": ("A",)}),
         ("Task,Duration,A,B,C\nA,1,0,1,0\nB,1,0,0,1\nC,1,0,0,0", dict.fromkeys("ABC", "skip"), {}),
         ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
+        ("Task,Time,Pred,Notes\nA,1,,x\nB,1,,y\nC,1,A,B,z", {"column 5": "skip"}, {"C": ("A",)}),
+        ("Thing,Duration\nA,1\nA,2", {"Thing": "name"}, {}),
         ("Task,Duration,Level\nA,1,1\nB,1,2", {"Level": "outline level"}, {}),
     ],
 )
@@ -291,6 +298,63 @@ def test_the_total_of_a_long_list_is_found_in_any_language(write):
 def test_counts_by_trade_give_the_smallest_team(write):
     problem = load_problem(write('Task,Duration,Resources\nA,2,"2 masons, 1 driver"\nB,3,masons: 1'))
     assert [agent.name for agent in problem.agents] == ["masons 1", "masons 2", "driver 1"]
+
+
+def who(problem):
+    return [sorted(task.crews[0].agents if task.crews else task.duration) for task in problem.tasks]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Current_Owner,Skill", "responsible party,Category", "Member,Role", "Bearbeiter,Team", "Assigned to,Owner"],
+)
+def test_the_column_that_names_people_says_who_works(write, header):
+    assert who(load_problem(write(f"Task,Days,{header}\nA,2,Ann,x1\nB,3,Ben,x1"))) == [["Ann"], ["Ben"]]
+
+
+def test_people_may_go_by_numbers(write):
+    assert who(load_problem(write("Task,Days,EmployeeID\nA,2,7\nB,3,3"))) == [["7"], ["3"]]
+
+
+def test_everybody_is_the_whole_team_and_nobody_is_any_of_it(write):
+    problem = load_problem(write("Task,Days,Owner\nA,2,Ann\nB,3,Ben\nC,1,All\nD,1,TBD"))
+    assert problem.by_name["C"].crews == (Crew(("Ann", "Ben"), DAY),)
+    assert problem.by_name["D"].duration == {"Ann": DAY, "Ben": DAY}
+
+
+def test_rows_of_one_name_are_tasks_of_their_own(write):
+    assert seconds(load_problem(write("Task,Time\nscrew,2\nscrew,3"))) == {"screw (row 2)": 2, "screw (row 3)": 3}
+
+
+def test_beside_days_hours_are_effort(write):
+    assert seconds(load_problem(write("Task,Hours,Days\nA,30,6"))) == {"A": 6 * DAY}
+
+
+@pytest.mark.parametrize(
+    ("duration", "end", "expected"), [(2, "01-06", 2 * DAY), (2, "01-18", 10 * DAY), (16, "01-06", 2 * DAY)]
+)
+def test_the_dates_show_the_unit(write, duration, end, expected):
+    assert seconds(load_problem(write(f"Task,Start,End,Duration\nA,2026-01-05,2026-{end},{duration}"))) == {
+        "A": expected
+    }
+
+
+def test_a_link_to_its_own_summary_makes_no_cycle(write):
+    text = "WBS,Task,Duration,After\n1,All,5,\n1.1,A,2,1\n1.2,B,3,1;1.1"
+    assert links(load_problem(write(text))) == {"B": ("A",)}
+
+
+def test_rows_with_another_delimiter_than_the_header_s_are_no_milestones(write):
+    with pytest.raises(InputError, match="no row has a duration"):
+        load_problem(write("name,duration\na;3\nb;4"))
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"), [("タスク名,期間,先行タスク", "cp932"), ("任务名称,工期,前置任务", "gbk")]
+)
+def test_headings_show_a_japanese_or_chinese_code_page(tmp_path, header, encoding):
+    (tmp_path / "tasks.csv").write_bytes(f"{header}\n土工,3,\n水道,4,土工".encode(encoding))
+    assert links(load_problem(tmp_path / "tasks.csv")) == {"水道": ("土工",)}
 
 
 def test_two_people_who_also_work_alone_are_a_crew(write):

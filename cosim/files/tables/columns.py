@@ -2,10 +2,11 @@
 
 import difflib
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 from cosim.errors import InfeasibleError, InputError
-from cosim.files.tables.headings import BY_AGENT, KEY_FIRST, LEFT_OUT, LINKS, NAMES, Column, is_somebody
+from cosim.files.tables.headings import BY_AGENT, KEY_FIRST, LEFT_OUT, LINKS, NAMES, Column, cell_kind, is_somebody
 from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import references
 from cosim.files.tables.remarks import quoted
@@ -17,9 +18,9 @@ _BY_KIND = {
     "link type": {"": "link_type", "links": "link_type"},
     "unit": {"": "unit"},
     "date": dict.fromkeys(("", "links", "release", "deadline", "times", "tail", "head", "milestone"), "dates"),
-    "number": {"assigned": "people", "owner": "", "unit": ""},
-    "count": dict.fromkeys(("assigned", "owner", "crew", "people", "agent"), "needs"),
-    "flag": {"times": "", "owner": ""},
+    "number": {"assigned": "people", "owner": "", "role": "", "unit": ""},
+    "count": dict.fromkeys(("assigned", "owner", "role", "crew", "people", "agent"), "needs"),
+    "flag": {"times": "", "owner": "", "role": ""},
     "text": {"crew": "owner", "people": "owner", "agent": "owner", "summary": "description"}
     | dict.fromkeys(("release", "deadline", "times", "active", "milestone", "quality", "workload"), ""),
 }
@@ -32,7 +33,15 @@ def judge_columns(table: Table) -> None:
     for column in table.columns:
         if not column.is_chosen:
             column.key = _by_cells(column)
-    for step in (_find_durations, _choose_durations, _find_agents, _find_names, _find_links, _check_others):
+    for step in (
+        _find_durations,
+        _choose_durations,
+        _find_agents,
+        _drop_prefixes,
+        _find_names,
+        _find_links,
+        _check_others,
+    ):
         step(table)
     if doubts := [column for column in table.columns if column.doubt]:
         reasons = "; ".join(f"'{column.heading}' {column.doubt}" for column in doubts)
@@ -60,6 +69,8 @@ def _by_cells(column: Column) -> str:
         set(cells) == {"m"} or 2 * len(list(filter(UNITS.meaning, cells))) <= len(cells)
     )
     is_of_places = key in ("tail", "head") and not all(re.fullmatch(r"\d+|\w", cell) for cell in cells)
+    if key == "assigned" and re.search(r"(?i:[ _]ids?)$|[a-z]I[Dd]s?$", column.heading):  # its numbers are names
+        return key
     if is_of_quantities or is_of_places or (column.estimate == "effort" and column.kind != "number"):
         return ""
     return _BY_KIND.get(column.kind, {}).get(key, key)
@@ -89,7 +100,7 @@ def _choose_durations(table: Table) -> None:
         is_bound, is_weak = column.estimate in ("low", "high"), column.estimate in ("effort", "other")
         for other in others:
             other.key = "notes"
-            if _rank(other) == _rank(column):
+            if _rank(other) == _rank(column) and other.texts != column.texts:
                 other.ask(f"is given twice, first as '{column.heading}'")
         if column.is_chosen:
             continue
@@ -111,8 +122,10 @@ def _choose_durations(table: Table) -> None:
                 column.ask("has no unit that cosim knows", "duration (s)")
 
 
-def _rank(column: Column) -> tuple[bool, bool, int]:
-    return not column.is_chosen, not column.filled, _PREFERRED.index(column.estimate)
+def _rank(column: Column) -> tuple[bool, bool, int, bool]:
+    # Beside days, hours are the effort.
+    is_hours = column.estimate == "effort" and UNITS.meaning(column.unit) == "h"
+    return not column.is_chosen, not column.filled, _PREFERRED.index(column.estimate), is_hours
 
 
 def _find_agents(table: Table) -> None:
@@ -123,13 +136,26 @@ def _find_agents(table: Table) -> None:
         # R1 and R2 hold what is needed of resources, and without their capacities that changes nothing.
         if is_common and column.filled and not re.fullmatch(r"(?i)r\d+", column.subject):
             column.ask("is about an agent, beside a duration for everybody")
-    for column in table.find("owner", "people"):
-        is_open = not table.find("assigned", "needs", "crews")
-        if column.key == "owner":
+    for column in table.find("owner", "role", "people"):
+        is_open = not table.find("assigned", "crews") and not (table.find("needs") and column.key != "owner")
+        if column.key != "people":
             column.key = "assigned" if is_open and is_common and not table.team else ""
+            for needs in table.find("needs") if column.key else ():
+                needs.key = "needs" if needs.is_chosen else ""  # whoever is named has the skills
         else:
             is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled)
             column.key = "crew" if is_open and is_count and not table.find("crew") else ""
+
+
+def _drop_prefixes(table: Table) -> None:
+    """Let links such as "#3" or "Step 3" refer to the row 3, unless rows are called so."""
+    keys = table.find(*NAMES, "code", "")
+    words = "|".join(["task", "activity", "step", *(re.escape(each.heading) for each in keys if each.is_key)])
+    prefix = re.compile(rf"(?i)(?:^|(?<=[,;]))\s*(?:#|(?:{words}) #?)(?=\w{{1,4}}\b)")
+    if not any(prefix.match(cell) for each in keys for cell in each.filled):
+        for column in table.find(*LINKS):
+            cells = [prefix.sub("", cell) if type(cell) is str else cell for cell in column.cells]
+            table.columns[table.columns.index(column)] = replace(column, cells=cells)
 
 
 def _find_names(table: Table) -> None:
@@ -141,7 +167,9 @@ def _find_names(table: Table) -> None:
     if not names:
         if table.find("tail"):
             return
-        raise InputError("has no header row with a 'name' column")
+        if not (names := sorted(table.find(""), key=lambda each: (each.kind != "text", -len(set(each.filled))))):
+            raise InputError("has no header row with a 'name' column")
+        names[0].ask("may hold the names, as the table has no header row with a 'name' column", "name")
     name, linked = (
         names[0],
         table.find(*LINKS, "links", "parent") or [each for each in table.find("") if each.kind == "text"],
@@ -172,9 +200,7 @@ def _find_links(table: Table) -> None:
     for left, column in pairwise(table.columns[table.width - 1 :]):
         if column.key == "" and left.key in ("after", "before"):
             column.key = left.key  # an unquoted comma has spilt the list
-        elif (
-            column.key == "" and table.sheet.is_text and table.columns.index(column) >= len(table.sheet.rows[table.top])
-        ):
+        elif column.key == "" and _may_be_shifted(table, column, known):
             column.ask(
                 f"has no heading, and '{column.filled[0]}' stands in it; a stray comma may have shifted that row"
             )
@@ -201,6 +227,27 @@ def _find_links(table: Table) -> None:
             column.ask("names other rows, which each may come after or before", key)
         column.key, column.subject = key, ""
         given |= set(map(frozenset, pairs))
+
+
+def _may_be_shifted(table: Table, spilt: Column, known: dict[str, int]) -> bool:
+    """Return whether cells beyond a text's header may come from a comma anywhere but in a last column of prose."""
+    headed = table.columns[: len(table.sheet.rows[table.top])]
+    if not table.sheet.is_text or spilt in headed:
+        return False
+    rows = [row for row, text in enumerate(spilt.texts) if text]
+    after_links = [right for left, right in pairwise(headed) if left.key in (*LINKS, "links")]
+    return (
+        (headed[-1].key, headed[-1].kind) not in (("notes", "text"), ("description", "text"), ("", "text"))
+        or any(each.texts[row].casefold() in known for each in after_links for row in rows)
+        or any(
+            cell_kind(each.texts[row]) != "number"
+            for each in headed
+            if each.kind == "number"
+            for row in rows
+            if each.texts[row]
+        )
+        or any(left.key == "assigned" for left in headed)
+    )
 
 
 def _rows_by(*columns: Column) -> dict[str, int]:
@@ -251,5 +298,5 @@ def _check_others(table: Table) -> None:
             column.ask(f"does not say whose it is, as '{heading} r1' would")
         elif first is not column and key not in (*LEFT_OUT, "after", "before"):
             column.key = ""
-            if first.is_chosen == column.is_chosen:
+            if first.is_chosen == column.is_chosen and first.texts != column.texts:
                 column.ask(f"is given twice, first as '{first.heading}'")

@@ -28,7 +28,7 @@ _KEY_LAST = re.compile(rf"(?i)(?P<subject>.+?)[ _.:-]+(?P<key>{_OWN_WORD})")
 
 # A heading with other words in it only hints at its meaning, and the cells have to bear the hint out.
 _HINTS = {"after": "links", "before": "links", "id": "code", "crew": "people", "assigned": "owner"}
-_HINTS |= {key: key for key in ("links", "dates", "notes", "min_lag")}
+_HINTS |= {key: key for key in ("links", "dates", "notes", "min_lag", "owner")}
 
 
 @dataclass(eq=False)
@@ -64,7 +64,7 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        return mode([_kind(text) for text in self.filled[:200]] or [""])
+        return mode([cell_kind(text) for text in self.filled[:200]] or [""])
 
     @property
     def is_key(self) -> bool:
@@ -74,7 +74,7 @@ class Column:
         self.doubt, self.suggestion = doubt, suggestion.strip()
 
 
-def _kind(cell: str) -> str:
+def cell_kind(cell: str) -> str:
     if is_date(cell) or re.search(r"\b20\d\d\b.*\d:\d\d", cell):
         return "date"
     if re.search(r"^\d+ ?x? [^\W\d]|\D(: ?| x)\d+}?$", cell) and not UNITS.scan(cell)[0]:
@@ -109,6 +109,8 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
     ):
         rest = rest.replace(unit, "").strip()
     key = next((key for key in WORDS.meanings if key in words), "")
+    if key in ("owner", "role") and "id" in words and not rest:  # they are told apart by numbers
+        return Column("assigned")
     estimate = next((key for key in (*ESTIMATES, "duration", "time") if key in words), "effort")
     if key in ("duration", "time", "effort", *ESTIMATES) or (UNITS.meaning(unit) and key in ("", "task", "filler")):
         if not rest or is_somebody(rest, team):
@@ -126,13 +128,17 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
 
 def kind_of(name: str) -> str:
     """Return "human" or "robot" if an agent's name says so."""
-    kinds = AGENTS.scan(name)[0] - {"together"}
+    kinds = AGENTS.scan(name)[0] & {"human", "robot"}
     return min(kinds, default="robot" if re.fullmatch(r"(?i)u?r ?\d+e?", name) else "")
 
 
 def is_somebody(subject: str, team: Collection[str]) -> bool:
     names = CREW_SIGN.split(subject.casefold())
-    return all(name in team or kind_of(name) or AGENTS.meaning(name) or re.match(r"h\d+$", name) for name in names)
+    return all(name in team or kind_of(name) or is_together(name) or re.match(r"h\d+$", name) for name in names)
+
+
+def is_together(subject: str) -> bool:
+    return AGENTS.meaning(subject) == "together"
 
 
 def _without_unit(text: str, team: Collection[str]) -> tuple[str, str]:

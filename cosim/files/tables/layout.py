@@ -11,7 +11,7 @@ from cosim.files.tables.headings import BY_AGENT, NAMES, NOTHING, TIMES, Column,
 from cosim.files.tables.lists import spelt
 from cosim.files.tables.remarks import Remarks, quoted
 from cosim.files.tables.settings import named_agents, setting
-from cosim.files.tables.sheets import Sheet, as_text, readings
+from cosim.files.tables.sheets import Sheet, as_text, code_page, readings
 from cosim.files.tables.values import is_unit
 
 _MOST_TITLES = 200
@@ -50,6 +50,8 @@ class Table:
 
 def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Remarks) -> Table:
     """Choose among the sheets of a workbook, or among the delimiters of a text."""
+    if encoding is None and (encoding := code_page(path)):
+        remarks.assume(f"is not UTF-8, and its headings show it to be {encoding}; --encoding names another", "")
     tables = [_header(each, remarks) for each in readings(path, encoding) if any(map(any, each.rows))]
     is_workbook, labels = not any(each.sheet.is_text for each in tables), [each.sheet.label for each in tables]
     if not tables or (sheet and not is_workbook):

@@ -82,7 +82,7 @@ def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:
         raise InputError(f"'{name}' is the ID of row {first.number} and the name of row {others[0].number}")
     if others and first.text("id") != name:
         raise InputError(f"the name '{name}' is used twice, in rows {first.number} and {others[0].number}")
-    if name.isdecimal() and name != first.name and not first.text("id", "outline"):
+    if name.isdecimal() and name != first.text("name") and not first.text("id", "outline"):
         row.assume("with no ID column, a number is read as a position, the first task being 1")
     return first
 
@@ -138,6 +138,9 @@ def _add_columns(link: _Link, row: Row, index: int, count: int, values: Values) 
 def _relate(row: Row, earlier: Row, link: _Link, key: str, milestones: dict[str, Entry]) -> None:
     if (earlier.members and link.kind[0] == "S") or (row.members and link.kind[1] == "F"):
         row.assume(f"an {link.kind} link is held for every task under its summary, which may lengthen the plan")
+    if row in (earlier.members or ()):
+        row.assume("a link to the task's own summary says no more than the outline")
+        return
     for task, other in product(row.tasks(), earlier.tasks()):
         if key in ("after", "before", "lags"):
             if not _follow(task, other, link):

@@ -65,7 +65,11 @@ class Row:
     def tasks(self) -> list[dict[str, Any]]:
         """Return what a link to this row stands for."""
         if self.members == []:
-            raise InputError(f"row {self.number} is a summary; add the column 'Outline Level' to show what it holds")
+            flags = {column.label: "skip" for column in self.cells if column.key == "summary"}
+            raise InputError(
+                f"row {self.number} is a summary; add the column 'Outline Level' to show what it holds, "
+                f"or plan it as a task with {self.remarks.option(flags)}"
+            )
         return [row.task for row in self.members or [self] if row.task]
 
 
@@ -90,6 +94,10 @@ def read_rows(table: Table) -> list[Row]:
         # In a long list, a row that takes as long as all the others is their total in any language.
         if is_free and (is_said or (is_sum and not row.name) or (len(every) > 8 and 0 < row.size == half)):
             row.assume("is a total or the like, and no task, so it is left out")
+        elif rows and _repeats(row, rows[-1]):
+            row.assume("is the same task as the row above, with another link")
+            for column, cell in row.each("after", "before"):
+                rows[-1].cells[column] = f"{as_text(rows[-1].cells.get(column, ''))};{as_text(cell)}"
         elif row.name:
             rows.append(row)
             total += row.size
@@ -100,13 +108,20 @@ def read_rows(table: Table) -> list[Row]:
     return rows
 
 
+def _repeats(row: Row, above: Row) -> bool:
+    own, theirs = (
+        {c: cell for c, cell in each.cells.items() if c.key not in ("after", "before")} for each in (row, above)
+    )
+    return own == theirs and row.cells != above.cells and bool(above.text("after", "before"))
+
+
 def _row(table: Table, index: int) -> Row:
     row = Row(table.numbers[index], table.remarks)
     unit = "".join(as_text(column.cells[index]) for column in table.find("unit"))
     for position, column in enumerate(table.columns):
         text = as_text(cell := column.cells[index])
         # "NA" is how MS Project writes no date. Elsewhere it may be a name.
-        if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and text.lower() in ("na", "none", "unassigned")):
+        if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and text.lower() in ("na", "none", "unassigned", "tbd")):
             row.is_struck |= bool(text) and column.key == "duration"
         elif column.key not in LEFT_OUT:
             takes_unit = unit and column.key in ("duration", "min_lag") and not column.unit
@@ -128,7 +143,8 @@ def _find_summaries(rows: list[Row]) -> None:
     for row in rows:
         while above and not _holds(above[-1], row):
             above.pop()
-        if parent := by_code.get(row.text("parent")) or (above[-1] if above else None):
+        outer = row.text("parent") or row.text("id").removesuffix(".0").rpartition(".")[0]
+        if parent := (above[-1] if above and not row.text("parent") else by_code.get(outer)):
             under.setdefault(parent, []).append(row)
         above.append(row)
         if row.flag("summary") == "yes":

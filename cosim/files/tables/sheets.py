@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.files.tables.vocabulary import WORDS
 from cosim.storage.text import read_bytes, read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -75,6 +76,15 @@ def refuse_date(cell: CellValue) -> None:
             f"'{cell}' is a date, and a plan has no calendar. Excel turns entries such as 1-2 and 1.5 into dates; "
             "if it did so here, format the cell as text and type it again"
         )
+
+
+def code_page(path: Path) -> str | None:
+    """Return the Japanese or Chinese code page in which the first lines have words that headings use, if any."""
+    head = b"\n".join(read_bytes(path)[:2000].split(b"\n")[:5]) if path.suffix.lower() in SUFFIXES[:3] else b""
+    for name in ("cp932", "gb18030") if "\ufffd" in head.decode(errors="replace")[:-1] else ():
+        if len(WORDS.scan(re.sub(r"[\x00-\u024f]", " ", head.decode(name, "replace")))[0]) > 1:
+            return name
+    return None
 
 
 def readings(path: Path, encoding: str | None = None) -> Iterator[Sheet]:

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import BY_AGENT, CREW_SIGN, Column, is_somebody, kind_of
+from cosim.files.tables.headings import BY_AGENT, CREW_SIGN, Column, is_somebody, is_together, kind_of
 from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import counts, spelt, split
 from cosim.files.tables.remarks import quoted
@@ -46,6 +46,8 @@ class Work:
             named += [name for crew, _ in self._crews_in(row.text("crews")) for name in crew]
             if "" in timed:
                 named += [name for crew in self._alternatives(row.text("assigned")) for name in crew]
+        if some := [name for name in named if not self._is_everybody(name)]:
+            named = some
         named += [*people, *humans, *self._table.listed] if "" in timed else people
         names = {name.casefold(): name for name in reversed(named)}
         tools = {name.casefold() for name in self._resources} - self._declared
@@ -83,7 +85,10 @@ class Work:
         return [subject] if subject.casefold() in self._declared else list(filter(None, CREW_SIGN.split(subject)))
 
     def _is_together(self, subject: str) -> bool:
-        return subject.casefold() not in self._declared and AGENTS.meaning(subject) == "together"
+        return subject.casefold() not in self._declared and is_together(subject)
+
+    def _is_everybody(self, name: str) -> bool:
+        return name.casefold() not in self._declared and AGENTS.meaning(name) == "all"
 
     def _crews_in(self, text: str) -> list[tuple[list[str], str]]:
         """Read 'h1: 30; h1+r1: 21'. The time is "" where there is none."""
@@ -207,6 +212,9 @@ class Work:
                 if not share.startswith("100"):
                     self._assume("an agent does one task at a time, so a share such as [50%] takes all of it")
             for names in (alternatives := self._alternatives(as_text(cell))):
+                if any(self._is_everybody(name) and name not in self.kinds for name in names):
+                    self._assume(f"'{cell}' is read as the whole team, working together")
+                    names = list(self.kinds)
                 for tool in (tools[name.casefold()] for name in names if name.casefold() in tools):
                     if len(alternatives) > 1:
                         raise InputError(f"'{tool}' is one of several alternatives; put tools under 'uses'")
