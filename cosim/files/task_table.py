@@ -22,7 +22,7 @@ from cosim.files.tables.work import Work
 from cosim.storage.tidying import MAX_ENTRIES
 
 _NUMERIC = (*BY_AGENT, "crew", "x", "y", "z", "release", "deadline", "min_lag", "max_lag")
-_DAYS_PER_UNIT = {"hours": (0.1, 0.3), "weeks": (4.5, 9.0), "months": (26.0, 35.0)}
+_DAYS_PER_UNIT = {"h": (0.1, 0.3), "weeks": (4.5, 9.0), "months": (26.0, 35.0)}
 
 _log = logging.getLogger(__name__)
 

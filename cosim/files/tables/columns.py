@@ -141,7 +141,9 @@ def _find_agents(table: Table) -> None:
         if column.key != "people":
             column.key = "assigned" if is_open and is_common and not table.team else ""
             for needs in table.find("needs") if column.key else ():
-                needs.key = "needs" if needs.is_chosen else ""  # whoever is named has the skills
+                if not needs.is_chosen:
+                    needs.key = "notes"
+                    table.remarks.assume(f"'{needs.heading}' is left out, as '{column.heading}' says who works")
         else:
             is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled)
             column.key = "crew" if is_open and is_count and not table.find("crew") else ""
