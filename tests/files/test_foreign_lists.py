@@ -193,6 +193,7 @@ def test_usual_headings_mean_the_same(write, header):
         "Task,Time,Pred\nA,1,\nB,1,\nC,1,A\nC,1,B",
         "Task,Time,Pred,Notes\nA,1,,saw, then sand\nB,1,,none\nC,1,A;B,glue, clamp, wait",
         "Task,Time,Pred,,Task,Time\nA,1,,,A,1\nB,1,,,B,1\nC,1,A;B,,C,1",
+        "ID,Task,Time,Pred\nT1,A,1,\nT2,B,1,\nT3,C,1,T1\u2013T2",
         "Task,Time,Pred 1,Pred 2\nA,1\nB,1\nC,1,A,B",
         "Task,Time,Followed by\nA,1,C\nB,1,C\nC,1,",
         "Task,Time,Predecessor of\nA,1,C\nB,1,C\nC,1,",
@@ -246,6 +247,8 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
         ("Task,Time,Pred,Notes\nA,1,,x\nB,1,,y\nC,1,A,B,z", {"column 5": "skip"}, {"C": ("A",)}),
         ("Thing,Duration\nA,1\nA,2", {"Thing": "name"}, {}),
+        ("Tarefa,Duração,Nível\nA,1,1\nB,1,2", {"Nível": "outline level"}, {}),
+        ("Task,Days,Tester,Designer\nA,1,8,0", {"Tester": "skip", "Designer": "skip"}, {}),
         ("Task,Duration,Level\nA,1,1\nB,1,2", {"Level": "outline level"}, {}),
     ],
 )
@@ -268,6 +271,9 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         'Task,Duration\nA,"(1, 2, 9)"\nB,"(1, 3, 9)"',
         "Task,Duration,Effort,Quantity,Unit\nA,2,9,5,m\nB,3,9,5,m",
         "Task,Duration\nA,2\nB,3\n,5",
+        "Task,Duration\nA,2\nB,3\n,0\n,2.5",
+        "WBS,Task,Duration\n1,A,2\n2,B,3\nTotal,,5",
+        "ID,WBS Code,Task,Duration\na,p.1,A,2\nb,p.1,B,3",
         "Task,Pred,Duration\nA,,2\nB,,3\n,Total hours,5",
         "ID,Task,Duration\n1,A,2\n2,B,3\n\nID,Cost,Duration\n1,9,2",
         "Task,Duration,,\nA,2,,ask Ann\nB,3,,",
@@ -312,6 +318,30 @@ def test_the_column_that_names_people_says_who_works(write, header):
     assert who(load_problem(write(f"Task,Days,{header}\nA,2,Ann,x1\nB,3,Ben,x1"))) == [["Ann"], ["Ben"]]
 
 
+def test_of_a_raci_matrix_the_responsible_one_works(write):
+    assert who(load_problem(write("Task,Days,R,A,C,I\nx,2,Ann,Ben,Cy,Di\ny,3,Cy,Ben,Ann,Di"))) == [["Ann"], ["Cy"]]
+
+
+def test_columns_of_trades_count_people(write):
+    problem = load_problem(write("Task,Days,projectManager,backendDeveloper\nA,2,1,2\nB,3,0,1"))
+    assert [task.needs for task in problem.tasks] == [
+        {"projectmanager": 1, "backenddeveloper": 2},
+        {"backenddeveloper": 1},
+    ]
+
+
+def test_a_range_of_ids_is_every_row_in_it(write):
+    problem = load_problem(write("ID,Task,Time,Pred\nT1,A,1,\nT2,B,1,\nT3,C,1,\nT4,D,1,T1-T3"))
+    assert links(problem) == {"D": ("A", "B", "C")}
+
+
+def test_primavera_s_details_give_the_links_their_types(write):
+    header = "Activity ID,Activity Name,At Completion Duration(d),Predecessors,Predecessor Details,Successors"
+    problem = load_problem(write(f"{header}\nA10,dig,3,,,A20\nA20,pour,4,A10,A10: SS 1,"))
+    assert links(problem) == {}
+    assert problem.by_name["pour"].lags == (Lag("start of dig", DAY),)
+
+
 def test_people_may_go_by_numbers(write):
     assert who(load_problem(write("Task,Days,EmployeeID\nA,2,7\nB,3,3"))) == [["7"], ["3"]]
 
@@ -339,9 +369,12 @@ def test_the_dates_show_the_unit(write, duration, end, expected):
     }
 
 
-def test_a_link_to_its_own_summary_makes_no_cycle(write):
-    text = "WBS,Task,Duration,After\n1,All,5,\n1.1,A,2,1\n1.2,B,3,1;1.1"
-    assert links(load_problem(write(text))) == {"B": ("A",)}
+def test_a_row_that_those_under_it_come_after_is_asked_about(write):
+    path = write("WBS,Task,Duration,After\n1,All,5,\n1.1,A,2,1\n1.2,B,3,1;1.1")
+    with pytest.raises(InputError, match=r'tasks with --columns "WBS=ID", or .* with --columns "WBS=WBS"'):
+        load_problem(path)
+    assert links(load_problem(path, columns={"WBS": "ID"})) == {"A": ("All",), "B": ("All", "A")}
+    assert links(load_problem(path, columns={"WBS": "WBS"})) == {"B": ("A",)}
 
 
 def test_rows_with_another_delimiter_than_the_header_s_are_no_milestones(write):

@@ -10,7 +10,7 @@ from cosim.files.tables.headings import BY_AGENT, KEY_FIRST, LEFT_OUT, LINKS, NA
 from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import references
 from cosim.files.tables.remarks import quoted
-from cosim.files.tables.vocabulary import CELLS, UNITS
+from cosim.files.tables.vocabulary import CELLS, UNITS, WORDS
 from cosim.model.precedence import in_order
 
 # What a column holds in place of what its heading says, by the commonest kind of its cells.
@@ -24,6 +24,7 @@ _BY_KIND = {
     "text": {"crew": "owner", "people": "owner", "agent": "owner", "summary": "description"}
     | dict.fromkeys(("release", "deadline", "times", "active", "milestone", "quality", "workload"), ""),
 }
+_LEVEL = "(task )?level|n[ií]ve(l|au)|livello|ebene|层级|レベル"
 _PREFERRED = ("duration", "time", "mean", "likely", "effort", "other", "low", "high")
 
 
@@ -63,6 +64,8 @@ def _by_cells(column: Column) -> str:
         return "notes"
     if key == "" and "summary" in map(str.lower, cells):
         return "summary"
+    if key == "outline" and 2 * len(set(cells)) <= len(cells):  # Primavera names the branch that a task is in
+        return ""
     if key in ("", "code") and column.is_key and any(inner == f"{outer}.1" for outer, inner in pairwise(cells)):
         return "outline"
     is_of_quantities = key == "unit" and (
@@ -123,9 +126,9 @@ def _choose_durations(table: Table) -> None:
 
 
 def _rank(column: Column) -> tuple[bool, bool, int, bool]:
-    # Beside days, hours are the effort.
-    is_hours = column.estimate == "effort" and UNITS.meaning(column.unit) == "h"
-    return not column.is_chosen, not column.filled, _PREFERRED.index(column.estimate), is_hours
+    # Beside days, any other figure is the effort.
+    is_work = column.estimate == "effort" and UNITS.meaning(column.unit) != "days"
+    return not column.is_chosen, not column.filled, _PREFERRED.index(column.estimate), is_work
 
 
 def _find_agents(table: Table) -> None:
@@ -136,6 +139,18 @@ def _find_agents(table: Table) -> None:
         # R1 and R2 hold what is needed of resources, and without their capacities that changes nothing.
         if is_common and column.filled and not re.fullmatch(r"(?i)r\d+", column.subject):
             column.ask("is about an agent, beside a duration for everybody")
+    if {"R", "A", "C", "I"} <= {
+        column.heading for column in table.columns
+    }:  # who is responsible, accountable and so on
+        for column in (each for each in table.find("") if each.heading == "R"):
+            column.key = "owner"
+    trades = [each for each in table.find("") if each.kind == "number" and _is_trade(each.heading)]
+    if len(trades) > 1 and is_common and not table.find("assigned", "owner", "needs", "crew", "crews"):
+        for column in trades:
+            if all(re.fullmatch(r"[0-5](\.0)?", cell) for each in trades for cell in each.filled):
+                column.key, column.subject = "needs", column.heading
+            else:
+                column.ask("may count people, as 'needs NAME' would, or hours")
     for column in table.find("owner", "role", "people"):
         is_open = not table.find("assigned", "crews") and not (table.find("needs") and column.key != "owner")
         if column.key != "people":
@@ -147,6 +162,11 @@ def _find_agents(table: Table) -> None:
         else:
             is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled)
             column.key = "crew" if is_open and is_count and not table.find("crew") else ""
+
+
+def _is_trade(heading: str) -> bool:
+    words = WORDS.scan(heading)[0]
+    return bool(words & {"job", "owner"}) and "notes" not in words
 
 
 def _drop_prefixes(table: Table) -> None:
@@ -210,6 +230,7 @@ def _find_links(table: Table) -> None:
         for column in matrix:
             column.key = "notes"
             column.ask("may be part of a matrix of links, which is not read")
+    _keep_typed_links(table, known)
     given = {frozenset(pair) for column in table.find("after", "before", "lags") for pair in _pairs(column, known)}
     for column in table.find("links", "", "needs", "parent"):
         pairs, is_hinted = _pairs(column, known), column.key == "links"
@@ -219,7 +240,9 @@ def _find_links(table: Table) -> None:
         if column.is_chosen or (not is_hinted and (is_other or not _is_acyclic(pairs))):
             continue
         if set(map(frozenset, pairs)) <= given:
-            if is_hinted and not given and not all(map(CELLS.meaning, column.filled)):
+            if is_hinted and _has_types(column, known):
+                column.ask("gives types or lags to links that another column has")
+            elif is_hinted and not given and not all(map(CELLS.meaning, column.filled)):
                 column.ask("sounds like links, but names no rows")
             column.key = ""
             continue
@@ -229,6 +252,21 @@ def _find_links(table: Table) -> None:
             column.ask("names other rows, which each may come after or before", key)
         column.key, column.subject = key, ""
         given |= set(map(frozenset, pairs))
+
+
+def _keep_typed_links(table: Table, known: dict[str, int]) -> None:
+    """Leave out a column that repeats the links of one with types or lags, as it would make them finish-to-start."""
+    columns = table.find("after", "before")
+    if typed := next((each for each in columns if _has_types(each, known)), None):
+        pairs = set(map(frozenset, _pairs(typed, known)))
+        for column in columns:
+            is_own = column.key == typed.key and _has_types(column, known)
+            if not is_own and pairs >= set(map(frozenset, _pairs(column, known))) != set():
+                column.key = "notes"
+
+
+def _has_types(column: Column, known: dict[str, int]) -> bool:
+    return any(suffix and suffix[0] for cell in column.filled for _, suffix in references(cell, known))
 
 
 def _may_be_shifted(table: Table, spilt: Column, known: dict[str, int]) -> bool:
@@ -286,7 +324,7 @@ def _check_others(table: Table) -> None:
         first = seen.setdefault((key, column.subject.casefold()), column)
         if key == "" and heading not in own and (close := difflib.get_close_matches(heading, own, 1, 0.86)):
             column.ask(f"is unknown; did you mean '{close[0]}'", close[0])
-        elif key == "" and re.fullmatch("(task )?level", heading) and column.filled[:2] in (["0", "1"], ["1", "2"]):
+        elif key == "" and re.fullmatch(_LEVEL, heading) and column.filled[:2] in (["0", "1"], ["1", "2"]):
             column.ask("may show which rows are summaries", "outline level")
         elif key == "unit" and not column.is_chosen and any(each.unit for each in table.find("duration")):
             column.ask("holds units, and so does the heading of the durations")

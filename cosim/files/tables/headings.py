@@ -123,7 +123,7 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
             return Column("") if "notes" in words else Column("links", key, unit)
     elif rest or (key == "crew" and words - {"crew", "filler"}):
         key = _HINTS.get(key, "")
-    return Column("" if key in ("type", "filler") else key, unit=unit)
+    return Column("" if key in ("type", "job", "filler") else key, unit=unit)
 
 
 def kind_of(name: str) -> str:

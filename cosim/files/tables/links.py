@@ -35,6 +35,8 @@ def read_links(rows: list[Row], values: Values) -> list[Entry]:
                 refuse_date(cell)
                 text = re.sub(r"((?:[+:]|\.\.) ?\d+),(\d+) ?([^\W\d]*)", lambda found: _decimal(found, values), text)
             named = references(text, known)
+            if len(named) > 2 * len(split(text)) and re.search(r"\d ?([-~\u2013]|to) ?\w", text):
+                row.assume("a range such as A1-A4 is read as every row from the one to the other")
             for index, (name, suffix) in enumerate(named):
                 if not suffix:
                     if CELLS.meaning(name) not in ("nothing", "no"):

@@ -1,7 +1,7 @@
 """Cells that hold several things: names, counts, or references to other rows."""
 
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 
 from cosim.errors import InputError, unknown
 
@@ -15,6 +15,8 @@ _SUFFIX = re.compile(
     r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)]*))?(?(kind)\)?)"
 )
 _LONGEST_SUFFIX = 60
+# Both ends are numbered alike, as in A1-A4 or 2.1-2.5. A plain 1-2 may be a lead, and A-C a list.
+_RANGE = re.compile(r"((\D+|[\d.]+\.)\d+) ?(?:[-~\u2013]|to) ?(\2\d+)")
 _COUNTED = (
     re.compile(r"(?P<name>.+?) ?(?:[=:*\u00d7(\[]| x) ?(?P<count>\d{1,9})[)\]]?"),
     re.compile(r"(?P<count>\d{1,9})(?: ?[x*\u00d7] | ?[*\u00d7]| (?=[^\W\d]))(?P<name>.+)"),
@@ -48,16 +50,25 @@ def spelt(kind: str, name: str, known: Iterable[str]) -> str:
     raise InputError(unknown(kind, name, names))
 
 
-def references(text: str, known: Container[str]) -> list[tuple[str, re.Match[str] | None]]:
+def references(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] | None]]:
     """Return each name with its link type and lag, or with None if it is not among the folded `known`."""
     if not any(piece.casefold() in known for piece in split(text, known)):
         text = re.sub(r"^[\[({](.*)[\])}]$", lambda found: re.sub("['\"]", "", found[1]), text)
     return [each for piece in split(text, known) for each in _parse(piece, known)]
 
 
-def _parse(text: str, known: Container[str]) -> list[tuple[str, re.Match[str] | None]]:
+def _parse(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] | None]]:
     if text not in known and (whole := re.fullmatch(r"(\d+)(\.0)?", text)):  # pandas writes 1.0 in a column with gaps
         text = f"{whole[1]}.0" if f"{whole[1]}.0" in known else whole[1]
+    if (
+        (ends := _RANGE.fullmatch(text.casefold()))
+        and text.casefold() not in known
+        and ends[1] in known
+        and ends[3] in known
+    ):
+        names = list(known)
+        if between := names[names.index(ends[1]) : names.index(ends[3]) + 1]:
+            return [(name, _SUFFIX.fullmatch("")) for name in between]
     for end in range(len(text), max(len(text) - _LONGEST_SUFFIX, 0), -1):
         if (name := text[:end].strip()).casefold() in known and (suffix := _SUFFIX.fullmatch(text, end)):
             return [(name, suffix)]

@@ -10,7 +10,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column
 from cosim.files.tables.layout import Table
-from cosim.files.tables.lists import split
+from cosim.files.tables.lists import references, split
 from cosim.files.tables.remarks import Remarks
 from cosim.files.tables.sheets import CellValue, Date, as_text
 from cosim.files.tables.values import Values
@@ -84,6 +84,7 @@ def read_rows(table: Table) -> list[Row]:
             with suppress(InputError):  # it is refused later, if the row is a task
                 row.size += max(scratch.duration(cell, column.unit), 0)
     half = sum(row.size for row in every) / 2
+    last = max((row.number for row in every if row.name), default=0)
     for row in every:
         table.remarks.place = row.place
         words, rest = CELLS.scan(row.name or row.text(*LINKS))
@@ -92,7 +93,8 @@ def read_rows(table: Table) -> list[Row]:
         is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
         is_said = (is_sum or is_label) and "total" in words
         # In a long list, a row that takes as long as all the others is their total in any language.
-        if is_free and (is_said or (is_sum and not row.name) or (len(every) > 8 and 0 < row.size == half)):
+        is_footer = not row.name and (is_sum or (rows and row.number > last and not row.text(*LINKS) and row.cells))
+        if is_free and (is_said or is_footer or (len(every) > 8 and 0 < row.size == half)):
             row.assume("is a total or the like, and no task, so it is left out")
         elif rows and _repeats(row, rows[-1]):
             row.assume("is the same task as the row above, with another link")
@@ -128,7 +130,7 @@ def _row(table: Table, index: int) -> Row:
             row.cells[column] = f"{text} {unit}" if takes_unit and re.fullmatch(r"[\d.,]+", text) else cell
         if column.key == "name" and not any(each.subject for each in table.find("duration")):
             row.indent = table.sheet.indents.get((row.number - 1, position), 0)
-    names = (row.text("name"), row.text("id"), row.text("tail", "head").replace(";", "-"))
+    names = (row.text("name"), row.text("id") or row.text("outline"), row.text("tail", "head").replace(";", "-"))
     row.name = next((name for name in names if 0 < len(name) <= MAX_TEXT), names[0])
     for _, cell in row.each("name", "id", "group", "outline"):
         if isinstance(cell, Date):
@@ -150,9 +152,12 @@ def _find_summaries(rows: list[Row]) -> None:
         if row.flag("summary") == "yes":
             row.members = []
     for row, inner in sorted(under.items(), key=lambda each: -each[0].number):
-        is_followed = any({row.name, row.text("id")} & set(split(each.text("after"))) for each in inner)
+        own = {row.name.casefold(), (row.text("id") or row.text("outline")).casefold()}
+        is_followed = any(suffix for each in inner for _, suffix in references(each.text("after"), list(own)))
         sizes = [each.size for each in inner]
         is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
+        if is_followed and row.size and not row.text("level") and (row.text("outline") or not is_unlike):
+            _require_choice(row, inner)
         # An indent or an ID such as 1.1 may mean nothing, and a parent may be a predecessor.
         if row.text("level", "outline") or not (is_followed or is_unlike or row in inner):
             row.members = [member for each in inner for member in ([each] if each.members is None else each.members)]
@@ -160,6 +165,17 @@ def _find_summaries(rows: list[Row]) -> None:
             raise InputError(f"'{row.name}' is a parent, but no summary; read that column as 'after', or skip it")
         else:
             row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
+
+
+def _require_choice(row: Row, inner: list[Row]) -> None:
+    """A row that the rows numbered under it come after may be their summary, or the first of the work."""
+    codes = [column for column in row.cells if column.key in ("outline", "id")]
+    if codes and not any(column.is_chosen for column in codes) and not any(each.text("parent") for each in inner):
+        task, summary = (row.remarks.option({codes[-1].label: meaning}) for meaning in ("ID", "WBS"))
+        raise InputError(
+            f"{row.place} is numbered as a summary, but rows under it come after it. "
+            f"Plan such rows as tasks with {task}, or leave them out as summaries with {summary}"
+        )
 
 
 def _holds(outer: Row, inner: Row) -> bool:
