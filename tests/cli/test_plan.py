@@ -18,6 +18,7 @@ PROBLEM = ROOT / "tests" / "data" / "problem.toml"
 def test_json_is_all_that_standard_output_gets(solver):
     plan = json.loads(cosim("plan", PROBLEM, "--json", "--solver", solver, "--method", "milp").stdout)
     assert plan.pop("proved_by") == solver
+    assert sorted(plan.pop("order")) == sorted(task["name"] for task in plan["tasks"])
     assert plan.keys() == {"format", "status", "solver", "cost", "bound", "makespan", "solve_seconds", "tasks"}
     assert (plan["status"], plan["solver"], plan["makespan"]) == ("optimal", solver, 101)
     assert plan["tasks"][1] == {"name": "right leg", "agents": ["r2"], "supervisors": ["h1"], "start": 0, "end": 38.5}

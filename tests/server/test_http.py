@@ -108,7 +108,7 @@ def test_the_description_has_every_report_and_fits_the_answers(tmp_path):
         jsonschema.validate(answer, description | {"$ref": f"#/components/schemas/{name}"})
         assert answer.keys() == description["components"]["schemas"][name]["properties"].keys()
     told = {name for name, _ in vars(cosim.Coordinator).items() if "time" in getattr(_, "__annotations__", ())}
-    assert told - {"_reporting"} == {*BODIES}
+    assert told - {"_report"} == {*BODIES}
 
 
 @pytest.mark.parametrize(
