@@ -71,7 +71,7 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     agents = work.agents(tasks, "skills" in settings.keys)
     document = settings.finish(agents, [task["group"] for task in tasks if "group" in task])
     _match_skills(agents, planned)
-    _tell(table, agents, values)
+    _tell(table, agents, values, any(settings.keys))
     return document | {"agents": agents, "tasks": tasks + milestones}
 
 
@@ -120,9 +120,9 @@ def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:
             row.remarks.assume(f"nobody has the skill '{skill}'; add a row such as 'skills h1,{skill}'", "")
 
 
-def _tell(table: Table, agents: list[dict[str, Any]], values: Values) -> None:
+def _tell(table: Table, agents: list[dict[str, Any]], values: Values, has_settings: bool) -> None:
     used = values.of_durations
-    is_own = any(column.subject for column in table.find("duration")) or table.top
+    is_own = any(column.subject for column in table.find("duration")) or has_settings
     if "" in used and (used.keys() - {"", "s"} or not is_own):
         option = values.remarks.option(
             {column.label: f"duration {column.subject} (min)".replace("  ", " ") for column in table.find("duration")}

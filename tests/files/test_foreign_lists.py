@@ -172,6 +172,7 @@ def test_flags_are_no_times():
         "taskID,taskName,durationDays,predecessorTaskIDs",
         "task_id,task_name,duration_in_days,depends_on",
         "CODE,DESC,DAYS,PREDS",
+        "COD,Titre,Durée d,PRE",
         "Task #,Activity Description,Estimated Duration (working days),Immediate Predecessor(s)",
         "Ref,Work item,Days required,Must be preceded by",
         ",Activity,Normal Time (days),Precedence",
@@ -266,6 +267,10 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
     "text",
     [
         "Task,a,m,b\nA,1,2,9\nB,1,3,9",
+        "Task,dur_o,dur_m,dur_p\nA,1,2,9\nB,1,3,9",
+        "WBS,Task,Duration\n0,A,2\n1,B,3",
+        "WBS,Task,Duration\n0,Project,5\n1,A,2\n2,B,3",
+        "WBS,Task,Duration\n2.1,Tenth,5\n2.10.1,A,2\n2.10.2,B,3",
         "Task,Duration optimistic,Duration most likely,Duration pessimistic\nA,1,2,9\nB,1,3,9",
         "Task,Most likely,Expected time,Variance\nA,1,2,9\nB,1,3,9",
         'Task,Duration\nA,"(1, 2, 9)"\nB,"(1, 3, 9)"',
@@ -340,6 +345,26 @@ def test_primavera_s_details_give_the_links_their_types(write):
     problem = load_problem(write(f"{header}\nA10,dig,3,,,A20\nA20,pour,4,A10,A10: SS 1,"))
     assert links(problem) == {}
     assert problem.by_name["pour"].lags == (Lag("start of dig", DAY),)
+
+
+def test_a_title_may_give_the_unit(write):
+    assert seconds(load_problem(write("Time in Workdays\nTask,Duration\nA,2"))) == {"A": 2 * DAY}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("A plan\nTask,Duration\nA,2", "durations without a unit are read as seconds"),
+        ("Task,Days,Resource\nA,1,Joe\nB,1,Ann\nC,1,Joe/Ann", "'Joe/Ann' is read as any one of"),
+        (
+            "Task,Days,Start,End\nAll,5,1/6/2026,5/6/2026\nA,2,1/6/2026,2/6/2026\nB,3,3/6/2026,5/6/2026",
+            "'All': is planned as a task, though its dates make it look like a summary",
+        ),
+    ],
+)
+def test_what_may_be_meant_otherwise_is_warned_of(write, caplog, text, warning):
+    load_problem(write(text))
+    assert warning in caplog.text
 
 
 def test_people_may_go_by_numbers(write):

@@ -154,6 +154,7 @@ def _without_unit(text: str, team: Collection[str]) -> tuple[str, str]:
         is_word = len(unit) > 2 and unit.lower() not in ("min", "std")
         is_word |= WORDS.meaning(ending[1]) in ("release", "deadline")
         is_symbol = unit in ("s", "ms") or HEADINGS.meaning(ending[1]) or WORDS.meaning(ending[1]) == "time"
+        is_symbol = is_symbol or (unit == "d" and WORDS.meaning(ending[1]) == "duration" and not own)
         if ending[2].strip(" _") or is_word or (is_symbol and len(unit) < 3):
             return ending[1], unit.lower()
     return text, ""

@@ -109,7 +109,7 @@ def _columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks) ->
     meanings = {label.casefold(): meaning for label, meaning in remarks.chosen.items()}
     timed = {each.subject.casefold() for text in headings if (each := understand(text, team)).key == "duration"}
     # PERT's letters mean nothing unless all three are there.
-    endings = [re.sub(r"^(time|duration)[ _]| ?\(.*", "", heading.lower()) for heading in headings]
+    endings = [re.sub(r"^(time|dur|duration)[ _]| ?\(.*", "", heading.lower()) for heading in headings]
     letters = next((each for each in _PERT_LETTERS if set(each) <= set(endings)), ())
     columns: list[Column] = []
     for heading, ending in zip(headings, endings, strict=True):

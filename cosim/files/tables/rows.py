@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice, takewhile
 from typing import Any
 
 from cosim.errors import InputError
@@ -107,6 +109,7 @@ def read_rows(table: Table) -> list[Row]:
             raise InputError("the task has no name")
     table.remarks.place = ""
     _find_summaries(rows)
+    _warn_of_spans(table, [row for row in rows if row.members is None])
     return rows
 
 
@@ -165,6 +168,26 @@ def _find_summaries(rows: list[Row]) -> None:
             raise InputError(f"'{row.name}' is a parent, but no summary; read that column as 'after', or skip it")
         else:
             row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
+    # MS Project numbers the whole project 0.
+    if len(rows) > 2 and rows[0].text("outline") == "0" and all(each.size < rows[0].size for each in rows[1:]):
+        rows[0].members = [each for each in rows[1:] if each.members is None]
+
+
+def _warn_of_spans(table: Table, rows: list[Row]) -> None:
+    """Name each row that begins with the next and ends with a later one, and is longer than all of them."""
+    dated = [dict(zip(table.numbers, each.texts, strict=True)) for each in table.find("dates") if each.kind == "date"]
+    if len(dated) < 2 or table.find("level", "outline"):
+        return
+    starts, ends = dated[:2]
+    for index, row in enumerate(rows):
+        under = list(takewhile(partial(_is_shorter, than=row), islice(rows, index + 1, None)))
+        begins = len(under) > 1 and starts[row.number] == starts[under[0].number] != ""
+        if begins and any(ends[row.number] == ends[each.number] for each in under[1:]):
+            row.remarks.assume("is planned as a task, though its dates make it look like a summary", row.place)
+
+
+def _is_shorter(row: Row, than: Row) -> bool:
+    return row.size < than.size
 
 
 def _require_choice(row: Row, inner: list[Row]) -> None:
@@ -182,7 +205,9 @@ def _holds(outer: Row, inner: Row) -> bool:
     if outer.text("level") and inner.text("level"):
         return _level(outer) < _level(inner)
     if code := outer.text("outline"):
-        return inner.text("outline").startswith(re.sub(r"\.0?$", "", code) + ".")
+        # Excel makes 2.1 of 2.10.
+        stem = re.escape(re.sub(r"\.0?$", "", code)) + (r"0?\." if "." in code else r"\.")
+        return bool(re.match(stem, inner.text("outline")))
     # A stray space is no indent, and a row that somebody is assigned to is work.
     is_indented = inner.indent >= outer.indent + 2 and not outer.text("assigned")
     return is_indented or inner.text("id").startswith(outer.text("id").removesuffix(".0") + ".")

@@ -9,6 +9,7 @@ from cosim.errors import InputError, unknown
 from cosim.files.tables.lists import counts, spelt, split
 from cosim.files.tables.sheets import CellValue, as_text
 from cosim.files.tables.values import Values, ends, is_unit, time_of_day, time_unit
+from cosim.files.tables.vocabulary import UNITS
 from cosim.storage.tidying import fold
 
 _WEIGHTS = ("makespan_weight", "quality_weight", "workload_weight")
@@ -76,6 +77,15 @@ class Settings:
     def _leave_out(self, label: str, texts: list[str]) -> None:
         if texts and difflib.get_close_matches(fold(label), _KEYS, cutoff=0.75):
             raise InputError(unknown("setting", fold(label), _KEYS))
+        units = UNITS.scan(" ".join(word for word in [*label.split(), *texts] if len(word) > 2))[0]
+        if (
+            len(units) == 1
+            and re.search(r"(?i)\b(time|duration)s?( are)? in\b", label)
+            and not self.values.default_unit
+        ):
+            self.values.default_unit = units.pop()
+            self._remarks.assume(f"is read as the row 'time unit,{self.values.default_unit}'")
+            return
         self._remarks.facts.append(f"{self._remarks.place.split(',')[0]} is left out as a title: '{label}'")
         if texts or re.search(r"(?i)[:=].|\b(ms|mins?|minutes|h|hours|days|weeks|mm|cm)\b", label):
             self._remarks.assume("is no setting, and is left out; a setting is a row such as 'time unit,min'")

@@ -99,8 +99,8 @@ class Work:
         """Read a resource column. As in MS Project, those in a list all work on the task."""
         options = [text] if text.casefold() in self._declared else re.split(r" or | ?[|/] ?", _SHARE.sub("", text))
         known = self._declared | self._alone
-        if "/" in text and len(options) > 1 and not all(is_somebody(each, known) for each in options):
-            self._assume(f"'{text}' is read as any one of {quoted(options)}; {_TEAM_ROWS}", "")
+        if "/" in text and len(options) > 1 and not all(is_somebody(each, self._declared) for each in options):
+            self._assume(f"'{text}' is read as any one of {quoted(options)}; commas would make them a crew", "")
         crews: list[list[str]] = []
         for option in options:
             crews.append([])
