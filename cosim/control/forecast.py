@@ -87,17 +87,39 @@ class Forecast:
 
     @cached_property
     def _starts(self) -> dict[str, float]:
-        """A task is held back a little further than its maximum lag demands, if that delays nothing that matters."""
-        schedule, tasks = self._schedule, []
+        schedule = self._schedule
         if any(lag.max is not None for task in self._problem.tasks for lag in task.lags):
-            for task in self._problem.tasks:
-                lags = [
-                    replace(lag, max=lag.max and lag.max - tuning.LAG_MARGIN * (lag.max - lag.min)) for lag in task.lags
-                ]
-                tasks.append(replace(task, lags=lags))
-            safer = retime(replace(self._problem, tasks=tasks), self._remaining.situation, self._record.waiting)
-            schedule = safer if not safer.lateness and safer.makespan <= schedule.makespan + ON_TIME else schedule
+            schedule = self._held_back_as_planned() if schedule.lateness else self._held_back_with_margin()
         return {row.name: row.start for row in schedule.tasks}
+
+    def _held_back_with_margin(self) -> Schedule:
+        """A task is held back a little further than its maximum lag demands, if that delays nothing that matters."""
+        tasks = []
+        for task in self._problem.tasks:
+            lags = [
+                replace(lag, max=lag.max and lag.max - tuning.LAG_MARGIN * (lag.max - lag.min)) for lag in task.lags
+            ]
+            tasks.append(replace(task, lags=lags))
+        safer = retime(replace(self._problem, tasks=tasks), self._remaining.situation, self._record.waiting)
+        if safer.lateness or safer.makespan > self._schedule.makespan + ON_TIME:
+            return self._schedule
+        return safer
+
+    def _held_back_as_planned(self) -> Schedule:
+        """Where something has to be late, each maximum lag is kept as well as the plan keeps it.
+
+        Which limit is cheapest to break changes with the clock. Choosing anew at every tick would offer work at a time
+        that `next_tick` could not have told, so that choice is left to the next plan.
+        """
+        planned, tasks = {row.name: row for row in self._record.waiting}, []
+        for task in self._problem.tasks:
+            lags = []
+            for lag in task.lags:
+                gap = planned[task.name].start - planned[lag.after].end
+                lags.append(lag if lag.max is None else replace(lag, max=max(lag.max, gap)))
+            tasks.append(replace(task, lags=lags, deadline=None))
+        situation = replace(self._remaining.situation, not_after={})
+        return retime(replace(self._problem, tasks=tasks), situation, self._record.waiting)
 
 
 def lateness_trigger(record: LoopRecord) -> Trigger | None:

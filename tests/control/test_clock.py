@@ -113,3 +113,32 @@ def test_from_the_next_tick_on_a_name_stands_for_what_is_ready_then(policy):
     loop = Coordinator(Problem([Agent("arm", "robot", breaks=[(10, 40)])], [Task("mill", {"arm": 8})]), policy=policy)
     with pytest.raises(InputError, match="is not ready"):
         loop.start("mill", 3)
+
+
+def first_work(team, tasks, policy, step=None):
+    """When work is first offered to a client that ticks every `step` seconds, or else only at `next_tick`."""
+    loop, time = Coordinator(Problem(team, []), policy=policy), 0
+    loop.add_tasks(tasks, time)
+    while not loop.ready():
+        time = time + step if step else loop.next_tick
+        loop.tick(time)
+    return time
+
+
+def test_with_lags_that_contradict_each_other_more_ticks_bring_work_no_sooner(policy):
+    team = [Agent("arm", "robot", breaks=[(110, 118)])]
+    tasks = [
+        Task("mark", {"arm": 0}, release=106),
+        Task("glue", {"arm": 12}, release=125, lags=[Lag("mark", max=10)]),
+        Task("screw", {"arm": 12}, lags=[Lag("glue", min=9), Lag("glue", max=0)]),
+    ]
+    assert first_work(team, tasks, policy, step=1) == first_work(team, tasks, policy)
+
+
+def test_with_a_lag_that_is_kept_at_the_cost_of_a_deadline_more_ticks_bring_work_no_sooner(policy):
+    tasks = [
+        Task("glue", {"arm": 2}),
+        Task("press", {"ada": 1}, release=32, lags=[Lag("glue", max=0)]),
+        Task("wipe", {"arm": 2}, after=["glue"], deadline=24),
+    ]
+    assert first_work(TEAM, tasks, policy, step=1) == first_work(TEAM, tasks, policy)
