@@ -17,7 +17,7 @@ from cosim.model.problem import Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
 from cosim.planning.budget import Effort
-from cosim.planning.certification import certify, schedule_faults
+from cosim.planning.certification import InvalidScheduleError, certify
 from cosim.planning.planner import Planner
 from cosim.planning.retiming import retime
 
@@ -99,9 +99,11 @@ class Replanning:
         ordered = in_time_order(problem, tasks, order) if has_times or isinstance(answer, Plan) else tasks
         self._require_none(self._out_of_order(ordered), policy)
         schedule = retime(problem, situation, ordered)
-        self._require_none(schedule_faults(problem, situation, schedule), policy)
         solver = answer.solver if isinstance(answer, Plan) else policy
-        return certify(problem, situation, schedule, solver, perf_counter() - self._began)
+        try:
+            return certify(problem, situation, schedule, solver, perf_counter() - self._began)
+        except InvalidScheduleError as error:
+            raise self._blame(policy, error.fault) from None
 
     def _out_of_order(self, ordered: Sequence[Assignment]) -> list[str]:
         after, place = predecessors(self.problem), {task.name: index for index, task in enumerate(ordered)}
@@ -115,8 +117,11 @@ class Replanning:
 
     def _require_none(self, faults: Sequence[str], policy: str) -> None:
         if faults:
-            when = f"at {self._situation.now:g} s"
-            raise PolicyError(f"policy {policy} made a plan {when} that cannot be carried out: {faults[0]}")
+            raise self._blame(policy, faults[0])
+
+    def _blame(self, policy: str, fault: str) -> PolicyError:
+        when = f"at {self._situation.now:g} s"
+        return PolicyError(f"policy {policy} made a plan {when} that cannot be carried out: {fault}")
 
 
 def _assignments(answer: Plan | Sequence[Assignment], policy: str) -> list[Assignment]:

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 from cosim.errors import InfeasibleError
 from cosim.model.plan import Plan
-from cosim.model.precedence import in_time_order
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import retime
+from cosim.planning.retiming import carry_over
 
 Pair = tuple[str, str]
 
@@ -61,5 +60,4 @@ def _expected_cost(problem: Problem, plan: Plan, losses: Mapping[Pair, float]) -
         lost = sum(seconds for (name, _), seconds in losses.items() if name == task.name)
         crews = tuple(replace(crew, duration=crew.duration + lost) for crew in task.crews)
         tasks.append(replace(task, duration={agent: s + lost for agent, s in task.duration.items()}, crews=crews))
-    slowed = replace(problem, tasks=tasks)
-    return retime(slowed, Situation(may_be_late=True), in_time_order(problem, plan.tasks, plan.order)).cost
+    return carry_over(plan, replace(problem, tasks=tasks), Situation(may_be_late=True)).cost

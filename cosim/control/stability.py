@@ -11,7 +11,7 @@ from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
 from cosim.model.task import able, durations
-from cosim.planning.certification import Bound, certify, schedule_faults
+from cosim.planning.certification import Bound, InvalidScheduleError, certify
 from cosim.planning.retiming import Schedule, retime
 
 
@@ -22,9 +22,10 @@ def keep_order(problem: Problem, situation: Situation, plan: Plan, previous: Seq
     kept = in_old_order(problem, situation, in_time_order(problem, plan.tasks, plan.order), previous)
     if kept.cost > plan.cost + TOLERANCE or kept.lateness:
         return plan
-    if schedule_faults(problem, situation, kept):
+    try:
+        return certify(problem, situation, kept, plan.solver, plan.solve_seconds, Bound.of(plan))
+    except InvalidScheduleError:
         return plan
-    return certify(problem, situation, kept, plan.solver, plan.solve_seconds, Bound.of(plan))
 
 
 def in_old_order(

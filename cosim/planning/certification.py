@@ -17,6 +17,17 @@ from cosim.planning.retiming import Schedule
 OPTIMALITY_GAP = 1e-6
 
 
+class InvalidScheduleError(CosimError):
+    """A schedule breaks a constraint. Unless it came from a user's policy or was only a try, that is a bug."""
+
+    def __init__(self, solver: str, fault: str) -> None:
+        super().__init__(solver, fault)
+        self.solver, self.fault = solver, fault
+
+    def __str__(self) -> str:
+        return f"the plan from {self.solver} failed its check, which is a bug in cosim: {self.fault}"
+
+
 class Bound(NamedTuple):
     """A cost that no plan is below, and the solver or method that showed it."""
 
@@ -35,13 +46,6 @@ def lower_bound(problem: Problem, situation: Situation) -> Bound:
     return Bound(indexer.cost_bound(simple_bound(indexer.instance)))
 
 
-def schedule_faults(problem: Problem, situation: Situation, schedule: Schedule) -> list[str]:
-    """Return what the checker finds. A schedule that claims to be on time is held to that, even in a run."""
-    if not schedule.lateness:
-        situation = replace(situation, may_be_late=False)
-    return violations(problem, situation, schedule.tasks, schedule.makespan, schedule.cost, schedule.order)
-
-
 def certify(
     problem: Problem, situation: Situation, schedule: Schedule, solver: str, seconds: float, bound: Bound | None = None
 ) -> Plan:
@@ -54,10 +58,12 @@ def certify(
         bound: What a search has shown for this problem and situation. Without one, `lower_bound` is taken.
 
     Raises:
-        CosimError: The schedule breaks a constraint.
+        InvalidScheduleError: The schedule breaks a constraint.
     """
-    if faults := schedule_faults(problem, situation, schedule):
-        raise CosimError(f"the plan from {solver} failed its check, which is a bug in cosim: {faults[0]}")
+    # A schedule that claims to be on time is held to that, even in a run.
+    strict = situation if schedule.lateness else replace(situation, may_be_late=False)
+    if faults := violations(problem, strict, schedule.tasks, schedule.makespan, schedule.cost, schedule.order):
+        raise InvalidScheduleError(solver, faults[0])
     # A valid plan that costs less than a bound refutes it, and must not be called optimal on its word.
     if bound is None or bound.cost > schedule.cost + OPTIMALITY_GAP:
         bound = lower_bound(problem, situation)
