@@ -17,7 +17,7 @@ from tests.conditions import is_carried_out, scaled
 from tests.conftest import ROOT
 from tests.planning.agreement import case, disagreements
 from tests.problems import H1, R1
-from tests.solvers import ALL
+from tests.solvers import ALL, needs
 
 PLANS = ROOT / "tests" / "data" / "plans"
 LEAST = {"deadline_broken": 7, "zero_length_false_optimal": 9, "zero_length_none_found": 0, "zero_length_continues": 10}
@@ -46,6 +46,12 @@ def test_those_problems_are_both_feasible_and_not(cases):
 def test_tie_breaks_do_not_lead_the_presolve_of_highs_to_a_wrong_optimum():
     problem, cost, makespan = case(654)
     assert list(disagreements(problem, "highs", cost, makespan)) == []
+
+
+@needs("cpsat")
+def test_two_tasks_that_fit_in_neither_order_do_not_make_cpsat_abort():
+    problem, cost, makespan = case(200869)
+    assert list(disagreements(problem, "cpsat", cost, makespan)) == []
 
 
 @pytest.mark.parametrize("name", LEAST)

@@ -34,7 +34,10 @@ def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: T
     # With coefficients as large as ours, the presolve of 9.15 proves wrong optima (OR-Tools #5293).
     solver.parameters.cp_model_presolve = False
     solver.parameters.linearization_level = 0  # the cutoff has already done what the LP would
-    solver.parameters.use_dynamic_precedence_in_disjunctive = True
+    # With this, 9.15 aborts the process if it branches on two tasks that fit in neither order. It rules such pairs out
+    # beforehand only by their bounds, which misses those that have no length or are tied by maximum lags.
+    has_max_lags = bool(model.instance.rules and model.instance.rules.max_lags)
+    solver.parameters.use_dynamic_precedence_in_disjunctive = not (loaded.has_instants or has_max_lags)
     solver.parameters.max_deterministic_time = settings.effort * tuning.WORK_PER_EFFORT
     if settings.workers and loaded.has_small_numbers:
         solver.parameters.num_workers, solver.parameters.cp_model_presolve = settings.workers, True
@@ -72,6 +75,8 @@ class _IntervalModel:
             switches = [self.x[column] if value else ~self.x[column] for column, value in literals]
             self.cp.add(self._sum(terms) >= round(bound)).only_enforce_if(switches)
         self._whole: list[IntervalVar] = []
+        self.has_instants = False
+        """Whether a task that takes an agent or a place may have no length."""
         self._no_overlap()
         self._capacities()
 
@@ -106,6 +111,8 @@ class _IntervalModel:
             self.cp.add(size == self._sum(variables.duration))
             whole = self.cp.new_interval_var(start, size, end, "")
             self._whole.append(whole)
+            if lengths[0] == 0 and variables.load:
+                self.has_instants = True
             for resource, load in variables.load.items():
                 if resource in instance.must_use[task]:
                     intervals[resource].append(whole)
