@@ -11,15 +11,18 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.files.tables.columns import judge_columns
-from cosim.files.tables.headings import BY_AGENT, TIMES
+from cosim.files.tables.headings import BY_AGENT, LINKS, TIMES
 from cosim.files.tables.layout import Table, find_table
 from cosim.files.tables.links import read_links
+from cosim.files.tables.lists import references
 from cosim.files.tables.remarks import Remarks
 from cosim.files.tables.rows import Row, read_rows
 from cosim.files.tables.settings import Settings
+from cosim.files.tables.sheets import as_text
+from cosim.files.tables.summaries import find_summaries
 from cosim.files.tables.values import Values
 from cosim.files.tables.work import Work
-from cosim.storage.tidying import MAX_ENTRIES
+from cosim.storage.tidying import MAX_ENTRIES, MAX_TEXT
 
 _NUMERIC = (*BY_AGENT, "crew", "x", "y", "z", "release", "deadline", "min_lag", "max_lag")
 _DAYS_PER_UNIT = {"h": (0.1, 0.3), "weeks": (4.5, 9.0), "months": (26.0, 35.0)}
@@ -55,11 +58,15 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
         values.default_unit = unit
         remarks.assume(f"the tasks have dates, by which a duration without a unit is read as {unit}", "")
     rows = read_rows(table)
+    find_summaries(table, rows)
+    is_own = table.is_own or any(settings.keys)
+    if not is_own:
+        rows = _without_headings(table, rows)
     if not (planned := [row for row in rows if _is_planned(row)]):
         raise InputError("the table has no tasks but summaries, totals and inactive ones")
     if not any(row.text("duration", "crews", "crew", "milestone") for row in planned):
         raise InputError("no row has a duration; see that the rows have the header's delimiter")
-    work, tasks = Work(table, planned, settings), [row.task for row in planned]
+    work, tasks = Work(table, planned, settings, is_own), [row.task for row in planned]
     _tell_apart(planned)
     remarks.place = ""
     milestones = read_links(rows, values)
@@ -71,7 +78,7 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     agents = work.agents(tasks, "skills" in settings.keys)
     document = settings.finish(agents, [task["group"] for task in tasks if "group" in task])
     _match_skills(agents, planned)
-    _tell(table, agents, values, any(settings.keys))
+    _tell(table, agents, values, is_own)
     return document | {"agents": agents, "tasks": tasks + milestones}
 
 
@@ -91,6 +98,25 @@ def _unit_by_dates(table: Table) -> str:
     return next((unit for unit, (least, most) in _DAYS_PER_UNIT.items() if least <= days <= most), "days")
 
 
+def _without_headings(table: Table, rows: list[Row]) -> list[Row]:
+    """In a list that was written for people, a row that only has a name heads a section, unless a link names it."""
+    if not any(row.size for row in rows):
+        return rows
+    known = {code.casefold() for row in rows for code in (row.name, row.text("id"), row.text("outline"))}
+    cells = [cell for column in table.find(*LINKS) for cell in column.filled]
+    linked = {name.casefold() for cell in cells for name, _ in references(cell, known)}
+    is_counted = not table.find("id", "outline") and any(name[0].isdecimal() for name in linked)
+    kept = []
+    for row in rows:
+        is_bare = all(column.key in ("name", "id", "outline", "level", "parent", "group") for column in row.cells)
+        is_linked = is_counted or any(as_text(cell).casefold() in linked for cell in row.cells.values())
+        if is_bare and (row.is_bold or not row.has_notes) and not is_linked and row.members is None:
+            row.remarks.assume("has no time, agent or link, so it is left out as a heading or a note", row.place)
+        else:
+            kept.append(row)
+    return kept
+
+
 def _is_planned(row: Row) -> bool:
     is_active = row.flag("active") != "no"
     if row.members is not None:
@@ -103,9 +129,11 @@ def _is_planned(row: Row) -> bool:
 def _tell_apart(rows: list[Row]) -> None:
     """In a table names may repeat, as long as no link refers to them. In a problem they may not."""
     uses = Counter(row.name for row in rows)
-    for row in (row for row in rows if uses[row.name] > 1):
-        code = row.text("id") or row.text("outline") or f"row {row.number}"
-        row.task["name"] = f"{row.name} ({code})"
+    codes = {row: row.text("id") or row.text("outline") for row in rows if uses[row.name] > 1}
+    pairs = Counter((row.name, code) for row, code in codes.items())
+    for row, code in codes.items():
+        suffix = f" ({code})" if 0 < len(code) < 20 and pairs[row.name, code] == 1 else f" (row {row.number})"
+        row.task["name"] = row.name[: MAX_TEXT - len(suffix)] + suffix
         row.remarks.assume("the name is used more than once, so the ID or row is added to it", row.place)
 
 
@@ -120,9 +148,8 @@ def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:
             row.remarks.assume(f"nobody has the skill '{skill}'; add a row such as 'skills h1,{skill}'", "")
 
 
-def _tell(table: Table, agents: list[dict[str, Any]], values: Values, has_settings: bool) -> None:
+def _tell(table: Table, agents: list[dict[str, Any]], values: Values, is_own: bool) -> None:
     used = values.of_durations
-    is_own = any(column.subject for column in table.find("duration")) or has_settings
     if "" in used and (used.keys() - {"", "s"} or not is_own):
         option = values.remarks.option(
             {column.label: f"duration {column.subject} (min)".replace("  ", " ") for column in table.find("duration")}

@@ -247,7 +247,6 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("Task,Duration,A,B,C\nA,1,0,1,0\nB,1,0,0,1\nC,1,0,0,0", dict.fromkeys("ABC", "skip"), {}),
         ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
         ("Task,Time,Pred,Notes\nA,1,,x\nB,1,,y\nC,1,A,B,z", {"column 5": "skip"}, {"C": ("A",)}),
-        ("Thing,Duration\nA,1\nA,2", {"Thing": "name"}, {}),
         ("Tarefa,Duração,Nível\nA,1,1\nB,1,2", {"Nível": "outline level"}, {}),
         ("Task,Days,Tester,Designer\nA,1,8,0", {"Tester": "skip", "Designer": "skip"}, {}),
         ("Task,Duration,Level\nA,1,1\nB,1,2", {"Level": "outline level"}, {}),
@@ -357,7 +356,7 @@ def test_a_title_may_give_the_unit(write):
         ("A plan\nTask,Duration\nA,2", "durations without a unit are read as seconds"),
         ("Task,Days,Resource\nA,1,Joe\nB,1,Ann\nC,1,Joe/Ann", "'Joe/Ann' is read as any one of"),
         (
-            "Task,Days,Start,End\nAll,5,1/6/2026,5/6/2026\nA,2,1/6/2026,2/6/2026\nB,3,3/6/2026,5/6/2026",
+            "Task,Days,Start,End\nAll,6,1/6/2026,5/6/2026\nA,2,1/6/2026,2/6/2026\nB,3,3/6/2026,5/6/2026",
             "'All': is planned as a task, though its dates make it look like a summary",
         ),
     ],

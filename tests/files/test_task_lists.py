@@ -258,7 +258,7 @@ def test_a_link_that_excel_made_a_date_is_refused(read_book):
         ("name,duration r1,after\na,5,\nb,5,\nc,5,1-2", "is a range or a lead"),
         ("name,duration r1,after\na,5,\n\nb,5,1", "add an ID column"),
         ("name,duration r1,after\na,5 min,\nb,5 h,a+2", "2 has no unit"),
-        ("ID,name,duration r1\n1,a,5\n1,b,5", "row 3: the ID '1' is that of row 2 too"),
+        ("ID,name,duration r1,after\n1,a,5\n1,b,5\n2,c,5,1", "the ID '1' is used twice, in rows 2 and 3"),
         ("ID,name,duration r1,after\n1,2,5,\n2,b,5,\n3,c,5,2", "'2' is the ID of row 3 and the name of row 2"),
         ("name,duration r1\na,01-May", "row 2, 'duration r1': '01-May' is a date"),
         ("name,duration r1\na,2 kg", "'kg' is no unit of time"),

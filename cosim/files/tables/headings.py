@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import mode
 
 from cosim.files.tables.lists import link_type, split
 from cosim.files.tables.sheets import CellValue, as_text, is_date
-from cosim.files.tables.values import is_unit
+from cosim.files.tables.values import PERSON, is_unit, plain_time
 from cosim.files.tables.vocabulary import AGENTS, CELLS, HEADINGS, UNITS, WORDS
 from cosim.storage.tidying import fold
 
@@ -16,8 +16,8 @@ BY_AGENT = ("supervision_quality", "supervision_workload", "duration", "quality"
 NAMES = ("name", "task", "description", "id")
 LINKS = ("after", "before", "lags", "apart_from", "same_crew_as", "continues")
 TIMES = ("duration", "crews", "release", "deadline", "min_lag", "max_lag", *LINKS)
-LEFT_OUT = ("", "dates", "notes")
-ESTIMATES = ("low", "high", "other", "likely", "mean")
+LEFT_OUT = ("", "dates", "notes", "beside")
+ESTIMATES = ("low", "high", "other", "likely", "mean", "total")
 
 NOTHING = re.compile(r"(?i)n/a|[-\u2013\u2014]*")
 CREW_SIGN = re.compile(r" ?\+ ?| & | and ")
@@ -25,9 +25,12 @@ CREW_SIGN = re.compile(r" ?\+ ?| & | and ")
 _OWN_WORD = "|".join((*BY_AGENT, "needs", "uses")).replace("_", "[ _-]")
 KEY_FIRST = re.compile(rf"(?i)(?P<key>{_OWN_WORD})(?:[ _.:-]+|(?=[(\[])|$)(?P<subject>.*)")
 _KEY_LAST = re.compile(rf"(?i)(?P<subject>.+?)[ _.:-]+(?P<key>{_OWN_WORD})")
+# A Gantt chart or a burn-down has a column for each day: "12", "Day 3", "2e jour", "Mon 3.5.".
+_CALENDAR = re.compile(r"[\d ./:-]+|(?P<unit>[^\W\d]{3,}) ?\d+|\d+\w{1,2} (?P<second>\w+)|.*\d[./-]\d\d?[./-]\d.*")
 
 # A heading with other words in it only hints at its meaning, and the cells have to bear the hint out.
 _HINTS = {"after": "links", "before": "links", "id": "code", "crew": "people", "assigned": "owner"}
+_HINTS |= dict.fromkeys(("task", "name", "description"), "words")
 _HINTS |= {key: key for key in ("links", "dates", "notes", "min_lag", "owner")}
 
 
@@ -39,6 +42,7 @@ class Column:
         key: What it holds, or "" if that is not known.
         subject: The agent, crew, skill or resource that it is about; for "links", the direction that is hinted at.
         estimate: Which of several figures for one duration it holds.
+        indents: For each cell, how far to the right its text begins.
         label: What `--columns` calls it.
         doubt: Why the table cannot be read until `--columns` says what it holds, such as `suggestion`.
     """
@@ -53,6 +57,12 @@ class Column:
     suggestion: str = ""
     is_chosen: bool = False
     cells: list[CellValue] = field(default_factory=list)
+    indents: list[int] = field(default_factory=list)
+
+    def change(self, cells: list[CellValue]) -> None:
+        self.cells = cells
+        for name in ("texts", "filled", "kind"):
+            vars(self).pop(name, None)
 
     @cached_property
     def texts(self) -> list[str]:
@@ -74,13 +84,15 @@ class Column:
         self.doubt, self.suggestion = doubt, suggestion.strip()
 
 
+@lru_cache(maxsize=4096)
 def cell_kind(cell: str) -> str:
     if is_date(cell) or re.search(r"\b20\d\d\b.*\d:\d\d", cell):
         return "date"
-    if re.search(r"^\d+ ?x? [^\W\d]|\D(: ?| x)\d+}?$", cell) and not UNITS.scan(cell)[0]:
+    if re.search(r"^\d+ ?x? [^\W\d]|\D(: ?| x)\d+}?$", cell) and not UNITS.find(cell):
         return "count"
-    if re.match(r"[-\u2212(\[]?[.,]?\d", cell):
-        return "number"
+    if found := re.match(r"[-\u2212(\[]?[.,]?\d[\d.)]* ?(?P<word>[^\W\d]{3,})?", plain_time(cell[:40])):
+        is_numbered = found["word"] and not UNITS.meaning(found["word"]) and WORDS.meaning(found["word"]) != "filler"
+        return "text" if is_numbered else "number"
     if all(map(link_type, split(cell))):
         return "link type"
     if len(cell) > 2 and UNITS.meaning(cell):
@@ -90,9 +102,13 @@ def cell_kind(cell: str) -> str:
 
 def understand(heading: str, team: Collection[str] = ()) -> Column:
     """Read a heading word by word. `team` has the folded names that are known to be agents."""
-    text, unit = _without_unit(heading.rstrip(":"), team)
-    if key := HEADINGS.meaning(text):
+    text, unit = _without_unit(PERSON.sub("", heading.rstrip(":")), team)
+    if unit and WORDS.meaning(text) == "filler":  # working days are preferred to plain ones
+        return Column("duration", unit=unit, estimate="time")
+    if (key := HEADINGS.meaning(text)) and not (key == "code" and PERSON.search(heading)):
         return Column(key, unit=unit)
+    if (day := _CALENDAR.fullmatch(text)) and text not in team and UNITS.meaning(day["unit"] or day["second"] or "d"):
+        return Column("dates")
     if found := KEY_FIRST.fullmatch(text) or _KEY_LAST.fullmatch(text):
         key, subject = fold(found["key"]), re.sub(r"^[(\[](.*)[)\]]$", r"\1", found["subject"])
         words, rest = WORDS.scan(subject)
@@ -104,26 +120,33 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
     is_short = re.fullmatch(r"\w+( \w\w?| ?[+-] ?\w+)?", text) and words.isdisjoint(("duration", "time", "id", "crew"))
     if text.casefold() in team or (is_short and is_somebody(text, team)):
         return Column("agent", text, unit)
-    if not unit and (
-        unit := next((word for word in rest.split() if len(word.encode()) > 2 and UNITS.meaning(word)), "")
-    ):
-        rest = rest.replace(unit, "").strip()
+    for word in UNITS.find(rest) if not unit else ():
+        # A letter or two are a unit only as the last word, and one Chinese character may be part of any word.
+        if len(word) > 2 or (len(word) == 2 and not word.isascii()) or (word == rest and word.lower() in ("md", "hr")):
+            unit, rest = word, rest.replace(word, "").strip()
     key = next((key for key in WORDS.meanings if key in words), "")
     if key in ("owner", "role") and "id" in words and not rest:  # they are told apart by numbers
         return Column("assigned")
     estimate = next((key for key in (*ESTIMATES, "duration", "time") if key in words), "effort")
-    if key in ("duration", "time", "effort", *ESTIMATES) or (UNITS.meaning(unit) and key in ("", "task", "filler")):
+    is_figure = key in ("task", "total", "filler", "")
+    is_time = key in ("duration", "time", "effort") or (is_figure and UNITS.meaning(unit))
+    if is_time or key in ESTIMATES[:-1]:
+        if key in ("low", "likely", "high") and len(rest) == 1 and rest.casefold() not in team:
+            rest = ""  # PERT's letter for it
         if not rest or is_somebody(rest, team):
             return Column("duration", rest, unit, estimate)
-        return Column("times" if key in ("duration", "time") or "(" in heading else "", unit=unit)
+        is_clear = key in ("duration", "time") or (unit and "(" in heading)
+        return Column("times" if is_clear else "figures", unit=unit, estimate=estimate)
+    if key in ("owner", "role", "job", "assigned", "crew") and UNITS.meaning(unit):
+        return Column("figures", unit=unit, estimate=estimate)
     if key in ("after", "before"):
         if re.search(r"(?i)[ _](of|to|for|a)$", text):  # "predecessor of" names the successors
             return Column("links", "before" if key == "after" else "after", unit)
         if rest.strip("0123456789") or words - {key, "filler", *NAMES} or " of " in text:
-            return Column("") if "notes" in words else Column("links", key, unit)
+            return Column("") if words & {"notes", "other"} else Column("links", key, unit)
     elif rest or (key == "crew" and words - {"crew", "filler"}):
         key = _HINTS.get(key, "")
-    return Column("" if key in ("type", "job", "filler") else key, unit=unit)
+    return Column("" if key in ("type", "job", "total", "filler") else key, unit=unit)
 
 
 def kind_of(name: str) -> str:
@@ -148,7 +171,7 @@ def _without_unit(text: str, team: Collection[str]) -> tuple[str, str]:
         if is_unit(unit) and found[1].casefold() not in team:
             return text.replace(found[0], "", 1), unit.lower()
     own = KEY_FIRST.fullmatch(text)
-    ending = re.fullmatch(r"(.+?)( in | ?/ ?|, |[ _])(?:working[ _])?([^\W_]+)", text)
+    ending = re.fullmatch(r"(?i)(.+?)( in | ?/ ?|, |[ _])(?:work(?:ing)?[ _])?([^\W_]+)", text)
     if ending and is_unit(unit := ending[3]) and not (own and own["subject"].casefold() in team):
         # A letter or two may as well end an agent's name, and "min" may be a minimum.
         is_word = len(unit) > 2 and unit.lower() not in ("min", "std")

@@ -1,17 +1,19 @@
 """Where in a file the tasks are: the sheet, the header, and the cells below it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
 from cosim.errors import InputError, unknown
-from cosim.files.tables.headings import BY_AGENT, NAMES, NOTHING, TIMES, Column, understand
+from cosim.files.tables.headings import BY_AGENT, LINKS, NAMES, NOTHING, TIMES, Column, cell_kind, understand
 from cosim.files.tables.lists import spelt
 from cosim.files.tables.remarks import Remarks, quoted
 from cosim.files.tables.settings import named_agents, setting
-from cosim.files.tables.sheets import Sheet, as_text, code_page, readings
+from cosim.files.tables.sheets import CellValue, Sheet, as_text, code_page, readings
 from cosim.files.tables.values import is_unit
 
 _MOST_TITLES = 200
@@ -40,12 +42,33 @@ class Table:
     def find(self, *keys: str) -> list[Column]:
         return [column for key in keys for column in self.columns if column.key == key]
 
-    def has_tasks(self, *times: str) -> bool:
-        return bool(self.find(*NAMES, "tail") and self.find("duration", "crews", *times))
+    @property
+    def is_own(self) -> bool:
+        """Whether it was written for cosim, so that every row is meant as a task."""
+        by_agent = any(column.subject for column in self.find("duration"))
+        return bool(by_agent or self.team or self.find("crews"))
 
-    def merit(self) -> tuple[bool, bool, int, int]:
+    @cached_property
+    def timed(self) -> list[int]:
+        """The indices of the first rows that have a time under a heading for one."""
+        keys = ("duration", "crews", "times", "figures", "agent")
+        places = [at for at, column in enumerate(self.columns) if column.key in keys]
+        rows = enumerate(self.sheet.rows[self.end : self.end + _MOST_TITLES], self.end)
+        return [index for index, row in rows if any(is_time(cell) for at in places for cell in row[at : at + 1])]
+
+    def merit(self) -> tuple[bool, bool, bool, int, int]:
+        """Return how much it looks like a header of tasks, in a form that can be compared."""
         keys = {column.key for column in self.columns} - {""}
-        return self.has_tasks(), self.has_tasks("agent"), len(keys), len(self.columns)
+        has_names = bool(self.find(*NAMES, "tail", "words"))
+        has_times = bool(self.timed or self.find("crews"))
+        return has_times and has_names, has_times and len(keys) > 1, "duration" in keys, len(keys), len(self.headed())
+
+    def headed(self) -> list[Column]:
+        return [column for at, column in enumerate(self.columns) if column.heading != f"column {at + 1}"]
+
+
+def is_time(cell: CellValue) -> bool:
+    return cell != "" and cell_kind(as_text(cell)) == "number"
 
 
 def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Remarks) -> Table:
@@ -56,15 +79,17 @@ def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Rem
     is_workbook, labels = not any(each.sheet.is_text for each in tables), [each.sheet.label for each in tables]
     if not tables or (sheet and not is_workbook):
         raise InputError("has no sheets to choose from" if tables else "has no header row")
-    table = tables[labels.index(spelt("sheet", sheet, labels))] if sheet else max(tables, key=Table.merit)
-    others = [each for each in tables if is_workbook and each is not table and len(each.columns) > 1]
-    option = f'--sheet "{table.sheet.label}"'
-    if not sheet and any(each.has_tasks("agent") or not table.has_tasks() for each in others):
-        raise InputError(f"any of the sheets {quoted(labels)} may hold the tasks; say which, as in {option}")
+    if sheet:
+        table = tables[labels.index(spelt("sheet", sheet, labels))]
+    elif is_workbook:
+        table = _only_sheet(tables)
+    else:
+        table = max(tables, key=lambda each: (each.merit()[:3], len(each.columns), each.merit()))
     _read_cells(table)
-    for other in others:
+    for other in (each for each in tables if is_workbook and each is not table and len(each.columns) > 1):
         joined = _join(table, other)
-        if not (joined or sheet or table.find("after", "before")) and other.find("after", "before", "links"):
+        if not (joined or sheet or table.find("after", "before", "links")) and other.find("after", "before"):
+            option = f'--sheet "{table.sheet.label}"'
             raise InputError(f"the links in sheet '{other.sheet.label}' cannot be read; {option} plans without them")
         remarks.assume(f"only '{joined}' is read" if joined else "is left out", f"sheet '{other.sheet.label}'")
     known = [name for at, column in enumerate(table.columns) for name in (column.heading, f"column {at + 1}")]
@@ -73,16 +98,41 @@ def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Rem
     return table
 
 
+def _only_sheet(tables: list[Table]) -> Table:
+    """Return the one sheet with tasks and times. Ones and zeros say who can do a task, and are no times."""
+    wide = [table for table in tables if len(table.columns) > 1] or tables[:1]
+    best = max(table.merit()[:2] for table in wide)
+    rivals = [table for table in wide if table.merit()[:2] == best]
+    if all(_has_flags_only(table) for table in rivals):
+        rivals = wide
+    if len(rivals) > 1:
+        example = max(rivals, key=lambda each: (not _has_flags_only(each), each.merit()[2:4])).sheet.label
+        labels = quoted(table.sheet.label for table in rivals)
+        raise InputError(f'any of the sheets {labels} may hold the tasks; say which, as in --sheet "{example}"')
+    return rivals[0]
+
+
+def _has_flags_only(table: Table) -> bool:
+    places = [table.columns.index(column) for column in table.find("agent")]
+    cells = {as_text(cell) for row in table.sheet.rows[table.end :] for at in places for cell in row[at : at + 1]}
+    return cells - {""} == {"0", "1"} and not table.find("duration")
+
+
 def _header(sheet: Sheet, remarks: Remarks) -> Table:
-    """Return the first header with tasks and times, else the nearest thing to one, else numbered columns."""
+    """Return the row that is most like a header of tasks, or else numbered columns."""
     top, first = next((index, row) for index, row in enumerate(sheet.rows) if any(row))
     best = Table(sheet, top, top, _columns([""] * len(first), frozenset(), remarks), remarks)
     for table in _candidates(sheet, remarks):
-        # A title such as "Job,Time" reads as a header too, but a plainer one follows it.
-        is_title = any("name" in row and len(set(row)) > 1 for row in sheet.rows[table.end : table.end + 5])
-        if table.has_tasks() and not (is_title and not any("dura" in each.heading.lower() for each in table.columns)):
-            return table
-        if table.top == top or (table.merit() > best.merit() and table.find("duration", "after", "agent")):
+        if best.merit()[0] and sum(index < table.top for index in best.timed) > 4:
+            break
+        is_wider = len(table.headed()) > len(first) - first.count("") and table.end < len(sheet.rows)
+        is_header = table.top == top or is_wider or table.find("duration", "after", "agent")
+        if best.merit()[0] and table.merit()[:4] == best.merit()[:4]:
+            # Of equal headers the first counts, unless another reaches further down to the same tasks.
+            is_better = table.end > best.end and table.timed[:1] == best.timed[:1] and table.top < best.end
+        else:
+            is_better = table.merit() > best.merit() and not (best.merit()[0] and table.top in best.timed)
+        if is_header and is_better:
             best = table
     return best
 
@@ -93,16 +143,18 @@ def _candidates(sheet: Sheet, remarks: Remarks) -> Iterator[Table]:
         texts = list(map(as_text, row))
         if len(row) < 2 or not (filled := list(filter(None, texts))):
             continue
-        table = Table(sheet, index, index + 1, _columns(texts, team, remarks), remarks, team=team)
-        if setting(filled[0])[0] and not (table.has_tasks() and understand(filled[0]).key):
+        is_setting = setting(filled[0])[0] and not (understand(filled[0]).key and _is_header(texts))
+        if is_setting:
             team |= {name.casefold() for name in named_agents(filled)}
             continue
         if (titles := titles + 1) > _MOST_TITLES:
             return
+        if any(re.fullmatch(r"[\d.]+", text) for text in filled[:3]):
+            continue
         if headings := _two_rows(sheet, index, team):
             yield Table(sheet, index, index + 2, _columns(headings, team, remarks), remarks, team=team)
-        if len(filled) > 1 and not any(re.fullmatch(r"[\d.]+", text) for text in filled[:3]):
-            yield table
+        if len(filled) > 1:
+            yield Table(sheet, index, index + 1, _columns(texts, team, remarks), remarks, team=team)
 
 
 def _columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks) -> list[Column]:
@@ -116,7 +168,7 @@ def _columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks) ->
         number, column = f"column {len(columns) + 1}", understand(heading, team)
         if meaning := meanings.get(number) or meanings.get(heading.casefold()):
             unit, column = column.unit, understand(meaning, team)
-            if column.key in ("", "links", "times", "agent"):
+            if column.key in ("", "links", "times", "figures", "words", "agent"):
                 raise InputError(f"--columns: {unknown('heading', meaning, _USUAL)}")
             column.is_chosen, column.unit = True, column.unit or (unit if column.key in TIMES else "")
         elif ending in letters:
@@ -133,8 +185,10 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
     """Return the headings, if the next row completes this one: agents under 'duration', or the reverse, or units."""
     lowers = [text for row in sheet.rows[index + 1 : index + 2] for text in Column("", cells=row).texts]
     pairs = list(zip_longest(map(as_text, sheet.rows[index]), lowers, fillvalue=""))
-    names = [pair for pair in pairs if any(understand(text).key in NAMES for text in pair)]
-    if not names or any(map(all, names)) or not any(map(all, pairs)) or any(text[:1].isdigit() for text in lowers):
+    if not any(map(all, pairs)) or any(text[:1].isdigit() for text in lowers[:8]):
+        return None
+    names = [pair for pair in pairs if any(understand(text).key in (*NAMES, "words") for text in pair)]
+    if not names or (any(map(all, names)) and not _is_header(lowers)):
         return None
     headings, above = [], ""
     for position, (upper, lower) in enumerate(pairs):
@@ -145,60 +199,93 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
         elif not upper and lower and not sheet.merged and (is_agent or under.key in BY_AGENT):
             upper = above  # CSV keeps a merged cell's text in its first column only
         above, over, unit = upper, understand(upper, team), lower.strip("()[]")
-        if not (upper and lower):
+        if not (upper and lower) or (over.key in (*NAMES, "dates") and not under.key):
             headings.append(upper or lower)
         elif is_unit(unit) and (over.subject or over.key != "duration" or len(unit) > 1):
             headings.append(f"{upper} ({unit})")
-        elif over.key in (*BY_AGENT, "needs", "uses") and is_agent:
+        elif over.key in (*BY_AGENT, "needs", "uses") and is_agent and not (over.unit and under.key == "duration"):
             headings.append(f"{upper} {lower}")
         elif under.key in BY_AGENT and not under.subject and (over.key == "agent" or lowers.count(lower) > 1):
             headings.append(f"{lower} {upper}")
         else:
             headings.append(f"{lower} ({over.unit})" if over.unit and not under.unit and under.key else lower)
-    return (
-        headings if any(heading not in (*pair, above) for heading, pair in zip(headings, pairs, strict=True)) else None
-    )
+    return None if headings in ([upper for upper, _ in pairs], [lower for _, lower in pairs]) else headings
 
 
 def _read_cells(table: Table) -> None:
     sheet, columns, remarks = table.sheet, table.columns, table.remarks
-    headed = [at + 1 for at, column in enumerate(columns) if column.heading != f"column {at + 1}"]
+    table.width = max((columns.index(column) + 1 for column in table.headed()), default=max(map(len, sheet.rows)))
     columns += _columns([""] * max(map(len, sheet.rows)), table.team, remarks)[len(columns) :]
-    table.width = max(headed, default=len(columns))
+    times, headed = [at for at, column in enumerate(columns) if column.key == "duration"], set(table.headed())
     for index, row in enumerate(sheet.rows[table.end :], table.end):
         texts = list(map(as_text, row))
-        # Primavera heads its columns twice, with a field's name and with its title.
-        is_title = index == table.end and _is_header(texts) and "duration" in (understand(text).key for text in texts)
-        is_repeat = is_title or row in sheet.rows[table.top : table.end]
-        if table.numbers and not any(sheet.rows[index - 1]) and not is_repeat and _is_header(texts[:4]):
+        if all(map(NOTHING.fullmatch, texts)) or row in sheet.rows[table.top : table.end]:
+            continue
+        if _is_header(texts) and (index == table.end or not any(sheet.rows[index - 1]) or _repeats(table, texts)):
+            # Primavera heads its columns twice, with a field's name and with its title.
+            if not table.numbers or _repeats(table, texts):
+                continue
             remarks.assume("starts another table, of which only the names of resources are read", f"row {index + 1}")
             if any(re.search(r"(?i)\br[oô]l|função|ruolo", text) for text in texts):  # as GanttProject writes them
                 table.listed += [as_text(each[1]) for each in sheet.rows[index + 1 :] if any(each[1:2])]
             break
-        origins = {column: sheet.merged.get((index, at), (index, at)) for at, column in enumerate(columns)}
-        names, times = ([origins[column] for column in table.find(*keys)] for keys in (NAMES, ["duration"]))
-        if set(names) & set(times):
+        origins = [sheet.merged.get((index, at), (index, at)) for at in range(len(columns))]
+        if any(origins[at][1] not in times and origins[at][0] >= table.end for at in times):
             remarks.assume("a cell merged across the table is read as a heading, not a task", f"row {index + 1}")
-        elif not all(map(NOTHING.fullmatch, texts)) and not is_repeat:
-            table.numbers.append(index + 1)
-            for column, (top, left) in origins.items():
-                column.cells.append(sheet.rows[top][left] if top >= table.end and left < len(sheet.rows[top]) else "")
-            if len(set(times)) < len(times):
-                remarks.assume("a time merged across agents is read as each one's alone", f"row {index + 1}")
+            continue
+        table.numbers.append(index + 1)
+        for at, (column, (top, left)) in enumerate(zip(columns, origins, strict=True)):
+            is_spread = left != at and column not in headed and not column.is_chosen
+            has_cell = top >= table.end and left < len(sheet.rows[top]) and not is_spread
+            column.cells.append(sheet.rows[top][left] if has_cell else "")
+            column.indents.append(sheet.indents.get((index, at), 0))
+        if len({origins[at] for at in times}) < len(times):
+            remarks.assume("a time merged across agents is read as each one's alone", f"row {index + 1}")
+    _leave_out_what_is_beside(table)
     columns[table.width :] = [column for column in columns[table.width :] if column.filled]
 
 
 def _is_header(texts: list[str]) -> bool:
-    keys = [understand(text).key for text in texts if text]
-    return not any(map(str.isdigit, "".join(texts))) and "id" in keys[:1] and len(set(keys)) > 2
+    """Return whether a row begins with several words that head different columns, and with no number."""
+    first = list(filter(None, texts))[:6]
+    if any(text[0].isdigit() for text in first[:4]):
+        return False
+    keys = [understand(text).key for text in first if not any(map(str.isdigit, text))]
+    known = set(keys) - {"", "words", "figures", "times", "notes", "owner", "role", "agent", "code"}
+    return len(known) > 1 and not known.isdisjoint(NAMES) and not any(map(is_time, texts[:4]))
+
+
+def _repeats(table: Table, texts: list[str]) -> bool:
+    """Return whether a row has the header's keys in the same places, as far as it knows them."""
+    pairs = [(column.key, understand(text).key) for column, text in zip(table.columns, texts, strict=False)]
+    return ("duration", "duration") in pairs and all(
+        other in (key, "", "words") for key, other in pairs if key in NAMES
+    )
+
+
+def _leave_out_what_is_beside(table: Table) -> None:
+    """To the right of the durations may stand a chart's days, workings beyond an empty column, or another table."""
+    columns, headed = table.columns, set(table.headed())
+    firsts = [columns.index(column) for keys in (NAMES, ["duration"]) for column in table.find(*keys)[:1]]
+    right = columns[max(firsts) + 1 :] if table.find("duration") else []
+    gap = next((at for at, column in enumerate(right) if column not in headed and not column.filled), len(right))
+    uses = Counter(column.heading for column in columns)
+    is_other = any(column.key in NAMES and uses[column.heading] > 1 for column in right[gap:])
+    is_chart = not table.sheet.is_text and sum(column not in headed for column in right) > 6
+    for at, column in enumerate(right):
+        is_apart = at > gap and (is_other or (column not in headed and not table.sheet.is_text))
+        is_day = (uses[column.heading] > 3 and column.key not in LINKS) or (is_chart and column not in headed)
+        if (is_apart or is_day) and not column.is_chosen:
+            column.key = "beside"
 
 
 def _join(table: Table, other: Table) -> str:
     """Take the links or assignments from a sheet with a row for each, such as MS Project's Assignment_Table."""
-    _read_cells(other)
     source, *ends = other.find("after", "before", "assigned") or [Column("")]
-    has_types = any({"SS", "FF", "SF"} & set(column.cells) for column in other.columns)
-    if not source.cells or table.find(source.key) or other.find("duration", "min_lag") or has_types:
+    if not source.key or table.find(source.key) or other.find("duration", "min_lag"):
+        return ""
+    _read_cells(other)
+    if not source.cells or any({"SS", "FF", "SF"} & set(column.cells) for column in other.columns):
         return ""
     for theirs in [*other.find(*NAMES), *ends]:
         for codes in (column.texts for column in table.find(*NAMES)):
@@ -206,6 +293,6 @@ def _join(table: Table, other: Table) -> str:
                 pairs = list(zip(theirs.texts, source.texts, strict=True))
                 table.listed += source.filled if source.key == "assigned" else []
                 cells = [";".join(value for each, value in pairs if each == code) for code in codes]
-                table.columns.append(replace(source, cells=list(cells)))
+                table.columns.append(replace(source, cells=list(cells), indents=[0] * len(cells)))
                 return source.heading
     return ""

@@ -37,6 +37,8 @@ def read_links(rows: list[Row], values: Values) -> list[Entry]:
             named = references(text, known)
             if len(named) > 2 * len(split(text)) and re.search(r"\d ?([-~\u2013]|to) ?\w", text):
                 row.assume("a range such as A1-A4 is read as every row from the one to the other")
+            elif len(named) > 1 and re.fullmatch(r"\d+\.\d+", text):
+                row.assume(f"{text} is read as two tasks, which Excel has made one number")
             for index, (name, suffix) in enumerate(named):
                 if not suffix:
                     if CELLS.meaning(name) not in ("nothing", "no"):
@@ -64,10 +66,12 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
     known: dict[str, list[Row]] = {}
     key = "id" if any(row.text("id") for row in rows) else "outline"
     for row in rows:
-        if (code := row.text(key)) and (first := known.setdefault(code.casefold(), [row])[0]) is not row:
-            if key == "id":
-                raise InputError(f"row {row.number}: the ID '{code}' is that of row {first.number} too")
+        if (code := row.text(key)) and known.setdefault(code.casefold(), [row])[0] is not row:
             known[code.casefold()].append(row)
+    # MS Project's links count the rows, even where its outline numbers stand beside them.
+    numbers = {name for row in rows for name in re.findall(r"(?:^|[,;] ?)([\d.]+)", row.text("after", "before"))}
+    if key == "outline" and numbers - {"0", *known} and all(map(str.isdecimal, numbers)):
+        known = {}
     # With an empty row or a name such as "7", nobody can tell what a number counts.
     if not known and rows[-1].number - rows[0].number < len(rows) and not any(row.name.isdecimal() for row in rows):
         known = {str(position): [row] for position, row in enumerate(rows, start=1)}
@@ -80,11 +84,13 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
 def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:
     found = known[name.casefold()]
     first, *others = [each for each in found if name in (each.name, each.text("id"))] or found
+    if others and first.text("id") == others[0].text("id") == name:
+        raise InputError(f"the ID '{name}' is used twice, in rows {first.number} and {others[0].number}")
     if others and first.name.casefold() != name.casefold():
         raise InputError(f"'{name}' is the ID of row {first.number} and the name of row {others[0].number}")
     if others and first.text("id") != name:
         raise InputError(f"the name '{name}' is used twice, in rows {first.number} and {others[0].number}")
-    if name.isdecimal() and name != first.text("name") and not first.text("id", "outline"):
+    if name.isdecimal() and name not in (first.text("name"), first.text("id"), first.text("outline")):
         row.assume("with no ID column, a number is read as a position, the first task being 1")
     return first
 

@@ -33,7 +33,7 @@ def split(text: str, names: Container[str] = ()) -> list[str]:
 def counts(text: str, names: Container[str] = ()) -> dict[str, int]:
     """Read 'weld: 2; lift', '2 x weld' and the like. A name alone counts once."""
     counted: dict[str, int] = {}
-    for piece in split(re.sub("[{}'\"]", "", text) if text.startswith("{") else text, names):
+    for piece in split(re.sub(r"[][{}'\"]", "", text) if text.startswith(("{", "[")) else text, names):
         found = None if piece.casefold() in names else _COUNTED[0].fullmatch(piece) or _COUNTED[1].fullmatch(piece)
         name, count = (found["name"], int(found["count"])) if found else (piece, 1)
         if re.search("[=:]", name) and name.casefold() not in names:
@@ -75,6 +75,11 @@ def _parse(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] |
     for separator in (r" (?:and|und|et|y|e) | ?[&|/] ?", " ", "[ +-]+", "(?<=[A-Z])(?=[A-Z])"):
         if len(words := re.split(separator, text)) > 1 and all(word.casefold() in known for word in words):
             return [(word, _SUFFIX.fullmatch("")) for word in words]
+    # Where the decimal mark is a comma, Excel makes a number of the list 6,7.
+    pair = re.fullmatch(r"(\d+)\.(\d+)", text)
+    if pair and pair[1] != pair[2] and pair[1] in known and pair[2] in known and f"{pair[2]}0" not in known:
+        if not any(re.match(r"\d+\.\d", name) for name in known):
+            return [(name, _SUFFIX.fullmatch("")) for name in pair.groups()]
     return [(text, None)]
 
 

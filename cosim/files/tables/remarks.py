@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-_MOST_NAMED = 6
+_MOST_NAMED, _MOST_QUOTED = 6, 24
 
 
 class Remarks:
@@ -35,4 +35,6 @@ class Remarks:
 
 
 def quoted(names: Iterable[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)
+    every = [f"'{name}'" for name in dict.fromkeys(names)]
+    more = f" and {len(every) - _MOST_QUOTED} more" if len(every) > _MOST_QUOTED else ""
+    return ", ".join(every[:_MOST_QUOTED]) + more

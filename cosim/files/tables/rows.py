@@ -1,25 +1,26 @@
-"""The rows of a table: tasks, the summaries that stand for several, and totals."""
+"""The rows of a table, without its totals."""
 
 import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import islice, takewhile
+from itertools import accumulate
 from typing import Any
 
 from cosim.errors import InputError
 from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column
-from cosim.files.tables.layout import Table
-from cosim.files.tables.lists import references, split
+from cosim.files.tables.layout import Table, is_time
+from cosim.files.tables.lists import split
 from cosim.files.tables.remarks import Remarks
-from cosim.files.tables.sheets import CellValue, Date, as_text
+from cosim.files.tables.sheets import Bold, CellValue, Date, Formula, as_text
 from cosim.files.tables.values import Values
-from cosim.files.tables.vocabulary import CELLS, WORDS
+from cosim.files.tables.vocabulary import CELLS, UNITS, WORDS
 from cosim.storage.tidying import MAX_TEXT
 
+_MOST_SUMMED, _LONGEST_TIME = 500, 22
 _OPTIONAL = (*BY_AGENT, "release", "deadline", "assigned")
+_UNSET = re.compile(r"(?i)na|none|null|unassigned|tbd|\[[a-z ]+\]")
 
 
 @dataclass(eq=False)
@@ -27,7 +28,9 @@ class Row:
     """The cells of one row that hold something.
 
     Attributes:
+        has_notes: A column that is left out says something of it.
         is_struck: A duration has a dash or the like.
+        dates: Its first two, which are taken for its start and its end.
         size: The sum of its durations, to compare with other rows'.
         members: For a summary, the tasks under it, as far as the table shows them.
         task: For a task, its entry in a problem file.
@@ -38,7 +41,10 @@ class Row:
     cells: dict[Column, CellValue] = field(default_factory=dict)
     name: str = ""
     indent: int = 0
+    is_bold: bool = False
+    has_notes: bool = False
     is_struck: bool = False
+    dates: tuple[str, ...] = ()
     size: float = 0.0
     members: "list[Row] | None" = None
     task: dict[str, Any] = field(default_factory=dict)
@@ -64,6 +70,11 @@ class Row:
     def assume(self, text: str) -> None:
         self.remarks.assume(text)
 
+    def adopt(self, inner: "list[Row]") -> None:
+        """Make this row the summary of those directly under it."""
+        self.members = [member for each in inner for member in ([each] if each.members is None else each.members)]
+        self.size = self.size or sum(each.size for each in inner)
+
     def tasks(self) -> list[dict[str, Any]]:
         """Return what a link to this row stands for."""
         if self.members == []:
@@ -76,41 +87,59 @@ class Row:
 
 
 def read_rows(table: Table) -> list[Row]:
-    """Return the rows that are no totals, with the members of each summary."""
+    """Return the rows that are no totals."""
     rows: list[Row] = []
     linked = {name for column in table.find(*LINKS) for cell in column.filled for name in split(cell)}
-    total, scratch = 0.0, Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
-    every = [_row(table, index) for index in range(len(table.numbers))]
-    for row in every:
-        for column, cell in row.each("duration"):
-            with suppress(InputError):  # it is refused later, if the row is a task
-                row.size += max(scratch.duration(cell, column.unit), 0)
+    every = _rows(table)
     half = sum(row.size for row in every) / 2
     last = max((row.number for row in every if row.name), default=0)
-    for row in every:
+    for index, row in enumerate(every):
         table.remarks.place = row.place
-        words, rest = CELLS.scan(row.name or row.text(*LINKS))
-        is_sum = len(rows) > 1 and total > 0 and math.isclose(row.size, total, rel_tol=1e-3)
-        is_label = rows and row.text("id") in ("", row.name) and not WORDS.scan(rest)[1]
         is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
-        is_said = (is_sum or is_label) and "total" in words
-        # In a long list, a row that takes as long as all the others is their total in any language.
-        is_footer = not row.name and (is_sum or (rows and row.number > last and not row.text(*LINKS) and row.cells))
-        if is_free and (is_said or is_footer or (len(every) > 8 and 0 < row.size == half)):
-            row.assume("is a total or the like, and no task, so it is left out")
+        # In a long list, a row that takes as long as all above it is their total in any language.
+        is_total = len(every) > 8 and 0 < row.size == half and index > 0
+        if not row.name:
+            is_idle = not (row.size or table.is_own or row.text("after", "before"))
+            is_total |= is_idle or (row.number > last and not row.text(*LINKS))
+        is_total = is_total or _is_total(row, rows[:-_MOST_SUMMED:-1], every, index)
+        if is_free and is_total:
+            if row.cells:
+                row.assume("is a total or the like, and no task, so it is left out")
+        elif formula := next((cell for cell in row.cells.values() if isinstance(cell, Formula)), None):
+            raise InputError(f"the formula in {formula} has no stored result; open the file and save it")
         elif rows and _repeats(row, rows[-1]):
             row.assume("is the same task as the row above, with another link")
             for column, cell in row.each("after", "before"):
                 rows[-1].cells[column] = f"{as_text(rows[-1].cells.get(column, ''))};{as_text(cell)}"
-        elif row.name:
+        elif row.name or (row.size and (row.text("assigned") or row.dates) and not table.is_own):
+            if not row.name:
+                row.assume("has no name, so it is called by its row")
+                row.name = f"row {row.number}"
             rows.append(row)
-            total += row.size
         elif row.cells:
             raise InputError("the task has no name")
     table.remarks.place = ""
-    _find_summaries(rows)
-    _warn_of_spans(table, [row for row in rows if row.members is None])
     return rows
+
+
+def _is_total(row: Row, above: list[Row], every: list[Row], index: int) -> bool:
+    """Return whether its label or its figure show a row to be a total. `above` has the nearest task first."""
+    words, rest = CELLS.scan(row.name or row.text(*LINKS))
+    if not row.name:
+        is_sum = _is_sum(row, above) or _is_sum(row, every[index + 1 : index + _MOST_SUMMED])
+        return "total" in words or (is_sum and not (row.text("assigned") or row.dates))
+    if "total" not in words or not above:
+        return False
+    is_sum = row.size > above[0].size and _is_sum(row, above)
+    if not WORDS.scan(rest)[1]:
+        return is_sum or row.text("id") in ("", row.name)
+    return is_sum and len(rest.split()) < 4 and not row.text("assigned")
+
+
+def _is_sum(row: Row, neighbours: list[Row]) -> bool:
+    """Return whether it takes as long as the nearest few of them together."""
+    sums = accumulate(each.size for each in neighbours if each.name)
+    return row.size > 0 and any(math.isclose(row.size, total, rel_tol=1e-3) for total in sums)
 
 
 def _repeats(row: Row, above: Row) -> bool:
@@ -120,100 +149,41 @@ def _repeats(row: Row, above: Row) -> bool:
     return own == theirs and row.cells != above.cells and bool(above.text("after", "before"))
 
 
-def _row(table: Table, index: int) -> Row:
-    row = Row(table.numbers[index], table.remarks)
-    unit = "".join(as_text(column.cells[index]) for column in table.find("unit"))
-    for position, column in enumerate(table.columns):
-        text = as_text(cell := column.cells[index])
-        # "NA" is how MS Project writes no date. Elsewhere it may be a name.
-        if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and text.lower() in ("na", "none", "unassigned", "tbd")):
-            row.is_struck |= bool(text) and column.key == "duration"
-        elif column.key not in LEFT_OUT:
-            takes_unit = unit and column.key in ("duration", "min_lag") and not column.unit
-            row.cells[column] = f"{text} {unit}" if takes_unit and re.fullmatch(r"[\d.,]+", text) else cell
-        if column.key == "name" and not any(each.subject for each in table.find("duration")):
-            row.indent = table.sheet.indents.get((row.number - 1, position), 0)
-    names = (row.text("name"), row.text("id") or row.text("outline"), row.text("tail", "head").replace(";", "-"))
-    row.name = next((name for name in names if 0 < len(name) <= MAX_TEXT), names[0])
-    for _, cell in row.each("name", "id", "group", "outline"):
-        if isinstance(cell, Date):
-            row.assume("Excel holds this as a date; if it was typed as 1-2 or 1.5, format it as text")
-    return row
-
-
-def _find_summaries(rows: list[Row]) -> None:
-    by_code = {code: row for row in rows for code in (row.name, row.text("outline"), row.text("id")) if code}
-    under: dict[Row, list[Row]] = {}
-    above: list[Row] = []
-    for row in rows:
-        while above and not _holds(above[-1], row):
-            above.pop()
-        outer = row.text("parent") or row.text("id").removesuffix(".0").rpartition(".")[0]
-        if parent := (above[-1] if above and not row.text("parent") else by_code.get(outer)):
-            under.setdefault(parent, []).append(row)
-        above.append(row)
-        if row.flag("summary") == "yes":
-            row.members = []
-    for row, inner in sorted(under.items(), key=lambda each: -each[0].number):
-        own = {row.name.casefold(), (row.text("id") or row.text("outline")).casefold()}
-        is_followed = any(suffix for each in inner for _, suffix in references(each.text("after"), list(own)))
-        sizes = [each.size for each in inner]
-        is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
-        if is_followed and row.size and not row.text("level") and (row.text("outline") or not is_unlike):
-            _require_choice(row, inner)
-        # An indent or an ID such as 1.1 may mean nothing, and a parent may be a predecessor.
-        if row.text("level", "outline") or not (is_followed or is_unlike or row in inner):
-            row.members = [member for each in inner for member in ([each] if each.members is None else each.members)]
-        elif any(each.text("parent") for each in inner):
-            raise InputError(f"'{row.name}' is a parent, but no summary; read that column as 'after', or skip it")
-        else:
-            row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
-    # MS Project numbers the whole project 0.
-    if len(rows) > 2 and rows[0].text("outline") == "0" and all(each.size < rows[0].size for each in rows[1:]):
-        rows[0].members = [each for each in rows[1:] if each.members is None]
-
-
-def _warn_of_spans(table: Table, rows: list[Row]) -> None:
-    """Name each row that begins with the next and ends with a later one, and is longer than all of them."""
-    dated = [dict(zip(table.numbers, each.texts, strict=True)) for each in table.find("dates") if each.kind == "date"]
-    if len(dated) < 2 or table.find("level", "outline"):
-        return
-    starts, ends = dated[:2]
+def _rows(table: Table) -> list[Row]:
+    rows = [Row(number, table.remarks) for number in table.numbers]
+    units = [column.texts for column in table.find("unit")]
+    for column in (column for column in table.columns if column.key not in LEFT_OUT):
+        for index, (row, cell) in enumerate(zip(rows, column.cells, strict=True)):
+            text = as_text(cell)
+            # "NA" is how MS Project writes no date. Elsewhere it may be a name.
+            if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and _UNSET.fullmatch(text)):
+                row.is_struck |= bool(text) and column.key == "duration"
+            elif column.key == "duration" and not table.is_own and _is_no_time(text):
+                table.remarks.assume(f"'{text}' is no time, so the row has no duration", f"row {row.number}")
+            elif units and column.key in ("duration", "min_lag") and not column.unit and re.fullmatch(r"[\d.,]+", text):
+                row.cells[column] = f"{text} {units[0][index]}" if units[0][index] else cell
+            else:
+                row.cells[column] = cell
+            if column.key == "name" and not any(each.subject for each in table.find("duration")):
+                row.indent, row.is_bold = column.indents[index], isinstance(cell, Bold)
+    dated = [column.texts for column in table.find("dates") if column.kind == "date"][:2]
+    notes = [column.texts for column in table.find("", "dates", "notes")]
+    scratch = Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
     for index, row in enumerate(rows):
-        under = list(takewhile(partial(_is_shorter, than=row), islice(rows, index + 1, None)))
-        begins = len(under) > 1 and starts[row.number] == starts[under[0].number] != ""
-        if begins and any(ends[row.number] == ends[each.number] for each in under[1:]):
-            row.remarks.assume("is planned as a task, though its dates make it look like a summary", row.place)
+        names = (row.text("name"), row.text("id") or row.text("outline"), row.text("tail", "head").replace(";", "-"))
+        row.name = next((name for name in names if 0 < len(name) <= MAX_TEXT), names[0])
+        row.has_notes = any(texts[index].strip("0:") not in ("", row.name) for texts in notes)
+        row.dates = tuple(texts[index] for texts in dated if texts[index])
+        for _, cell in row.each("name", "id", "group", "outline"):
+            if isinstance(cell, Date):
+                row.assume("Excel holds this as a date; if it was typed as 1-2 or 1.5, format it as text")
+        for column, cell in row.each("duration"):
+            with suppress(InputError):  # it is refused later, if the row is a task
+                row.size += max(scratch.duration(cell, column.unit), 0)
+    return rows
 
 
-def _is_shorter(row: Row, than: Row) -> bool:
-    return row.size < than.size
-
-
-def _require_choice(row: Row, inner: list[Row]) -> None:
-    """A row that the rows numbered under it come after may be their summary, or the first of the work."""
-    codes = [column for column in row.cells if column.key in ("outline", "id")]
-    if codes and not any(column.is_chosen for column in codes) and not any(each.text("parent") for each in inner):
-        task, summary = (row.remarks.option({codes[-1].label: meaning}) for meaning in ("ID", "WBS"))
-        raise InputError(
-            f"{row.place} is numbered as a summary, but rows under it come after it. "
-            f"Plan such rows as tasks with {task}, or leave them out as summaries with {summary}"
-        )
-
-
-def _holds(outer: Row, inner: Row) -> bool:
-    if outer.text("level") and inner.text("level"):
-        return _level(outer) < _level(inner)
-    if code := outer.text("outline"):
-        # Excel makes 2.1 of 2.10.
-        stem = re.escape(re.sub(r"\.0?$", "", code)) + (r"0?\." if "." in code else r"\.")
-        return bool(re.match(stem, inner.text("outline")))
-    # A stray space is no indent, and a row that somebody is assigned to is work.
-    is_indented = inner.indent >= outer.indent + 2 and not outer.text("assigned")
-    return is_indented or inner.text("id").startswith(outer.text("id").removesuffix(".0") + ".")
-
-
-def _level(row: Row) -> int:
-    if not re.fullmatch("[0-9]{1,9}", text := row.text("level")):
-        raise InputError(f"the outline level '{text}' is not a whole number")
-    return int(text)
+def _is_no_time(text: str) -> bool:
+    """Return whether a cell is a sentence, or says something such as "ongoing" with neither a number nor a unit."""
+    is_sentence = len(text.encode()) > _LONGEST_TIME
+    return not is_time(text) and (is_sentence or not (any(map(str.isdigit, text)) or UNITS.find(text)))

@@ -25,9 +25,10 @@ _MAX_CELLS = 20_000_000
 
 _MOST_MERGED = 2_000_000
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
+_NOT_COMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _MONTH = "(jan|feb|mar|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez)"
 _DATE = re.compile(
-    rf"\d\d?[-. ]+{_MONTH}([-. ]+\d+)?|{_MONTH}[-. ]+\d+|(\w{{3}} )?\d{{1,4}}([-./])\d\d?\5\d{{2,4}}( .*)?",
+    rf"\d\d?[-. ]+{_MONTH}([-. ]+\d+)?|{_MONTH}[-. ]+\d+|(\w{{3}} )?\d{{1,4}}([-./])\d\d?\5\d{{2,4}}([ T].*)?",
     re.IGNORECASE,
 )
 
@@ -40,6 +41,14 @@ class Date(str):
 
 class Clock(str):
     """A cell that Excel holds as a time, written h:mm or h:mm:ss as its format has it."""
+
+
+class Bold(str):
+    """Text that a workbook shows in bold."""
+
+
+class Formula(str):
+    """The address of a formula that has no stored result."""
 
 
 class Percentage(float):
@@ -114,13 +123,13 @@ def _worksheets(raw: bytes) -> list[Sheet]:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings(action="ignore"):
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
                 raise InputError(f"unpacks to more than the limit of {_MAX_UNPACKED // 2**20} MB")
-            books = [openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only) for only in (True, False)]
-            pairs = zip(*(book.worksheets for book in books), strict=True)
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            # openpyxl tells merged ranges and formulas only if it reads the workbook again, and whole.
+            sources = (archive.read(sheet._worksheet_path) for sheet in visible)
             return [
-                # openpyxl tells the merged ranges only if it holds the whole workbook in memory.
-                _with_merges(_sheet(values.title, _computed(values, formulas)), archive.read(values._worksheet_path))
-                for values, formulas in pairs
-                if values.sheet_state == "visible"
+                _with_merges(_sheet(sheet.title, _rows(sheet, xml)), xml)
+                for sheet, xml in zip(visible, sources, strict=True)
             ]
     except InputError:
         raise
@@ -128,17 +137,22 @@ def _worksheets(raw: bytes) -> list[Sheet]:
         raise InputError(f"is not an xlsx workbook that can be read ({error})") from None
 
 
-def _computed(values: Any, formulas: Any) -> Iterator[list[Any]]:
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # some programs store a wrong size
-    for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        for cell, source in zip(cells, written, strict=True):
-            if cell.value is None and source.data_type == "f" and cell.data_type != "str":
-                raise InputError(f"the formula in {source.coordinate} has no stored result; open the file and save it")
-        yield [_typed(cell.value, cell.number_format or "") for cell in cells]
+def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
+    formulas = {address.decode() for address in _NOT_COMPUTED.findall(xml)}
+    sheet.reset_dimensions()  # some programs store a wrong size
+    for cells in sheet.iter_rows():
+        yield [
+            Formula(cell.coordinate) if getattr(cell, "coordinate", "") in formulas else _typed(cell) for cell in cells
+        ]
 
 
-def _typed(value: Any, number_format: str) -> Any:
+def _typed(cell: Any) -> Any:
+    if (value := cell.value) is None:
+        return ""
+    if isinstance(value, str):
+        value = "  " * int(cell.alignment.indent) + value
+        return Bold(value) if cell.font.b else value
+    number_format = cell.number_format or ""
     if isinstance(value, date):
         return Date(str(value).removesuffix(" 00:00:00"))
     if isinstance(value, time):
@@ -169,8 +183,8 @@ def _sheet(label: str, source: Any) -> Sheet:
     rows, cells, indents = list[list[CellValue]](), 0, {}
     for row in islice(source, MAX_ROWS + 1):
         for index, value in enumerate(row[:MAX_COLUMNS]):
-            if isinstance(value, str) and value.startswith(" "):
-                indents[len(rows), index] = len(value) - len(value.lstrip(" "))
+            if isinstance(value, str) and value.startswith((" ", "\xa0", "\u3000")):
+                indents[len(rows), index] = len(value) - len(value.lstrip())
         rows.append([_cell(value) for value in row[:MAX_COLUMNS]])
         cells += len(row)
         if len(rows) > MAX_ROWS or any(row[MAX_COLUMNS:]) or cells > _MAX_CELLS:
@@ -179,8 +193,9 @@ def _sheet(label: str, source: Any) -> Sheet:
 
 
 def _cell(value: Any) -> CellValue:
-    if isinstance(value, Date | Clock | Percentage):
+    if isinstance(value, Date | Clock | Percentage | Formula):
         return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
+    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
+    return Bold(text) if isinstance(value, Bold) else text

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from cosim.errors import InputError
 from cosim.files.tables.remarks import Remarks
 from cosim.files.tables.sheets import CellValue, Clock, Percentage, as_text, is_date, refuse_date
-from cosim.files.tables.vocabulary import UNITS
+from cosim.files.tables.vocabulary import NUMBERS, UNITS
 
 METRES = {"mm": 0.001, "cm": 0.01, "in": 0.0254} | dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
 
@@ -14,7 +14,10 @@ _SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "edays": 86_400.0, 
 _PLAIN_SIGNS = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(0x0B, 0x1A)}  # and full-width digits
 _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?)", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:working |business )?([^\W\d]+)\.? ?")
+_WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:work(?:ing)? |business )?([^\W\d]+(?:/[hH]\b)?)\.? ?")
+_RANGE = re.compile(r"([\d.,]+) ?(?:[^\W\d]* ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
+PERSON = re.compile(r"(?i)\bman[ _-]|person-|(?<=[(\d ] |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
+"""What makes a day a man-day."""
 _THREE_POINTS = re.compile(r"[(\[][\d.]+, ?([\d.]+), ?[\d.]+[)\]]")
 _CLOCK = re.compile(r"(?:(\d{1,9}):)?(\d{1,9}):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?", re.IGNORECASE | re.ASCII)
@@ -28,6 +31,21 @@ def time_unit(text: str) -> str:
     if not (unit := UNITS.meaning(text)):
         raise InputError(f"'{text}' is no unit of time; use ms, s, min, h, days or weeks")
     return unit
+
+
+def plain_time(text: str) -> str:
+    """Return a time such as "about half a day (est.)" or "1h30" as numbers with units."""
+    text = re.sub(
+        r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|(?<=\w) ?\([^()]*\)$|[?*+]$|个", "", PERSON.sub("", text)
+    )
+    text = re.sub(r"(?i)(?<=[^\W\d]) ?(?:,|&|\band\b|\be\b|\by\b) ?(?=\d)", " ", text)
+    text = re.sub(r"(?i)^(\d+ ?h) ?([0-5]\d)$", r"\1 \2 min", text)
+    if (units := UNITS.find(text)) and text.endswith(units[-1]) and (count := text.removesuffix(units[-1]).strip()):
+        if tens := re.fullmatch("([^十]?)十([^十]?)", count):
+            return f"{NUMBERS.meaning(tens[1] or '一')}{NUMBERS.meaning(tens[2]) or 0} {units[-1]}"
+        if number := NUMBERS.meaning(count):
+            return f"{number} {units[-1]}"
+    return text
 
 
 class Values:
@@ -74,6 +92,11 @@ class Values:
         if found := _THREE_POINTS.fullmatch(as_text(cell)):
             self.remarks.assume("of three estimates, the middle one is planned with")
             cell = found[1]
+        elif (found := _RANGE.fullmatch(plain_time(as_text(cell)))) and not is_date(cell):
+            if (least := self.number(found[1])) >= (most := self.number(found[2])):
+                raise InputError(f"'{cell}' is no range from a shorter time to a longer one")
+            self.remarks.assume("of a range, the middle is planned with")
+            cell = f"{(least + most) / 2:.9f}{found[3] or ''}"
         seconds, used = self._time(cell, unit)
         if seconds > 0:
             self.of_durations[used] = None
@@ -112,7 +135,7 @@ class Values:
     def _time(self, cell: CellValue, unit: str) -> tuple[float, str]:
         unit = time_unit(unit) if unit else self.default_unit
         if isinstance(cell, str) and not is_date(cell):
-            text = cell.removesuffix("?")  # MS Project marks an estimate so
+            text = plain_time(cell)
             if found := _CLOCK.fullmatch(text):
                 return self._clock(found, unit, isinstance(cell, Clock))
             if (parts := _WITH_UNIT.findall(text)) and not _WITH_UNIT.sub("", text):

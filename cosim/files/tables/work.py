@@ -26,7 +26,8 @@ _TEAM_ROWS = "rows such as 'humans,h1,h2' and 'robots,r1' above the header name 
 class Work:
     """Reads the tasks of `rows`, without their links and limits. `kinds` has each agent's kind by its name."""
 
-    def __init__(self, table: Table, rows: list[Row], settings: Settings) -> None:
+    def __init__(self, table: Table, rows: list[Row], settings: Settings, is_own: bool) -> None:
+        self._is_own = is_own
         self._table, self._values, self._assume = table, settings.values, table.remarks.assume
         self._resources, self._are_listed = settings.resources, bool(settings.resources)
         self._declared = table.team | {name.casefold() for name in table.listed}
@@ -168,6 +169,10 @@ class Work:
         if options:
             return {"duration": {crew[0]: seconds for crew, seconds in options}}
         if not common and row.flag("milestone") == "yes":
+            return {"crew": 0}
+        if common is None and not self._is_own and (row.is_struck or assigned or task.keys() & {"crew", "needs"}):
+            self._assume("has no duration, so it is planned as taking no time, and the makespan is short of it")
+            task.pop("needs", None)
             return {"crew": 0}
         if not (common or row.is_struck or assigned or task.keys() & {"crew", "needs", *BY_AGENT}):
             self._assume("has no duration and no agent, and is read as a milestone; a crew of 0 says so")

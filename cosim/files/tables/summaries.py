@@ -1,0 +1,146 @@
+"""Which rows stand for the rows under them."""
+
+import math
+import re
+
+from cosim.errors import InputError
+from cosim.files.tables.layout import Table
+from cosim.files.tables.lists import references
+from cosim.files.tables.rows import Row
+
+_MOST_MEMBERS = 200
+"""How far below a row its members are looked for, if no outline shows them."""
+
+
+def find_summaries(table: Table, rows: list[Row]) -> None:
+    """Give each summary its `members`: those that an outline puts under it, or else that its figures cover."""
+    under = _outline(rows)
+    timed = [row for row in under if row.size and any(each.size for each in under[row])]
+    # Numbers such as 1.1 may only group the tasks. Then the row above is often shorter than one of its own.
+    is_grouping = 2 * sum(row.size < max(each.size for each in under[row]) for row in timed) > len(timed)
+    for row, inner in sorted(under.items(), key=lambda each: -each[0].number):
+        if _is_summary(row, inner, is_grouping):
+            row.adopt(inner)
+        elif any(each.text("parent") for each in inner):
+            skip = row.remarks.option({column.label: "after" for column in table.find("parent")})
+            raise InputError(f"'{row.name}' is a parent, but no summary; skip that column, or give {skip}")
+        else:
+            row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
+    if not (table.is_own or table.find("level")):
+        held = {each for row, inner in under.items() if row.members is not None for each in inner}
+        _find_by_figures([row for row in rows if row not in held])
+
+
+def _outline(rows: list[Row]) -> dict[Row, list[Row]]:
+    """Return the rows directly under each row that has any, by level, code, parent or indent."""
+    by_code = {code: row for row in rows for code in (row.name, row.text("outline"), row.text("id")) if code}
+    under: dict[Row, list[Row]] = {}
+    above: list[Row] = []
+    for row in rows:
+        while above and not _holds(above[-1], row):
+            above.pop()
+        outer = row.text("parent") or row.text("id").removesuffix(".0").rpartition(".")[0]
+        if parent := (above[-1] if above and not row.text("parent") else by_code.get(outer)):
+            under.setdefault(parent, []).append(row)
+        above.append(row)
+        if row.flag("summary") == "yes":
+            row.members = []
+    return under
+
+
+def _holds(outer: Row, inner: Row) -> bool:
+    if outer.text("level") and inner.text("level"):
+        return _level(outer) < _level(inner)
+    if (code := _code(outer)) and _code(inner):
+        # Excel makes 2.1 of 2.10.
+        stem = re.escape(re.sub(r"\.0?$", "", code)) + (r"0?\." if "." in code else r"\.")
+        if re.match(stem + ".", _code(inner)):
+            return True
+        if outer.text("outline"):
+            return False
+    # A stray space is no indent, and a row that somebody is assigned to is work.
+    return inner.indent >= outer.indent + 2 and not outer.text("assigned")
+
+
+def _code(row: Row) -> str:
+    leading = re.match(r"\d\d?(\.\d+)*\.?(?= )", row.name)
+    return row.text("outline") or (leading[0] if leading else row.text("id"))
+
+
+def _level(row: Row) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text := row.text("level")):
+        raise InputError(f"the outline level '{text}' is not a whole number")
+    return int(text)
+
+
+def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
+    codes = [column for column in row.cells if column.key in ("outline", "id")]
+    if row.text("level") or any(column.is_chosen and column.key == "outline" for column in codes):
+        return True
+    sizes = [each.size for each in inner]
+    is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
+    own = [row.name.casefold(), (row.text("id") or row.text("outline")).casefold()]
+    if not any(suffix for each in inner for _, suffix in references(each.text("after"), own)):
+        return row not in inner and not (is_grouping and row.size if row.text("outline") else is_unlike)
+    if not row.size or not codes or any(each.text("parent") for each in inner):
+        return bool(row.text("outline"))
+    if is_grouping or (is_unlike and not row.text("outline")) or codes[-1].is_chosen:
+        return False
+    task, summary = (row.remarks.option({codes[-1].label: meaning}) for meaning in ("ID", "WBS"))
+    raise InputError(
+        f"{row.place} is numbered as a summary, but rows under it come after it. "
+        f"Plan such rows as tasks with {task}, or leave them out as summaries with {summary}"
+    )
+
+
+def _find_by_figures(rows: list[Row]) -> None:
+    """A row is a summary of the next ones if two signs agree, as any one of them also comes about by chance."""
+    below: list[Row] = []
+    heads = _heads_of_sums(rows)
+    for row in reversed(rows):
+        if row.members is None and row.size:
+            signs, count = _signs(row, below[: -_MOST_MEMBERS - 1 : -1])
+            is_work = row.text("assigned") and not row.is_bold
+            if (len(signs) > 1 and not is_work) or (row in heads and "sum" in signs):
+                row.adopt(below[: -count - 1 : -1])
+                del below[-count:]
+            elif "dates" in signs and not is_work:
+                row.remarks.assume("is planned as a task, though its dates make it look like a summary", row.place)
+        below.append(row)
+
+
+def _heads_of_sums(rows: list[Row]) -> list[Row]:
+    """Return the rows that are each the sum of the next few, if the whole of a long list falls into such groups."""
+    heads, left = [], 0.0
+    for row in (row for row in rows if row.size):
+        if left < 1e-6:
+            heads.append(row)
+            left = row.size
+        elif (left := left - row.size) < -1e-6 or row.size == heads[-1].size:
+            return []
+    is_linked = any(row.text("after") for row in heads)
+    return heads if left < 1e-6 and len(rows) > 3 * len(heads) + 3 and not is_linked else []
+
+
+def _signs(row: Row, following: list[Row]) -> tuple[set[str], int]:
+    """Return the most signs that some of the following rows are under this one, and how many rows those are."""
+    best, total = (set[str](), 0), 0.0
+    is_idle = not row.text("assigned", "after")
+    begins = len(set(row.dates)) == 2 and [row.dates[:1]] == [each.dates[:1] for each in following[:1]]
+    for count, each in enumerate(following, start=1):
+        # A row ends the run if it is of the same rank, or longer than a summary of it could be.
+        if each.size > row.size or (row.is_bold and each.is_bold and each.members is None):
+            break
+        total += each.size
+        is_idle = is_idle and bool(each.members or not each.size or each.text("assigned"))
+        signs = {"sum"} if math.isclose(total, row.size, rel_tol=1e-3) else set()
+        is_within = is_idle or (each.size < row.size and row.dates not in (each.dates, following[0].dates))
+        if begins and each.dates[1:] == row.dates[1:] and is_within:
+            signs.add("dates")
+        if row.text("outline") == "0" and count == len(following):  # MS Project numbers the whole project so
+            signs |= {"code", "place"}
+        if signs and (row.is_bold or is_idle):
+            signs.add("set apart")
+        if count > 1 and signs and (len(signs), "sum" in signs) >= (len(best[0]), "sum" in best[0]):
+            best = signs, count
+    return best
