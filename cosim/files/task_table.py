@@ -69,7 +69,7 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
     work, tasks = Work(table, planned, settings, is_own), [row.task for row in planned]
     _tell_apart(planned)
     remarks.place = ""
-    milestones = read_links(rows, values)
+    milestones = read_links(rows, values, is_own)
     for row in rows:
         for column, cell in row.each("release", "deadline"):
             seconds, tighter = values.moment(cell, column.unit), max if column.key == "release" else min

@@ -6,6 +6,7 @@ import re
 
 import openpyxl
 import pytest
+from openpyxl.styles import Alignment, Font
 
 from cosim import InputError, check_scene, load_problem, run_campaign, simulate, solve
 from cosim.model.task import Crew, Lag
@@ -27,13 +28,17 @@ def write(tmp_path):
 
 @pytest.fixture
 def write_book(tmp_path):
-    def write_book(**sheets):
+    def write_book(bold=(), indented=(), **sheets):
         book = openpyxl.Workbook()
         book.remove(book.active)
         for title, text in sheets.items():
             sheet = book.create_sheet(title)
             for line in text.splitlines():
                 sheet.append([float(cell) if cell.isdecimal() else cell or None for cell in line.split(",")])
+        for address in bold:
+            sheet[address].font = Font(bold=True)
+        for address in indented:
+            sheet[address].alignment = Alignment(indent=1)
         book.save(tmp_path / "tasks.xlsx")
         return tmp_path / "tasks.xlsx"
 
@@ -151,7 +156,7 @@ def test_a_link_from_a_start_holds_whoever_does_the_task(write):
 
 
 def test_flags_are_no_times():
-    with pytest.raises(InputError, match="sheets 'times', 'who can'"):
+    with pytest.raises(InputError, match=r"sheets 'times', 'who can' .* --sheet .times"):
         load_problem(CASES / "flags_sheet.xlsx")
     with pytest.raises(InputError, match="column of times"):
         load_problem(CASES / "flags_sheet.xlsx", sheet="who can")
@@ -207,6 +212,8 @@ def test_usual_headings_mean_the_same(write, header):
         "ID,Task,Time,Predecessors,Station,Priority\n1,A,1,,,3\n2,B,1,,1,\n3,C,1,1;2,2,1",
         "ID,Task,Time,Pred\n1.0,A,\uff11,\n2.0,B,1,\n3.0,C,1,1;2",
         "No,Task,Notes,Time,Sebelum\n1,A,p,1,\n2,B,q,1,\n3,C,r,1,p;q",
+        "Nr,Task,Time,Pred\n1,A,1,\n2,B,1,\n3,C,1,1.2",
+        "Task,Time,Pred,Has dependency\nA,1,,0\nB,1,,0\nC,1,A;B,1",
         "Task,From,To,Time\nA,1,3,1\nB,2,3,1\nC,3,4,1",
         "Task,Time,Pred,Earliest Start,Earliest Finish,Latest Finish\nA,1,,0,1,1\nB,1,,0,1,1\nC,1,A;B,1,2,2",
         "Task,Time,Pred,Due date,Release,Cost,Crash time\nA,1,,2026-01-05,v1,9,1\nB,1\nC,1,A;B",
@@ -289,6 +296,21 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         "ID,Task,Duration,Struktuur\n7,All,5,1\n8,A,2,1.1\n9,B,3,1.2",
         "Task,Duration\nAll,5\n   A,2\n   B,3",
         "Task,Duration\nA,2\n   B,3",
+        "Task,Duration\nA,2\n,2\nB,3\n,3",
+        "Task,Duration\nPhase one\nA,2\nPhase two\nB,3",
+        "Task,Duration\nA,2\nB,3\n\nLegend\n,9\n,4",
+        "Task,Duration\nA,2\n\nTask,Duration\nB,3",
+        "Task,Duration,,Task,Duration\nA,2,,X,7\nB,3,,Y,8",
+        "Task,Subtask,Duration\nAll,,5\n,A,2\n,B,3",
+        "Task,Start,End,Duration (s)\nAll,1/6/2026,5/6/2026,5\nA,1/6/2026,2/6/2026,2\nB,3/6/2026,5/6/2026,3",
+        "Task,Duration,Owner\nAll,5\nA,2,Ann\nB,3,Ben",
+        "Work list,,by Ann\nThing,Duration,Colour\nA,2,red\nB,3,red",
+        "Task,Duration,Day 1,Day 2,Total\n,,Mon,Tue\nA,2,2,1,3\nB,3,1,,1",
+        "Task,Baseline effort,Actual effort\nA,2,9\nB,3,9",
+        "Task,Time spent,Planned time\nA,9,2\nB,9,3",
+        "Task,Time (s),Time (min)\nA,2,0.0333\nB,3,0.05",
+        "Task,Duration\nA,1-3\nB,about 3",
+        "ID,Task,Duration\n1,A,2\n1,B,3",
     ],
 )
 def test_only_tasks_are_planned_and_with_one_figure(write, text):
@@ -298,6 +320,93 @@ def test_only_tasks_are_planned_and_with_one_figure(write, text):
 @pytest.mark.parametrize("name", ["Total station survey", "Cycle time study", "Sum up"])
 def test_a_task_may_sound_like_a_total(write, name):
     assert name in load_problem(write(f"Task,Duration\nA,2\nB,3\n{name},4")).by_name
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Task,Days\nA,5\nB,2\nC,3",
+        "Task,Days,Owner\nA,2,Ann\nB,3,Ben\nCount the total cost,5,Ann",
+        "Task,Days,Start,End\nA,5,1/6/2026,5/6/2026\nB,2,1/6/2026,5/6/2026\nC,3,1/6/2026,5/6/2026",
+        "WBS,Task,Days,After\n1,A,1,\n1.1,B,2,1\n1.2,C,3,1",
+    ],
+)
+def test_a_sum_that_may_be_chance_makes_no_summary(write, text):
+    assert len(load_problem(write(text)).tasks) == 3
+
+
+def test_a_long_list_that_falls_into_sums_has_summaries(write):
+    rows = "".join(f"phase {n},10\n" + "".join(f"t{n}{size},{size}\n" for size in (1, 2, 3, 4)) for n in (1, 2))
+    assert sum(seconds(load_problem(write(f"Task,Duration\n{rows}"))).values()) == 20
+
+
+def test_numbers_at_the_start_of_names_are_an_outline(write):
+    assert list(seconds(load_problem(write("Task,Duration\n1. All,4\n1.1 Dig,2\n1.2 Pour,3")))) == [
+        "1.1 Dig",
+        "1.2 Pour",
+    ]
+
+
+@pytest.mark.parametrize("style", [{"bold": ["A2"]}, {"indented": ["A3", "A4"]}])
+def test_a_workbook_s_formats_show_a_summary(write_book, style):
+    assert seconds(load_problem(write_book(Tasks="Task,Duration\nAll,5\nA,2\nB,3", **style))) == {"A": 2, "B": 3}
+
+
+@pytest.mark.parametrize(
+    ("cell", "hours"),
+    [
+        ("2-3h", 2.5),
+        ("1 to 2 days", 12),
+        ("1h30", 1.5),
+        ("1 week & 4 days", 72),
+        ("3 man-days", 24),
+        ("4 J/H", 32),
+        ("half a day", 4),
+        ("~2 h (est.)", 2),
+        ("十二个工作日", 96),
+    ],
+)
+def test_times_are_read_as_people_write_them(write, cell, hours):
+    assert seconds(load_problem(write(f"Task,Duration\nA,{cell}"))) == {"A": hours * HOUR}
+
+
+@pytest.mark.parametrize("cell", ["3-2 h", "several days", "2 h/day"])
+def test_a_time_that_has_no_one_meaning_is_refused(write, cell):
+    with pytest.raises(InputError, match="row 2, 'Duration'"):
+        load_problem(write(f"Task,Duration\nA,{cell}"))
+
+
+@pytest.mark.parametrize("cell", ["", "ongoing"])
+def test_a_task_with_no_estimate_is_said_to_be_missing_from_the_plan(write, caplog, cell):
+    assert seconds(load_problem(write(f"Task,Duration,Owner\nA,2,Ann\nB,{cell},Ann"))) == {"A": 2, "B": 0}
+    assert "row 3, 'B': has no duration, so it is planned as a milestone; any time that it takes" in caplog.text
+
+
+def test_a_formula_with_no_result_matters_only_where_it_is_read(write_book):
+    assert seconds(load_problem(write_book(Tasks="Task,Duration,Cost\nA,2,=1+1\nTotal,=B2"))) == {"A": 2}
+    with pytest.raises(InputError, match="the formula in B3 has no stored result"):
+        load_problem(write_book(Tasks="Task,Duration\nA,2\nB,=B2"))
+
+
+def test_links_count_rows_where_they_cannot_mean_the_outline(write):
+    problem = load_problem(write("WBS,Task,Days,Predecessors\n1,All,3\n1.1,A,1\n1.2,B,1,2\n1.3,C,1,3"))
+    assert links(problem) == {"B": ("A",), "C": ("B",)}
+
+
+def test_a_link_may_be_part_of_one_name_only(write):
+    text = "Task,Days,After\nPour the floor,1\nPaint the walls,1\nClean,1,floor"
+    assert links(load_problem(write(text))) == {"Clean": ("Pour the floor",)}
+    with pytest.raises(InputError, match="unknown task 'floor'"):
+        load_problem(write(text.replace("walls", "floor")))
+
+
+def test_a_list_of_skills_is_no_crew(write):
+    assert load_problem(write("Task,Days,Required skills\nA,1,weld;paint")).tasks[0].crew == 1
+
+
+def test_a_sheet_with_no_times_is_no_rival(write_book):
+    path = write_book(Help="Task,Meaning\nA,something", Tasks="Task,Time\nB,2")
+    assert seconds(load_problem(path)) == {"B": 2}
 
 
 def test_the_total_of_a_long_list_is_found_in_any_language(write):

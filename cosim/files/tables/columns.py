@@ -96,8 +96,8 @@ def _find_durations(table: Table) -> None:
         found = []
     elif agents or best:
         found = agents or [best] if best else agents
-    elif numeric := [each for each in table.find("", "deadline") if each.kind == "number"]:
-        found = [min(numeric, key=lambda each: (not each.unit, _is_counter(each)))]
+    elif numeric := [each for each in table.find("", "deadline") if each.kind == "number" and not _is_counter(each)]:
+        found = [min(numeric, key=lambda each: (not each.unit, each.is_key))]
     else:
         raise InputError("has no header row with a column of times, such as 'duration' or 'duration r1'")
     for column in found:
@@ -110,7 +110,7 @@ def _find_durations(table: Table) -> None:
 
 
 def _is_counter(column: Column) -> bool:
-    return column.is_key and column.filled == sorted(column.filled, key=lambda text: (len(text), text))
+    return len(column.filled) > 2 and column.filled == [str(number + 1) for number in range(len(column.filled))]
 
 
 def _choose_durations(table: Table) -> None:
@@ -202,7 +202,7 @@ def _find_agents(table: Table) -> None:
                     needs.key = "notes"
                     table.remarks.assume(f"'{needs.heading}' is left out, as '{column.heading}' says who works")
         else:
-            is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled)
+            is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled) and not _rank(column)[1]
             column.key = "crew" if is_open and is_count and not table.find("crew") else ""
 
 

@@ -16,7 +16,7 @@ from cosim.files.tables.settings import named_agents, setting
 from cosim.files.tables.sheets import CellValue, Sheet, as_text, code_page, readings
 from cosim.files.tables.values import is_unit
 
-_MOST_TITLES = 200
+_MOST_TITLES, _LONGEST_HEADING = 200, 40
 _PERT_LETTERS = (("a", "m", "b"), ("o", "m", "p"), ("to", "tm", "tp"))
 _USUAL = ("name", "id", "duration", "after", "before", "resources", "crew", "skip")
 
@@ -153,7 +153,7 @@ def _candidates(sheet: Sheet, remarks: Remarks) -> Iterator[Table]:
             continue
         if headings := _two_rows(sheet, index, team):
             yield Table(sheet, index, index + 2, _columns(headings, team, remarks), remarks, team=team)
-        if len(filled) > 1:
+        if len(filled) > 1 or (texts[0] == "" and is_unit(filled[0])):
             yield Table(sheet, index, index + 1, _columns(texts, team, remarks), remarks, team=team)
 
 
@@ -199,7 +199,9 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
         elif not upper and lower and not sheet.merged and (is_agent or under.key in BY_AGENT):
             upper = above  # CSV keeps a merged cell's text in its first column only
         above, over, unit = upper, understand(upper, team), lower.strip("()[]")
-        if not (upper and lower) or (over.key in (*NAMES, "dates") and not under.key):
+        if len(upper) > _LONGEST_HEADING and under.key:  # a template explains its columns above them
+            headings.append(lower)
+        elif not (upper and lower) or (over.key in (*NAMES, "dates") and not under.key):
             headings.append(upper or lower)
         elif is_unit(unit) and (over.subject or over.key != "duration" or len(unit) > 1):
             headings.append(f"{upper} ({unit})")

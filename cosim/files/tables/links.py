@@ -17,6 +17,8 @@ from cosim.storage.tidying import MAX_TEXT
 Entry = dict[str, Any]
 """A task as a problem file has it."""
 
+_SHORTEST_PART = 5
+
 
 @dataclass
 class _Link:
@@ -26,7 +28,7 @@ class _Link:
     most: float | None = None
 
 
-def read_links(rows: list[Row], values: Values) -> list[Entry]:
+def read_links(rows: list[Row], values: Values, is_own: bool) -> list[Entry]:
     """Write each row's links into the tasks, and return the milestones that stand in for links which overlap."""
     known, milestones = _index(rows), dict[str, Entry]()
     for row in rows:
@@ -40,6 +42,9 @@ def read_links(rows: list[Row], values: Values) -> list[Entry]:
             elif len(named) > 1 and re.fullmatch(r"\d+\.\d+", text):
                 row.assume(f"{text} is read as two tasks, which Excel has made one number")
             for index, (name, suffix) in enumerate(named):
+                if not suffix and not is_own and (whole := _only_name_with(name, row, rows)):
+                    row.assume(f"'{name}' is read as '{whole}', the only name that it is part of")
+                    name, suffix = references(whole, known)[0]
                 if not suffix:
                     if CELLS.meaning(name) not in ("nothing", "no"):
                         hint = "add an ID column that has it, or write 1;2 if Excel made a number of a list"
@@ -79,6 +84,15 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
         if row not in known.setdefault(row.name.casefold(), []):
             known[row.name.casefold()].append(row)
     return known
+
+
+def _only_name_with(words: str, row: Row, rows: list[Row]) -> str:
+    """People shorten a long name when they refer to it."""
+    if len(words) < _SHORTEST_PART or CELLS.meaning(words) or any(map(str.isdigit, words)):
+        return ""
+    pattern = re.compile(rf"(?i)(?<!\w){re.escape(words)}(?!\w)")
+    names = [each.name for each in rows if each is not row and pattern.search(each.name)]
+    return names[0] if len(names) == 1 else ""
 
 
 def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:

@@ -76,10 +76,10 @@ def _parse(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] |
         if len(words := re.split(separator, text)) > 1 and all(word.casefold() in known for word in words):
             return [(word, _SUFFIX.fullmatch("")) for word in words]
     # Where the decimal mark is a comma, Excel makes a number of the list 6,7.
-    pair = re.fullmatch(r"(\d+)\.(\d+)", text)
-    if pair and pair[1] != pair[2] and pair[1] in known and pair[2] in known and f"{pair[2]}0" not in known:
-        if not any(re.match(r"\d+\.\d", name) for name in known):
-            return [(name, _SUFFIX.fullmatch("")) for name in pair.groups()]
+    pair = re.fullmatch(r"(\d+)\.(?!\1$)(\d+)", text)
+    is_pair = pair and pair[1] in known and pair[2] in known and f"{pair[2]}0" not in known
+    if pair and is_pair and not any(re.match(r"\d+\.\d", name) for name in known):
+        return [(name, _SUFFIX.fullmatch("")) for name in pair.groups()]
     return [(text, None)]
 
 

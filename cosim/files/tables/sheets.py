@@ -124,7 +124,7 @@ def _worksheets(raw: bytes) -> list[Sheet]:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
                 raise InputError(f"unpacks to more than the limit of {_MAX_UNPACKED // 2**20} MB")
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            visible: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             # openpyxl tells merged ranges and formulas only if it reads the workbook again, and whole.
             sources = (archive.read(sheet._worksheet_path) for sheet in visible)
             return [
@@ -140,10 +140,17 @@ def _worksheets(raw: bytes) -> list[Sheet]:
 def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
     formulas = {address.decode() for address in _NOT_COMPUTED.findall(xml)}
     sheet.reset_dimensions()  # some programs store a wrong size
+    gap = 0
     for cells in sheet.iter_rows():
-        yield [
-            Formula(cell.coordinate) if getattr(cell, "coordinate", "") in formulas else _typed(cell) for cell in cells
+        row = [
+            Formula(each.coordinate) if getattr(each, "coordinate", "") in formulas else _typed(each) for each in cells
         ]
+        # Cells that only have a format may fill a whole row or column.
+        while row and row[-1] == "":
+            row.pop()
+        if row:
+            yield from [*([[]] * gap), row]
+        gap = 0 if row else gap + 1
 
 
 def _typed(cell: Any) -> Any:

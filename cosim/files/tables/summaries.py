@@ -84,9 +84,10 @@ def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
         return row not in inner and not (is_grouping and row.size if row.text("outline") else is_unlike)
     if not row.size or not codes or any(each.text("parent") for each in inner):
         return bool(row.text("outline"))
-    if is_grouping or (is_unlike and not row.text("outline")) or codes[-1].is_chosen:
+    if is_grouping or (is_unlike and not row.text("outline")) or all(column.is_chosen for column in codes):
         return False
-    task, summary = (row.remarks.option({codes[-1].label: meaning}) for meaning in ("ID", "WBS"))
+    code = next((column for column in codes if column.key == "outline"), codes[0])
+    task, summary = (row.remarks.option({code.label: each}) for each in ("ID" if len(codes) == 1 else "skip", "WBS"))
     raise InputError(
         f"{row.place} is numbered as a summary, but rows under it come after it. "
         f"Plan such rows as tasks with {task}, or leave them out as summaries with {summary}"

@@ -170,8 +170,10 @@ class Work:
             return {"duration": {crew[0]: seconds for crew, seconds in options}}
         if not common and row.flag("milestone") == "yes":
             return {"crew": 0}
-        if common is None and not self._is_own and (row.is_struck or assigned or task.keys() & {"crew", "needs"}):
-            self._assume("has no duration, so it is planned as taking no time, and the makespan is short of it")
+        if common is None and not self._is_own:
+            self._assume(
+                "has no duration, so it is planned as a milestone; any time that it takes is missing from the plan"
+            )
             task.pop("needs", None)
             return {"crew": 0}
         if not (common or row.is_struck or assigned or task.keys() & {"crew", "needs", *BY_AGENT}):
