@@ -52,9 +52,9 @@ def _holds(outer: Row, inner: Row) -> bool:
     if outer.text("level") and inner.text("level"):
         return _level(outer) < _level(inner)
     if (code := _code(outer)) and _code(inner):
+        stem, inside = code.removesuffix(".0").removesuffix("."), _code(inner).removesuffix(".")
         # Excel makes 2.1 of 2.10.
-        stem = re.escape(re.sub(r"\.0?$", "", code)) + (r"0?\." if "." in code else r"\.")
-        if re.match(stem + ".", _code(inner)):
+        if inside.startswith(f"{stem}.") or ("." in code and inside.startswith(f"{stem}0.")):
             return True
         if outer.text("outline"):
             return False

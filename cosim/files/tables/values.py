@@ -35,6 +35,8 @@ def time_unit(text: str) -> str:
 
 def plain_time(text: str) -> str:
     """Return a time such as "about half a day (est.)" or "1h30" as numbers with units."""
+    if _NUMBER.fullmatch(text):
+        return text
     text = re.sub(
         r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|(?<=\w) ?\([^()]*\)$|[?*+]$|个", "", PERSON.sub("", text)
     )
