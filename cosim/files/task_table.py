@@ -12,7 +12,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.files.tables.columns import judge_columns
 from cosim.files.tables.headings import BY_AGENT, LINKS, TIMES
-from cosim.files.tables.layout import Table, find_table
+from cosim.files.tables.layout import find_table
 from cosim.files.tables.links import read_links
 from cosim.files.tables.lists import references
 from cosim.files.tables.remarks import Remarks
@@ -20,6 +20,7 @@ from cosim.files.tables.rows import Row, read_rows
 from cosim.files.tables.settings import Settings
 from cosim.files.tables.sheets import as_text
 from cosim.files.tables.summaries import find_summaries
+from cosim.files.tables.table import Table
 from cosim.files.tables.values import Values
 from cosim.files.tables.work import Work
 from cosim.storage.tidying import MAX_ENTRIES, MAX_TEXT

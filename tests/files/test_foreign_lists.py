@@ -311,6 +311,7 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         "Task,Time (s),Time (min)\nA,2,0.0333\nB,3,0.05",
         "Task,Duration\nA,1-3\nB,about 3",
         "ID,Task,Duration\n1,A,2\n1,B,3",
+        "Kind,Name,Phase,Status,Duration\nTask,A,Start,open,2\nTask,B,End,open,3",
     ],
 )
 def test_only_tasks_are_planned_and_with_one_figure(write, text):
@@ -362,6 +363,7 @@ def test_a_workbook_s_formats_show_a_summary(write_book, style):
         ("3 man-days", 24),
         ("4 J/H", 32),
         ("half a day", 4),
+        ("5 (days)", 40),
         ("~2 h (est.)", 2),
         ("十二个工作日", 96),
     ],
@@ -370,7 +372,7 @@ def test_times_are_read_as_people_write_them(write, cell, hours):
     assert seconds(load_problem(write(f"Task,Duration\nA,{cell}"))) == {"A": hours * HOUR}
 
 
-@pytest.mark.parametrize("cell", ["3-2 h", "several days", "2 h/day"])
+@pytest.mark.parametrize("cell", ["3-2 h", "2 (3)", "several days", "2 h/day"])
 def test_a_time_that_has_no_one_meaning_is_refused(write, cell):
     with pytest.raises(InputError, match="row 2, 'Duration'"):
         load_problem(write(f"Task,Duration\nA,{cell}"))
@@ -412,6 +414,7 @@ def test_a_sheet_with_no_times_is_no_rival(write_book):
 def test_the_total_of_a_long_list_is_found_in_any_language(write):
     rows = "".join(f"t{number},2\n" for number in range(8))
     assert "Toplam" not in load_problem(write(f"Task,Duration\n{rows}Toplam,16")).by_name
+    assert "cure" in load_problem(write(f"Task,Duration\n{rows}cure,18\npack,2")).by_name
 
 
 def test_counts_by_trade_give_the_smallest_team(write):
@@ -462,6 +465,7 @@ def test_a_title_may_give_the_unit(write):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
+        ("Task,Duration\nA,<1 h", "'<1 h' is read as '1 h'"),
         ("A plan\nTask,Duration\nA,2", "durations without a unit are read as seconds"),
         ("Task,Days,Resource\nA,1,Joe\nB,1,Ann\nC,1,Joe/Ann", "'Joe/Ann' is read as any one of"),
         (

@@ -2,16 +2,16 @@
 
 import difflib
 import re
-from contextlib import suppress
 from itertools import pairwise
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import BY_AGENT, ESTIMATES, KEY_FIRST, LEFT_OUT, NAMES, Column, is_somebody
-from cosim.files.tables.layout import Table, is_time
+from cosim.files.tables.duration_columns import find_durations
+from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, NAMES, Column, is_time
 from cosim.files.tables.link_columns import find_ids, find_links
 from cosim.files.tables.lists import split
 from cosim.files.tables.names import find_names
 from cosim.files.tables.remarks import quoted
+from cosim.files.tables.table import Table
 from cosim.files.tables.vocabulary import UNITS, WORDS
 
 # What a column holds in place of what its heading says, by the commonest kind of its cells.
@@ -33,7 +33,6 @@ _LEFT_OUT_AS = {
     "beside": "they stand beside the table",
 }
 _LEVEL = "(task )?level|n[ií]ve(l|au)|livello|ebene|层级|レベル"
-_PREFERRED = ("duration", "time", "mean", "likely", "effort", "total", "other", "low", "high")
 
 
 def judge_columns(table: Table) -> None:
@@ -42,8 +41,7 @@ def judge_columns(table: Table) -> None:
     for column in table.columns:
         if not column.is_chosen:
             column.key = _by_cells(column)
-    _find_durations(table)
-    _choose_durations(table)
+    find_durations(table)
     find_names(table)
     _find_agents(table)
     find_ids(table)
@@ -85,83 +83,6 @@ def _by_cells(column: Column) -> str:
     return _BY_KIND.get(column.kind, {}).get(key, key)
 
 
-def _find_durations(table: Table) -> None:
-    """Where no heading plainly says 'duration', the times are under the agents' names, or under a heading like it."""
-    plain = [each for each in table.find("duration") if _rank(each)[:3] < (True, False, _PREFERRED.index("total"))]
-    agents = [each for each in table.find("agent") if each.kind == "number" and set(each.filled) != {"0", "1"}]
-    unowned = [each for each in table.find("workload") if not each.subject]
-    hinted = [each for each in (*table.find("times", "figures"), *unowned) if each.kind == "number"]
-    best = min(hinted, key=lambda each: (_rank(each)[2] > 4, each.key != "times", _rank(each)), default=None)
-    if plain or table.is_own or (table.find("duration") and not agents and (not best or _rank(best)[2] > 4)):
-        found = []
-    elif agents or best:
-        found = agents or [best] if best else agents
-    elif numeric := [each for each in table.find("", "deadline") if each.kind == "number" and not _is_counter(each)]:
-        found = [min(numeric, key=lambda each: (not each.unit, each.is_key))]
-    else:
-        raise InputError("has no header row with a column of times, such as 'duration' or 'duration r1'")
-    for column in found:
-        is_sparse = column.key != "agent" and 3 * len(column.filled) < len(column.cells)
-        if column.key in ("", "deadline") or is_sparse or (column.key == "figures" and not column.unit):
-            column.ask("may hold the times, as the table has no header row with a 'duration'", "duration")
-        column.key = "duration"
-    for column in table.find("figures"):
-        column.key = ""
-
-
-def _is_counter(column: Column) -> bool:
-    return len(column.filled) > 2 and column.filled == [str(number + 1) for number in range(len(column.filled))]
-
-
-def _choose_durations(table: Table) -> None:
-    """Keep one column of times for each agent, and at most one for everybody."""
-    agents = dict.fromkeys(column.subject.casefold() for column in table.find("duration"))
-    for agent in agents:
-        figures = [each for each in table.find("duration") if each.subject.casefold() == agent]
-        column, *others = sorted(figures, key=_rank)
-        is_bound, is_weak = column.estimate in ("low", "high"), column.estimate in ("effort", "total", "other")
-        for other in others:
-            other.key = "notes"
-            if _rank(other) == _rank(column) and not _is_multiple(other, column):
-                other.ask(f"is given twice, first as '{column.heading}'")
-        if column.is_chosen:
-            continue
-        if is_weak and not agent and len(agents) > 1:
-            column.key = ""
-        elif is_bound and others:
-            column.ask(f"is a choice, as {quoted(each.heading for each in figures)} are bounds", f"duration {agent}")
-        elif is_weak or others:
-            table.remarks.assume(f"'{column.heading}' is planned with, and no other figure for that time")
-        elif is_bound and not column.unit and column.heading.lower().endswith("min"):
-            column.unit = "min"
-            table.remarks.assume(f"'{column.heading}': 'min' is read as minutes")
-        elif is_bound and (own := KEY_FIRST.fullmatch(column.heading)):
-            column.subject = own["subject"].split(" (")[0]  # an agent called Max
-        elif agent and len(agents) == 1 and not column.unit and not is_somebody(agent, table.team):
-            if UNITS.meaning(agent):
-                column.subject, column.unit = "", agent
-            elif re.fullmatch(r"\w+ ?[(\[].*", column.heading):
-                column.ask("has no unit that cosim knows", "duration (s)")
-
-
-def _rank(column: Column) -> tuple[bool, bool, int, bool, bool]:
-    is_blank = not any(cell.strip("0.:") for cell in column.filled if is_time(cell))
-    # Beside days, any other figure is the effort.
-    is_work = column.estimate == "effort" and UNITS.meaning(column.unit) != "days"
-    return not column.is_chosen, is_blank, _PREFERRED.index(column.estimate), is_work, not column.unit
-
-
-def _is_multiple(column: Column, other: Column) -> bool:
-    """Return whether two columns hold the same times, perhaps in different units."""
-    pairs = [pair for pair in zip(column.texts, other.texts, strict=True) if pair[0] != pair[1]]
-    if not pairs or column.unit == other.unit:
-        return not pairs
-    with suppress(ValueError, ZeroDivisionError):
-        ratios = [float(own) / float(theirs) for own, theirs in pairs if own and theirs]
-        return len(ratios) > 1 and max(ratios) < 1.1 * min(ratios)
-    return False
-
-
 def _find_agents(table: Table) -> None:
     """Read the columns that hint at who works, unless a plainer one says it."""
     is_common = not any(column.subject for column in table.find("duration"))
@@ -170,20 +91,12 @@ def _find_agents(table: Table) -> None:
         # R1 and R2 hold what is needed of resources, and without their capacities that changes nothing.
         if is_common and column.filled and not re.fullmatch(r"(?i)r\d+", column.subject):
             column.ask("is about an agent, beside a duration for everybody")
-    if {"R", "A", "C", "I"} <= {
-        column.heading for column in table.columns
-    }:  # who is responsible, accountable and so on
-        for column in (each for each in table.find("") if each.heading == "R"):
-            column.key = "owner"
-    for column in table.find("needs"):
+    headings = {column.heading: column for column in table.find("")}
+    if headings.keys() >= {"R", "A", "C", "I"}:  # who is responsible, accountable, consulted and informed
+        headings["R"].key = "owner"
+    for column in table.find("needs") if not (table.is_own or table.top) else ():
         is_list = any(len(split(cell)) > 1 for cell in column.filled) and column.kind != "count"
-        if (
-            is_list
-            and "skill" in column.heading.lower()
-            and not table.is_own
-            and not table.top
-            and not column.is_chosen
-        ):
+        if is_list and "skill" in column.heading.lower() and not column.is_chosen:
             column.key = "notes"
             table.remarks.assume(f"'{column.heading}' is left out, as no row above the header says who has a skill")
     trades = [each for each in table.find("") if each.kind == "number" and _is_trade(each.heading)]
@@ -202,7 +115,7 @@ def _find_agents(table: Table) -> None:
                     needs.key = "notes"
                     table.remarks.assume(f"'{needs.heading}' is left out, as '{column.heading}' says who works")
         else:
-            is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled) and not _rank(column)[1]
+            is_count = all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in column.filled) and not column.is_blank
             column.key = "crew" if is_open and is_count and not table.find("crew") else ""
 
 
@@ -229,12 +142,6 @@ def _check_others(table: Table) -> None:
             column.key = ""
         elif key == "unit" and not column.is_chosen and any(each.unit for each in durations):
             column.ask("holds units, and so does the heading of the durations")
-        elif key == "times":
-            column.key = ""
-            is_figure = column.estimate in ESTIMATES and all(column.estimate != each.estimate for each in durations)
-            is_figure = is_figure or any(_is_multiple(column, each) for each in durations)
-            if column.unit != "m" and not is_figure and not _rank(column)[1]:
-                column.ask("holds times beside the durations")
         elif key in ("release", "deadline") and has_results and "est" in heading and not column.is_chosen:
             column.key = "dates"  # the earliest start and the latest finish that a critical path gave
         elif key in BY_AGENT and key != "duration" and not column.subject:

@@ -39,7 +39,8 @@ class Column:
     """A column, and what it is taken to hold.
 
     Attributes:
-        key: What it holds, or "" if that is not known.
+        key: What it holds, or "" if that is not known. Until the cells have been judged it may be a hint, such as
+            "links", "words" for names, or "times" and the weaker "figures" for durations.
         subject: The agent, crew, skill or resource that it is about; for "links", the direction that is hinted at.
         estimate: Which of several figures for one duration it holds.
         indents: For each cell, how far to the right its text begins.
@@ -80,6 +81,11 @@ class Column:
     def is_key(self) -> bool:
         return len(set(self.filled)) == len(self.filled) > len(self.cells) / 2
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has no number but zero."""
+        return not any(cell.strip("0.:") for cell in self.filled if is_time(cell))
+
     def ask(self, doubt: str, suggestion: str = "skip") -> None:
         self.doubt, self.suggestion = doubt, suggestion.strip()
 
@@ -98,6 +104,10 @@ def cell_kind(cell: str) -> str:
     if len(cell) > 2 and UNITS.meaning(cell):
         return "unit"
     return "flag" if CELLS.meaning(cell) in ("yes", "no") else "text"
+
+
+def is_time(cell: CellValue) -> bool:
+    return cell != "" and cell_kind(as_text(cell)) == "number"
 
 
 def understand(heading: str, team: Collection[str] = ()) -> Column:
@@ -121,7 +131,7 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
     if text.casefold() in team or (is_short and is_somebody(text, team)):
         return Column("agent", text, unit)
     for word in UNITS.find(rest) if not unit else ():
-        # A letter or two are a unit only as the last word, and one Chinese character may be part of any word.
+        # A letter or two may abbreviate anything, and one Chinese character may be part of any word.
         if len(word) > 2 or (len(word) == 2 and not word.isascii()) or (word == rest and word.lower() in ("md", "hr")):
             unit, rest = word, rest.replace(word, "").strip()
     key = next((key for key in WORDS.meanings if key in words), "")
@@ -129,8 +139,8 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
         return Column("assigned")
     estimate = next((key for key in (*ESTIMATES, "duration", "time") if key in words), "effort")
     is_figure = key in ("task", "total", "filler", "")
-    is_time = key in ("duration", "time", "effort") or (is_figure and UNITS.meaning(unit))
-    if is_time or key in ESTIMATES[:-1]:
+    is_estimate = key in ESTIMATES and key != "total"
+    if key in ("duration", "time", "effort") or is_estimate or (is_figure and UNITS.meaning(unit)):
         if key in ("low", "likely", "high") and len(rest) == 1 and rest.casefold() not in team:
             rest = ""  # PERT's letter for it
         if not rest or is_somebody(rest, team):

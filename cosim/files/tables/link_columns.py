@@ -5,8 +5,8 @@ from itertools import pairwise
 
 from cosim.errors import InfeasibleError
 from cosim.files.tables.headings import LINKS, NAMES, Column, cell_kind
-from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import references
+from cosim.files.tables.table import Table
 from cosim.files.tables.vocabulary import CELLS
 from cosim.model.precedence import in_order
 

@@ -1,8 +1,8 @@
 """Which cells name the tasks, and where the named tasks end."""
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import LINKS, Column
-from cosim.files.tables.layout import Table, is_time
+from cosim.files.tables.headings import LINKS, Column, is_time
+from cosim.files.tables.table import Table
 
 _KEYS = ("name", "task", "description", "words", "id", "outline", "code", "")
 _COLUMN_WIDTH = 100

@@ -9,11 +9,11 @@ from itertools import accumulate
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column
-from cosim.files.tables.layout import Table, is_time
+from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column, is_time
 from cosim.files.tables.lists import split
 from cosim.files.tables.remarks import Remarks
 from cosim.files.tables.sheets import Bold, CellValue, Date, Formula, as_text
+from cosim.files.tables.table import Table
 from cosim.files.tables.values import Values
 from cosim.files.tables.vocabulary import CELLS, UNITS, WORDS
 from cosim.storage.tidying import MAX_TEXT
@@ -95,14 +95,15 @@ def read_rows(table: Table) -> list[Row]:
     last = max((row.number for row in every if row.name), default=0)
     for index, row in enumerate(every):
         table.remarks.place = row.place
+        above, below = rows[:-_MOST_SUMMED:-1], every[index + 1 : index + _MOST_SUMMED]
         is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
-        # In a long list, a row that takes as long as all above it is their total in any language.
-        is_total = len(every) > 8 and 0 < row.size == half and index > 0
-        if not row.name:
+        if row.name:
+            # In a long list, a last row that takes as long as all the others is their total in any language.
+            is_footer = len(every) > 8 and 0 < row.size == half and not any(each.size for each in below if each.name)
+        else:
             is_idle = not (row.size or table.is_own or row.text("after", "before"))
-            is_total |= is_idle or (row.number > last and not row.text(*LINKS))
-        is_total = is_total or _is_total(row, rows[:-_MOST_SUMMED:-1], every, index)
-        if is_free and is_total:
+            is_footer = is_idle or (row.number > last and not row.text(*LINKS))
+        if is_free and (is_footer or _is_total(row, above, below)):
             if row.cells:
                 row.assume("is a total or the like, and no task, so it is left out")
         elif formula := next((cell for cell in row.cells.values() if isinstance(cell, Formula)), None):
@@ -122,11 +123,11 @@ def read_rows(table: Table) -> list[Row]:
     return rows
 
 
-def _is_total(row: Row, above: list[Row], every: list[Row], index: int) -> bool:
-    """Return whether its label or its figure show a row to be a total. `above` has the nearest task first."""
+def _is_total(row: Row, above: list[Row], below: list[Row]) -> bool:
+    """Return whether its label or its figure show a row to be a total. Both lists have the nearest row first."""
     words, rest = CELLS.scan(row.name or row.text(*LINKS))
     if not row.name:
-        is_sum = _is_sum(row, above) or _is_sum(row, every[index + 1 : index + _MOST_SUMMED])
+        is_sum = _is_sum(row, above) or _is_sum(row, below)
         return "total" in words or (is_sum and not (row.text("assigned") or row.dates))
     if "total" not in words or not above:
         return False

@@ -4,9 +4,9 @@ import math
 import re
 
 from cosim.errors import InputError
-from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import references
 from cosim.files.tables.rows import Row
+from cosim.files.tables.table import Table
 
 _MOST_MEMBERS = 200
 """How far below a row its members are looked for, if no outline shows them."""
@@ -81,7 +81,11 @@ def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
     is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
     own = [row.name.casefold(), (row.text("id") or row.text("outline")).casefold()]
     if not any(suffix for each in inner for _, suffix in references(each.text("after"), own)):
-        return row not in inner and not (is_grouping and row.size if row.text("outline") else is_unlike)
+        if row.text("outline"):
+            return not (is_grouping and row.size)
+        # An indent or an ID such as 1.1 may mean nothing, and a parent may be a predecessor.
+        return row not in inner and not is_unlike
+    # The rows under it come after it, so it may be the first of the work.
     if not row.size or not codes or any(each.text("parent") for each in inner):
         return bool(row.text("outline"))
     if is_grouping or (is_unlike and not row.text("outline")) or all(column.is_chosen for column in codes):

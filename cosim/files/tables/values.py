@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:work(?:ing)? |business )?([^\W\d]+(?:/[hH]\b)?)\.? ?")
 _RANGE = re.compile(r"([\d.,]+) ?(?:[^\W\d]* ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
+_HEDGE = re.compile(r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|(?<=[^\W\d]) ?\([^()]*\)$|\+$")
 PERSON = re.compile(r"(?i)\bman[ _-]|person-|(?<=[(\d ] |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
 """What makes a day a man-day."""
 _THREE_POINTS = re.compile(r"[(\[][\d.]+, ?([\d.]+), ?[\d.]+[)\]]")
@@ -37,9 +38,8 @@ def plain_time(text: str) -> str:
     """Return a time such as "about half a day (est.)" or "1h30" as numbers with units."""
     if _NUMBER.fullmatch(text):
         return text
-    text = re.sub(
-        r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|(?<=\w) ?\([^()]*\)$|[?*+]$|个", "", PERSON.sub("", text)
-    )
+    text = re.sub(r"(?<=\d) ?\((\w+)\)$", r" \1", PERSON.sub("", text))
+    text = re.sub(r"[?*]$|个", "", _HEDGE.sub("", text))  # MS Project marks an estimate with ?, and 个 only counts
     text = re.sub(r"(?i)(?<=[^\W\d]) ?(?:,|&|\band\b|\be\b|\by\b) ?(?=\d)", " ", text)
     text = re.sub(r"(?i)^(\d+ ?h) ?([0-5]\d)$", r"\1 \2 min", text)
     if (units := UNITS.find(text)) and text.endswith(units[-1]) and (count := text.removesuffix(units[-1]).strip()):
@@ -99,6 +99,8 @@ class Values:
                 raise InputError(f"'{cell}' is no range from a shorter time to a longer one")
             self.remarks.assume("of a range, the middle is planned with")
             cell = f"{(least + most) / 2:.9f}{found[3] or ''}"
+        elif _HEDGE.search(as_text(cell)):
+            self.remarks.assume(f"'{cell}' is read as '{plain_time(as_text(cell))}'")
         seconds, used = self._time(cell, unit)
         if seconds > 0:
             self.of_durations[used] = None

@@ -7,12 +7,12 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.files.tables.headings import BY_AGENT, CREW_SIGN, Column, is_somebody, is_together, kind_of
-from cosim.files.tables.layout import Table
 from cosim.files.tables.lists import counts, spelt, split
 from cosim.files.tables.remarks import quoted
 from cosim.files.tables.rows import Row
 from cosim.files.tables.settings import Settings
 from cosim.files.tables.sheets import as_text
+from cosim.files.tables.table import Table
 from cosim.files.tables.vocabulary import AGENTS, CELLS
 
 Option = tuple[list[str], float]

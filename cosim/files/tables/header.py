@@ -1,0 +1,128 @@
+"""Which rows of a sheet are the header."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from cosim.errors import InputError, unknown
+from cosim.files.tables.headings import BY_AGENT, NAMES, TIMES, Column, is_time, understand
+from cosim.files.tables.remarks import Remarks
+from cosim.files.tables.settings import named_agents, setting
+from cosim.files.tables.sheets import Sheet, as_text
+from cosim.files.tables.table import Table
+from cosim.files.tables.values import is_unit
+
+_MOST_TITLES, _LONGEST_HEADING = 200, 40
+_FEWEST_TASKS = 5
+"""After so many rows with times, no later row can be the header."""
+_PERT_LETTERS = (("a", "m", "b"), ("o", "m", "p"), ("to", "tm", "tp"))
+_USUAL = ("name", "id", "duration", "after", "before", "resources", "crew", "skip")
+
+
+def find_header(sheet: Sheet, remarks: Remarks) -> Table:
+    """Return the row that is most like a header of tasks, or else numbered columns."""
+    top, first = next((index, row) for index, row in enumerate(sheet.rows) if any(row))
+    best = Table(sheet, top, top, name_columns([""] * len(first), frozenset(), remarks), remarks)
+    for table in _candidates(sheet, remarks):
+        if best.merit().has_tasks and sum(index < table.top for index in best.timed) >= _FEWEST_TASKS:
+            break
+        is_wider = len(table.headed()) > len(first) - first.count("") and table.end < len(sheet.rows)
+        if (table.top == top or is_wider or table.find("duration", "after", "agent")) and _is_better(table, best):
+            best = table
+    return best
+
+
+def _is_better(table: Table, best: Table) -> bool:
+    if not best.merit().has_tasks:
+        return (table.merit(), len(table.headed())) > (best.merit(), len(best.headed()))
+    if table.merit() == best.merit():
+        # Of equal headers the first counts, unless another reaches further down to the same tasks.
+        return table.top < best.end < table.end and table.timed[:1] == best.timed[:1]
+    return table.merit() > best.merit() and table.top not in best.timed
+
+
+def _candidates(sheet: Sheet, remarks: Remarks) -> Iterator[Table]:
+    team, titles = frozenset[str](), 0
+    for index, row in enumerate(sheet.rows):
+        texts = list(map(as_text, row))
+        if len(row) < 2 or not (filled := list(filter(None, texts))):
+            continue
+        is_setting = setting(filled[0])[0] and not (understand(filled[0]).key and is_header(texts))
+        if is_setting:
+            team |= {name.casefold() for name in named_agents(filled)}
+            continue
+        if (titles := titles + 1) > _MOST_TITLES:
+            return
+        if any(re.fullmatch(r"[\d.]+", text) for text in filled[:3]):
+            continue
+        if headings := _two_rows(sheet, index, team):
+            yield Table(sheet, index, index + 2, name_columns(headings, team, remarks), remarks, team=team)
+        if len(filled) > 1 or (texts[0] == "" and is_unit(filled[0])):
+            yield Table(sheet, index, index + 1, name_columns(texts, team, remarks), remarks, team=team)
+
+
+def name_columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks) -> list[Column]:
+    meanings = {label.casefold(): meaning for label, meaning in remarks.chosen.items()}
+    timed = {each.subject.casefold() for text in headings if (each := understand(text, team)).key == "duration"}
+    # PERT's letters mean nothing unless all three are there.
+    endings = [re.sub(r"^(time|dur|duration)[ _]| ?\(.*", "", heading.lower()) for heading in headings]
+    letters = next((each for each in _PERT_LETTERS if set(each) <= set(endings)), ())
+    columns: list[Column] = []
+    for heading, ending in zip(headings, endings, strict=True):
+        number, column = f"column {len(columns) + 1}", understand(heading, team)
+        if meaning := meanings.get(number) or meanings.get(heading.casefold()):
+            unit, column = column.unit, understand(meaning, team)
+            if column.key in ("", "links", "times", "figures", "words", "agent"):
+                raise InputError(f"--columns: {unknown('heading', meaning, _USUAL)}")
+            column.is_chosen, column.unit = True, column.unit or (unit if column.key in TIMES else "")
+        elif ending in letters:
+            column = understand(re.sub(r"^[^(]*", ("best", "likely", "worst")[letters.index(ending)], heading))
+        elif heading and not column.key:
+            column = understand(heading, team | timed)
+        is_plain = re.fullmatch(r'[^"$`!\\=]+', heading) and headings.count(heading) == 1
+        column.heading, column.label = heading or number, heading if is_plain else number
+        columns.append(column)
+    return columns
+
+
+def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | None:
+    """Return the headings, if the next row completes this one: agents under 'duration', or the reverse, or units."""
+    lowers = [text for row in sheet.rows[index + 1 : index + 2] for text in Column("", cells=row).texts]
+    pairs = list(zip_longest(map(as_text, sheet.rows[index]), lowers, fillvalue=""))
+    if not any(map(all, pairs)) or any(text[:1].isdigit() for text in lowers[:8]):
+        return None
+    names = [pair for pair in pairs if any(understand(text).key in (*NAMES, "words") for text in pair)]
+    if not names or (any(map(all, names)) and not is_header(lowers)):
+        return None
+    headings, above = [], ""
+    for position, (upper, lower) in enumerate(pairs):
+        under = understand(lower, team)
+        is_agent = under.key in ("", "agent", "owner") or under.estimate in ("low", "high", "likely") or len(lower) == 1
+        if origin := sheet.merged.get((index, position)):
+            upper = as_text(sheet.rows[origin[0]][origin[1]])
+        elif not upper and lower and not sheet.merged and (is_agent or under.key in BY_AGENT):
+            upper = above  # CSV keeps a merged cell's text in its first column only
+        above, over, unit = upper, understand(upper, team), lower.strip("()[]")
+        if len(upper) > _LONGEST_HEADING and under.key:  # a template explains its columns above them
+            headings.append(lower)
+        elif not (upper and lower) or (over.key in (*NAMES, "dates") and not under.key):
+            headings.append(upper or lower)
+        elif is_unit(unit) and (over.subject or over.key != "duration" or len(unit) > 1):
+            headings.append(f"{upper} ({unit})")
+        elif over.key in (*BY_AGENT, "needs", "uses") and is_agent and not (over.unit and under.key == "duration"):
+            headings.append(f"{upper} {lower}")
+        elif under.key in BY_AGENT and not under.subject and (over.key == "agent" or lowers.count(lower) > 1):
+            headings.append(f"{lower} {upper}")
+        else:
+            headings.append(f"{lower} ({over.unit})" if over.unit and not under.unit and under.key else lower)
+    return None if headings in ([upper for upper, _ in pairs], [lower for _, lower in pairs]) else headings
+
+
+def is_header(texts: list[str]) -> bool:
+    """Return whether a row begins with several words that head different columns, and with no number."""
+    first = list(filter(None, texts))[:6]
+    if any(text[0].isdigit() for text in first[:4]):
+        return False
+    keys = [understand(text).key for text in first if not any(map(str.isdigit, text))]
+    known = set(keys) - {"", "words", "figures", "times", "notes", "owner", "role", "agent", "code"}
+    return len(known) > 1 and not known.isdisjoint(NAMES) and not any(map(is_time, texts[:4]))
