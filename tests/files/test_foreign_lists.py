@@ -177,6 +177,9 @@ def test_flags_are_no_times():
         "taskID,taskName,durationDays,predecessorTaskIDs",
         "task_id,task_name,duration_in_days,depends_on",
         "CODE,DESC,DAYS,PREDS",
+        "id,name,estimate_d,deps",
+        "id,name,person_days,predecessors",
+        "ID,Задача,Длительность (дни),Зависимости",
         "COD,Titre,Durée d,PRE",
         "Task #,Activity Description,Estimated Duration (working days),Immediate Predecessor(s)",
         "Ref,Work item,Days required,Must be preceded by",
@@ -212,6 +215,7 @@ def test_usual_headings_mean_the_same(write, header):
         "ID,Task,Time,Predecessors,Station,Priority\n1,A,1,,,3\n2,B,1,,1,\n3,C,1,1;2,2,1",
         "ID,Task,Time,Pred\n1.0,A,\uff11,\n2.0,B,1,\n3.0,C,1,1;2",
         "No,Task,Notes,Time,Sebelum\n1,A,p,1,\n2,B,q,1,\n3,C,r,1,p;q",
+        "ID,Task,Time,Pred\nx1 (p),A,1,\nx2 (q),B,1,\nx3 (r),C,1,p;q",
         "Nr,Task,Time,Pred\n1,A,1,\n2,B,1,\n3,C,1,1.2",
         "Task,Time,Pred,Has dependency\nA,1,,0\nB,1,,0\nC,1,A;B,1",
         "Task,From,To,Time\nA,1,3,1\nB,2,3,1\nC,3,4,1",
@@ -304,6 +308,7 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         "Task,Subtask,Duration\nAll,,5\n,A,2\n,B,3",
         "Task,Start,End,Duration (s)\nAll,1/6/2026,5/6/2026,5\nA,1/6/2026,2/6/2026,2\nB,3/6/2026,5/6/2026,3",
         "Task,Duration,Owner\nAll,5\nA,2,Ann\nB,3,Ben",
+        "ID,Task,Duration\n,All,5\n1,A,2\n2,B,3",
         "Work list,,by Ann\nThing,Duration,Colour\nA,2,red\nB,3,red",
         "Task,Duration,Day 1,Day 2,Total\n,,Mon,Tue\nA,2,2,1,3\nB,3,1,,1",
         "Task,Baseline effort,Actual effort\nA,2,9\nB,3,9",
@@ -336,6 +341,11 @@ def test_a_sum_that_may_be_chance_makes_no_summary(write, text):
     assert len(load_problem(write(text)).tasks) == 3
 
 
+def test_among_several_unassigned_tasks_one_sum_is_chance(write):
+    text = "Task,Days,Owner\nA,5\nB,2,Ann\nC,3,Ben\nD,1\nE,1\nF,1\nG,4,Ann"
+    assert len(load_problem(write(text)).tasks) == 7
+
+
 def test_a_long_list_that_falls_into_sums_has_summaries(write):
     rows = "".join(f"phase {n},10\n" + "".join(f"t{n}{size},{size}\n" for size in (1, 2, 3, 4)) for n in (1, 2))
     assert sum(seconds(load_problem(write(f"Task,Duration\n{rows}"))).values()) == 20
@@ -363,6 +373,7 @@ def test_a_workbook_s_formats_show_a_summary(write_book, style):
         ("3 man-days", 24),
         ("4 J/H", 32),
         ("half a day", 4),
+        ("1-2 days plus waiting", 12),
         ("5 (days)", 40),
         ("~2 h (est.)", 2),
         ("十二个工作日", 96),
@@ -400,6 +411,14 @@ def test_a_link_may_be_part_of_one_name_only(write):
     assert links(load_problem(write(text))) == {"Clean": ("Pour the floor",)}
     with pytest.raises(InputError, match="unknown task 'floor'"):
         load_problem(write(text.replace("walls", "floor")))
+
+
+def test_a_dated_task_after_an_empty_row_is_no_legend(write):
+    assert "B" in load_problem(write("Task,Start,Days\nA,2026-01-05,1\n\nB,2026-01-06,")).by_name
+
+
+def test_an_empty_column_of_owners_leaves_the_tasks_unassigned(write):
+    assert who(load_problem(write("Task,Days,Owner,Discipline\nA,1,,Civil"))) == [["worker"]]
 
 
 def test_a_list_of_skills_is_no_crew(write):

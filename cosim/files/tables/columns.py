@@ -43,7 +43,8 @@ def judge_columns(table: Table) -> None:
             column.key = _by_cells(column)
     find_durations(table)
     find_names(table)
-    _find_agents(table)
+    empty = {key for column, key in headed.items() if not column.filled}
+    _find_agents(table, is_unassigned=bool(empty & {"assigned", "owner"}))
     find_ids(table)
     find_links(table)
     _check_others(table)
@@ -83,8 +84,8 @@ def _by_cells(column: Column) -> str:
     return _BY_KIND.get(column.kind, {}).get(key, key)
 
 
-def _find_agents(table: Table) -> None:
-    """Read the columns that hint at who works, unless a plainer one says it."""
+def _find_agents(table: Table, *, is_unassigned: bool) -> None:
+    """Read the columns that hint at who works, unless a plainer one says it, or by being empty that nobody does yet."""
     is_common = not any(column.subject for column in table.find("duration"))
     for column in table.find("agent"):
         column.key = ""
@@ -108,7 +109,9 @@ def _find_agents(table: Table) -> None:
                 column.ask("may count people, as 'needs NAME' would, or hours")
     for column in table.find("owner", "role", "people"):
         is_open = not table.find("assigned", "crews") and not (table.find("needs") and column.key != "owner")
-        if column.key != "people":
+        if column.key == "role" and is_unassigned:
+            column.key = ""
+        elif column.key != "people":
             column.key = "assigned" if is_open and is_common and not table.team else ""
             for needs in table.find("needs") if column.key else ():
                 if not needs.is_chosen:

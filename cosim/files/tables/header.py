@@ -94,7 +94,7 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
     names = [pair for pair in pairs if any(understand(text).key in (*NAMES, "words") for text in pair)]
     if not names or (any(map(all, names)) and not is_header(lowers)):
         return None
-    headings, above = [], ""
+    headings, above, title = [], "", ""
     for position, (upper, lower) in enumerate(pairs):
         under = understand(lower, team)
         is_agent = under.key in ("", "agent", "owner") or under.estimate in ("low", "high", "likely") or len(lower) == 1
@@ -103,7 +103,10 @@ def _two_rows(sheet: Sheet, index: int, team: frozenset[str]) -> list[str] | Non
         elif not upper and lower and not sheet.merged and (is_agent or under.key in BY_AGENT):
             upper = above  # CSV keeps a merged cell's text in its first column only
         above, over, unit = upper, understand(upper, team), lower.strip("()[]")
-        if len(upper) > _LONGEST_HEADING and under.key:  # a template explains its columns above them
+        if under.key in NAMES:
+            title = upper
+        # A title may be merged over all the columns, and a template explains each of them above it.
+        if under.key and (upper == title or len(upper) > _LONGEST_HEADING):
             headings.append(lower)
         elif not (upper and lower) or (over.key in (*NAMES, "dates") and not under.key):
             headings.append(upper or lower)

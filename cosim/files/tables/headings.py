@@ -19,6 +19,8 @@ TIMES = ("duration", "crews", "release", "deadline", "min_lag", "max_lag", *LINK
 LEFT_OUT = ("", "dates", "notes", "beside")
 ESTIMATES = ("low", "high", "other", "likely", "mean", "total")
 
+_OF_TIME = ("duration", "effort", *ESTIMATES)
+
 NOTHING = re.compile(r"(?i)n/a|[-\u2013\u2014]*")
 CREW_SIGN = re.compile(r" ?\+ ?| & | and ")
 
@@ -187,7 +189,7 @@ def _without_unit(text: str, team: Collection[str]) -> tuple[str, str]:
         is_word = len(unit) > 2 and unit.lower() not in ("min", "std")
         is_word |= WORDS.meaning(ending[1]) in ("release", "deadline")
         is_symbol = unit in ("s", "ms") or HEADINGS.meaning(ending[1]) or WORDS.meaning(ending[1]) == "time"
-        is_symbol = is_symbol or (unit == "d" and WORDS.meaning(ending[1]) == "duration" and not own)
+        is_symbol = is_symbol or (unit in ("d", "h") and WORDS.meaning(ending[1]) in _OF_TIME and not own)
         if ending[2].strip(" _") or is_word or (is_symbol and len(unit) < 3):
             return ending[1], unit.lower()
     return text, ""

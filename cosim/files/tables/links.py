@@ -43,7 +43,7 @@ def read_links(rows: list[Row], values: Values, is_own: bool) -> list[Entry]:
                 row.assume(f"{text} is read as two tasks, which Excel has made one number")
             for index, (name, suffix) in enumerate(named):
                 if not suffix and not is_own and (whole := _only_name_with(name, row, rows)):
-                    row.assume(f"'{name}' is read as '{whole}', the only name that it is part of")
+                    row.assume(f"'{name}' is read as '{whole}', the only name or ID that it is part of")
                     name, suffix = references(whole, known)[0]
                 if not suffix:
                     if CELLS.meaning(name) not in ("nothing", "no"):
@@ -87,11 +87,14 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def _only_name_with(words: str, row: Row, rows: list[Row]) -> str:
-    """People shorten a long name when they refer to it."""
-    if len(words) < _SHORTEST_PART or CELLS.meaning(words) or any(map(str.isdigit, words)):
+    """People refer to a task by some words of its name, or by a code that leads it or stands in brackets."""
+    if CELLS.meaning(words) in ("nothing", "no"):
         return ""
-    pattern = re.compile(rf"(?i)(?<!\w){re.escape(words)}(?!\w)")
-    names = [each.name for each in rows if each is not row and pattern.search(each.name)]
+    pattern = rf"^{re.escape(words)}(?:[.):] ?| )(?!\d)|\({re.escape(words)}\)"
+    if len(words) >= _SHORTEST_PART and not any(map(str.isdigit, words)):
+        pattern = rf"(?i)(?<!\w){re.escape(words)}(?!\w)"
+    others = (each for each in rows if each is not row)
+    names = [name for each in others for name in {each.name, each.text("id")} if re.search(pattern, name)]
     return names[0] if len(names) == 1 else ""
 
 

@@ -15,6 +15,7 @@ _SUFFIX = re.compile(
     r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)]*))?(?(kind)\)?)"
 )
 _LONGEST_SUFFIX = 60
+_COMMA = re.compile("[,\uff0c\u3001]| [\u00b7\u2022] ")
 # Both ends are numbered alike, as in A1-A4 or 2.1-2.5. A plain 1-2 may be a lead, and A-C a list.
 _RANGE = re.compile(r"((\D+|[\d.]+\.)\d+) ?(?:[-~\u2013]|to) ?(\2\d+)")
 _COUNTED = (
@@ -26,7 +27,7 @@ _COUNTED = (
 def split(text: str, names: Container[str] = ()) -> list[str]:
     """Split at semicolons, and at commas too unless that would cut one of the folded `names` in two."""
     pieces = [text] if text.casefold() in names else map(str.strip, re.split("[;\uff1b]", text))
-    parts = ([piece] if piece.casefold() in names else re.split("[,\uff0c\u3001]", piece) for piece in pieces)
+    parts = ([piece] if piece.casefold() in names else _COMMA.split(piece) for piece in pieces)
     return [name.strip() for part in parts for name in part if name.strip()]
 
 

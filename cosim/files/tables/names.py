@@ -2,6 +2,7 @@
 
 from cosim.errors import InputError
 from cosim.files.tables.headings import LINKS, Column, is_time
+from cosim.files.tables.sheets import is_date
 from cosim.files.tables.table import Table
 
 _KEYS = ("name", "task", "description", "words", "id", "outline", "code", "")
@@ -75,7 +76,9 @@ def _drop_what_is_below(table: Table, name: Column, timed: list[int]) -> None:
     for row, text in enumerate(name.texts):
         has_id = any(each.texts[row] for each in ids)
         is_linked = any(each.texts[row] for each in links) and (name.kind == "number" or not is_time(text))
-        if (row in are_timed and text and (has_id or not ids)) or (is_linked and (text or has_id)):
+        is_dated = any(each.kind == "date" and is_date(each.cells[row]) for each in table.find("dates"))
+        is_whole = (row in are_timed or is_dated) and text and (has_id or not ids)
+        if is_whole or (is_linked and (text or has_id)):
             last = row
     numbers = table.numbers
     end = next((row for row in range(last + 1, len(numbers)) if row and numbers[row] > numbers[row - 1] + 1), None)

@@ -102,16 +102,26 @@ def _find_by_figures(rows: list[Row]) -> None:
     """A row is a summary of the next ones if two signs agree, as any one of them also comes about by chance."""
     below: list[Row] = []
     heads = _heads_of_sums(rows)
+    telling = {key for key in ("assigned", "id", "dates") if _is_telling(key, rows)}
     for row in reversed(rows):
         if row.members is None and row.size:
-            signs, count = _signs(row, below[: -_MOST_MEMBERS - 1 : -1])
+            signs, count = _signs(row, below[: -_MOST_MEMBERS - 1 : -1], telling)
             is_work = row.text("assigned") and not row.is_bold
             if (len(signs) > 1 and not is_work) or (row in heads and "sum" in signs):
                 row.adopt(below[: -count - 1 : -1])
                 del below[-count:]
-            elif "dates" in signs and not is_work:
+            elif "span" in signs and not is_work:
                 row.remarks.assume("is planned as a task, though its dates make it look like a summary", row.place)
         below.append(row)
+
+
+def _is_telling(key: str, rows: list[Row]) -> bool:
+    """Return whether the rows that lack this often cover the next ones, and so are not just unfinished entries."""
+    if not any(key in _has(row) for row in rows):
+        return False
+    lacking = [at for at, row in enumerate(rows) if row.size and row.members is None and key not in _has(row)]
+    covering = sum(key in _signs(rows[at], rows[at + 1 : at + _MOST_MEMBERS], {key})[0] for at in lacking)
+    return 3 * covering >= len(lacking)
 
 
 def _heads_of_sums(rows: list[Row]) -> list[Row]:
@@ -127,25 +137,34 @@ def _heads_of_sums(rows: list[Row]) -> list[Row]:
     return heads if left < 1e-6 and len(rows) > 3 * len(heads) + 3 and not is_linked else []
 
 
-def _signs(row: Row, following: list[Row]) -> tuple[set[str], int]:
+def _signs(row: Row, following: list[Row], telling: set[str]) -> tuple[set[str], int]:
     """Return the most signs that some of the following rows are under this one, and how many rows those are."""
     best, total = (set[str](), 0), 0.0
-    is_idle = not row.text("assigned", "after")
+    apart = set() if row.text("after") else telling - _has(row)
+    apart |= {"bold"} if row.is_bold else set()
     begins = len(set(row.dates)) == 2 and [row.dates[:1]] == [each.dates[:1] for each in following[:1]]
     for count, each in enumerate(following, start=1):
-        # A row ends the run if it is of the same rank, or longer than a summary of it could be.
-        if each.size > row.size or (row.is_bold and each.is_bold and each.members is None):
+        if each.size > row.size or (total > row.size and not begins and row.text("outline") != "0"):
             break
+        if each.is_bold and each.members is None:
+            apart.discard("bold")
         total += each.size
-        is_idle = is_idle and bool(each.members or not each.size or each.text("assigned"))
+        if each.size:
+            apart &= _has(next(iter(each.members or ()), each)) | {"bold"}
         signs = {"sum"} if math.isclose(total, row.size, rel_tol=1e-3) else set()
-        is_within = is_idle or (each.size < row.size and row.dates not in (each.dates, following[0].dates))
+        is_within = apart - {"bold"} or (each.size < row.size and row.dates not in (each.dates, following[0].dates))
         if begins and each.dates[1:] == row.dates[1:] and is_within:
-            signs.add("dates")
+            signs.add("span")
         if row.text("outline") == "0" and count == len(following):  # MS Project numbers the whole project so
             signs |= {"code", "place"}
-        if signs and (row.is_bold or is_idle):
-            signs.add("set apart")
-        if count > 1 and signs and (len(signs), "sum" in signs) >= (len(best[0]), "sum" in best[0]):
+        if not signs:
+            continue
+        signs |= apart
+        if (count > 1 or len(signs) > 2) and (len(signs), "sum" in signs) >= (len(best[0]), "sum" in best[0]):
             best = signs, count
     return best
+
+
+def _has(row: Row) -> set[str]:
+    """Return which the row has of what tasks often have and their summaries lack."""
+    return {key for key in ("assigned", "id") if row.text(key)} | ({"dates"} if row.dates else set())

@@ -16,8 +16,8 @@ _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:work(?:ing)? |business )?([^\W\d]+(?:/[hH]\b)?)\.? ?")
 _RANGE = re.compile(r"([\d.,]+) ?(?:[^\W\d]* ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
-_HEDGE = re.compile(r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|(?<=[^\W\d]) ?\([^()]*\)$|\+$")
-PERSON = re.compile(r"(?i)\bman[ _-]|person-|(?<=[(\d ] |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
+_HEDGE = re.compile(r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|\+$|(?<=[^\W\d])(?: ?\([^()]*\)| (?:plus|incl)\D*)$")
+PERSON = re.compile(r"(?i)\bman[ _-]|person(?:-|[ _](?=days))|(?<=\d |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
 """What makes a day a man-day."""
 _THREE_POINTS = re.compile(r"[(\[][\d.]+, ?([\d.]+), ?[\d.]+[)\]]")
 _CLOCK = re.compile(r"(?:(\d{1,9}):)?(\d{1,9}):([0-5]\d(?:[.,]\d+)?)", re.ASCII)

@@ -53,7 +53,7 @@ def _pattern(word: str) -> str:
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """Fold case, accents and separators, so that every character keeps its place."""
-    letters = (unicodedata.normalize("NFD", sign)[0].lower() if sign < "\u0250" else sign for sign in text)
+    letters = (unicodedata.normalize("NFD", sign)[0].lower() if sign < "\u0500" else sign for sign in text)
     return re.sub(r"[_.]|(?<=.)-", " ", "".join(letters)).rstrip()
 
 
