@@ -256,6 +256,7 @@ def test_each_link_may_have_its_own_type_and_lag(write):
         ("Task,Duration (h),Unit\nA,1,min", {"Unit": "skip"}, {}),
         ("Task,Duration,Pred,Offset\nA,1\nB,1,A,9", {"Offset": "skip"}, {"B": ("A",)}),
         ("Task,Duration,A,B,C\nA,1,0,1,0\nB,1,0,0,1\nC,1,0,0,0", dict.fromkeys("ABC", "skip"), {}),
+        ("Task,Duration,Software agent\nA,1,scorer", {"Software agent": "resources"}, {}),
         ("Task,Duration,Robot\nA,1,x", {"Robot": "skip"}, {}),
         ("Task,Time,Pred,Notes\nA,1,,x\nB,1,,y\nC,1,A,B,z", {"column 5": "skip"}, {"C": ("A",)}),
         ("Tarefa,Duração,Nível\nA,1,1\nB,1,2", {"Nível": "outline level"}, {}),
@@ -308,6 +309,7 @@ def test_the_offered_line_keeps_what_was_chosen_before(write):
         "Task,Subtask,Duration\nAll,,5\n,A,2\n,B,3",
         "Task,Start,End,Duration (s)\nAll,1/6/2026,5/6/2026,5\nA,1/6/2026,2/6/2026,2\nB,3/6/2026,5/6/2026,3",
         "Task,Duration,Owner\nAll,5\nA,2,Ann\nB,3,Ben",
+        "ID,Task,Duration\n1,All,3\n1.1,  A,2\n2,B,3",
         "ID,Task,Duration\n,All,5\n1,A,2\n2,B,3",
         "Work list,,by Ann\nThing,Duration,Colour\nA,2,red\nB,3,red",
         "Task,Duration,Day 1,Day 2,Total\n,,Mon,Tue\nA,2,2,1,3\nB,3,1,,1",
@@ -421,6 +423,16 @@ def test_an_empty_column_of_owners_leaves_the_tasks_unassigned(write):
     assert who(load_problem(write("Task,Days,Owner,Discipline\nA,1,,Civil"))) == [["worker"]]
 
 
+@pytest.mark.parametrize("cell", ["Both", '"Ann: drawings, slides; Ben: tests"'])
+def test_two_people_are_two_however_their_task_names_them(write, cell):
+    assert who(load_problem(write(f"Task,Days,Owner\nA,1,Ann\nB,1,Ben\nC,1,{cell}")))[2] == ["Ann", "Ben"]
+
+
+def test_a_link_may_have_its_type_in_brackets(write):
+    task = load_problem(write("ID,Task,Days,Predecessors\n1,A,1\n2,B,1,1[FS+1 wk]")).by_name["B"]
+    assert task.lags == (Lag("A", 5 * DAY),)
+
+
 def test_a_list_of_skills_is_no_crew(write):
     assert load_problem(write("Task,Days,Required skills\nA,1,weld;paint")).tasks[0].crew == 1
 
@@ -484,6 +496,10 @@ def test_a_title_may_give_the_unit(write):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
+        (
+            "Task,Days,Start,End\nAll,4,1/6/26,4/6/26\nA,2,1/6/26,2/6/26\nB,2,1/6/26,2/6/26\nC,1,4/6/26,4/6/26",
+            "'All': is planned as a task, though its dates make it look like a summary",
+        ),
         ("Task,Duration\nA,<1 h", "'<1 h' is read as '1 h'"),
         ("A plan\nTask,Duration\nA,2", "durations without a unit are read as seconds"),
         ("Task,Days,Resource\nA,1,Joe\nB,1,Ann\nC,1,Joe/Ann", "'Joe/Ann' is read as any one of"),

@@ -21,8 +21,8 @@ _BY_KIND = {
     "date": dict.fromkeys(
         ("", "links", "release", "deadline", "times", "figures", "tail", "head", "milestone"), "dates"
     ),
-    "number": {"assigned": "people", "owner": "", "role": "", "unit": "", "words": ""},
-    "count": dict.fromkeys(("assigned", "owner", "role", "crew", "people", "agent"), "needs"),
+    "number": {"assigned": "people", "helpers": "people", "owner": "", "role": "", "unit": "", "words": ""},
+    "count": dict.fromkeys(("assigned", "helpers", "owner", "role", "crew", "people", "agent"), "needs"),
     "flag": {"times": "", "figures": "", "owner": "", "role": ""},
     "text": {"crew": "owner", "people": "owner", "agent": "owner", "summary": "description"}
     | dict.fromkeys(("release", "deadline", "times", "figures", "active", "milestone", "quality", "workload"), ""),
@@ -107,6 +107,10 @@ def _find_agents(table: Table, *, is_unassigned: bool) -> None:
                 column.key, column.subject = "needs", column.heading
             else:
                 column.ask("may count people, as 'needs NAME' would, or hours")
+    for column in table.find("helpers"):
+        column.key = ""
+        if column.kind == "text" and is_common and not table.find("assigned", "owner", "crews"):
+            column.ask("may name those who work, or only what they use", "resources")
     for column in table.find("owner", "role", "people"):
         is_open = not table.find("assigned", "crews") and not (table.find("needs") and column.key != "owner")
         if column.key == "role" and is_unassigned:

@@ -48,8 +48,8 @@ def _hinted(table: Table) -> list[Column]:
     unowned = [each for each in table.find("workload") if not each.subject]
     hinted = [each for each in (*table.find("times", "figures"), *unowned) if each.kind == "number"]
     hinted.sort(key=lambda each: (each.estimate in _STAND_INS, each.key != "times", _rank(each)))
-    if table.find("duration"):
-        return [each for each in hinted[:1] if each.estimate not in _STAND_INS]
+    if filled := [0 if each.is_blank else len(each.filled) for each in table.find("duration")]:
+        return [each for each in hinted[:1] if each.estimate not in _STAND_INS and len(each.filled) >= max(filled)]
     numeric = [each for each in table.find("", "deadline") if each.kind == "number" and not _is_counter(each)]
     numeric.sort(key=lambda each: (not each.unit, each.is_blank, each.is_key))
     if not (hinted or numeric):

@@ -72,7 +72,7 @@ def name_columns(headings: Sequence[str], team: frozenset[str], remarks: Remarks
         number, column = f"column {len(columns) + 1}", understand(heading, team)
         if meaning := meanings.get(number) or meanings.get(heading.casefold()):
             unit, column = column.unit, understand(meaning, team)
-            if column.key in ("", "links", "times", "figures", "words", "agent"):
+            if column.key in ("", "links", "times", "figures", "words", "helpers", "agent"):
                 raise InputError(f"--columns: {unknown('heading', meaning, _USUAL)}")
             column.is_chosen, column.unit = True, column.unit or (unit if column.key in TIMES else "")
         elif ending in letters:

@@ -156,6 +156,8 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
             return Column("links", "before" if key == "after" else "after", unit)
         if rest.strip("0123456789") or words - {key, "filler", *NAMES} or " of " in text:
             return Column("") if words & {"notes", "other"} else Column("links", key, unit)
+    elif rest and key == "assigned" and not words & {"owner", "role"} and re.search(r"(?i)agent|resource", text):
+        key = "helpers"  # these words are used of tools and programs too
     elif rest or (key == "crew" and words - {"crew", "filler"}):
         key = _HINTS.get(key, "")
     return Column("" if key in ("type", "job", "total", "filler") else key, unit=unit)

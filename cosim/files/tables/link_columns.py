@@ -85,6 +85,9 @@ def find_links(table: Table) -> None:
             continue
         upward = sum(other < row for row, other in pairs) / len(pairs)
         key = "after" if upward > 0.5 else "before"
+        left = table.columns[table.columns.index(column) - 1]
+        if left.key in ("after", "before") and column not in table.headed():
+            key = left.key  # one list runs over several columns
         if given or not (key == (column.subject or "after") if is_hinted else is_list and upward == 1):
             column.ask("names other rows, which each may come after or before", key)
         column.key, column.subject = key, ""

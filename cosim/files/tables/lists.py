@@ -11,8 +11,8 @@ LINK_TYPES = {code: kind for kind, codes in _TYPES.items() for code in codes.spl
 
 # What follows the task: FS+2 days in MS Project, -FS=P2D in GanttProject, ": FS 2" in Primavera, and our "+ 30..120".
 _SUFFIX = re.compile(
-    rf"(?i)(?:[ :(-]*(?P<kind>{'|'.join(_TYPES)}|(?<=\d)(?:{'|'.join(LINK_TYPES)})))? ?"
-    r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)]*))?(?(kind)\)?)"
+    rf"(?i)(?:[ :(\[-]*(?P<kind>{'|'.join(_TYPES)}|(?<=\d)(?:{'|'.join(LINK_TYPES)})))? ?"
+    r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)\]]*))?(?(kind)[)\]]?)"
 )
 _LONGEST_SUFFIX = 60
 _COMMA = re.compile("[,\uff0c\u3001]| [\u00b7\u2022] ")

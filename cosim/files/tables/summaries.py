@@ -81,7 +81,8 @@ def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
     is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
     own = [row.name.casefold(), (row.text("id") or row.text("outline")).casefold()]
     if not any(suffix for each in inner for _, suffix in references(each.text("after"), own)):
-        if row.text("outline"):
+        is_indented = all(each.indent >= row.indent + 2 and "." in each.text("id") for each in inner)
+        if row.text("outline") or is_indented:
             return not (is_grouping and row.size)
         # An indent or an ID such as 1.1 may mean nothing, and a parent may be a predecessor.
         return row not in inner and not is_unlike
@@ -107,7 +108,7 @@ def _find_by_figures(rows: list[Row]) -> None:
         if row.members is None and row.size:
             signs, count = _signs(row, below[: -_MOST_MEMBERS - 1 : -1], telling)
             is_work = row.text("assigned") and not row.is_bold
-            if (len(signs) > 1 and not is_work) or (row in heads and "sum" in signs):
+            if (len(signs) > 1 and not is_work) or (row in heads and signs):
                 row.adopt(below[: -count - 1 : -1])
                 del below[-count:]
             elif "span" in signs and not is_work:
@@ -160,9 +161,14 @@ def _signs(row: Row, following: list[Row], telling: set[str]) -> tuple[set[str],
         if not signs:
             continue
         signs |= apart
-        if (count > 1 or len(signs) > 2) and (len(signs), "sum" in signs) >= (len(best[0]), "sum" in best[0]):
+        if (count > 1 or len(signs) > 2) and _weight(signs) >= _weight(best[0]):
             best = signs, count
     return best
+
+
+def _weight(signs: set[str]) -> tuple[int, bool]:
+    """A sum counts the members more surely than dates do, but alone it is more often chance."""
+    return len(signs), ("sum" if len(signs) > 1 else "span") in signs
 
 
 def _has(row: Row) -> set[str]:

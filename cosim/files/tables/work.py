@@ -89,7 +89,7 @@ class Work:
         return subject.casefold() not in self._declared and is_together(subject)
 
     def _is_everybody(self, name: str) -> bool:
-        return name.casefold() not in self._declared and AGENTS.meaning(name) == "all"
+        return name.casefold() not in self._declared and (AGENTS.meaning(name) == "all" or name.lower() == "both")
 
     def _crews_in(self, text: str) -> list[tuple[list[str], str]]:
         """Read 'h1: 30; h1+r1: 21'. The time is "" where there is none."""
@@ -98,6 +98,12 @@ class Work:
 
     def _alternatives(self, text: str) -> list[list[str]]:
         """Read a resource column. As in MS Project, those in a list all work on the task."""
+        if not self._is_own and ";" in text and all(":" in part for part in text.split(";") if part.strip()):
+            names = [part.partition(":")[0] for part in text.split(";")]
+            self._assume(
+                "in a cell such as 'Ann: drawings; Ben: tests', the names are what stands before the colons", ""
+            )
+            text = ";".join(names)
         options = [text] if text.casefold() in self._declared else re.split(r" or | ?[|/] ?", _SHARE.sub("", text))
         known = self._declared | self._alone
         if "/" in text and len(options) > 1 and not all(is_somebody(each, self._declared) for each in options):
