@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -28,13 +29,15 @@ def write(tmp_path):
 
 @pytest.fixture
 def write_book(tmp_path):
-    def write_book(bold=(), indented=(), **sheets):
+    def write_book(bold=(), indented=(), merged=(), **sheets):
         book = openpyxl.Workbook()
         book.remove(book.active)
         for title, text in sheets.items():
             sheet = book.create_sheet(title)
             for line in text.splitlines():
                 sheet.append([float(cell) if cell.isdecimal() else cell or None for cell in line.split(",")])
+        for cells in merged:
+            sheet.merge_cells(cells)
         for address in bold:
             sheet[address].font = Font(bold=True)
         for address in indented:
@@ -419,6 +422,11 @@ def test_a_dated_task_after_an_empty_row_is_no_legend(write):
     assert "B" in load_problem(write("Task,Start,Days\nA,2026-01-05,1\n\nB,2026-01-06,")).by_name
 
 
+def test_below_an_empty_row_only_those_who_work_above_make_a_task(write):
+    text = "Task,Days,Owner\nA,1,Ann\n\nB,,Ann\n\nNext meeting,,Room 4"
+    assert list(load_problem(write(text)).by_name) == ["A", "B"]
+
+
 def test_an_empty_column_of_owners_leaves_the_tasks_unassigned(write):
     assert who(load_problem(write("Task,Days,Owner,Discipline\nA,1,,Civil"))) == [["worker"]]
 
@@ -431,6 +439,26 @@ def test_two_people_are_two_however_their_task_names_them(write, cell):
 def test_a_link_may_have_its_type_in_brackets(write):
     task = load_problem(write("ID,Task,Days,Predecessors\n1,A,1\n2,B,1,1[FS+1 wk]")).by_name["B"]
     assert task.lags == (Lag("A", 5 * DAY),)
+
+
+def test_a_name_and_a_time_merged_over_two_rows_are_one_task(write_book):
+    path = write_book(Tasks="Task,Days,Owner\nA,2,Ann\n,,Ben\nB,3,Ann", merged=["A2:A3", "B2:B3"])
+    assert who(load_problem(path)) == [["Ann", "Ben"], ["Ann"]]
+
+
+def test_a_formula_shows_a_total_whatever_it_is_called(write_book, tmp_path):
+    # openpyxl cannot write a formula with its result.
+    with zipfile.ZipFile(write_book(Tasks="Task,Duration\nA,2\nB,3\nFinish up,5")) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(tmp_path / "summed.xlsx", "w") as book:
+        for name, content in parts.items():
+            book.writestr(name, content.replace(b"<v>5</v>", b"<f>SUM(B2:B3)</f><v>5</v>"))
+    assert seconds(load_problem(tmp_path / "summed.xlsx")) == {"A": 2, "B": 3}
+
+
+@pytest.mark.parametrize("text", ["ID,Task,Estimated time\nShed,,(HRS)\n1,A,2", "Task,Planungsstunden\nA,2"])
+def test_hours_are_found_under_a_heading_and_inside_a_word(write, text):
+    assert seconds(load_problem(write(text))) == {"A": 2 * HOUR}
 
 
 def test_a_list_of_skills_is_no_crew(write):

@@ -10,8 +10,9 @@ from cosim.files.tables.header import find_header, is_header, name_columns
 from cosim.files.tables.headings import LINKS, NAMES, NOTHING, Column, is_time, understand
 from cosim.files.tables.lists import spelt
 from cosim.files.tables.remarks import Remarks, quoted
-from cosim.files.tables.sheets import as_text, code_page, readings
+from cosim.files.tables.sheets import CellValue, as_text, code_page, readings
 from cosim.files.tables.table import Table
+from cosim.files.tables.vocabulary import UNITS
 
 
 def find_table(path: Path, encoding: str | None, sheet: str | None, remarks: Remarks) -> Table:
@@ -67,6 +68,7 @@ def _read_cells(table: Table) -> None:
     table.width = max((columns.index(column) + 1 for column in table.headed()), default=max(map(len, sheet.rows)))
     columns += name_columns([""] * max(map(len, sheet.rows)), table.team, remarks)[len(columns) :]
     times, headed = [at for at, column in enumerate(columns) if column.key == "duration"], set(table.headed())
+    names = [at for at, column in enumerate(columns) if column.key in NAMES]
     for index, row in enumerate(sheet.rows[table.end :], table.end):
         texts = list(map(as_text, row))
         if all(map(NOTHING.fullmatch, texts)) or row in sheet.rows[table.top : table.end]:
@@ -86,6 +88,19 @@ def _read_cells(table: Table) -> None:
         if any(origins[at][1] not in times and origins[at][0] >= table.end for at in times):
             remarks.assume("a cell merged across the table is read as a heading, not a task", f"row {index + 1}")
             continue
+        if has_time and any((index, at) in sheet.sums for at in times) and not table.is_own:
+            remarks.assume("adds up the rows above it, so it is left out as a total", f"row {index + 1}")
+            continue
+        units = {at: text.strip("()[]").lower() for at, text in enumerate(texts) if at in times and text}
+        if index == table.end and units and all(map(UNITS.meaning, units.values())):
+            for at, unit in units.items():
+                columns[at].unit = columns[at].unit or unit
+            remarks.assume("is read as the units of the durations, and as no task", f"row {index + 1}")
+            continue
+        is_merged = table.numbers and names and all(table.end <= origins[at][0] < index for at in names)
+        if is_merged and not table.is_own and not (has_time and any(columns[at].cells[-1] for at in times)):
+            _continue_row(table, row)
+            continue
         table.numbers.append(index + 1)
         for at, (column, (top, left)) in enumerate(zip(columns, origins, strict=True)):
             is_spread = left != at and column not in headed and not column.is_chosen
@@ -96,6 +111,15 @@ def _read_cells(table: Table) -> None:
             remarks.assume("a time merged across agents is read as each one's alone", f"row {index + 1}")
     _leave_out_what_is_beside(table)
     columns[table.width :] = [column for column in columns[table.width :] if column.filled]
+
+
+def _continue_row(table: Table, row: list[CellValue]) -> None:
+    """A name that is merged over several rows, with one time, is one task with the cells of them all."""
+    for column, cell in zip(table.columns, row, strict=False):
+        if column.cells[-1] == "":
+            column.cells[-1] = cell
+        elif cell not in ("", column.cells[-1]):
+            column.cells[-1] = f"{as_text(column.cells[-1])};{as_text(cell)}"
 
 
 def _repeats(table: Table, texts: list[str]) -> bool:

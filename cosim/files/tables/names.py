@@ -72,12 +72,15 @@ def _drop_what_is_below(table: Table, name: Column, timed: list[int]) -> None:
     """Legends, totals and workings follow the last task after an empty row, and lack a name, an ID or a time."""
     links, are_timed = table.find(*LINKS, "links"), set(timed)
     ids = [each for each in table.find("id")[:1] if sum(bool(each.texts[row]) for row in timed) > 0.9 * len(timed)]
+    owners = table.find("assigned", "owner")
+    workers = {each.texts[row] for each in owners for row in timed} - {""}
     last = -1
     for row, text in enumerate(name.texts):
         has_id = any(each.texts[row] for each in ids)
         is_linked = any(each.texts[row] for each in links) and (name.kind == "number" or not is_time(text))
         is_dated = any(each.kind == "date" and is_date(each.cells[row]) for each in table.find("dates"))
-        is_whole = (row in are_timed or is_dated) and text and (has_id or not ids)
+        is_assigned = any(each.texts[row] in workers for each in owners)
+        is_whole = (row in are_timed or is_dated or is_assigned) and text and (has_id or not ids)
         if is_whole or (is_linked and (text or has_id)):
             last = row
     numbers = table.numbers

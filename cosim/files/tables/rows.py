@@ -99,7 +99,7 @@ def read_rows(table: Table) -> list[Row]:
         is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
         if row.name:
             # In a long list, a last row that takes as long as all the others is their total in any language.
-            is_footer = len(every) > 8 and 0 < row.size == half and not any(each.size for each in below if each.name)
+            is_footer = len(every) > 5 and 0 < row.size == half and not any(each.size for each in below if each.name)
         else:
             is_idle = not (row.size or table.is_own or row.text("after", "before"))
             is_footer = is_idle or (row.number > last and not row.text(*LINKS))

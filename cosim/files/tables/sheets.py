@@ -26,6 +26,7 @@ _MAX_CELLS = 20_000_000
 _MOST_MERGED = 2_000_000
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
 _NOT_COMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_SUM = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]*><f[^>]*>(?:SUM\(\1[0-9]+:\1([0-9]+)\)<|SUBTOTAL\(10?9,\w+\[)')
 _MONTH = "(jan|feb|mar|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}([-. ]+\d+)?|{_MONTH}[-. ]+\d+|(\w{{3}} )?\d{{1,4}}([-./])\d\d?\5\d{{2,4}}([ T].*)?",
@@ -60,7 +61,8 @@ class Sheet:
     """Text is trimmed, and an empty cell is "". `label` is a worksheet's name, or a CSV file's delimiter.
 
     `merged` gives, for the row and column of a cell that is merged into another, those of the one with the content.
-    `indents` gives the number of spaces that a cell started with, where there were any.
+    `indents` gives the number of spaces that a cell started with, where there were any. `sums` has the cells
+    whose formula adds up those above them.
     """
 
     label: str
@@ -68,6 +70,7 @@ class Sheet:
     merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
     indents: dict[tuple[int, int], int] = field(default_factory=dict)
     is_text: bool = False
+    sums: set[tuple[int, int]] = field(default_factory=set)
 
 
 def as_text(cell: CellValue) -> str:
@@ -128,7 +131,7 @@ def _worksheets(raw: bytes) -> list[Sheet]:
             # openpyxl tells merged ranges and formulas only if it reads the workbook again, and whole.
             sources = (archive.read(sheet._worksheet_path) for sheet in visible)
             return [
-                _with_merges(_sheet(sheet.title, _rows(sheet, xml)), xml)
+                _with_merges(replace(_sheet(sheet.title, _rows(sheet, xml)), sums=_sums(xml)), xml)
                 for sheet, xml in zip(visible, sources, strict=True)
             ]
     except InputError:
@@ -151,6 +154,13 @@ def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
         if row:
             yield from [*([[]] * gap), row]
         gap = 0 if row else gap + 1
+
+
+def _sums(xml: bytes) -> set[tuple[int, int]]:
+    from openpyxl.utils import column_index_from_string
+
+    found = [(column, int(row)) for column, row, last in _SUM.findall(xml) if int(last or 0) < int(row)]
+    return {(row - 1, column_index_from_string(column.decode()) - 1) for column, row in found}
 
 
 def _typed(cell: Any) -> Any:
