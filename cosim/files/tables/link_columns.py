@@ -20,9 +20,10 @@ def find_ids(table: Table) -> None:
     keys = [*table.find("id"), *keys]
     headed = table.find(*LINKS, "links", "parent")
     linked = headed or [each for each in table.find("") if each.kind == "text"]
-    counts = {
-        key: sum(len(_pairs(each, _rows_by(name, key))) for each in linked if each is not key) for key in (name, *keys)
-    }
+    counts = {}
+    for key in (name, *keys):
+        known = _rows_by(name, key)
+        counts[key] = sum(len(_pairs(each, known)) for each in linked if each is not key)
     code = max(keys, key=lambda each: (each.is_chosen and each.key == "id", counts[each]), default=name)
     is_used = counts[code] > counts[name]
     is_first = name.key == "name" and table.columns.index(code) < table.columns.index(name)

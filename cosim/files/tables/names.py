@@ -60,8 +60,9 @@ def _fill_gaps(table: Table, name: Column) -> None:
         at = place + step
         while 0 <= at < len(table.columns) and table.columns[at].key in ("", "task", "words", "notes", "description"):
             column = table.columns[at]
-            for row, text in enumerate(column.texts if column.kind in ("text", "count") else ()):
-                if text and cells[row] == "" and (column.key != "notes" or column not in table.headed()):
+            may_name = column.kind in ("text", "count") and (column.key != "notes" or column not in table.headed())
+            for row, text in enumerate(column.texts if may_name else ()):
+                if text and cells[row] == "":
                     cells[row] = column.cells[row]
                     name.indents[row] = column.indents[row] + (at - place) * _COLUMN_WIDTH
             at += step
@@ -74,11 +75,12 @@ def _drop_what_is_below(table: Table, name: Column, timed: list[int]) -> None:
     ids = [each for each in table.find("id")[:1] if sum(bool(each.texts[row]) for row in timed) > 0.9 * len(timed)]
     owners = table.find("assigned", "owner")
     workers = {each.texts[row] for each in owners for row in timed} - {""}
+    dated = [each for each in table.find("dates") if each.kind == "date"]
     last = -1
     for row, text in enumerate(name.texts):
         has_id = any(each.texts[row] for each in ids)
         is_linked = any(each.texts[row] for each in links) and (name.kind == "number" or not is_time(text))
-        is_dated = any(each.kind == "date" and is_date(each.cells[row]) for each in table.find("dates"))
+        is_dated = any(is_date(each.cells[row]) for each in dated)
         is_assigned = any(each.texts[row] in workers for each in owners)
         is_whole = (row in are_timed or is_dated or is_assigned) and text and (has_id or not ids)
         if is_whole or (is_linked and (text or has_id)):
