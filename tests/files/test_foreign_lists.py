@@ -372,6 +372,7 @@ def test_a_workbook_s_formats_show_a_summary(write_book, style):
     ("cell", "hours"),
     [
         ("2-3h", 2.5),
+        ("1 day - 2 days", 12),
         ("1 to 2 days", 12),
         ("1h30", 1.5),
         ("1 week & 4 days", 72),
@@ -388,7 +389,7 @@ def test_times_are_read_as_people_write_them(write, cell, hours):
     assert seconds(load_problem(write(f"Task,Duration\nA,{cell}"))) == {"A": hours * HOUR}
 
 
-@pytest.mark.parametrize("cell", ["3-2 h", "2 (3)", "several days", "2 h/day"])
+@pytest.mark.parametrize("cell", ["3-2 h", "1 day - 2 weeks", "2 (3)", "several days", "2 h/day"])
 def test_a_time_that_has_no_one_meaning_is_refused(write, cell):
     with pytest.raises(InputError, match="row 2, 'Duration'"):
         load_problem(write(f"Task,Duration\nA,{cell}"))

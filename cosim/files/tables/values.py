@@ -15,7 +15,7 @@ _PLAIN_SIGNS = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(0x0B
 _NUMBER = re.compile(r"([+-]?(?:\d+|\d*([.,])\d+|\d+[.,])(?:[eE][+-]?\d+)?) ?(%?)", re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:work(?:ing)? |business )?([^\W\d]+(?:/[hH]\b)?)\.? ?")
-_RANGE = re.compile(r"([\d.,]+) ?(?:[^\W\d]* ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
+_RANGE = re.compile(r"([\d.,]+) ?(?:([^\W\d]*) ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
 _HEDGE = re.compile(r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|\+$|(?<=[^\W\d])(?: ?\([^()]*\)| (?:plus|incl)\D*)$")
 PERSON = re.compile(r"(?i)\bman[ _-]|person(?:-|[ _](?=days))|(?<=\d |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
 """What makes a day a man-day."""
@@ -95,10 +95,12 @@ class Values:
             self.remarks.assume("of three estimates, the middle one is planned with")
             cell = found[1]
         elif (found := _RANGE.fullmatch(plain_time(as_text(cell)))) and not is_date(cell):
-            if (least := self.number(found[1])) >= (most := self.number(found[2])):
+            if found[2] and time_unit(found[2]) != UNITS.meaning((found[4] or "").strip()):
+                raise InputError(f"'{cell}' is a range with two units; write both ends in one")
+            if (least := self.number(found[1])) >= (most := self.number(found[3])):
                 raise InputError(f"'{cell}' is no range from a shorter time to a longer one")
             self.remarks.assume("of a range, the middle is planned with")
-            cell = f"{(least + most) / 2:.9f}{found[3] or ''}"
+            cell = f"{(least + most) / 2:.9f}{found[4] or ''}"
         elif _HEDGE.search(as_text(cell)):
             self.remarks.assume(f"'{cell}' is read as '{plain_time(as_text(cell))}'")
         seconds, used = self._time(cell, unit)
