@@ -18,11 +18,10 @@ from cosim.control.record import LoopRecord
 from cosim.control.review import Review
 from cosim.control.reviser import Reviser
 from cosim.control.setup import first_record
-from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.control.update import PaperEstimates
 from cosim.errors import InputError, as_path
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import Problem
+from cosim.model.problem import DRIFT_THRESHOLD, Problem
 from cosim.model.task import Task
 from cosim.planning.planner import Planner
 from cosim.storage.documents import write_atomically

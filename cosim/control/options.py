@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass
 from numbers import Real
 
-from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import InputError, require_amount
+from cosim.model.problem import DRIFT_THRESHOLD
 
 ASSURED = "assured"
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 
 from cosim.errors import InputError
 
-DRIFT_THRESHOLD = 0.15
-"""The paper's delta_t."""
-
 _RANGE = 20.0
 """It adapts within this factor of its first value, so that a long calm or a burst is soon forgotten."""
 

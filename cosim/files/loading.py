@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.profiles import Profile, read_profile, unused_evidence
-from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.events_file import EventsFile, changes
@@ -20,7 +19,7 @@ from cosim.files.task_table import read_task_table
 from cosim.model.entries import Tables
 from cosim.model.groups import validate_groups, warn_of_unused_setups
 from cosim.model.precedence import in_order, predecessors
-from cosim.model.problem import Problem
+from cosim.model.problem import DRIFT_THRESHOLD, Problem
 from cosim.storage.documents import checked, naming, parse, parse_document, read_document
 from cosim.storage.text import read_text
 

@@ -25,6 +25,9 @@ from cosim.model.validation import (
 TOLERANCE = 1e-9
 """Qualities and costs this close are equal: 0.1 + 0.7 has to reach 0.8."""
 
+DRIFT_THRESHOLD = 0.15
+"""The default for the paper's delta_t: how far a plan's cost may drift, as a share of it, before it is made again."""
+
 QualityModel = Literal["sum", "min", "max"]
 
 

@@ -5,11 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import InputError, require_unique, unknown
 from cosim.model.entries import Amount, Count, Name, Number, Positive, Record, SetupEntry, Tables, WeightsEntry
 from cosim.model.groups import validate_groups
-from cosim.model.problem import QualityModel
+from cosim.model.problem import DRIFT_THRESHOLD, QualityModel
 from cosim.model.task import Agent
 from cosim.robots.catalogue import DEFAULT_MODEL
 from cosim.scene.agents import Arm, Human

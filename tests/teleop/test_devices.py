@@ -9,7 +9,8 @@ from cosim.teleop.controls import Controls
 from cosim.teleop.devices import Keyboard
 from cosim.teleop.players import assign_devices, describe_players
 from cosim.teleop.sdl import pygame
-from cosim.teleop.sounds import Speaker, tone
+from cosim.teleop.sounds import Speaker
+from cosim.teleop.tones import tone
 from tests.scenes import document, make_cell
 from tests.virtual_pad import LAYOUTS, VirtualPad, make_session
 

@@ -10,14 +10,13 @@ from cosim.control.coordinator import Coordinator
 from cosim.control.options import ASSURED
 from cosim.control.policies import PolicyChoice
 from cosim.control.profiles import profile_of
-from cosim.control.threshold import DRIFT_THRESHOLD
 from cosim.errors import CosimError, PolicyError, UnavailableError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Outcomes
 from cosim.execution.settings import RunSettings
 from cosim.execution.without_physics import run_without_physics
-from cosim.model.problem import Problem
+from cosim.model.problem import DRIFT_THRESHOLD, Problem
 from cosim.studies.campaign.design import FLOOR, Design, least_quality, with_random_qualities
 from cosim.studies.campaign.paper_protocol import PaperOutcomes
 from cosim.studies.campaign.policies import ORACLE
