@@ -16,6 +16,6 @@ class SchemaKind(StrEnum):
 
 def schema(kind: Annotated[SchemaKind, typer.Argument()]) -> None:
     """Print the JSON Schema of a kind of file, for an editor."""
-    from cosim.files.schemas import json_schema
+    from cosim.api.schemas import json_schema
 
     print(json_schema(kind), end="")

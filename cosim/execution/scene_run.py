@@ -14,14 +14,14 @@ from cosim.execution.rerun import load_recorded_job, settings_to_record, with_re
 from cosim.execution.run import Run
 from cosim.execution.settings import RunSettings
 from cosim.files import run_folder
-from cosim.files.input_log import InputWriter, read_input
 from cosim.files.loading import SceneSource, as_scene, load_job
-from cosim.files.pictures import png
-from cosim.files.scene_file import Scene, store_scene
+from cosim.files.scene_file import Scene, description_of, store_scene
 from cosim.files.trace import TraceWriter
 from cosim.scene.cell import Cell
+from cosim.simulators.pictures import png
 from cosim.simulators.protocol import Simulator
 from cosim.storage.documents import write_atomically
+from cosim.teleop.input_log import InputWriter, read_input
 from cosim.teleop.protocol import NoOperator, Operator
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def prepare_scene_run(source: SceneSource, settings: RunSettings, progress: OnPr
         progress(Progress("planning", f"{' and '.join(operator.live)} as recorded in {folder}"))
         return SceneRun(Run(lambda: load_recorded_job(folder), settings, progress), settings, recorded=operator)
     scene, profiles = as_scene(source), settings.profiles
-    live = open_live_setup(settings, [human.name for human in scene._description.humans], progress)
+    live = open_live_setup(settings, [human.name for human in description_of(scene).humans], progress)
     if live and live.players and (own := personal_profile(scene.name)).exists():
         progress(Progress("planning", f"Using the task times in {own}"))
         profiles = [own, *profiles]

@@ -12,7 +12,7 @@ from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
-from cosim.files.scene_file import Scene, is_scene, read_scene, scene_from
+from cosim.files.scene_file import Scene, description_of, is_scene, parse_part, read_scene, scene_from
 from cosim.files.starters import default_scene
 from cosim.files.tables.sheets import SUFFIXES
 from cosim.files.task_table import read_task_table
@@ -186,7 +186,7 @@ def _open(
             raise InputError(f"names must be text to be stored in a run's folder, and {odd[0]!r} is not")
         return None, source, {}, ()
     if isinstance(source, Scene):
-        return source.path, source, source._description.groups, ()
+        return source.path, source, description_of(source).groups, ()
     if not isinstance(source, str | PathLike | None):
         raise InputError(f"expected a problem, a scene or the path of either, not a {type(source).__name__}")
     path = default_scene() if source is None else Path(source)
@@ -228,7 +228,7 @@ def _with_timed_tasks(problem: Problem, arrivals: _Arrivals, groups: dict[str, T
 def _build_cell(scene: Scene, arrivals: _Arrivals) -> "Cell":
     from cosim.scene.cell import Cell
 
-    description = scene._description
+    description = description_of(scene)
     with naming(arrivals.path):
         if arrivals.parts:
             description = parse(
@@ -246,9 +246,7 @@ def _read_arrivals(path: Path, scene: Scene | None) -> _Arrivals:
             for entry in event.tasks:
                 where = f"events[{index}].tasks['{entry.get('name', '')}']"
                 if scene and not _PART_KEYS.isdisjoint(entry):
-                    from cosim.scene.things import Part
-
-                    arrivals.parts.append(part := parse(Part, entry, where, scene._folder))
+                    arrivals.parts.append(part := parse_part(scene, entry, where))
                     arrivals.names.setdefault(index, []).append(part.name)
                 else:
                     arrivals.tasks.append(task := parse(TaskEntry, entry, where))

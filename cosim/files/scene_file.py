@@ -16,6 +16,7 @@ from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
     from cosim.scene.description import SceneDescription
+    from cosim.scene.things import Part
 
 _SCENE_KEYS = {"parts", "arms", "humans", "tables"}
 _NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem without physics"
@@ -91,6 +92,18 @@ def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> S
     return scene_from(
         text, None, parse_document(text, ".toml") if document else {}, base._folder if isinstance(base, Scene) else None
     )
+
+
+def description_of(scene: Scene) -> "SceneDescription":
+    """Return the scene's validated keys. This is no member of `Scene`, whose members are all public API."""
+    return scene._description
+
+
+def parse_part(scene: Scene, entry: dict[str, Any], where: str) -> "Part":
+    """Read a part that joins the scene later. The path of its mesh counts from the scene's folder."""
+    from cosim.scene.things import Part
+
+    return parse(Part, entry, where, scene._folder)
 
 
 def store_scene(scene: Scene, path: Path) -> None:

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,6 @@ from cosim.errors import InputError
 from cosim.files.run_folder import well_formed
 from cosim.geometry.poses import Array
 from cosim.scene.blueprint import TICK, Blueprint
-from cosim.simulators.protocol import State
 from cosim.storage.documents import naming, read_stored, to_json, write_atomically
 
 HEADER, BLOCKS, ROWS = "trace.json", "trace.z", "trace.f32"
@@ -30,6 +29,16 @@ _BLOCK_TICKS = 40
 
 Key = tuple[str, str]
 """A kind, "joints" or "pose", and a name."""
+
+
+class CellState(Protocol):
+    """The joint values of each mechanism and the pose of each part, as a simulator's `State` has them."""
+
+    @property
+    def joints(self) -> Mapping[str, Array]: ...
+
+    @property
+    def parts(self) -> Mapping[str, Array]: ...
 
 
 class TraceWriter:
@@ -44,7 +53,7 @@ class TraceWriter:
         self._rows: list[Array] = []
         self._last = self._step = np.zeros((1, sum(width for *_, width in columns)), dtype=np.int64)
 
-    def append(self, state: State) -> None:
+    def append(self, state: CellState) -> None:
         row = [state.joints[name] for name in self._mechanisms] + [state.parts[name] for name in self._parts]
         self._rows.append(np.concatenate(row))
         if len(self._rows) == _BLOCK_TICKS or not self._file.tell():

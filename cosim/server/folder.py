@@ -18,7 +18,7 @@ from cosim.execution.settings import ServeSettings
 from cosim.files import run_folder
 from cosim.files.loading import JobSource, load_job
 from cosim.files.problem_file import plan_json, problem_json
-from cosim.files.scene_file import Scene
+from cosim.files.scene_file import Scene, description_of
 from cosim.model.problem import Problem
 from cosim.server.journal import JOURNAL, Journal
 from cosim.storage.documents import naming, write_atomically
@@ -135,6 +135,6 @@ def _digest(source: JobSource) -> str:
     if isinstance(source, Problem):
         return hashlib.sha256(problem_json(source).encode()).hexdigest()
     if source is None or isinstance(source, Scene):
-        return hashlib.sha256((source._description.model_dump_json() if source else "").encode()).hexdigest()
+        return hashlib.sha256((description_of(source).model_dump_json() if source else "").encode()).hexdigest()
     with naming(Path(source)):
         return hashlib.sha256(read_bytes(Path(source))).hexdigest()

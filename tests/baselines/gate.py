@@ -43,9 +43,9 @@ def record_pad_session(folder: Path) -> None:
 
     from cosim.execution.rerun import settings_to_record
     from cosim.execution.settings import RunSettings
-    from cosim.files.input_log import INPUT, InputWriter
     from cosim.files.loading import load_job
     from cosim.files.problem_file import problem_json
+    from cosim.teleop.input_log import INPUT, InputWriter
     from tests.virtual_pad import PadPlayer, VirtualPad, play, started_sdl
 
     source = load_job(None)

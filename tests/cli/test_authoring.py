@@ -6,7 +6,7 @@ import jsonschema
 import pytest
 
 from cosim import InputError, load_problem
-from cosim.files.schemas import MODELS, json_schema
+from cosim.api.schemas import MODELS, json_schema
 from cosim.motion.estimates import derive_problem
 from tests.commands import cosim
 from tests.conftest import ROOT

@@ -9,7 +9,6 @@ import pytest
 
 from cosim import InputError, UnavailableError
 from cosim.execution.event_log import EventLog
-from cosim.files.input_log import InputWriter, read_input
 from cosim.geometry.poses import inverse, moved, to_vector
 from cosim.scene.marks import outline
 from cosim.simulators.coppelia.connection import Connection
@@ -19,6 +18,7 @@ from cosim.simulators.protocol import Command, Frame
 from cosim.storage.documents import parse
 from cosim.teleop.controls import BUTTONS, Controls
 from cosim.teleop.following import Follower
+from cosim.teleop.input_log import InputWriter, read_input
 from cosim.teleop.protocol import Observation
 from cosim.teleop.screen.window import VIEW_SIZE, Window
 from cosim.teleop.sdl import pygame

@@ -18,6 +18,7 @@ from cosim.files.campaign_folder import TABLE, TrialLog
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import SUMMARY
+from cosim.files.scene_file import description_of
 from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.studies.campaign import statistics, workers
 from cosim.studies.campaign.design import PAPER_READINGS, Design
@@ -84,7 +85,7 @@ def _design(settings: CampaignSettings, policies: Mapping[str, PolicyChoice], jo
 def _digest(job: Job, design: Design) -> str:
     """The method changes who proves a plan and not the plan, so a campaign can go on under another."""
     if job.scene and design.physics:
-        files = assets.fingerprint(job.scene._description, job.scene.to_dict())
+        files = assets.fingerprint(description_of(job.scene), job.scene.to_dict())
         return hashlib.sha256((re.sub(r"(?m)^method *=.*\n", "", job.scene.text) + files).encode()).hexdigest()
     return hashlib.sha256(problem_json(replace(job.problem, method="auto")).encode()).hexdigest()
 
