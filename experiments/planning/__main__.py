@@ -8,6 +8,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
+from experiments.planning.ablation import STEPS
 from experiments.planning.instances import Instances
 
 
@@ -25,6 +26,7 @@ def main() -> int:
     parser.add_argument("--shops", type=Path, help="flexible-jobshop/instances/fajsp of ScheduleOpt/benchmarks")
     parser.add_argument("--projects", type=Path, help="rcpsp/instances of ScheduleOpt/benchmarks")
     parser.add_argument("--seed", type=int, default=9000, help="the first seed of the fresh problems")
+    parser.add_argument("--steps", nargs="+", default=(), choices=STEPS, help="the steps that ablation leaves out")
     arguments = parser.parse_args()
     if not (find_spec("ortools") and find_spec("pyjobshop")):
         parser.error("the rivals are not installed (pip install ortools pyjobshop)")
@@ -36,7 +38,7 @@ def main() -> int:
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section '{unknown.pop()}'; choose from {', '.join(SECTIONS)}")
     logging.getLogger("cosim").setLevel(logging.ERROR)
-    instances = Instances(arguments.data, arguments.seed, arguments.shops, arguments.projects)
+    instances = Instances(arguments.data, arguments.seed, arguments.shops, arguments.projects, arguments.steps)
     (warm_up,) = instances.pick("tower14", "").values()
     for solver in ("gurobi", "highs", "cpsat"):  # so that no contender is timed loading a library
         ours(warm_up, solver, 1)

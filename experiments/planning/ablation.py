@@ -1,67 +1,148 @@
-"""What each step of the search is worth: the same problems with one step left out at a time."""
+"""What each step of the search is worth: the same problems with steps left out, against repeats with every step."""
 
+import math
 import statistics
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, suppress
+from itertools import repeat
+from multiprocessing import get_context
 from unittest.mock import patch
 
+from cosim import InfeasibleError, Problem, load_problem, solve
+from cosim.model.situation import Situation
+from cosim.planning.budget import Effort
+from cosim.planning.planner import Planner
+from experiments.planning.generators import crowded, job_shop, shop_with_rules, skilled
 from experiments.planning.instances import Instances
-from experiments.planning.measuring import Result, heading, ours, row, verdict
+from experiments.planning.measuring import Result, heading, row, verdict
 
 SECONDS = 4
-_SMALL = "mixed14 " * 8 + "mixed20 " * 10 + "mixed25 mixed25 tower14 tower14 tower28 crowd14 crowd14"
-_LARGE = "mixed60 " * 5 + "tower56 mixed140 mixed500 crowd140"
-_SHOPS = ("mk05", "mk07", "mk10")
-# Less than this can be the machine's doing, as the time limit cuts each search off at another point.
-_WIDER_GAP, _TIMES_SLOWER, _SECONDS_SLOWER = 0.002, 2, 0.2
+REPEATS = 3
+"""The runs with every step. Each seeds the search differently, since leaving a step out shifts its random choices."""
+STANDARD_ERRORS = 3
+"""A difference of fewer standard errors than this is noise."""
+LEAST_GAP, LEAST_LOG_TIME = 1e-4, math.log(1.1)
+"""Smaller differences than these do not matter, however steady they are."""
 
 
-def _without(method: str):
-    return lambda: patch(f"cosim.planning.{method}.supports", frozenset())
+def _nothing(*_: object) -> tuple[()]:
+    return ()
 
 
 STEPS = {
-    "Lagrangian bound": _without("bounds.method.LagrangianBound"),
-    "construction": _without("heuristics.construction.Construction"),
-    "annealing": lambda: patch("cosim.planning.heuristics.local_search.anneal", lambda *_: iter(())),
-    "tabu search": lambda: patch("cosim.planning.heuristics.tabu.TabuSearch.improve", lambda *_: iter(())),
-    "windows": _without("dp.windows.WindowSearch"),
-    "full DP": _without("dp.cores.FullDp"),
-    "cores": _without("dp.cores.CoreDp"),
-    "assignment relaxation": _without("milp.assignment.ModeAssignment"),
-    "whole MILP": lambda: patch("cosim.planning.exact.ExactMethod.run", lambda *_: None),
+    "bound": "bounds.method.LagrangianBound.run",
+    "construction": "heuristics.construction.Construction.run",
+    "annealing": "heuristics.local_search.anneal",
+    "tabu": "heuristics.tabu.TabuSearch.improve",
+    "windows": "dp.windows.WindowSearch.run",
+    "dp": "dp.cores.FullDp.run",
+    "cores": "dp.cores.CoreDp.run",
+    "assignment": "milp.assignment.ModeAssignment.run",
+    "milp": "exact.ExactMethod.run",
 }
+"""The function in `cosim.planning` that does each step."""
+
+Run = list[Result]
+"""One result for each problem of a family."""
 
 
 def ablation(instances: Instances) -> bool:
-    small, large = (instances.pick("", names) for names in (_SMALL, _LARGE))
-    large |= {shop.name: shop.problem for shop in instances.shops() if shop.name in _SHOPS}
+    families = _families(instances)
+    steps = instances.steps or list(STEPS)
+    columns = ["problems", "left out", "proven", "mean gap", "mean time, ms", "loss"]
+    heading(f"Each step's worth, on HiGHS and one core in {SECONDS} s", columns)
+    repeats, needed = {}, set()
+    for family, problems in families.items():
+        variants = [((), seed) for seed in range(REPEATS)] + [((step,), 0) for step in steps]
+        runs = _measure(problems, variants)
+        repeats[family] = runs[:REPEATS]
+        for run in repeats[family]:
+            _report(family, "nothing", run, [])
+        for step, run in zip(steps, runs[REPEATS:], strict=True):
+            losses = _losses(run, repeats[family])
+            _report(family, step, run, losses)
+            if losses:
+                needed.add(step)
 
-    def measure() -> dict[str, Result]:
-        return {name: ours(problem, "highs", SECONDS) for name, problem in (small | large).items()}
-
-    results = {"nothing": measure()}
-    for step, leaving_out in STEPS.items():
-        with leaving_out():
-            results[step] = measure()
-    results["nothing, again"] = measure()
-
-    columns = ["left out", f"of {len(small)} small, proven", "their time, ms", "mean gap of the large", "most harmed"]
-    heading(f"Each step's worth, on HiGHS in {SECONDS} s", columns)
-    harms = {step: _harms(each, [results["nothing"], results["nothing, again"]]) for step, each in results.items()}
-    for step, each in results.items():
-        milliseconds = 1000 * statistics.geometric_mean(each[name].seconds for name in small)
-        gap, proven = statistics.mean(each[name].gap for name in large), sum(each[name].proven for name in small)
-        row(step, proven, f"{milliseconds:.0f}", f"{gap:.4f}", "; ".join(harms[step]))
-    idle = [step for step in STEPS if not harms[step]]
-    return verdict(not idle, f"every step narrows a gap or halves a time; not so: {', '.join(idle) or 'none'}")
+    # Two steps that stand in for each other both look idle when they are left out one at a time.
+    idle = tuple(step for step in steps if step not in needed)
+    if len(idle) > 1:
+        for family, problems in families.items():
+            (run,) = _measure(problems, [(idle, 0)])
+            _report(family, " and ".join(idle), run, _losses(run, repeats[family]))
+    return verdict(not idle, f"leaving out any step loses more than noise; not so: {', '.join(idle) or 'none'}")
 
 
-def _harms(without: dict[str, Result], with_all: list[dict[str, Result]]) -> list[str]:
-    """The widest loss in gap and in time, each against the worse of the runs with every step."""
-    wider, slower = [], []
-    for name, result in without.items():
-        gap, seconds = max(run[name].gap for run in with_all), max(run[name].seconds for run in with_all)
-        if result.gap > gap + _WIDER_GAP:
-            wider.append((result.gap - gap, f"{name}: gap +{result.gap - gap:.4f}"))
-        if result.seconds > max(_TIMES_SLOWER * seconds, seconds + _SECONDS_SLOWER):
-            slower.append((result.seconds / seconds, f"{name}: {result.seconds / seconds:.1f}x the time"))
-    return [max(each)[1] for each in (wider, slower) if each]
+def _families(instances: Instances) -> dict[str, list[Problem]]:
+    def fresh(names: str) -> list[Problem]:
+        return list(instances.pick("", names).values())
+
+    seeds = range(instances.seed, instances.seed + 3)
+    shops = [shop.problem for shop in instances.shops() if shop.name in ("mk02", "mk05", "mk06", "mk07", "mk10")]
+    crews = [load_problem(path) for path in sorted((instances.folder / "mspsp").glob("*.json"))[::6]]
+    constrained = [shop_with_rules(10, seed) for seed in seeds[:2]]
+    for seed in seeds:
+        with suppress(InfeasibleError):
+            problem = crowded(8, seed)
+            solve(problem, solver="highs")
+            constrained.append(problem)
+    return {
+        "14 to 20 tasks": fresh("mixed14 " * 15 + "mixed20 " * 20 + "tower14 " * 5),
+        "25 to 30 tasks": fresh("mixed25 " * 6 + "mixed30 " * 8 + "tower28 " * 2),
+        "56 to 60 tasks": fresh("mixed60 " * 14 + "tower56 " * 2),
+        "140 to 500 tasks": fresh("mixed140 " * 4 + "mixed500 " * 3 + "crowd140 " * 2),
+        "job shops": shops + [job_shop(15, 8, 8, 3, seed) for seed in seeds],
+        "crews by skill": crews + [skilled(20, 10, seed) for seed in seeds[:2]],
+        "constraints": constrained,
+    }
+
+
+def _measure(problems: list[Problem], variants: list[tuple[tuple[str, ...], int]]) -> list[Run]:
+    """Return a run for each variant, which is the steps to leave out and a seed. Each core takes a problem at a time."""
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_load_solver) as pool:
+        by_problem = list(pool.map(_solve_variants, problems, repeat(variants)))
+    return [list(run) for run in zip(*by_problem, strict=True)]
+
+
+def _load_solver() -> None:
+    solve(load_problem(), solver="highs")
+
+
+def _solve_variants(problem: Problem, variants: list[tuple[tuple[str, ...], int]]) -> list[Result]:
+    results = []
+    for left_out, seed in variants:
+        with ExitStack() as patches:
+            for step in left_out:
+                patches.enter_context(patch(f"cosim.planning.{STEPS[step]}", _nothing))
+            # One core, because a search in another process would not be patched.
+            plan = Planner("highs", SECONDS, cores=1).plan(problem, Situation(), effort=Effort(math.inf, seed))
+        results.append(Result(plan.cost, plan.bound, plan.solve_seconds))
+    return results
+
+
+def _losses(run: Run, repeats: Sequence[Run]) -> list[str]:
+    """Describe the ways in which the run is worse than the repeats by more than noise."""
+    losses = []
+    wider, error = _difference(run, repeats, lambda result: result.gap)
+    if wider > max(STANDARD_ERRORS * error, LEAST_GAP):
+        losses.append(f"gap +{wider:.4f} ± {error:.4f}")
+    slower, error = _difference(run, repeats, lambda result: math.log(result.seconds))
+    if slower > max(STANDARD_ERRORS * error, LEAST_LOG_TIME):
+        losses.append(f"{math.exp(slower):.2f} ± {error * math.exp(slower):.2f} times the time")
+    return losses
+
+
+def _difference(run: Run, repeats: Sequence[Run], figure: Callable[[Result], float]) -> tuple[float, float]:
+    """Return by how much the run's mean figure exceeds that of the repeats, and the standard error of that."""
+    by_problem = [[figure(result) for result in results] for results in zip(*repeats, strict=True)]
+    difference = statistics.mean(map(figure, run)) - statistics.mean(map(statistics.mean, by_problem))
+    variance_of_mean = statistics.mean(map(statistics.variance, by_problem)) / len(run)
+    return difference, math.sqrt(variance_of_mean * (1 + 1 / len(repeats)))
+
+
+def _report(family: str, left_out: str, run: Run, losses: list[str]) -> None:
+    proven = sum(result.proven for result in run)
+    gap = statistics.mean(result.gap for result in run)
+    seconds = statistics.geometric_mean(result.seconds for result in run)
+    row(family, left_out, f"{proven} of {len(run)}", f"{gap:.4f}", f"{1000 * seconds:.0f}", "; ".join(losses))

@@ -1,6 +1,7 @@
 """The problems of the benchmark: reference files, and fresh ones of the same kinds."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,8 @@ class Instances:
     seed: int
     shop_folder: Path | None = None
     project_folder: Path | None = None
+    steps: Sequence[str] = ()
+    """The steps of the search that the ablation leaves out. It takes every step if none is named."""
 
     def pick(self, reference: str, fresh: str) -> dict[str, Problem]:
         """Names are separated by spaces. Each time a fresh one is named again, it gets the next seed."""
