@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations, permutations, product
 
 from cosim import Agent, Crew, Lag, Problem, Setup, Task, Weights
-from cosim.model.space import Conflicts, Travel
+from cosim.model.task import Conflicts, Travel
 
 KINDS = ("crews", "needs", "wait", "release", "deadline", "lags", "same", "continues", "uses", "breaks", "setups")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from cosim.api.listening import listening
 from cosim.errors import CosimError, InfeasibleError, InputError
 from cosim.files.loading import Job, JobSource, as_scene, load_cell, load_job
-from cosim.model.precedence import in_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall
 from cosim.model.task import Task
+from cosim.model.timing import in_order, predecessors
 from cosim.reports.table import ResultTable
 from cosim.storage.documents import naming, write_atomically
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple, fields
 from typing import TYPE_CHECKING
 
-from cosim.model.critical import critical_chain, loads
 from cosim.model.plan import Assignment, Plan, by_start
 from cosim.model.problem import Problem
+from cosim.model.timing import critical_chain, loads
 from cosim.reports.table import ResultTable
 
 if TYPE_CHECKING:

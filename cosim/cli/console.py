@@ -92,8 +92,8 @@ def console_progress() -> Iterator[ConsoleProgress]:
 
 
 def print_missed_minimum(summary: Mapping[str, Any]) -> None:
-    from cosim.model.lateness import describe_late
     from cosim.model.quality import describe_missed_minimum
+    from cosim.model.timing import describe_late
 
     if late := summary.get("late"):
         print(f"{len(late)} task{'s' * (len(late) > 1)} missed a deadline or lag: {describe_late(late)}")

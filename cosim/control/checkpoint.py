@@ -13,7 +13,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from cosim.control.options import LoopOptions
 from cosim.control.record import LoopRecord, plain_task, plain_team
 from cosim.errors import InputError
-from cosim.model.crews import is_crew
+from cosim.model.modes import is_crew
 from cosim.storage.documents import naming, read_stored, to_json, write_atomically
 
 _KIND = "coordinator"

@@ -7,10 +7,10 @@ from cosim.control import tuning
 from cosim.control.policy import Trigger
 from cosim.control.record import LoopRecord
 from cosim.control.remaining import RemainingProblem
-from cosim.model.lateness import describe_late, late_tasks
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.task import among
+from cosim.model.timing import describe_late, late_tasks
 from cosim.planning.retiming import Schedule, retime
 from cosim.planning.rules import ON_TIME
 

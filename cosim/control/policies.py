@@ -11,8 +11,7 @@ from itertools import islice
 from cosim.control.options import ASSURED
 from cosim.control.policy import LoopState, Policy, Trigger
 from cosim.errors import InputError, unknown
-from cosim.model.crews import all_crews
-from cosim.model.modes import Mode, make_mode, required_quality
+from cosim.model.modes import Mode, all_crews, make_mode, required_quality
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.task import Task, before

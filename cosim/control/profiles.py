@@ -12,9 +12,8 @@ from cosim.control.assured.estimates import GroupEvidence, Parameter
 from cosim.control.assured.evidence import Evidence
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, ByAgent, Name, Number, Record
-from cosim.model.groups import group_key
 from cosim.model.problem import Problem
-from cosim.model.task import Agent, Task, crew_key
+from cosim.model.task import Agent, Task, crew_key, group_key
 from cosim.model.validation import validate_table
 from cosim.storage.documents import naming, parse, read_document, to_json
 

@@ -13,12 +13,11 @@ from cosim.control.profiles import Profile
 from cosim.control.review import Reason
 from cosim.control.threshold import Threshold
 from cosim.control.update import PaperEstimates
-from cosim.model.crews import crew_duration
-from cosim.model.modes import make_mode
+from cosim.model.modes import crew_duration, make_mode
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_time_order
 from cosim.model.problem import Problem
 from cosim.model.task import TABLES, Agent, Crew, Task, among, before, durations
+from cosim.model.timing import in_time_order
 
 _NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
 

@@ -7,14 +7,13 @@ from dataclasses import replace
 from itertools import takewhile
 
 from cosim.control.record import LoopRecord
-from cosim.model.crews import common_crews, crew_duration, has_crew, is_crew
-from cosim.model.modes import make_mode, required_quality
+from cosim.model.modes import common_crews, crew_duration, has_crew, is_crew, make_mode, required_quality
 from cosim.model.plan import Assignment
-from cosim.model.precedence import in_order
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall, shortfalls
 from cosim.model.situation import Situation
 from cosim.model.task import Crew, Task, able, among, before, without
+from cosim.model.timing import in_order
 
 _log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from cosim.control.stability import keep_order
 from cosim.errors import InputError, PolicyError
 from cosim.model.checker import mode_violations
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
+from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning.budget import Effort
 from cosim.planning.certification import InvalidScheduleError, certify
 from cosim.planning.planner import Planner

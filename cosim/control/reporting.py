@@ -15,12 +15,11 @@ from cosim.control.review import Reallocation, Review
 from cosim.control.reviser import Reviser
 from cosim.control.task_report import TaskReport
 from cosim.errors import InputError, require_amount, unknown
-from cosim.model.crews import is_crew
-from cosim.model.lateness import describe_late
-from cosim.model.modes import required_quality
+from cosim.model.modes import is_crew, required_quality
 from cosim.model.plan import Assignment
 from cosim.model.quality import below_minimum, format_miss
 from cosim.model.task import Task, without
+from cosim.model.timing import describe_late
 
 _log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from statistics import fmean
 from cosim.control import tuning
 from cosim.model.changes import reordered
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.situation import Situation
 from cosim.model.task import able, durations
+from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning.certification import Bound, InvalidScheduleError, certify
 from cosim.planning.retiming import Schedule, retime
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cosim.errors import InputError, require_amount
-from cosim.model.crews import crew_duration
+from cosim.model.modes import crew_duration
 from cosim.model.plan import Assignment
 from cosim.model.task import Task
 

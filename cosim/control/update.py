@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from cosim.control.task_report import TaskReport
-from cosim.model.crews import crew_duration
-from cosim.model.groups import group_key
-from cosim.model.task import Task, crew_key
+from cosim.model.modes import crew_duration
+from cosim.model.task import Task, crew_key, group_key
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 
 from cosim.control.record import Absence, LoopRecord
 from cosim.errors import InputError, require_amount, unknown
-from cosim.model.crews import is_crew, require_tools
+from cosim.model.modes import is_crew, require_tools
 from cosim.model.plan import Assignment
-from cosim.model.precedence import in_order
 from cosim.model.task import Task, able, among, before, related
+from cosim.model.timing import in_order
 
 
 def checked_time(record: LoopRecord, time: Any, lateness: float) -> float:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cosim.execution.settings import SimulateSettings
-from cosim.model.groups import group_key
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
-from cosim.model.task import Task, able, crew_key
+from cosim.model.task import Task, able, crew_key, group_key
 from cosim.randomness import stream
 
 LEAST_SUPERVISION_QUALITY = 0.01

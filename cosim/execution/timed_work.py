@@ -10,7 +10,7 @@ from cosim.execution.move_planning import Ticks, as_it_lies, await_turn, plan_an
 from cosim.execution.person import Person
 from cosim.execution.settings import SimulateSettings
 from cosim.execution.traffic.move import RoutineMove
-from cosim.model.groups import make_task
+from cosim.model.entries import make_task
 from cosim.model.modes import COMBINE
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE

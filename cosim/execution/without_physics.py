@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.outcomes import Outcomes
-from cosim.model.crews import crew_duration
-from cosim.model.modes import COMBINE, make_mode
+from cosim.model.modes import COMBINE, crew_duration, make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.task import Task

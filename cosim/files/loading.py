@@ -16,10 +16,9 @@ from cosim.files.scene_file import Scene, description_of, is_scene, parse_part, 
 from cosim.files.starters import default_scene
 from cosim.files.tables.sheets import SUFFIXES
 from cosim.files.task_table import read_task_table
-from cosim.model.entries import Tables
-from cosim.model.groups import validate_groups, warn_of_unused_setups
-from cosim.model.precedence import in_order, predecessors
+from cosim.model.entries import Tables, validate_groups, warn_of_unused_setups
 from cosim.model.problem import DRIFT_THRESHOLD, Problem
+from cosim.model.timing import in_order, predecessors
 from cosim.storage.documents import checked, naming, parse, parse_document, read_document
 from cosim.storage.text import read_text
 

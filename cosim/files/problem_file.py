@@ -19,13 +19,13 @@ from cosim.model.entries import (
     WeightsEntry,
     Work,
     Worker,
+    make_task,
     problem_settings,
+    validate_groups,
 )
-from cosim.model.groups import make_task, validate_groups
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Problem, QualityModel, Weights
-from cosim.model.space import Conflicts, Travel
-from cosim.model.task import Crew, Setup, Task
+from cosim.model.task import Conflicts, Crew, Setup, Task, Travel
 from cosim.storage.documents import parse, to_json
 
 _BY_AGENT, _ONE = TypeAdapter(ByAgent), TypeAdapter(Amount)

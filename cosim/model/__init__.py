@@ -1,1 +1,1 @@
-"""What the paper defines: problem, plan, objective and constraints. No algorithm, clock, robot or file."""
+"""The problem, the plan, the objective and the constraints. Nothing here knows a search, a clock, a robot or a file."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 Entry = Mapping[str, Any]
-"""A task of a plan, as stored."""
+"""A task of a plan, as it is stored."""
 
 
 def describe_mode(task: Entry) -> str:
@@ -13,13 +13,13 @@ def describe_mode(task: Entry) -> str:
 
 
 def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
-    """Changes of mode, and then changes in the order of what an agent keeps. A shift in time is no change."""
+    """Describe the changes of mode, and then those of an agent's order. A shift in time is no change."""
     old, new = ({task["name"]: task for task in tasks} for tasks in (before, after))
     alike: dict[str, list[str]] = {}
     for name, task in new.items():
         if name not in old or describe_mode(task) != describe_mode(old[name]):
             alike.setdefault(_describe_mode_change(old.get(name), task), []).append(name)
-    changes = [f"task{'s' * (len(names) > 1)} {', '.join(names)} {how}" for how, names in alike.items()]
+    changes = [f"{'tasks' if len(names) > 1 else 'task'} {', '.join(names)} {how}" for how, names in alike.items()]
     if dropped := [name for name in old if name not in new]:
         changes.append(f"on hold: {', '.join(dropped)}")
     order = queues(after)
@@ -27,14 +27,14 @@ def describe_changes(before: Sequence[Entry], after: Sequence[Entry]) -> list[st
 
 
 def changed_tasks(before: Sequence[Entry], after: Sequence[Entry]) -> set[str]:
-    """The tasks that are new, have another mode, or have another place in an agent's order."""
+    """Return the tasks that are new, have another mode, or have another place in an agent's order."""
     old = {task["name"]: describe_mode(task) for task in before}
     changed = {task["name"] for task in after if describe_mode(task) != old.get(task["name"])}
     return changed.union(*reordered(before, after).values())
 
 
 def affected_agents(before: Sequence[Entry], after: Sequence[Entry]) -> list[str]:
-    """Those who gain or lose a task, have another role in one, or have another order."""
+    """Return the agents who gain or lose a task, have another role in one, or have another order."""
     old, new = _duties(before), _duties(after)
     return [agent for agent in old | new if old.get(agent) != new.get(agent)]
 
@@ -65,7 +65,7 @@ def _describe_mode_change(old: Entry | None, new: Entry) -> str:
 
 
 def reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list[str]]:
-    """By agent, the tasks that it keeps and that have another place in its order."""
+    """Return the tasks that each agent keeps, but in another place in its order."""
     old_queues, moved = queues(before), {}
     for agent, queue in queues(after).items():
         was = [name for name in old_queues.get(agent, []) if name in queue]
@@ -76,7 +76,7 @@ def reordered(before: Sequence[Entry], after: Sequence[Entry]) -> dict[str, list
 
 
 def queues(tasks: Sequence[Entry]) -> dict[str, list[str]]:
-    """Each agent's tasks, done or supervised, in order."""
+    """Return the tasks that each agent does or supervises, in order."""
     found: dict[str, list[str]] = {}
     for task in sorted(tasks, key=lambda task: (task["start"], task["end"], task["name"])):
         for agent in (*task["agents"], *task["supervisors"]):

@@ -5,18 +5,22 @@ code with the planner, so that one mistake cannot both make a wrong plan and pas
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from statistics import NormalDist
 
-from cosim.model import conditions
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation, Surcharge
 
 Tasks = Sequence[Assignment]
+Rows = Mapping[str, Assignment]
+Queues = Mapping[str, list[Assignment]]
 
 _SECONDS = 1e-7
+_SIDE_SECONDS = 1e-6
+"""The tolerance of the side constraints, which are those that go beyond the paper."""
 _QUALITY = 1e-9
 
 
@@ -32,23 +36,23 @@ def violations(
         *_duration(problem, plan),
         *_release_times(situation, plan),
         *_precedence(problem, plan),
-        *conditions.order_violations(problem, order),
+        *_order(problem, order),
         *_agents_no_overlap(plan),
         *_places_no_overlap(problem, plan),
-        *conditions.violations(problem, situation, plan, order),
+        *side_constraint_violations(problem, situation, plan, order),
         *_objective(problem, situation, plan, makespan, cost),
     ]
 
 
 def mode_violations(problem: Problem, situation: Situation, plan: Tasks) -> list[str]:
-    """What is wrong with who does and supervises the tasks, whatever their times."""
+    """Return what is wrong with who does and supervises the tasks, whatever their times."""
     listed, wanted = Counter(entry.name for entry in plan), Counter(task.name for task in problem.tasks)
     if listed != wanted:
         wrong = f"missing {list(wanted - listed)}, too many {list(listed - wanted)}"
         return [f"the plan does not list every task exactly once: {wrong}"]
     return [
         *_crew_size(problem, plan),
-        *conditions.crew_violations(problem, plan),
+        *crew_violations(problem, plan),
         *_one_role_per_agent(plan),
         *_only_humans_supervise(problem, plan),
         *_minimum_quality(problem, situation, plan),
@@ -80,18 +84,16 @@ def _only_humans_supervise(problem: Problem, plan: Tasks) -> Iterator[str]:
     humans = {agent.name for agent in problem.agents if agent.kind == "human"}
     for entry in plan:
         for agent in entry.supervisors:
-            if (
-                agent not in humans
-                or not entry.agents
-                or problem.by_name[entry.name].supervision_quality.get(agent, 0) <= 0
-            ):
+            quality = problem.by_name[entry.name].supervision_quality.get(agent, 0)
+            if agent not in humans or not entry.agents or quality <= 0:
                 yield f"'{agent}' cannot supervise task '{entry.name}'"
 
 
 def _minimum_quality(problem: Problem, situation: Situation, plan: Tasks) -> Iterator[str]:
     """(1e): sum_j (q_ij X_ij + qs_ij S_ij) >= q_min."""
     for entry in plan:
-        quality, least = _quality(problem, entry), situation.lowered_quality.get(entry.name, problem.min_quality)
+        quality = _quality(problem, entry)
+        least = situation.lowered_quality.get(entry.name, problem.min_quality)
         if entry.agents and quality < least - _QUALITY:
             yield f"task '{entry.name}' is below the minimum quality: {quality:.4g}, where {least:.4g} is needed"
 
@@ -188,3 +190,136 @@ def _quality(problem: Problem, entry: Assignment) -> float:
     if problem.quality_model == "sum":
         return sum(each)
     return min(each, default=0) if problem.quality_model == "min" else max(each, default=0)
+
+
+def crew_violations(problem: Problem, plan: Tasks) -> Iterator[str]:
+    """Yield the crews that do not cover their task's skills, or that should be the same and are not."""
+    skills = {agent.name: {*agent.skills} for agent in problem.agents}
+    rows = {row.name: row for row in plan}
+    for task in problem.tasks:
+        crew = rows[task.name].agents
+        # Hall's condition: every set of skills has as many members with one of them as it needs.
+        for wanted in (each for size in range(len(task.needs)) for each in combinations(task.needs, size + 1)):
+            if sum(not skills.get(a, set()).isdisjoint(wanted) for a in crew) < sum(task.needs[s] for s in wanted):
+                yield f"the crew of task '{task.name}' does not cover its need for {' and '.join(wanted)}"
+                break
+        for other in (task.same_crew_as, task.continues):
+            if other is not None and {*crew} != {*rows[other].agents}:
+                yield f"tasks '{other}' and '{task.name}' do not have the same crew"
+
+
+def _order(problem: Problem, order: Sequence[str]) -> Iterator[str]:
+    """An order, if there is one, has every task once, and after all its predecessors."""
+    if not order:
+        return
+    if sorted(order, key=str) != sorted(problem.by_name, key=str):
+        yield "the plan's order does not name every task exactly once"
+        return
+    rank = {name: index for index, name in enumerate(order)}
+    for task in problem.tasks:
+        for other in (*task.after, *(lag.after for lag in task.lags), task.continues):
+            if other is not None and rank[other] > rank[task.name]:
+                yield f"task '{task.name}' is taken before '{other}', which has to end first"
+
+
+def side_constraint_violations(
+    problem: Problem, situation: Situation, plan: Tasks, order: Sequence[str] = ()
+) -> Iterator[str]:
+    """Yield what is wrong with the plan's times under the constraints that go beyond the paper."""
+    rows = {row.name: row for row in plan}
+    queues = defaultdict(list)
+    rank = {name: index for index, name in enumerate(order)}
+    for row in sorted(plan, key=lambda row: (row.start, row.end, rank.get(row.name, 0))):
+        for agent in row.involved:
+            queues[agent].append(row)
+    yield from _earliest_starts(problem, rows)
+    yield from _breaks(problem, queues)
+    yield from _setups(problem, situation, queues)
+    yield from _conflicts(problem, situation, plan)
+    yield from _resources(problem, situation, rows)
+    if not situation.may_be_late:
+        yield from _latest_times(problem, situation, rows)
+        yield from _continuity(problem, situation, rows, queues)
+
+
+def _earliest_starts(problem: Problem, rows: Rows) -> Iterator[str]:
+    for task in problem.tasks:
+        start = rows[task.name].start + _SIDE_SECONDS
+        if start < task.release:
+            yield f"task '{task.name}' starts before its release"
+        gaps = [(lag.after, lag.min) for lag in task.lags]
+        for other, least in gaps + ([] if task.continues is None else [(task.continues, 0.0)]):
+            if start < rows[other].end + least:
+                yield f"task '{task.name}' starts less than {least:g} s after '{other}' ends"
+
+
+def _latest_times(problem: Problem, situation: Situation, rows: Rows) -> Iterator[str]:
+    for task in problem.tasks:
+        row = rows[task.name]
+        if task.deadline is not None and row.end > task.deadline + _SIDE_SECONDS:
+            yield f"task '{task.name}' ends after its deadline"
+        limits = [rows[lag.after].end + lag.max for lag in task.lags if lag.max is not None]
+        if row.start > min([*limits, situation.not_after.get(task.name, row.start)]) + _SIDE_SECONDS:
+            yield f"task '{task.name}' starts later than its maximum lag allows"
+
+
+def _breaks(problem: Problem, queues: Queues) -> Iterator[str]:
+    for agent in problem.agents:
+        for start, end in agent.breaks:
+            for row in queues[agent.name]:
+                if end > start and row.start < end - _SIDE_SECONDS and row.end > start + _SIDE_SECONDS:
+                    yield f"'{agent.name}' has task '{row.name}' during a break"
+
+
+def _setups(problem: Problem, situation: Situation, queues: Queues) -> Iterator[str]:
+    gaps = {(each.agent, each.from_group, each.to_group): each.duration for each in problem.setups}
+    for agent in {each.agent for each in problem.setups} | {each.agent for each in problem.travel}:
+        group, end = situation.last_group.get(agent, (None, 0.0))
+        earlier = situation.last_task.get(agent)
+        for row in queues[agent]:
+            following = problem.by_name[row.name].group
+            least = problem.travel_time(agent, earlier, row.name)
+            if group and following:
+                least += gaps.get((agent, group, following), 0.0)
+            if row.start < end + least - _SIDE_SECONDS:
+                yield f"'{agent}' has no time to set up for task '{row.name}'"
+            earlier, group, end = row.name, following, row.end
+
+
+def _conflicts(problem: Problem, situation: Situation, plan: Tasks) -> Iterator[str]:
+    rows = sorted(plan, key=lambda row: row.start) if problem.conflicts else []
+    longest = max((each.longest for each in problem.conflicts), default=0.0)
+    for index, first in enumerate([*situation.begun, *rows], start=1 - len(situation.begun)):
+        for later in rows[max(0, index) :]:
+            if later.start > first.start + longest:
+                break
+            if later.start < first.start + problem.lead(first, later) - _SIDE_SECONDS:
+                yield f"task '{later.name}' starts before '{first.name}' has left the space that both need"
+
+
+def _resources(problem: Problem, situation: Situation, rows: Rows) -> Iterator[str]:
+    changes: dict[str, list[tuple[float, int, str]]] = defaultdict(list)
+    for resource, amount, until in situation.in_use:
+        changes[resource] += [(-1.0, amount, ""), (until - _SIDE_SECONDS, -amount, "")]
+    for task in problem.tasks:
+        row = rows[task.name]
+        if row.end - row.start > _SIDE_SECONDS:
+            for resource, amount in task.uses.items():
+                changes[resource] += [(row.start, amount, task.name), (row.end - _SIDE_SECONDS, -amount, task.name)]
+    for resource, steps in changes.items():
+        used = 0
+        for _, amount, name in sorted(steps, key=lambda step: step[:2]):
+            used += amount
+            if used > problem.resources[resource] and amount > 0:
+                yield f"task '{name}' takes more of '{resource}' than is free"
+
+
+def _continuity(problem: Problem, situation: Situation, rows: Rows, queues: Queues) -> Iterator[str]:
+    spans = [(agent, None, name) for agent, name in situation.next_task.items() if name in rows]
+    pairs = [(task.continues, task.name) for task in problem.tasks if task.continues is not None]
+    for agent, first, second in [*spans, *((a, *pair) for pair in pairs for a in rows[pair[1]].agents)]:
+        names = [row.name for row in queues[agent]]
+        since = names.index(first) + 1 if first in names else 0
+        until = names.index(second) if second in names else len(names)
+        for name in names[since:until]:
+            yield f"'{agent}' has task '{name}' before going on with '{second}'"

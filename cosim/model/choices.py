@@ -1,4 +1,4 @@
-"""The solvers and methods that can be asked for by name."""
+"""The solvers, objectives and methods that can be asked for by name."""
 
 from enum import StrEnum
 
@@ -12,7 +12,7 @@ class Solver(StrEnum):
 
 class Objective(StrEnum):
     COST = "cost"
-    """The paper's, with the problem's weights."""
+    """The paper's objective, with the problem's weights."""
     MAKESPAN = "makespan"
 
 
@@ -20,4 +20,4 @@ class Method(StrEnum):
     AUTO = "auto"
     """Whichever method is quickest proves the plan."""
     MILP = "milp"
-    """The solver has to prove it."""
+    """The solver has to prove the plan."""

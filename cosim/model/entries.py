@@ -1,11 +1,17 @@
-"""The types and entries that problem and scene files share."""
+"""The entries that problem and scene files share, and the tasks that are made from them."""
 
+import logging
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from cosim.model.problem import Weights
-from cosim.model.task import Agent, Setup
+from cosim.errors import InputError, unknown
+from cosim.model.problem import Problem, Weights
+from cosim.model.task import TABLES, Agent, Crew, Lag, Setup, Task
+from cosim.model.validation import validate_table
+
+_log = logging.getLogger(__name__)
 
 
 def _as_name(value: Any) -> Any:
@@ -87,7 +93,7 @@ class Work(Tables):
 
     @property
     def before(self) -> tuple[str, ...]:
-        """Every task that has to end before it starts."""
+        """The names of the tasks that have to end before this one starts."""
         return (*self.after, *(lag.after for lag in self.lags), *filter(None, [self.continues]))
 
     @model_validator(mode="after")
@@ -98,7 +104,51 @@ class Work(Tables):
 
 
 def problem_settings(file: Record) -> dict[str, Any]:
-    """The keywords of a `Problem` that problem and scene files both give at their top level."""
+    """Return the keywords of a `Problem` that problem and scene files both give at their top level."""
     keys = {"min_quality", "time_scale", "separation", "weights", "quality_model", "method", "resources", "setups"}
     given = file.model_dump(include=keys)
     return given | {"weights": Weights(**given["weights"]), "setups": tuple(Setup(**each) for each in given["setups"])}
+
+
+def validate_groups(groups: Mapping[str, Tables], key: str, work: Sequence[Work], agents: Sequence[Agent]) -> None:
+    owners = {f"groups.{name}": group for name, group in groups.items()}
+    owners |= {f"{key}['{entry.name}']": entry for entry in work}
+    for owner, tables in owners.items():
+        for table in TABLES:
+            validate_table(owner, table, getattr(tables, table), agents)
+    for entry in work:
+        # With no group tables at all, a group is only a label and cannot be misspelt against anything.
+        if groups and entry.group is not None and entry.group not in groups:
+            raise InputError(f"{key}['{entry.name}'].group: {unknown('group', entry.group, groups)}")
+
+
+def warn_of_unused_setups(problem: Problem, groups: Mapping[str, Tables]) -> None:
+    known = {*groups, *(task.group for task in problem.tasks if task.group is not None)}
+    named = dict.fromkeys(group for setup in problem.setups for group in (setup.from_group, setup.to_group))
+    for group in named:
+        if group not in known:
+            _log.warning("setups: some have no effect, with their %s", unknown("group", group, known))
+
+
+def make_task(
+    work: Work,
+    groups: Mapping[str, Tables],
+    duration: Any,
+    location: Sequence[float] | None,
+    crews: Sequence[Crew] = (),
+) -> Task:
+    """Return the entry as a task, with the tables of its group. `duration` is a table by agent, or one number."""
+    inherited = groups.get(work.group or "", Tables())
+    return Task(
+        work.name,
+        duration,
+        group=work.group,
+        crew=work.crew,
+        after=work.after,
+        apart_from=work.apart_from,
+        location=location,
+        crews=crews,
+        lags=tuple(Lag(lag.after, lag.min, lag.max) for lag in work.lags),
+        **work.model_dump(include={"needs", "release", "deadline", "same_crew_as", "continues", "uses"}),
+        **{table: getattr(inherited, table) | getattr(work, table) for table in TABLES},
+    )

@@ -1,14 +1,98 @@
-"""A mode is one way to carry out a task: a crew, and the humans who supervise it."""
+"""Which crews can do a task, and its modes. A mode is one way to carry it out: a crew and its supervisors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
-from cosim.model.crews import crew_duration, first_crew, require_crew
+from cosim.errors import InfeasibleError, unknown
 from cosim.model.problem import Problem
-from cosim.model.task import Task
+from cosim.model.task import Task, able, durations, without
+
+
+def crew_duration(task: Task, crew: Sequence[str]) -> float:
+    """Return the seconds that the crew takes: its own time if it has one, or else that of its slowest member."""
+    if task.crews:
+        members = {*crew}
+        return next(each.duration for each in task.crews if {*each.agents} == members)
+    return max(task.duration[agent] for agent in crew)
+
+
+def is_crew(problem: Problem, task: Task, crew: Sequence[str]) -> bool:
+    if task.crews:
+        return any({*each.agents} == {*crew} and len(each.agents) == len(crew) for each in task.crews)
+    return len({*crew}) == len(crew) == task.crew > 0 and first_crew(problem, task, crew) is not None
+
+
+def all_crews(problem: Problem, task: Task) -> Iterator[tuple[str, ...]]:
+    if task.crews:
+        return (tuple(a.name for a in problem.agents if a.name in crew.agents) for crew in task.crews)
+    return (crew for crew in combinations(task.duration, task.crew) if not task.needs or is_crew(problem, task, crew))
+
+
+def common_crews(problem: Problem, tasks: Sequence[Task]) -> Iterator[tuple[str, ...]]:
+    """Yield the crews that can do all of these tasks."""
+    strangers = {agent.name for agent in problem.agents if any(agent.name not in able(task) for task in tasks)}
+    first = without(min(tasks, key=lambda task: not task.crews), strangers)
+    crews = all_crews(problem, first) if has_crew(problem, first) else ()
+    return (crew for crew in crews if all(is_crew(problem, task, crew) for task in tasks))
+
+
+def has_crew(problem: Problem, task: Task) -> bool:
+    return bool(task.crews) or first_crew(problem, task, task.duration) is not None
+
+
+def first_crew(problem: Problem, task: Task, ranked: Iterable[str]) -> list[str] | None:
+    """Return the best crew of the ranked agents for a task without `crews`, or None if they make up none."""
+    candidates = [agent for agent in ranked if agent in task.duration]
+    if not task.needs:
+        return candidates[: task.crew] if len(candidates) >= task.crew > 0 else None
+    skills = {agent.name: agent.skills for agent in problem.agents}
+    covering: dict[str, list[str]] = {skill: [] for skill in task.needs}
+
+    def take(agent: str, tried: set[str]) -> bool:
+        """Match the agent to a skill along an augmenting path, on which members move on to other skills."""
+        for skill in skills[agent]:
+            if skill in covering and skill not in tried:
+                tried.add(skill)
+                holders = covering[skill]
+                if len(holders) < task.needs[skill]:
+                    holders.append(agent)
+                    return True
+                for index, holder in enumerate(holders):
+                    if take(holder, tried):
+                        holders[index] = agent
+                        return True
+        return False
+
+    crew = [agent for agent in candidates if take(agent, set())]
+    return crew if len(crew) == task.crew else None
+
+
+def require_tools(problem: Problem, task: Task) -> None:
+    for resource, amount in task.uses.items():
+        if amount > (capacity := problem.resources[resource]) and any(durations(task)):
+            raise InfeasibleError(f"task '{task.name}' uses {amount} of '{resource}', and there is only {capacity}")
+
+
+def require_crew(problem: Problem, task: Task) -> None:
+    """Raise `InfeasibleError` if the task cannot be done even with nothing else going on."""
+    require_tools(problem, task)
+    if has_crew(problem, task):
+        return
+    known = {skill for agent in problem.agents for skill in agent.skills}
+    if lacking := next((skill for skill in task.needs if skill not in known), None):
+        raise InfeasibleError(f"task '{task.name}' needs a skill that nobody has: {unknown('skill', lacking, known)}")
+    if not able(task):
+        raise InfeasibleError(f"task '{task.name}' cannot be done: no agent has a duration for it")
+    agents = ", ".join(agent.name for agent in problem.agents if agent.name in able(task))
+    if task.needs:
+        needs = " and ".join(f"{count} for {skill}" for skill, count in task.needs.items())
+        raise InfeasibleError(f"task '{task.name}' needs {needs}, which {agents} cannot cover with one skill each")
+    raise InfeasibleError(f"task '{task.name}' needs a crew of {task.crew}, but only {agents} can do it")
+
 
 COMBINE: dict[str, Callable[[Sequence[float]], float]] = {"sum": sum, "min": min, "max": max}
-"""By quality model: a task's quality from that of everyone involved."""
+"""The function of each quality model, which gives a task's quality from that of everyone involved."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +106,7 @@ class Mode:
 
 
 def make_mode(problem: Problem, task: Task, crew: Sequence[str], supervisors: Sequence[str]) -> Mode:
-    """What the task takes and yields with these agents."""
+    """Return the duration, quality and cost of the task with this crew and these supervisors."""
     qualities = [task.quality.get(agent, 1.0) for agent in crew]
     qualities += [task.supervision_quality.get(human, 0.0) for human in supervisors]
     quality = COMBINE[problem.quality_model](qualities or [0.0])
@@ -34,7 +118,7 @@ def make_mode(problem: Problem, task: Task, crew: Sequence[str], supervisors: Se
 
 
 def best_quality_mode(problem: Problem, task: Task) -> Mode:
-    """Raises `InfeasibleError` if too few agents can do the task."""
+    """Return the task's mode of the highest quality, or raise `InfeasibleError` if too few agents can do it."""
     require_crew(problem, task)
     team = [agent.name for agent in problem.agents]
     helps = problem.quality_model != "min" and task.crew
@@ -57,5 +141,5 @@ def best_quality_mode(problem: Problem, task: Task) -> Mode:
 
 
 def required_quality(problem: Problem, task: Task) -> float:
-    """A wait has no minimum."""
+    """Return the least quality that the task must have, which for a wait is 0."""
     return problem.min_quality if task.crew else 0.0

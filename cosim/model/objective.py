@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
-from cosim.model.risk import miss_chance, mode_variance
+from cosim.model.quality import miss_chance, mode_variance
 from cosim.model.situation import Situation
 
 
 def objective(problem: Problem, tasks: Sequence[Assignment], least_makespan: float = 0.0) -> float:
-    """Equation (1a), over the given tasks and with the parameters of `problem`.
+    """Return equation (1a), over the given tasks and with the parameters of `problem`.
 
         max_i end_i / T_M  -  sum_i sum_j (q_ij X_ij + qs_ij S_ij - w_ij X_ij - ws_ij S_ij)
 
@@ -23,7 +23,7 @@ def objective(problem: Problem, tasks: Sequence[Assignment], least_makespan: flo
 
 
 def switching_cost(problem: Problem, situation: Situation, tasks: Sequence[Assignment]) -> float:
-    """What a plan pays, beyond the paper's objective, for giving humans other roles than they were shown."""
+    """Return what a plan pays, beyond the paper's objective, for giving humans other roles than they were shown."""
     switches = sum(
         (human in task.agents, human in task.supervisors) != (human in shown.agents, human in shown.supervisors)
         for task in tasks
@@ -34,7 +34,7 @@ def switching_cost(problem: Problem, situation: Situation, tasks: Sequence[Assig
 
 
 def surcharges(problem: Problem, situation: Situation, tasks: Sequence[Assignment]) -> float:
-    """What a plan pays, beyond the paper's objective, for the risk of rework and for who has which role."""
+    """Return what a plan pays, beyond the paper's objective, for the risk of rework and for who has which role."""
     total = 0.0
     for task in tasks:
         if task.agents and (extra := situation.surcharges.get(task.name)):

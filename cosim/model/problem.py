@@ -10,8 +10,7 @@ from typing import Any, Literal, get_args
 from cosim.errors import InputError, require_amount, require_unique, unknown
 from cosim.model.choices import Method
 from cosim.model.plan import Assignment
-from cosim.model.space import Conflicts, Travel
-from cosim.model.task import TABLES, Agent, Setup, Task, durations
+from cosim.model.task import TABLES, Agent, Conflicts, Setup, Task, Travel, durations
 from cosim.model.validation import (
     require_list,
     validate_agent,
@@ -46,7 +45,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class Problem:
-    """Agents and tasks to allocate. Raises `InputError` if a name or value is wrong.
+    """The agents and tasks to allocate. A wrong name or value raises `InputError`.
 
     Attributes:
         min_quality: What the crew and supervisors of every task must reach together.
@@ -110,17 +109,17 @@ class Problem:
 
     @cached_property
     def effective_time_scale(self) -> float:
-        """T_M as given, or else the sum of every task's longest duration."""
+        """The paper's T_M in seconds: `time_scale`, or else the sum of every task's longest duration."""
         return self.time_scale or sum(max(durations(task), default=0.0) for task in self.tasks) or 1.0
 
     @property
     def cost_per_second(self) -> float:
-        """What one second of makespan adds to the cost."""
+        """The cost of one second of makespan."""
         return self.weights.makespan / self.effective_time_scale
 
     @cached_property
     def apart(self) -> dict[str, set[str]]:
-        """For each task, the tasks it must not overlap: the paper's symmetric D."""
+        """The tasks that each task must not overlap, which is the paper's symmetric D."""
         pairs = [(task.name, other) for task in self.tasks for other in task.apart_from]
         if self.separation > 0:
             pairs += _closer_than(self.separation, {t.name: t.location for t in self.tasks if t.location is not None})
@@ -132,25 +131,27 @@ class Problem:
 
     @cached_property
     def same_crew(self) -> dict[str, tuple[str, ...]]:
-        """For each task that shares its crew, all the tasks that do, itself included."""
+        """The tasks that share a crew with each task, itself included. A task that shares none is left out."""
         classes: dict[str, list[str]] = {}
         for task in self.tasks:
             for other in (task.same_crew_as, task.continues):
                 if other is not None:
-                    ours, theirs = (classes.setdefault(name, [name]) for name in (task.name, other))
+                    ours = classes.setdefault(task.name, [task.name])
+                    theirs = classes.setdefault(other, [other])
                     if ours is not theirs:
                         theirs += ours
                         classes |= dict.fromkeys(ours, theirs)
         return {name: tuple(members) for name, members in classes.items()}
 
     def travel_time(self, agent: str, before: str | None, after: str) -> float:
-        """A task that the agent's table lacks, like None, is at its parking place."""
-        for each in (each for each in self.travel if each.agent == agent):
-            return each.seconds[each.index.get(before, 0)][each.index.get(after, 0)]
+        """Return the agent's seconds between two tasks. None, or a task that its table lacks, is its parking place."""
+        for travel in self.travel:
+            if travel.agent == agent:
+                return travel.seconds[travel.index.get(before, 0)][travel.index.get(after, 0)]
         return 0.0
 
     def lead(self, first: Assignment, later: Assignment) -> float:
-        """How long after `first` has started `later` may, by their conflict; 0 if they have none."""
+        """Return the least seconds from the start of `first` to that of `later`, which is 0 without a conflict."""
         pairs = list(product(first.agents, later.agents))
         tables = (each.by_agent[pair] for each in self.conflicts for pair in pairs if pair in each.by_agent)
         return max((table.get(first.name, {}).get(later.name, 0.0) for table in tables), default=0.0)
@@ -167,7 +168,7 @@ def require_problem(problem: object) -> None:
 
 
 def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iterator[tuple[str, str]]:
-    """The pairs of names. Sorted along the widest axis, each point is compared with its neighbours only."""
+    """Yield the pairs of names. Sorted along the widest axis, each point is compared with its neighbours only."""
     spans = [max(values) - min(values) for values in zip(*points.values(), strict=True)]
     axis = spans.index(max(spans)) if spans else 0
     behind: list[tuple[str, Sequence[float]]] = []
@@ -178,7 +179,7 @@ def _closer_than(distance: float, points: Mapping[str, Sequence[float]]) -> Iter
 
 
 def copy_problem(problem: Problem) -> Problem:
-    """An equal problem that shares no table with this one. Its tasks are in a list."""
+    """Return an equal problem that shares no table with this one, and has its tasks in a list."""
 
     def copied(task: Task) -> Task:
         tables: dict[str, Any] = {table: dict(getattr(task, table)) for table in ("duration", *TABLES)}

@@ -26,42 +26,46 @@ class Surcharge:
 
 @dataclass(frozen=True)
 class Situation:
-    """What work already under way imposes on a plan. The default is an idle cell at time zero."""
+    """What work already under way imposes on a plan. The default is an idle cell at time zero.
+
+    Attributes:
+        now: The seconds since the job began. All other times count from the same moment.
+        busy_until: The end of each agent's running task.
+        not_before: The earliest start of each task.
+        lowered_quality: The quality to demand of each task for which the problem's minimum is out of reach.
+        shown: The assignment of each task that the humans have been told of.
+        switching_cost: The charge for each task in `shown` and each human whose role in it changes.
+        surcharges: The extra costs of each task.
+        not_after: The latest start of each task that has a maximum lag to a task that has begun.
+        last_group: The group and the end of each agent's last task, for set-ups.
+        last_task: The name of each agent's last task, for travel.
+        heading: The task that each agent is travelling to, and since when. To any other it has yet to set out.
+        begun: The tasks that have started, and that others may be in conflict with.
+        next_task: The task that continues each agent's last one.
+        in_use: The resources that running tasks hold, each with the amount and until when.
+        may_be_late: Whether deadlines and maximum lags that cannot be met are missed, by as little as possible.
+    """
 
     now: float = 0.0
     busy_until: Mapping[str, float] = field(default_factory=dict)
-    """By agent."""
     not_before: Mapping[str, float] = field(default_factory=dict)
-    """By task."""
     lowered_quality: Mapping[str, float] = field(default_factory=dict)
-    """By task: the quality to demand where the problem's minimum is out of reach."""
     shown: Mapping[str, Assignment] = field(default_factory=dict)
-    """By task: the assignment that the humans have been told of."""
     switching_cost: float = 0.0
-    """Charged for each task in `shown` and each human whose role in it changes."""
     surcharges: Mapping[str, Surcharge] = field(default_factory=dict)
-    """By task."""
     not_after: Mapping[str, float] = field(default_factory=dict)
-    """By task: its latest start, from a maximum lag to a task that has begun."""
     last_group: Mapping[str, tuple[str | None, float]] = field(default_factory=dict)
-    """By agent: the group and the end of its last task, for set-ups."""
     last_task: Mapping[str, str] = field(default_factory=dict)
-    """By agent: the name of that task, for travel."""
     heading: Mapping[str, tuple[str | None, float]] = field(default_factory=dict)
-    """By agent between two tasks: the one that it travels to, and since when. To any other it has yet to set out."""
     begun: Sequence[Assignment] = ()
-    """Tasks that have started, and that others may be in conflict with."""
     next_task: Mapping[str, str] = field(default_factory=dict)
-    """By agent: the task that continues its last one."""
     in_use: Sequence[tuple[str, int, float]] = ()
-    """What running tasks hold: a resource, how much of it, and until when."""
     may_be_late: bool = False
-    """Deadlines and maximum lags are missed by as little as possible, where they cannot be met."""
 
     def __post_init__(self) -> None:
         require_amount("switching_cost", self.switching_cost)
 
     @property
     def idle_at(self) -> float:
-        """When the last running task ends."""
+        """The time at which the last running task ends."""
         return max([self.now, *self.busy_until.values()])

@@ -8,14 +8,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from cosim.errors import InputError, require_amount, require_unique, unknown
-from cosim.model.space import Conflicts, Travel
-from cosim.model.task import TABLES, Agent, Crew, Lag, Setup, Task
+from cosim.model.task import TABLES, Agent, Conflicts, Crew, Lag, Setup, Task, Travel
 
 MOST_SKILLS = 10
-"""In one task's `needs`. The solvers get a row for every set of them."""
+"""The most skills in one task's `needs`. The solvers get a row for every set of them."""
 
 _ONLY_HUMANS = {"supervision_quality": "supervise", "preference": "have preferences"}
-_WAIT = "a wait takes one number"
 _KINDS, _LARGEST = ("robot", "human"), sys.float_info.max
 _MAY_HAVE = dict.fromkeys(_ONLY_HUMANS, ("human",))
 
@@ -69,13 +67,14 @@ def validate_counts(key: str, counts: Any, least: int = 0) -> None:
 
 
 def written_out(task: Task, agents: Sequence[Agent]) -> Task:
-    """With a table in place of one duration, a `crew` that fits its `needs`, and for a wait one crew of nobody."""
+    """Return the task with durations by agent, a `crew` that fits its `needs`, and for a wait one crew of nobody."""
     key, duration = f"tasks['{task.name}']", task.duration
     if type(task.crew) is not int or task.crew != 1:
         _require_count(f"{key}.crew", task.crew, 0)
     if task.needs:
         validate_counts(f"{key}.needs", task.needs, 1)
-        if task.crew not in (1, size := sum(task.needs.values())):
+        size = sum(task.needs.values())
+        if task.crew not in (1, size):
             raise InputError(f"{key}: its needs make a crew of {size}, and its crew is {task.crew}")
         task = task if task.crew == size else replace(task, crew=size)
     if is_number := isinstance(duration, Real):
@@ -83,7 +82,8 @@ def written_out(task: Task, agents: Sequence[Agent]) -> Task:
     if not task.crew and not task.crews:
         if not is_number and duration:
             raise InputError(
-                f"{key}.crew: must be a whole number of at least 1, not 0, with durations by agent; {_WAIT}"
+                f"{key}.crew: must be a whole number of at least 1, not 0, with durations by agent; "
+                "a wait takes one number"
             )
         return replace(task, duration={}, crews=(Crew((), seconds if is_number else 0.0),))
     if not is_number:

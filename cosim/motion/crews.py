@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from cosim.geometry.poses import Array
-from cosim.model.crews import all_crews, crew_duration
+from cosim.model.modes import all_crews, crew_duration
 from cosim.model.problem import Problem
 from cosim.model.task import Task
 from cosim.motion.obstacles import Layout

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import combinations
 from typing import TypeVar
 
-from cosim.model.groups import make_task
+from cosim.model.entries import make_task
 from cosim.model.task import Crew, Task
 from cosim.motion.crews import Roles, move_stretches, possible_roles, work_stretches
 from cosim.motion.footprints import Estimate, estimate, goes_on

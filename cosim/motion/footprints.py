@@ -9,7 +9,7 @@ import numpy as np
 from cosim.geometry.occupancy import Cells, Mask
 from cosim.geometry.poses import Array
 from cosim.geometry.solids import Indices
-from cosim.model.space import Conflicts, Travel
+from cosim.model.task import Conflicts, Travel
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.routine import Routine, Stretch, duration

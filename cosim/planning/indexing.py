@@ -3,11 +3,11 @@
 from cosim.errors import InfeasibleError, InputError
 from cosim.model.modes import best_quality_mode
 from cosim.model.plan import Assignment
-from cosim.model.precedence import in_order, in_time_order, predecessors
 from cosim.model.problem import Problem
 from cosim.model.quality import describe_shortfall
 from cosim.model.situation import Situation
 from cosim.model.task import Task, before
+from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution, inverted

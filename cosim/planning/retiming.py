@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cosim.model.crews import crew_duration
+from cosim.model.modes import crew_duration
 from cosim.model.objective import objective, surcharges, switching_cost
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_time_order
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.model.task import before
+from cosim.model.timing import in_time_order
 from cosim.planning.roles import IndexedMode
 from cosim.planning.rules import has_rules, make_rules
 from cosim.planning.schedule import RuleBuilder, ScheduleBuilder, build_with_rules

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from itertools import combinations, groupby
 from typing import NamedTuple
 
-from cosim.model.crews import require_crew
-from cosim.model.modes import COMBINE, required_quality
+from cosim.model.modes import COMBINE, require_crew, required_quality
 from cosim.model.problem import TOLERANCE, Problem, QualityModel
-from cosim.model.risk import miss_chance, mode_variance
+from cosim.model.quality import miss_chance, mode_variance
 from cosim.model.situation import Situation, Surcharge
 from cosim.model.task import Task, agent_times
 

@@ -14,9 +14,9 @@ from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import REPORT, StoredRun, read_summary, well_formed
 from cosim.files.trace import HEADER
 from cosim.model.changes import describe_changes
-from cosim.model.lateness import describe_late
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
+from cosim.model.timing import describe_late
 from cosim.reports.page_charts import delta_svg, gantt_svg, quality_svg
 from cosim.storage.documents import write_atomically
 from cosim.teleop.cues import cue

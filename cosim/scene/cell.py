@@ -6,7 +6,7 @@ from typing import Any
 from cosim.errors import InputError
 from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
-from cosim.model.precedence import ancestors
+from cosim.model.timing import ancestors
 from cosim.robots.arm import SerialArm
 from cosim.scene.agents import Arm
 from cosim.scene.description import SceneDescription

@@ -6,8 +6,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cosim.errors import InputError, require_unique, unknown
-from cosim.model.entries import Amount, Count, Name, Number, Positive, Record, SetupEntry, Tables, WeightsEntry
-from cosim.model.groups import validate_groups
+from cosim.model.entries import (
+    Amount,
+    Count,
+    Name,
+    Number,
+    Positive,
+    Record,
+    SetupEntry,
+    Tables,
+    WeightsEntry,
+    validate_groups,
+)
 from cosim.model.problem import DRIFT_THRESHOLD, QualityModel
 from cosim.model.task import Agent
 from cosim.robots.catalogue import DEFAULT_MODEL

@@ -11,8 +11,7 @@ from cosim.control.review import Review
 from cosim.errors import InputError
 from cosim.execution.event_log import EventLog
 from cosim.files.problem_file import TaskEntry
-from cosim.model.entries import Amount, ByAgent, Name, Record, Tables
-from cosim.model.groups import validate_groups
+from cosim.model.entries import Amount, ByAgent, Name, Record, Tables, validate_groups
 from cosim.model.plan import Assignment
 from cosim.storage.tidying import within_limits
 

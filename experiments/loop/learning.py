@@ -15,8 +15,7 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Disturbances, Outcomes
 from cosim.execution.without_physics import run_without_physics
-from cosim.model.quality import shortfalls
-from cosim.model.risk import rework_cost
+from cosim.model.quality import rework_cost, shortfalls
 from cosim.model.situation import Situation, Surcharge
 from cosim.model.task import TABLES
 from cosim.planning.planner import Planner

@@ -99,7 +99,7 @@ def _families(instances: Instances) -> dict[str, list[Problem]]:
 
 
 def _measure(problems: list[Problem], variants: list[tuple[tuple[str, ...], int]]) -> list[Run]:
-    """Return a run for each variant, which is the steps to leave out and a seed. Each core takes a problem at a time."""
+    """Return a run for each variant: the steps to leave out, and a seed. Each core takes one problem at a time."""
     with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_load_solver) as pool:
         by_problem = list(pool.map(_solve_variants, problems, repeat(variants)))
     return [list(run) for run in zip(*by_problem, strict=True)]

@@ -15,9 +15,9 @@ from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Disturbances, Outcomes
 from cosim.execution.without_physics import run_without_physics
 from cosim.files.run_folder import attempts
-from cosim.model import conditions
-from cosim.model.lateness import late_tasks
+from cosim.model import checker
 from cosim.model.situation import Situation
+from cosim.model.timing import late_tasks
 from tests.conditions import constrained
 from tests.problems import H1, R1, R2
 from tests.scenes import BENCH, document
@@ -50,7 +50,10 @@ def feasible(seeds, count=6):
 def test_an_undisturbed_run_breaks_no_constraint(policy):
     for problem in feasible(range(16)):
         first, rows, late = executed(problem, policy, Disturbances(0, 0, 0, intervention=0))
-        assert [*conditions.crew_violations(problem, rows), *conditions.violations(problem, Situation(), rows)] == []
+        assert [
+            *checker.crew_violations(problem, rows),
+            *checker.side_constraint_violations(problem, Situation(), rows),
+        ] == []
         assert late == {}
         assert policy != "static" or max(row.end for row in rows) == pytest.approx(first.makespan)
 
@@ -64,9 +67,9 @@ def test_a_disturbed_run_keeps_all_but_the_limits_and_records_those(policy):
         _, rows, late = executed(problem, policy, Disturbances(0.2, 0.05, 0.05), away)
         # A task that takes longer than expected runs on into a break.
         unbroken = replace(problem, agents=[replace(agent, breaks=()) for agent in problem.agents])
-        faults = conditions.violations(unbroken, Situation(may_be_late=True), rows)
+        faults = checker.side_constraint_violations(unbroken, Situation(may_be_late=True), rows)
         assert [
-            fault for fault in (*conditions.crew_violations(problem, rows), *faults) if not (away and "set up" in fault)
+            fault for fault in (*checker.crew_violations(problem, rows), *faults) if not (away and "set up" in fault)
         ] == []
         assert away or late == pytest.approx(late_tasks(problem, Situation(), rows))
         breaks = {agent.name: agent.breaks for agent in problem.agents}
@@ -163,7 +166,14 @@ def test_they_hold_in_physics_and_show_in_the_report(policy, tmp_path):
     cell = cosim.build_scene(scene, resources={"zone": 1})
     run = cosim.run_scene(cell, policy=policy, noise=0, events=tmp_path / "events.json", out=tmp_path / "run")
     assert (run.status, run.summary["collisions"], list(run.summary["late"])) == ("completed", 0, ["cure"])
-    assert list(conditions.violations(run.problem, Situation(), [row for row in run.tasks if row.name != "cure"])) == []
+    assert (
+        list(
+            checker.side_constraint_violations(
+                run.problem, Situation(), [row for row in run.tasks if row.name != "cure"]
+            )
+        )
+        == []
+    )
     assert [row.end - row.start for row in run.tasks if row.name == "cure"] == [pytest.approx(3, abs=0.1)]
     assert "has missed its deadline or lag" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 

@@ -11,7 +11,7 @@ from cosim import Agent, Coordinator, InputError, Problem, Setup, Task
 from cosim.files.problem_file import parse_problem, problem_json
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
-from cosim.model.space import Conflicts, Travel
+from cosim.model.task import Conflicts, Travel
 
 
 def cell(seed, count=4):

@@ -11,11 +11,9 @@ from typing import Any, Literal, Self
 from cosim.control.assured import tuning
 from cosim.control.assured.evidence import Estimate, Evidence, Spreads, learn_spreads
 from cosim.control.task_report import TaskReport
-from cosim.model.crews import crew_duration
-from cosim.model.groups import group_key
-from cosim.model.modes import COMBINE
+from cosim.model.modes import COMBINE, crew_duration
 from cosim.model.problem import TOLERANCE
-from cosim.model.task import Crew, Task, able, agent_times, crew_key, least_crew
+from cosim.model.task import Crew, Task, able, agent_times, crew_key, group_key, least_crew
 
 Parameter = Literal[
     "duration", "quality", "workload", "crew_duration", "crew_quality", "supervision_quality", "supervision_workload"

@@ -18,12 +18,11 @@ from cosim.control.remaining import RemainingProblem
 from cosim.control.review import Reallocation
 from cosim.control.stability import change_costs, in_old_order, reordering_cost
 from cosim.model.changes import affected_agents
-from cosim.model.conditions import crew_violations
-from cosim.model.lateness import late_tasks
+from cosim.model.checker import crew_violations
 from cosim.model.objective import objective
 from cosim.model.plan import Assignment, Plan
-from cosim.model.precedence import in_time_order
 from cosim.model.situation import Surcharge
+from cosim.model.timing import in_time_order, late_tasks
 from cosim.planning.budget import Effort
 from cosim.planning.certification import certify
 from cosim.planning.planner import Planner

@@ -8,12 +8,11 @@ from statistics import NormalDist
 from cosim.control.assured import tuning
 from cosim.control.assured.estimates import AssuredEstimates
 from cosim.control.record import LoopRecord
-from cosim.model.groups import group_key
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
-from cosim.model.risk import correction_credit, miss_chance, rework_cost, supervision_cost
+from cosim.model.quality import correction_credit, miss_chance, rework_cost, supervision_cost
 from cosim.model.situation import Surcharge
-from cosim.model.task import Task, able, agent_times, durations
+from cosim.model.task import Task, able, agent_times, durations, group_key
 
 _NORMAL = NormalDist()
 

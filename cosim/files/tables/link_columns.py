@@ -8,7 +8,7 @@ from cosim.files.tables.headings import LINKS, NAMES, Column, cell_kind
 from cosim.files.tables.lists import references
 from cosim.files.tables.table import Table
 from cosim.files.tables.vocabulary import CELLS
-from cosim.model.precedence import in_order
+from cosim.model.timing import in_order
 
 
 def find_ids(table: Table) -> None:

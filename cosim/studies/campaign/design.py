@@ -7,12 +7,11 @@ from typing import Any
 
 from cosim.errors import InfeasibleError
 from cosim.execution.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, parameter_key
-from cosim.model.groups import group_key
 from cosim.model.modes import make_mode
 from cosim.model.plan import Plan
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum
-from cosim.model.task import Task, able, least_crew
+from cosim.model.task import Task, able, group_key, least_crew
 from cosim.randomness import stream
 
 PER_TASK, SPLIT, AT_PLANNING, FLOOR = PAPER_READINGS = ("per_task", "split", "at_planning", "floor")

@@ -8,7 +8,7 @@ from cosim.model.changes import describe_changes
 from cosim.model.modes import make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
-from cosim.model.risk import rework_cost
+from cosim.model.quality import rework_cost
 from cosim.model.task import before
 
 Row = Mapping[str, Any]
