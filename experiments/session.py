@@ -21,7 +21,7 @@ from cosim.execution.driver import CellDriver
 from cosim.files.trace import TraceWriter
 from cosim.scene.blueprint import TICK
 from cosim.teleop import sdl
-from cosim.teleop.screen.window import Window
+from cosim.teleop.screen import Window
 from tests.virtual_pad import VirtualPad
 
 SECONDS = 70

@@ -19,9 +19,9 @@ from packaging.requirements import Requirement
 
 from cosim import CosimError, UnavailableError
 from cosim.reports import encoder
-from cosim.simulators.mujoco import backends
-from cosim.simulators.mujoco.background import BackgroundRenderer
-from cosim.simulators.mujoco.gl import GlContext
+from cosim.simulators.mujoco import opengl
+from cosim.simulators.mujoco.opengl import GlContext
+from cosim.simulators.mujoco.renderer import BackgroundRenderer
 from cosim.simulators.mujoco.simulator import MujocoSimulator
 from cosim.simulators.protocol import Frame
 from cosim.studies.campaign.workers import pool_size
@@ -118,13 +118,13 @@ def test_coppeliasim_runs_and_films_without_mujoco(bare, coppelia, tmp_path):
     ],
 )
 def test_mujoco_gl_means_what_it_means_to_mujoco(monkeypatch, system, value, expected):
-    monkeypatch.setattr(backends, "_system", lambda: system)
+    monkeypatch.setattr(opengl, "_system", lambda: system)
     monkeypatch.setenv("MUJOCO_GL", value)
     if isinstance(expected, list):
-        assert backends.backends() == expected
+        assert opengl.backends() == expected
     else:
         with pytest.raises(UnavailableError, match=expected):
-            backends.backends()
+            opengl.backends()
 
 
 def test_mujoco_draws_with_a_value_that_names_no_module(tmp_path):
@@ -137,9 +137,9 @@ def test_mujoco_draws_with_a_value_that_names_no_module(tmp_path):
 @pytest.mark.parametrize("has_apt", [True, False])
 @pytest.mark.parametrize("system", ["linux", "win32", "darwin"])
 def test_advice_fits_the_system(monkeypatch, system, has_apt):
-    monkeypatch.setattr(backends, "_system", lambda: system)
-    monkeypatch.setattr(backends.shutil, "which", lambda _: "apt-get" if has_apt else None)
-    advice, is_linux = backends.advice(), system == "linux"
+    monkeypatch.setattr(opengl, "_system", lambda: system)
+    monkeypatch.setattr(opengl.shutil, "which", lambda _: "apt-get" if has_apt else None)
+    advice, is_linux = opengl.advice(), system == "linux"
     assert ("apt " in advice, "egl" in advice, "osmesa" in advice) == (is_linux and has_apt, is_linux, is_linux)
 
 

@@ -14,11 +14,9 @@ from cosim.execution.event_log import EventLog
 from cosim.motion.estimates import derive_problem
 from cosim.teleop import sdl
 from cosim.teleop.controls import Controls
-from cosim.teleop.devices import Keyboard
-from cosim.teleop.players import assign_devices
-from cosim.teleop.presenter import Workstation
-from cosim.teleop.screen.window import Window
-from cosim.teleop.session import Session
+from cosim.teleop.devices import Keyboard, assign_devices
+from cosim.teleop.screen import Window
+from cosim.teleop.session import Session, Workstation
 from cosim.teleop.status import Status
 from tests.scenes import run_in_mujoco
 

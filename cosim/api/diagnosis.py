@@ -17,7 +17,7 @@ from cosim.simulators.protocol import Command
 from cosim.simulators.settings import SimulatorSettings
 from cosim.teleop import sdl
 from cosim.teleop.devices import wait_for_pad
-from cosim.teleop.sounds import open_mixer
+from cosim.teleop.sdl import open_mixer
 
 _PAD_SECONDS = 2.0
 
@@ -116,7 +116,7 @@ def _sound() -> str:
 def _rendering(blueprint: Blueprint) -> str:
     if not find_spec("mujoco"):
         raise UnavailableError("without MuJoCo, pictures and videos need --sim coppelia")
-    from cosim.simulators.mujoco.backends import advice
+    from cosim.simulators.mujoco.opengl import advice
     from cosim.simulators.mujoco.simulator import MujocoSimulator
 
     with closing(MujocoSimulator(blueprint)) as simulator:

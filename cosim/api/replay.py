@@ -18,10 +18,10 @@ from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Frame, Viewer
 from cosim.simulators.settings import SimulatorSettings
 from cosim.teleop import sdl
+from cosim.teleop.camera import View
 from cosim.teleop.cues import cue
 from cosim.teleop.replayer import Replayer
-from cosim.teleop.screen.window import VIEW_SIZE, Window
-from cosim.teleop.view import View
+from cosim.teleop.screen import VIEW_SIZE, Window
 
 _SUPERSAMPLING = 1.5
 """Drawn larger and then shrunk: in software that smooths edges at half the cost of multisampling."""
@@ -73,13 +73,13 @@ def watch_run(folder: Path, settings: ReplaySettings, progress: OnProgress) -> N
             if found := cue(event, run.humans):
                 progress(Progress("running", found.text, time=event["time"], kind=found.kind))
     elif simulator.is_coppelia:
-        from cosim.simulators.coppelia.viewer import CoppeliaViewer
+        from cosim.simulators.coppelia.simulator import CoppeliaViewer
 
         blueprint = playback.cell.blueprint
         with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, VIEW_SIZE)) as remote:
             _play(playback, None, remote.show)
     else:
-        from cosim.simulators.mujoco.background import BackgroundRenderer
+        from cosim.simulators.mujoco.renderer import BackgroundRenderer
 
         with closing(BackgroundRenderer(playback.cell.blueprint, VIEW_SIZE, playback.frame(0))) as renderer:
             _play(playback, renderer, lambda _: None)
@@ -104,7 +104,7 @@ def _viewer(
     scale = _DRAFT_SCALE if is_draft else 1.0 if simulator.is_coppelia else _SUPERSAMPLING
     size = round(scale * size[0]), round(scale * size[1])
     if simulator.is_coppelia:
-        from cosim.simulators.coppelia.viewer import CoppeliaViewer
+        from cosim.simulators.coppelia.simulator import CoppeliaViewer
 
         with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, size)) as remote:
             yield remote

@@ -18,14 +18,13 @@ from cosim.execution.traffic.routing import Router
 from cosim.geometry.poses import Array, angle, distance, to_vector
 from cosim.geometry.volumes import Box, Spheres, SweptVolume, cover
 from cosim.motion.obstacles import Layout
-from cosim.scene.bearings import overlap
 from cosim.scene.blueprint import TICK
-from cosim.scene.cell import Cell
-from cosim.scene.contacts import CollisionWatch
+from cosim.scene.cell import Cell, Step
+from cosim.scene.collisions import CollisionWatch
 from cosim.scene.hand import HandCommand
-from cosim.scene.marks import Marks
+from cosim.scene.overlay import Marks
 from cosim.scene.placement import MAX_TILT
-from cosim.scene.steps import Step
+from cosim.scene.stability import overlap
 from cosim.simulators.protocol import Command, Frame, Simulator
 
 AnyMove = Move | RoutineMove

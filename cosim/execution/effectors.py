@@ -35,7 +35,7 @@ class Effectors:
 
     def skin(self, agent: str) -> Spheres:
         if self._skins.get(agent, (b"",))[0] != (key := self.joints[agent].tobytes()):
-            self._skins[agent] = key, self.cell.agents[agent].skin.at(self.joints[agent][None])
+            self._skins[agent] = key, self.cell.agents[agent].spheres.at(self.joints[agent][None])
         return self._skins[agent][1]
 
     def held_by(self, agent: str) -> str | None:

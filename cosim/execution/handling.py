@@ -13,8 +13,8 @@ from cosim.execution.person import Person
 from cosim.geometry.poses import Array
 from cosim.model.problem import TOLERANCE
 from cosim.scene.blueprint import TICK
+from cosim.scene.cell import Step
 from cosim.scene.placement import Measurement, aligned, draw_error, is_upright, measure
-from cosim.scene.steps import Step
 
 _STILL, _STILL_TICKS = 1e-4, 5
 """A part has settled once its position and quaternion have changed by less than this for so many ticks."""

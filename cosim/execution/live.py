@@ -13,11 +13,9 @@ from cosim.simulators.protocol import Frame, Simulator
 from cosim.storage.documents import naming, parse, read_document
 from cosim.teleop import sdl
 from cosim.teleop.controls import Controls
-from cosim.teleop.devices import Keyboard
-from cosim.teleop.players import assign_devices, describe_players
-from cosim.teleop.presenter import Workstation
-from cosim.teleop.screen.window import VIEW_SIZE, Window
-from cosim.teleop.session import Session
+from cosim.teleop.devices import Keyboard, assign_devices, describe_players
+from cosim.teleop.screen import VIEW_SIZE, Window
+from cosim.teleop.session import Session, Workstation
 from cosim.teleop.status import Status
 
 if TYPE_CHECKING:
@@ -56,7 +54,7 @@ class LiveSetup:
         with ExitStack() as stack:
             viewer = None
             if self._has_window and not in_coppelia:
-                from cosim.simulators.mujoco.background import BackgroundRenderer
+                from cosim.simulators.mujoco.renderer import BackgroundRenderer
 
                 first = Frame(simulator.state.joints, simulator.state.parts)
                 viewer = stack.enter_context(closing(BackgroundRenderer(cell.blueprint, VIEW_SIZE, first)))

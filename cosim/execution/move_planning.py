@@ -16,9 +16,9 @@ from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method, arm_motions, hand_route
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.routine import Stretch
-from cosim.scene.bearings import supports
-from cosim.scene.seating import targets
-from cosim.scene.steps import Step
+from cosim.scene.cell import Step
+from cosim.scene.placement import targets
+from cosim.scene.stability import supports
 
 Result = TypeVar("Result")
 Planned = TypeVar("Planned")

@@ -13,9 +13,9 @@ from cosim.geometry.volumes import Box, Spheres, cover
 from cosim.motion.guard import PART_GAP, Guard
 from cosim.motion.together.sides import standing
 from cosim.motion.tuning import WORK_RANGE
-from cosim.scene import marks
 from cosim.scene.blueprint import TICK
 from cosim.scene.hand import HandCommand, righting
+from cosim.scene.overlay import Marks, outline, plumb_line
 from cosim.scene.placement import MAX_TILT, aligned
 
 _SHIFT_HEIGHT = 0.02
@@ -122,7 +122,7 @@ class Person:
 
     def spheres(self) -> list[Spheres]:
         """The hand and what it holds."""
-        found = [self._hand.skin.at(self._effectors.joints[self.name][None])]
+        found = [self._hand.spheres.at(self._effectors.joints[self.name][None])]
         return found + ([cover(self._held.half, self._effectors.pose(self._held.name)[None])] if self._held else [])
 
     def way_to_go(self) -> Array | None:
@@ -136,10 +136,10 @@ class Person:
         turn = yaw(goal @ inverse(aligned(self._cell.parts[self.part], box.pose, goal)))
         return np.append(goal[:3, 3] - box.pose[:3, 3], turn)
 
-    def marks(self) -> marks.Marks:
+    def marks(self) -> Marks:
         held = self._effectors.box(self._held.name) if self._held else None
-        found = {"depth": marks.plumb_line(self._effectors.state.tools[self.name], held, self._around())}
-        return found | {kind: marks.outline(box) for kind, box in zip(("part", "goal"), self.places(), strict=False)}
+        found = {"depth": plumb_line(self._effectors.state.tools[self.name], held, self._around())}
+        return found | {kind: outline(box) for kind, box in zip(("part", "goal"), self.places(), strict=False)}
 
     def places(self) -> list[Box]:
         """Their part, and its goal or where their hand has to be."""

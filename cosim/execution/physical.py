@@ -18,7 +18,7 @@ from cosim.randomness import stream
 from cosim.scene.cell import Cell
 from cosim.scene.placement import Measurement
 from cosim.simulators.protocol import Simulator
-from cosim.teleop.protocol import NoOperator, Observation, Operator
+from cosim.teleop.operators import NoOperator, Observation, Operator
 
 _FINAL_TICKS = 20
 """After the last move, so that a structure which is about to fall is seen to."""

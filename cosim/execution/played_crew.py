@@ -20,7 +20,7 @@ from cosim.motion.obstacles import obstacles
 from cosim.motion.routine import Routine, Stretch
 from cosim.motion.search.space import Checker, Space
 from cosim.motion.together.sides import standing
-from cosim.scene.steps import Step
+from cosim.scene.cell import Step
 
 Begun = TypeVar("Begun")
 

@@ -18,11 +18,9 @@ from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.scene_file import Scene, description_of, store_scene
 from cosim.files.trace import TraceWriter
 from cosim.scene.cell import Cell
-from cosim.simulators.pictures import png
-from cosim.simulators.protocol import Simulator
+from cosim.simulators.protocol import Simulator, png
 from cosim.storage.documents import write_atomically
-from cosim.teleop.input_log import InputWriter, read_input
-from cosim.teleop.protocol import NoOperator, Operator
+from cosim.teleop.operators import InputWriter, NoOperator, Operator, read_input
 
 if TYPE_CHECKING:
     from cosim.execution.live import LiveSetup

@@ -19,8 +19,8 @@ from cosim.motion.obstacles import Layout
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.routine import Stretch
 from cosim.scene.blueprint import TICK
-from cosim.scene.steps import Step
-from cosim.scene.things import SceneTask
+from cosim.scene.cell import Step
+from cosim.scene.description import SceneTask
 
 _LEAST_HOLD = 1.0
 """Seconds. A shorter press of the button is a slip, unless the work itself is that short."""

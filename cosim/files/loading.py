@@ -24,7 +24,7 @@ from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
     from cosim.scene.cell import Cell
-    from cosim.scene.things import Part
+    from cosim.scene.description import Part
 
 SceneSource = Scene | str | PathLike[str] | None
 """A scene, the path of one, or None for the paper's assembly."""

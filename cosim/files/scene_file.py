@@ -15,8 +15,7 @@ from cosim.storage.documents import as_plain, naming, parse, parse_document, to_
 from cosim.storage.text import read_text
 
 if TYPE_CHECKING:
-    from cosim.scene.description import SceneDescription
-    from cosim.scene.things import Part
+    from cosim.scene.description import Part, SceneDescription
 
 _SCENE_KEYS = {"parts", "arms", "humans", "tables"}
 _NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem without physics"
@@ -101,7 +100,7 @@ def description_of(scene: Scene) -> "SceneDescription":
 
 def parse_part(scene: Scene, entry: dict[str, Any], where: str) -> "Part":
     """Read a part that joins the scene later. The path of its mesh counts from the scene's folder."""
-    from cosim.scene.things import Part
+    from cosim.scene.description import Part
 
     return parse(Part, entry, where, scene._folder)
 

@@ -9,8 +9,7 @@ import numpy as np
 from cosim.motion.obstacles import Layout
 from cosim.motion.refusal import Clash, NoMotionError
 from cosim.motion.together.handover import handover, reaches
-from cosim.scene.cell import Cell
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
 
 
 def advice(cell: Cell, step: Step, refusals: Iterable[NoMotionError]) -> list[str]:

@@ -102,7 +102,7 @@ class ArmMotion:
     def volume(self) -> SweptVolume:
         # A knot's space is only given up once the next knot is reached.
         left_at, first = np.append(self.ticks[1:], self.ticks[-1]), self.paths[0]
-        pieces = [(arm.skin.at(path.knots), left_at) for arm, path in zip(self.arms, self.paths, strict=True)]
+        pieces = [(arm.spheres.at(path.knots), left_at) for arm, path in zip(self.arms, self.paths, strict=True)]
         carried = slice(first.grasp + 1, first.release + 1)
         way = self.arms[0].kinematics.tool(first.knots[carried]) @ inverse(first.hold.tool)
         return SweptVolume([*pieces, (cover(self.half, way), left_at[carried])])

@@ -16,9 +16,8 @@ from cosim.motion.stretches import Phases
 from cosim.motion.together.handover import handover
 from cosim.motion.together.lift import shared_lift
 from cosim.motion.together.work import work_at_part
-from cosim.scene.cell import Cell
-from cosim.scene.steps import Step
-from cosim.scene.things import SceneTask
+from cosim.scene.cell import Cell, Step
+from cosim.scene.description import SceneTask
 
 
 @dataclass(frozen=True)

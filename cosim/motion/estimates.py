@@ -12,10 +12,8 @@ from cosim.motion.advice import advice, handover_advice
 from cosim.motion.estimator import Estimator, Refusals
 from cosim.motion.footprints import Footprint, conflicts, footprints, travel
 from cosim.motion.planner import Method
-from cosim.scene.cell import Cell
-from cosim.scene.checks import layout_faults
-from cosim.scene.doubts import doubts_about_piles, doubts_about_values
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
+from cosim.scene.checks import layout_faults, stability_warnings, value_warnings
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +21,7 @@ _log = logging.getLogger(__name__)
 def derive_problem(cell: Cell) -> Problem:
     """Raises `InputError` with every fault in the layout, or else `InfeasibleError` with every part out of reach."""
     scene = cell.scene
-    for doubt in doubts_about_values(cell):
+    for doubt in value_warnings(cell):
         _log.warning("%s", doubt)
     if faults := list(layout_faults(cell)):
         raise InputError("\n  ".join(faults))
@@ -58,7 +56,7 @@ def derive_problem(cell: Cell) -> Problem:
         )
     problem = Problem(scene.agents, tuple(task for task in tasks.values() if task), **problem_settings(scene) | space)
     cell.memory["stations",] = {(a, t): f.station for a, own in traces.items() for t, f in own.items() if f.station}
-    for doubt in doubts_about_piles(cell, {task.name: able(task) for task in problem.tasks}):
+    for doubt in stability_warnings(cell, {task.name: able(task) for task in problem.tasks}):
         _log.warning("%s", doubt)
     return problem
 

@@ -15,9 +15,8 @@ from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method, arm_motions, hand_route
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.together.sides import anchor
-from cosim.scene.cell import Cell
-from cosim.scene.steps import Step
-from cosim.scene.things import SceneTask
+from cosim.scene.cell import Cell, Step
+from cosim.scene.description import SceneTask
 
 Found = TypeVar("Found")
 Refusals = dict[str, NoMotionError]

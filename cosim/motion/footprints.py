@@ -18,9 +18,8 @@ from cosim.motion.separation import CREEP, STOP_SHARE, speed_share
 from cosim.motion.trips import arm_stretch, trip, trip_seconds
 from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import TICK
-from cosim.scene.cell import Cell
+from cosim.scene.cell import Cell, Step
 from cosim.scene.parking import nearest_arm
-from cosim.scene.steps import Step
 
 _MEASURING = 2 * TICK
 """A task ends so long after its arm has left, and by then that is on its way."""
@@ -180,9 +179,9 @@ def _beside_resting_hands(cell: Cell, routine: Routine) -> tuple[float, list[tup
     shares, stops = np.ones(len(routine.times)), list[tuple[str, str]]()
     hands = [hand for name, hand in cell.hands.items() if name not in routine.agents and cell.scene.slows_down]
     for name in (name for name in routine.agents if name in cell.arms and hands):
-        skin = cell.arms[name].skin.at(routine.joints[name])
+        skin = cell.arms[name].spheres.at(routine.joints[name])
         for hand in hands:
-            own = speed_share(skin.gaps(hand.skin.at(hand.home[None])), hand.human.speed, cell.scene.motion)
+            own = speed_share(skin.gaps(hand.spheres.at(hand.home[None])), hand.human.speed, cell.scene.motion)
             shares, stops = (
                 np.minimum(shares, own.clip(CREEP)),
                 stops + [(name, hand.name)] * bool(own.min() <= STOP_SHARE),

@@ -52,7 +52,7 @@ class Guard:
 
     def _slack(self, joints: Array) -> Array:
         """For each thing around, how much nearer the hand or its part could come."""
-        skin = self._hand.skin.at(joints[None])
+        skin = self._hand.spheres.at(joints[None])
         tool, slack = self._hand.kinematics.tool(joints), []
         for box in self._boxes:
             rough = (box.distances(skin.centres[0]) - skin.radii).min() - _HAND_GAP

@@ -49,4 +49,4 @@ def skin_along(hand: Hand, points: Sequence[Array]) -> tuple[Spheres, Array]:
         for a, b in pairwise(points)
     ]
     stages = np.concatenate([np.full(len(leg), index + 1.0) for index, leg in enumerate(legs)])
-    return hand.skin.at(np.pad(np.concatenate(legs), ((0, 0), (0, 2)))), stages
+    return hand.spheres.at(np.pad(np.concatenate(legs), ((0, 0), (0, 2)))), stages

@@ -7,9 +7,8 @@ from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning
 from cosim.motion.separation import RESUME_SHARE, distance_for
-from cosim.scene.cell import Cell
-from cosim.scene.seating import mates
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
+from cosim.scene.placement import mates
 
 _SKIN = 0.03
 """About how much nearer two agents seem by their spheres than they are."""

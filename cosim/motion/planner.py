@@ -20,11 +20,9 @@ from cosim.motion.refusal import NoMotionError
 from cosim.motion.search.arm import searched_motion
 from cosim.motion.search.hand import searched_route
 from cosim.motion.search.space import Space, Transfer
-from cosim.scene.bearings import margin, supports
-from cosim.scene.cell import Cell
-from cosim.scene.placement import aligned, is_upright, look_alikes
-from cosim.scene.seating import mates
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
+from cosim.scene.placement import aligned, is_upright, look_alikes, mates
+from cosim.scene.stability import support_margin, supports
 
 Method = Literal["direct", "search"]
 Found = TypeVar("Found")
@@ -85,7 +83,7 @@ def make_transfer(cell: Cell, step: Step, crew: Sequence[str], ends: tuple[Array
         for other in space.near(end, 0.003)
         if end.is_near(other, 0.003)
     )
-    goals, middle = look_alikes(cell.parts[step.part], ends[1], ends[0]), cell.forms[step.part].mass_distribution[0]
+    goals, middle = look_alikes(cell.parts[step.part], ends[1], ends[0]), cell.geometry[step.part].mass_distribution[0]
     return Transfer(box, goals, middle, space, cell.scene.motion.clearance, is_tight, trees_left=layout.trees)
 
 
@@ -120,6 +118,8 @@ def _on_its_side(cell: Cell, step: Step, start: Array, layout: Layout) -> Iterat
     for axis, sign in product(np.argsort(np.abs(start[2, :3]))[:2], (1, -1)):
         rest = box.at(start @ turned(np.eye(3)[axis], sign * math.pi / 2))
         rest = rest.shifted((0, 0, box.bottom - rest.bottom))
-        middle = (rest.pose @ (*cell.forms[step.part].mass_distribution[0], 1))[:3]
-        if (under := list(supports(rest, around))) and margin(middle, np.concatenate([b.points for b in under])) > 0:
+        middle = (rest.pose @ (*cell.geometry[step.part].mass_distribution[0], 1))[:3]
+        if (under := list(supports(rest, around))) and support_margin(
+            middle, np.concatenate([b.points for b in under])
+        ) > 0:
             yield rest.pose

@@ -128,11 +128,11 @@ class Routine:
         """By interval. A hand takes its safety distance with it."""
         cell, knots, pieces = self.cell, np.arange(len(self.times)), list[tuple[Spheres, Indices]]()
         for name, values in self.joints.items():
-            skin = cell.agents[name].skin.at(values)
+            skin = cell.agents[name].spheres.at(values)
             room = cell.scene.motion.safety_distance if name in cell.hands else _ARM_GAP
             pieces.append((Spheres(skin.centres, skin.radii + room), knots))
         if self.part is not None:
-            pieces.append((cover(cell.forms[self.part].box.half, self.carried[1]), self.carried[0]))
+            pieces.append((cover(cell.geometry[self.part].box.half, self.carried[1]), self.carried[0]))
         found = Occupancy.of(len(knots), pieces)
         return Occupancy(found.cells, found.taken[:-1] | found.taken[1:])
 
@@ -145,7 +145,7 @@ class Routine:
         found = [hit.stage for solid, poses in self._solids for hit in hits(solid, poses, other, gap)]
         knots, poses = self.carried
         if self.part is not None and len(knots):
-            solid = self.cell.forms[self.part].box.own_solid
+            solid = self.cell.geometry[self.part].box.own_solid
             found += [int(knots[hit.stage]) for hit in hits(solid, poses[:, None] @ solid.poses, other, part_gap)]
         return max(found, default=-1)
 

@@ -13,8 +13,7 @@ from cosim.motion.arm_motion import ArmMotion
 from cosim.motion.hand_route import HandRoute
 from cosim.motion.routine import Kind, Stretch, still
 from cosim.scene.blueprint import TICK
-from cosim.scene.hand import Hand
-from cosim.scene.hand_model import CURL
+from cosim.scene.hand import CURL, Hand
 
 _GRIP_SECONDS = tuning.GRASP_SECONDS / 2
 

@@ -13,9 +13,9 @@ from cosim.geometry.poses import Array, moved, to_vector
 from cosim.geometry.volumes import Box
 from cosim.motion.refusal import Clash
 from cosim.robots.arm import SerialArm
+from cosim.scene.bodies import font
 from cosim.scene.cell import Cell
-from cosim.scene.labels import font
-from cosim.scene.marks import outline
+from cosim.scene.overlay import outline
 from cosim.simulators.protocol import Frame
 
 _SIZE = (1280, 720)
@@ -68,7 +68,7 @@ def _at_clash(cell: Cell, frame: Frame, task: str, clash: Clash) -> Frame:
         joints[clash.agent] = values
         focus = cell.agents[clash.agent].kinematics.tool(values)[:3, 3]
     camera = cell.blueprint.camera
-    away = 0.7 + 3 * float(np.linalg.norm(cell.forms[part].box.half)) + 2 * _distance(clash.obstacle, focus)
+    away = 0.7 + 3 * float(np.linalg.norm(cell.geometry[part].box.half)) + 2 * _distance(clash.obstacle, focus)
     is_at_tool = clash.link is None or clash.link.startswith(("finger", "gripper", "hand"))
     close = moved(camera, focus - away * camera[:3, 2] - camera[:3, 3]) if is_at_tool else None
     return Frame(joints, parts, cell.goals.keys() - {task}, {"part": outline(clash.obstacle)}, close)

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from cosim.files.trace import Track
 from cosim.geometry.poses import Array
-from cosim.geometry.shapes import Shape
-from cosim.geometry.tessellation import tessellated
+from cosim.geometry.shapes import Shape, tessellated
 from cosim.reports.playback import Playback
 from cosim.scene.blueprint import TICK
 from cosim.teleop.cues import cue

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from cosim.reports.encoder import encode
 from cosim.reports.playback import Playback
 from cosim.simulators.protocol import Viewer
-from cosim.teleop.screen.paint import BACKGROUND, CUE_COLOURS, draw_picture, lettering
-from cosim.teleop.screen.timeline import clock, draw_timeline, timeline_height
+from cosim.teleop.cues import RATE, tone
+from cosim.teleop.screen import BACKGROUND, CUE_COLOURS, clock, draw_picture, draw_timeline, lettering, timeline_height
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Status
-from cosim.teleop.tones import RATE, tone
 
 _CAPTION_SECONDS = 2.5
 _LAST_FRAME_SECONDS = 1.5

@@ -1,20 +1,98 @@
 """An arm as it stands in a cell."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.geometry.poses import Array, inverse, wrapped
+from cosim.errors import InputError
+from cosim.geometry.poses import Array, frame, inverse, moved, wrapped
 from cosim.geometry.shapes import Rgb
-from cosim.geometry.solids import Solid
-from cosim.robots.colliders import Colliders
+from cosim.geometry.solids import Solid, first_meeting
+from cosim.robots.colliders import SELF_CLEARANCE, BoundingSpheres, Colliders
 from cosim.robots.kinematics import Kinematics
-from cosim.robots.model import ArmModel, Gripper
-from cosim.robots.mounts import Track, mounted
-from cosim.robots.skin import Skin
-from cosim.robots.survey import survey
+from cosim.robots.model import ArmModel, Gripper, Mechanism, RailMount, mounted
+
+
+@dataclass(frozen=True, eq=False)
+class ArmProperties:
+    """Lengths are in metres. The shoulder is a point in the base's frame, and the wrist one on the tool's z axis."""
+
+    shoulder: Array
+    shoulder_to_wrist: float
+    wrist_to_tool: float
+    self_pairs: Sequence[tuple[int, int]]
+    ready: Array
+
+
+@lru_cache(maxsize=32)
+def _properties(model: ArmModel, gripper: Gripper) -> ArmProperties:
+    mechanism = mounted(model, gripper, np.eye(4))
+    kinematics, rng = Kinematics(mechanism), np.random.default_rng(0)
+    samples = np.zeros((2000, len(mechanism.links)))
+    samples[:, : kinematics.chain], samples[:, kinematics.chain :] = (
+        kinematics.sample(rng, 2000),
+        gripper.joints(math.inf),
+    )
+    frames = kinematics.frames(samples)
+    tools = frames[:, mechanism.tool_link] @ mechanism.tool
+    shoulder = frames[:, min(2, mechanism.tool_link), :3, 3].mean(axis=0)
+    behind = -float((inverse(tools[0]) @ frames[0, mechanism.tool_link - 1])[2, 3])
+    # The wrist is no exact pivot on every arm, which only makes the bound wider.
+    reach = float(np.linalg.norm(tools[:, :3, 3] - behind * tools[:, :3, 2] - shoulder, axis=1).max())
+    links = range(len(mechanism.links))
+    pairs = [
+        pair for pair in combinations(links, 2) if (pair[0], min(pair[1], mechanism.tool_link)) in model.self_pairs
+    ]
+    pairs = pairs or list(_pairs_that_meet(kinematics, samples[:300]))
+    ready = model.ready or _ready(replace(mechanism, self_pairs=pairs), gripper, shoulder, reach)
+    return ArmProperties(shoulder, 1.01 * reach + 0.005, behind, pairs, np.array(ready))
+
+
+def _pairs_that_meet(kinematics: Kinematics, samples: Array) -> Iterator[tuple[int, int]]:
+    """Leaves out neighbours, links whose shapes mostly overlap, and near ones that their joints keep apart."""
+    colliders, last = Colliders(kinematics), kinematics.mechanism.tool_link
+    poses = colliders.at(samples)
+    for first, second in combinations(np.unique(colliders.links).tolist(), 2):
+        if (apart := min(second, last) - first) > 3:
+            yield first, second
+        elif apart > 1:
+            mine, theirs = np.nonzero(np.outer(colliders.links == first, colliders.links == second))
+            if first_meeting(colliders.solid, poses, (mine, theirs), 3 * SELF_CLEARANCE):
+                met = [
+                    first_meeting(colliders.solid, each[None], (mine, theirs), SELF_CLEARANCE) for each in poses[:16]
+                ]
+                if sum(map(bool, met)) < 9:
+                    yield first, second
+
+
+def _ready(mechanism: Mechanism, gripper: Gripper, shoulder: Array, reach: float) -> Sequence[float]:
+    """With the tool pointing down in front of the base, the elbow high, and the joints well within their limits."""
+    chain, rng = mechanism.tool_link + 1, np.random.default_rng(0)
+    middle = np.array(
+        [sum(link.limits) / 2 if np.ptp(link.limits) < math.tau else 0.0 for link in mechanism.links[:chain]]
+    )
+    kinematics = Kinematics(mechanism, middle.tolist(), [0.3] * chain)
+    colliders = Colliders(kinematics)
+    turns = [frame((0, 0, 0), (0, 0, -1), (math.cos(turn), math.sin(turn), 0)) for turn in np.arange(4) * math.pi / 2]
+    for (x, y), out, up in product(((1, 0), (0, -1), (0, 1), (-1, 0)), (0.45, 0.6, 0.8), (0.36, 0.2, 0.1)):
+        point = np.array([x * out * reach, y * out * reach, up * (reach + shoulder[2])])
+        targets = np.array([moved(turn, point) for turn in turns] * 16)
+        values, solved = kinematics.solve_all(targets, kinematics.sample(rng, len(targets)), relax=40)
+        values = kinematics.unwound(values[solved], middle)
+        joints = np.hstack([values, np.tile(gripper.joints(gripper.rest_gap), (len(values), 1))])
+        heights = kinematics.frames(values)[:, 2:, 2, 3]
+        for index in np.argsort(0.05 * ((values - middle) ** 2).sum(axis=1) - heights.sum(axis=1) / reach):
+            if not colliders.meets_itself(colliders.at(joints[index][None])):
+                return [*values[index, 1:]]
+    raise InputError(
+        "no pose was found in which it points its gripper down without hitting itself; check its limits and `flange`"
+    )
+
 
 _POSTURE_WEIGHT = 0.3
 
@@ -22,21 +100,21 @@ _POSTURE_WEIGHT = 0.3
 class SerialArm:
     """`mount` is a track, or the pose of a fixed base."""
 
-    def __init__(self, name: str, model: ArmModel, gripper: Gripper, mount: Track | Array, colour: Rgb) -> None:
-        self.name, self.model, self.gripper, self.survey = name, model, gripper, survey(model, gripper)
-        ready, park = self.survey.ready, mount.park if isinstance(mount, Track) else 0.0
+    def __init__(self, name: str, model: ArmModel, gripper: Gripper, mount: RailMount | Array, colour: Rgb) -> None:
+        self.name, self.model, self.gripper, self.properties = name, model, gripper, _properties(model, gripper)
+        ready, park = self.properties.ready, mount.park if isinstance(mount, RailMount) else 0.0
         self.home = np.array([park, *ready, *gripper.joints(gripper.rest_gap)])
         mechanism = mounted(model, gripper, mount, name, colour)
-        self.mechanism = replace(mechanism, home=self.home, self_pairs=self.survey.self_pairs)
+        self.mechanism = replace(mechanism, home=self.home, self_pairs=self.properties.self_pairs)
         # The first joint and the last point the arm and the gripper, and have no better value.
         posture = model.posture or [(q, _POSTURE_WEIGHT * (0 < n < len(ready) - 1)) for n, q in enumerate(ready)]
         self.kinematics = Kinematics(self.mechanism, *zip((0.0, 0.0), *posture, strict=True))
-        self.skin = Skin(self.kinematics)
+        self.spheres = BoundingSpheres(self.kinematics)
         self.colliders = Colliders(self.kinematics)
         first, second = mechanism.links[:2]
-        self._shoulder = (first.origin @ second.origin @ inverse(model.links[0].origin) @ (*self.survey.shoulder, 1))[
-            :3
-        ]
+        self._shoulder = (
+            first.origin @ second.origin @ inverse(model.links[0].origin) @ (*self.properties.shoulder, 1)
+        )[:3]
         self._grippers: dict[float, Solid] = {}
         self._tip_depths: dict[float, float] = {}
         self._fingers: Array | None = None
@@ -48,9 +126,9 @@ class SerialArm:
         self.home[1 : self.kinematics.chain] = joints
 
     def wrist(self, tool: Array) -> Array:
-        return np.asarray(tool[..., :3, 3] - self.survey.wrist_to_tool * tool[..., :3, 2])
+        return np.asarray(tool[..., :3, 3] - self.properties.wrist_to_tool * tool[..., :3, 2])
 
-    def nearest_on_track(self, tool: Array) -> Array:
+    def nearest_on_rail(self, tool: Array) -> Array:
         """The track's value that is nearest the wrist, for one tool pose or many."""
         along = (self.wrist(tool) - self._shoulder) @ self._direction
         return np.asarray(np.clip(along, 0.0, self.kinematics.upper[0]))
@@ -60,12 +138,12 @@ class SerialArm:
         return bool(self.in_reach(tools).all())
 
     def in_reach(self, tools: Array) -> NDArray[np.bool_]:
-        shoulders = self._shoulder + self.nearest_on_track(tools)[:, None] * self._direction
-        return np.asarray(np.linalg.norm(self.wrist(tools) - shoulders, axis=1) <= self.survey.shoulder_to_wrist)
+        shoulders = self._shoulder + self.nearest_on_rail(tools)[:, None] * self._direction
+        return np.asarray(np.linalg.norm(self.wrist(tools) - shoulders, axis=1) <= self.properties.shoulder_to_wrist)
 
     def may_touch(self, point: Array, radius: float) -> bool:
         """False if all that is within `radius` of a point is too far, whichever way the tool comes."""
-        span = self.survey.shoulder_to_wrist + abs(self.survey.wrist_to_tool) + radius
+        span = self.properties.shoulder_to_wrist + abs(self.properties.wrist_to_tool) + radius
         return bool(np.linalg.norm(point - self.shoulder_near(point)) <= span)
 
     def shoulder_near(self, point: Array) -> Array:
@@ -82,7 +160,7 @@ class SerialArm:
     def seed(self, tool: Array, standoff: float) -> Array:
         """Home, turned to face a tool pose from `standoff` metres along the track."""
         kinematics, seed = self.kinematics, self.home[: self.kinematics.chain].copy()
-        seed[0] = np.clip(self.nearest_on_track(tool) + standoff, 0.0, kinematics.upper[0])
+        seed[0] = np.clip(self.nearest_on_rail(tool) + standoff, 0.0, kinematics.upper[0])
         base, points = kinematics.frames(seed)[1], (kinematics.tool(seed)[:3, 3], self.wrist(tool))
         facing, wanted = ((point - base[:3, 3]) @ base[:3, :2] for point in points)
         if not kinematics.slides[1]:

@@ -1,9 +1,14 @@
-"""The solid shapes of a mechanism, wherever its joints put them."""
+"""The collision geometry of a mechanism: its convex pieces, and bounding spheres."""
+
+import math
+from itertools import pairwise
 
 import numpy as np
 
-from cosim.geometry.poses import Array
+from cosim.geometry.poses import Array, inverse, pose
+from cosim.geometry.shapes import Shape, tessellated
 from cosim.geometry.solids import Hit, Solid, first_meeting
+from cosim.geometry.volumes import Spheres
 from cosim.robots.kinematics import Kinematics
 
 SELF_CLEARANCE = 0.002
@@ -37,3 +42,69 @@ class Colliders:
     def link_name(self, piece: int) -> str:
         mechanism, link = self.kinematics.mechanism, self.links[piece]
         return "gripper" if link == mechanism.tool_link else mechanism.links[link].name
+
+
+class BoundingSpheres:
+    def __init__(self, kinematics: Kinematics) -> None:
+        self._kinematics = kinematics
+        spheres = [
+            (index, point, radius)
+            for index, link in enumerate(kinematics.mechanism.links)
+            for shape in link.shapes
+            if shape.solid
+            for point, radius in (_along_axis if shape.kind in ("cylinder", "capsule") else _in_slices)(shape)
+        ]
+        self._links = np.array([index for index, _, _ in spheres])
+        self._points = np.array([point for _, point, _ in spheres])
+        self._radii = np.array([radius for _, _, radius in spheres])
+
+    def at(self, q: Array) -> Spheres:
+        """For joint values of shape (stages, links)."""
+        frames = self._kinematics.frames(q)[:, self._links, :3]
+        return Spheres(np.einsum("snij,nj->sni", frames, self._points), self._radii)
+
+    def of_gripper(self, q: Array, tools: Array) -> Spheres:
+        """Those that go with the tool, as the joint values `q` have them, at each of the (n, 4, 4) tool poses."""
+        own, moves = self._links >= self._kinematics.mechanism.tool_link, tools @ inverse(self._kinematics.tool(q))
+        centres = self.at(q[None]).centres[0, own]
+        return Spheres(centres @ moves[:, :3, :3].swapaxes(1, 2) + moves[:, None, :3, 3], self._radii[own])
+
+    def meets_itself(self, spheres: Spheres) -> bool:
+        """It takes the first link of each pair that can meet against the second of every one."""
+        ends = np.array(self._kinematics.mechanism.self_pairs).T
+        near, far = (
+            Spheres(spheres.centres[:, mask], self._radii[mask]) for mask in (np.isin(self._links, e) for e in ends)
+        )
+        return near.meets(far)
+
+
+def _along_axis(shape: Shape) -> list[tuple[Array, float]]:
+    radius = shape.size[0] / 2
+    length = shape.size[2] - (2 * radius if shape.kind == "capsule" else 0.0)
+    count = max(1, math.ceil(length / radius))
+    pitch = length / count
+    places = (np.arange(count) + 0.5) * pitch - length / 2
+    if shape.kind == "capsule":
+        places = np.linspace(-length / 2, length / 2, count + 1)
+    return [(shape.pose @ np.array([0, 0, z, 1]), math.hypot(radius, pitch / 2)) for z in places]
+
+
+def _in_slices(shape: Shape) -> list[tuple[Array, float]]:
+    """One sphere for each slice across its longest side."""
+    axis, (_, width, length) = int(np.argmax(shape.size)), sorted(shape.size)
+    mesh = tessellated(Shape("box", shape.size, pose(), shape.colour)) if shape.mesh is None else shape.mesh
+    starts, ends = mesh.vertices[mesh.faces.ravel()], mesh.vertices[np.roll(mesh.faces, 1, axis=1).ravel()]
+    cuts = np.linspace(-length / 2, length / 2, 1 + math.ceil(length / max(0.015, 0.5 * width)))
+    spheres = []
+    for low, high in pairwise(cuts):
+        points = [mesh.vertices[np.abs(mesh.vertices[:, axis] - (low + high) / 2) <= (high - low) / 2 + 1e-9]]
+        for cut in (low, high):
+            before, after = starts[:, axis] - cut, ends[:, axis] - cut
+            crosses = before * after < 0
+            points.append(
+                starts[crosses] + (before[crosses] / (before - after)[crosses])[:, None] * (ends - starts)[crosses]
+            )
+        inside = np.concatenate(points)
+        middle = (inside.min(axis=0) + inside.max(axis=0)) / 2
+        spheres.append((shape.pose @ (*middle, 1), float(np.linalg.norm(inside - middle, axis=1).max())))
+    return spheres

@@ -1,13 +1,15 @@
 """A parallel gripper and a suction cup, of any size."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from cosim.geometry.poses import frame, inverse, pose
-from cosim.geometry.shapes import box, cylinder
-from cosim.robots.mechanism import Link
-from cosim.robots.model import ACCENT, DARK, METAL, Gripper
+from cosim.geometry.poses import Array, frame, inverse, moved, pose
+from cosim.geometry.shapes import Shape, box, capsule, cylinder
+from cosim.robots.model import ACCENT, DARK, METAL, Gripper, Link
 
 _SPARE_STROKE = 0.008
 """The fingers open this much wider than the widest part."""
@@ -45,3 +47,67 @@ def suction(diameter: float = 0.01, length: float = 0.14) -> Gripper:
         cylinder((0, 0, lip), (0, 0, length), radius, DARK, solid=True),
     ]
     return Gripper("suction", palm, (), pose((0, 0, length)), diameter)
+
+
+_OPENING, _TOOL_DEPTH = 0.125, 0.16
+
+# A finger in the tool's frame: (outwards, forwards) of its root, and of knuckle and tip from the root.
+_ROOT, _KNUCKLE, _TIP = (0.03, -0.085), (0.038, 0.046), (0.03, 0.097)
+_FINGER_RADIUS = 0.009
+
+
+@lru_cache(maxsize=32)
+def jaco3(opening: float = _OPENING) -> Gripper:
+    """With another `opening`, the whole hand is to that scale."""
+    scale, tool = opening / _OPENING, pose((0, 0, _TOOL_DEPTH))
+    palm = [
+        capsule((0, 0, -0.145), (0, 0, -0.12), 0.037, DARK, solid=True),
+        cylinder((0, 0, -0.118), (0, 0, -0.078), 0.041, DARK, solid=True),
+        cylinder((0, 0, -0.106), (0, 0, -0.098), 0.042, ACCENT),
+    ]
+    fingers = [_finger(1, -1, 0.0), _finger(2, 1, 0.02), _finger(3, 1, -0.02)]
+    gaps = np.arange(0, 0.1605, 0.001)
+    angles = np.arcsin((gaps / 2 + _FINGER_RADIUS - _ROOT[0]) / math.hypot(*_TIP)) - math.atan2(*_TIP)
+    return Gripper(
+        "jaco3",
+        [_scaled(shape.placed(tool), scale) for shape in palm],
+        [
+            replace(
+                finger,
+                origin=_stretched(tool @ finger.origin, scale),
+                shapes=[_scaled(shape, scale) for shape in finger.shapes],
+            )
+            for finger in fingers
+        ],
+        _stretched(tool, scale),
+        opening,
+        scale * gaps,
+        np.tile(angles[:, None], 3),
+        rest_gap=scale * 2 * (_ROOT[0] + _TIP[0] - _FINGER_RADIUS),
+    )
+
+
+def _stretched(matrix: Array, scale: float) -> Array:
+    return moved(matrix, (scale - 1) * matrix[:3, 3])
+
+
+def _scaled(shape: Shape, scale: float) -> Shape:
+    x, y, z = (scale * each for each in shape.size)
+    return replace(shape, size=(x, y, z), pose=_stretched(shape.pose, scale))
+
+
+def _finger(number: int, side: int, across: float) -> Link:
+    root = (side * _ROOT[0], across, _ROOT[1])
+    knuckle, tip = (np.add(root, (side * out, 0, forward)) for out, forward in (_KNUCKLE, _TIP))
+    hinge = frame(root, (0, side, 0))
+    shapes = [
+        capsule(root, knuckle, _FINGER_RADIUS + 0.001, DARK, solid=True),
+        capsule(knuckle, tip, _FINGER_RADIUS, METAL, solid=True),
+    ]
+    local = [shape.placed(inverse(hinge)) for shape in shapes]
+    return Link(f"finger{number}", None, hinge, "turn", 0.4, (-0.6, 0.4), local)
+
+
+GRIPPERS: dict[str, Callable[..., Gripper]] = {"parallel": parallel, "suction": suction, "jaco3": jaco3}
+"""Each takes its sizes by name, and has a default for all."""
+DEFAULT_GRIPPER = "parallel"

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from cosim.geometry.poses import Array
-from cosim.robots.mechanism import Mechanism
+from cosim.robots.model import Mechanism
 
 _LIMIT_MARGIN = 1e-3
 _PRECISION = 2e-5

@@ -1,6 +1,8 @@
 """A scene's description, built into the arms, hands, poses and boxes that the rest of cosim works with."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from cosim.errors import InputError
@@ -8,14 +10,78 @@ from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 from cosim.model.timing import ancestors
 from cosim.robots.arm import SerialArm
-from cosim.scene.agents import Arm
-from cosim.scene.description import SceneDescription
-from cosim.scene.forms import centre, form_of
+from cosim.scene.blueprint import make_blueprint, mount
+from cosim.scene.bodies import Geometry, centre, geometry_of
+from cosim.scene.description import Arm, Fixture, Part, SceneDescription, SceneTask, key_of
 from cosim.scene.hand import Hand
 from cosim.scene.parking import park_arms, parked_boxes
-from cosim.scene.room import make_blueprint, mount
-from cosim.scene.steps import Place, Step, make_steps
-from cosim.scene.things import Fixture, Part
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a part lies from when one task has `put` it there, or from the start, until another has `taken` it."""
+
+    box: Box
+    put: str | None
+    taken: str | None
+
+    @property
+    def part(self) -> str:
+        return self.box.name
+
+    @property
+    def name(self) -> str:
+        return self.put or self.part
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A task. It finds its part, if it has one, at `start`; if it is a move, it leaves it at `goal`."""
+
+    entry: Part | SceneTask
+    start: Place | None = None
+    goal: Place | None = None
+
+    @property
+    def name(self) -> str:
+        return self.entry.name
+
+    @property
+    def part(self) -> str:
+        assert self.start is not None
+        return self.start.part
+
+    @property
+    def key(self) -> str:
+        return key_of(self.entry)
+
+
+def make_steps(
+    scene: SceneDescription, forms: Mapping[str, Geometry], ancestors: Mapping[str, Collection[str]]
+) -> tuple[dict[str, Step], list[Place]]:
+    """Raises `InputError` if it is not clear where a task finds its part."""
+    steps, places = {each.name: Step(each) for each in scene.work}, list[Place]()
+    by_part: dict[str | None, list[Part | SceneTask]] = {}
+    for each in sorted(scene.work, key=lambda each: len(ancestors[each.name])):
+        by_part.setdefault(each.part if isinstance(each, SceneTask) else each.name, []).append(each)
+    for part in scene.parts:
+        own = by_part.get(part.name, [])
+        moves = [each for each in own if each.goal]
+        for move, other in ((move, other) for move in moves for other in own if other is not move):
+            if move.name not in ancestors[other.name] and other.name not in ancestors[move.name]:
+                raise InputError(
+                    f"{key_of(other)}.after: it and '{move.name}' both need '{part.name}', which that moves, in no "
+                    "order; add one to the `after` of the other"
+                )
+        poses: list[Array] = [centre(part, at) for at in (part.start, *(move.goal for move in moves)) if at]
+        names = pairwise([None, *(move.name for move in moves), None])
+        places += (
+            lying := [Place(forms[part.name].box.at(pose), *ends) for pose, ends in zip(poses, names, strict=True)]
+        )
+        for each in own:
+            done = sum(move.name in ancestors[each.name] for move in moves)
+            steps[each.name] = Step(each, lying[done], lying[done + 1] if each.goal else None)
+    return steps, places
 
 
 class Cell:
@@ -26,10 +92,10 @@ class Cell:
         self.late = late
         self.parts = {part.name: part for part in scene.parts}
         things: list[Part | Fixture] = [*scene.parts, *scene.fixtures]
-        self.forms = {thing.name: form_of(thing) for thing in things}
+        self.geometry = {thing.name: geometry_of(thing) for thing in things}
         self.starts = {part.name: centre(part, part.start) for part in scene.parts}
         self.ancestors = ancestors({each.name: each.before for each in scene.work})
-        self.steps, self.places = make_steps(scene, self.forms, self.ancestors)
+        self.steps, self.places = make_steps(scene, self.geometry, self.ancestors)
         self.places_of: dict[str, list[Place]] = {name: [] for name in self.parts}
         for place in self.places:
             self.places_of[place.part].append(place)
@@ -40,7 +106,7 @@ class Cell:
         self.agents: dict[str, SerialArm | Hand] = {**self.arms, **self.hands}
         self.errors = {arm.name: arm.error for arm in scene.arms} | {human.name: human.error for human in scene.humans}
         self.payloads = {arm.name: arm.carries for arm in scene.arms} | {h.name: h.payload for h in scene.humans}
-        self.blueprint = make_blueprint(scene, self.forms, [agent.mechanism for agent in self.agents.values()], late)
+        self.blueprint = make_blueprint(scene, self.geometry, [agent.mechanism for agent in self.agents.values()], late)
         self.fixtures = [
             Box.around(name, shape)
             for name, shapes in self.blueprint.fixtures.items()
@@ -63,7 +129,7 @@ class Cell:
         return any((arm.home != was).any() for arm, was in zip(self.arms.values(), before, strict=True))
 
     def box(self, part: str, pose: Array) -> Box:
-        return self.forms[part].box.at(pose)
+        return self.geometry[part].box.at(pose)
 
     def step(self, name: str) -> Step:
         """A task; or for a part that has none of its name, its lying at its start."""

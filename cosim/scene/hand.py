@@ -1,19 +1,77 @@
-"""The hand, and the one kind of command that moves it, whoever gives it."""
+"""A person's hand, and the one kind of command that moves it, whoever gives it."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.geometry.poses import Array, tilt, turned
+from cosim.geometry.poses import Array, frame, inverse, pose, tilt, turned
+from cosim.geometry.shapes import Rgb, Shape, capsule, cylinder, ellipsoid
 from cosim.geometry.volumes import Box
-from cosim.robots.colliders import Colliders
+from cosim.robots.colliders import BoundingSpheres, Colliders
 from cosim.robots.kinematics import Kinematics
-from cosim.robots.skin import Skin
-from cosim.scene.agents import Human
+from cosim.robots.model import Link, Mechanism
 from cosim.scene.blueprint import TICK
-from cosim.scene.hand_model import CURL, TURN_SPEED, hand_mechanism
+from cosim.scene.description import Human
+
+TURN_SPEED = 1.5
+CURL = 0.5
+"""The angle of the fingers when they hold something."""
+
+_SKIN: Rgb = (0.87, 0.66, 0.53)
+
+
+def hand_mechanism(human: Human) -> Mechanism:
+    """Joints: the world x, y and z of the tool point under the palm, yaw, and the curl of fingers and thumb."""
+    x_axis, y_axis, z_axis = (frame((0, 0, 0), axis) for axis in np.eye(3))
+    low, high = human.reach.low, human.reach.high
+    links = [
+        Link("x", None, x_axis, "slide", human.speed, (low[0], high[0])),
+        Link("y", 0, inverse(x_axis) @ y_axis, "slide", human.speed, (low[1], high[1])),
+        Link("z", 1, inverse(y_axis) @ z_axis, "slide", human.speed, (low[2], high[2])),
+        Link("yaw", 2, inverse(z_axis), "turn", TURN_SPEED, shapes=_palm(human.colour)),
+        _digits("fingers", (0, 0.025, 0.036), (-1, 0, 0), _fingers()),
+        _digits("thumb", (0.03, -0.04, 0.034), (0, 1, 0), _thumb()),
+    ]
+    return Mechanism(human.name, links, 3, pose(), np.array([*human.rest, math.radians(human.yaw_deg), 0, 0]))
+
+
+def _palm(sleeve: Rgb) -> list[Shape]:
+    # The digits only show the grip, so colliders the size of the open hand stand in for them.
+    colliders = [
+        replace(capsule((x, -0.05, 0.035), (x, front, 0.035), 0.019, _SKIN, solid=True), opacity=0.0)
+        for x, front in ((-0.026, 0.08), (0.0, 0.095), (0.026, 0.09), (0.058, 0.015))
+    ]
+    return [
+        *colliders,
+        ellipsoid((0.088, 0.115, 0.036), (0, -0.018, 0.038), _SKIN),
+        capsule((-0.029, 0.02, 0.037), (0.029, 0.026, 0.037), 0.0125, _SKIN),
+        capsule((0, -0.06, 0.042), (0, -0.15, 0.082), 0.024, _SKIN, solid=True),
+        cylinder((0, -0.125, 0.071), (0, -0.29, 0.144), 0.034, sleeve, solid=True),
+    ]
+
+
+def _fingers() -> list[Shape]:
+    shapes = []
+    for x, length in ((-0.031, 0.06), (-0.011, 0.078), (0.01, 0.085), (0.031, 0.077)):
+        knuckle = (x * 1.08, 0.025 + length * 0.55, 0.037)
+        shapes.append(capsule((x, 0.022, 0.037), knuckle, 0.0095, _SKIN))
+        shapes.append(capsule(knuckle, (x * 1.13, 0.025 + length, 0.025), 0.0085, _SKIN))
+    return shapes
+
+
+def _thumb() -> list[Shape]:
+    knuckle = (0.057, -0.012, 0.03)
+    return [
+        capsule((0.024, -0.045, 0.036), knuckle, 0.013, _SKIN),
+        capsule(knuckle, (0.066, 0.022, 0.024), 0.01, _SKIN),
+    ]
+
+
+def _digits(name: str, root: tuple[float, ...], axis: tuple[float, ...], shapes: list[Shape]) -> Link:
+    hinge = frame(root, axis)
+    return Link(name, 3, hinge, "turn", 2.0, (0.0, CURL), [shape.placed(inverse(hinge)) for shape in shapes])
 
 
 @dataclass(frozen=True)
@@ -36,7 +94,7 @@ class Hand:
         self.name = human.name
         self.home = mechanism.home
         self.kinematics = Kinematics(mechanism)
-        self.skin = Skin(self.kinematics)
+        self.spheres = BoundingSpheres(self.kinematics)
         self.colliders = Colliders(self.kinematics)
         self.solid = self.colliders.solid
         """In the tool's frame, as all of it is on that link."""

@@ -57,9 +57,9 @@ def park_arms(
         ):
             options: list[tuple[bool, int, float, int, Array]] = []
             first = arm.model.links[0]
-            turns = _TURNS if facing is None else np.append(_TURNS, facing - arm.survey.ready[0] + _TURNS[:3] / 2)
+            turns = _TURNS if facing is None else np.append(_TURNS, facing - arm.properties.ready[0] + _TURNS[:3] / 2)
             for turn in turns if first.joint == "turn" else _TURNS[:1]:
-                arm.park(joints := arm.survey.ready + turn * np.eye(len(arm.model.links))[0])
+                arm.park(joints := arm.properties.ready + turn * np.eye(len(arm.model.links))[0])
                 if first.limits[0] < joints[0] < first.limits[1]:
                     touches = not _is_free(arm, scene, [*fixtures, *places, *others])
                     away = 0.0 if facing is None else abs(joints[0] - facing)
@@ -94,7 +94,7 @@ def touched_by(agent: SerialArm | Hand, boxes: Sequence[Box], clearance: float) 
 
 def _facing(arm: SerialArm, places: Sequence[Box]) -> Array:
     """Ready, and turned to the middle of the narrowest arc that has all of the places."""
-    usual, first = np.append(arm.home[0], arm.survey.ready), arm.model.links[0]
+    usual, first = np.append(arm.home[0], arm.properties.ready), arm.model.links[0]
     if first.joint == "turn":
         down = pose(rpy=(math.pi, 0, 0))
         turns = np.sort([wrapped(arm.seed(pose(box.pose[:3, 3]) @ down, 0.0)[1] - usual[1]) for box in places])

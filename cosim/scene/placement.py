@@ -1,17 +1,20 @@
-"""How well a part sits at its goal."""
+"""How well a part sits at its goal, and where to put it down among its neighbours."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cosim.geometry.poses import Array, angle, distance, pose, tilt
-from cosim.scene.agents import PlacementError
-from cosim.scene.description import Tolerance
-from cosim.scene.forms import centre
-from cosim.scene.things import Part, Symmetry
+from cosim.geometry.poses import Array, angle, distance, inverse, moved, pose, tilt, yaw
+from cosim.geometry.solids import least_gap
+from cosim.geometry.volumes import Box
+from cosim.scene.bodies import centre
+from cosim.scene.cell import Cell, Place
+from cosim.scene.description import Part, PlacementError, Symmetry, Tolerance
+from cosim.scene.stability import piles_of, room_to_slip, side_gaps
 
 MAX_TILT = math.radians(5)
 MAX_HEIGHT_ERROR = 0.01
@@ -100,3 +103,137 @@ def _turns(kind: Symmetry, size: tuple[float, float, float]) -> Array:
     turns = np.tile(np.eye(4), (len(rotations), 1, 1))
     turns[:, :3, :3] = rotations
     return turns
+
+
+MATING = 0.003
+"""Things that a scene puts this near each other are meant to fit together."""
+_FLUSH = 0.001
+_SEAM = 1.5e-4
+"""Left between flush parts, so that one does not drag the other as it comes down."""
+_ERROR_SHARES = (1.0, 0.75, 0.5, 0.25)
+_ASTRAY = 0.05
+"""A neighbour this far from its goal is nothing to go by."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mate:
+    """A fixture or a part's `place` beside a goal. If the two are flush, `normal` points from it to that goal."""
+
+    box: Box
+    place: Place | None
+    gap: float
+    normal: Array | None
+
+
+def mates(cell: Cell, place: Place) -> list[Mate]:
+    if ("mates", place) not in cell.memory:
+        box, found = place.box, []
+        others = {other.box: other for other in piles_of(cell).near[place] if other.put or not other.taken}
+        for other in (*cell.fixtures, *others):
+            if near := side_gaps(box, other, MATING):
+                gap = min(near, key=lambda each: each.distance)
+                # Corner to corner, or all round a shaft, there is no one side to push against.
+                pressed = least_gap(box.shifted(-(gap.distance + 5e-4) * gap.normal).solid, other.solid, -4.5e-4)
+                is_flush = gap.distance < _FLUSH and pressed and all(each.normal @ gap.normal > 0.9 for each in near)
+                found.append(Mate(other, others.get(other), gap.distance, gap.normal if is_flush else None))
+        normals = [mate.normal for mate in found if mate.normal is not None]
+        cell.memory["mates", place] = [
+            replace(mate, normal=None)
+            if mate.normal is not None and mate.gap > _SEAM and min(normals @ mate.normal) < -0.5
+            else mate
+            for mate in found
+        ]
+    known: list[Mate] = cell.memory["mates", place]
+    return known
+
+
+def targets(cell: Cell, place: Place, error: Array, poses: Mapping[str, Array], *, is_retry: bool) -> Iterator[Array]:
+    """Poses to put a part down at, with less and less of the `error` in x, y and yaw. Other parts lie at `poses`.
+
+    An agent stops short of an obstacle or of the end of its reach, so that less of its error comes through. On a
+    retry it also takes care not to let go where the part would tip.
+    """
+    goal = place.box.at(_over_its_supports(cell, place, poses)) if is_retry else place.box
+    reach = _ASTRAY + float(np.linalg.norm(error[:2]) + np.linalg.norm(goal.half))
+    lying = (cell.box(name, pose) for name, pose in poses.items() if name != place.part)
+    around = cell.fixtures + [box for box in lying if distance(box.pose, goal.pose) < reach + box.half.sum()]
+    shifts = {mate: shift for mate in mates(cell, place) if (shift := _shift(cell, mate.place, poses)) is not None}
+    if shifts := shifts or _through_mates(cell, place, poses):
+        # Where a flush mate has yet to come, any error would take its place.
+        for normal in (mate.normal[:2] for mate in mates(cell, place) if mate.normal is not None):
+            error = np.append(error[:2] - (error[:2] @ normal) * normal, error[2])
+    for share in (*_ERROR_SHARES, 0.0) if error.any() else (0.0,):
+        if shifts:
+            yield from _seated(goal, share * error, shifts, around)
+        else:
+            box = goal.at(perturbed(goal.pose, share * error))
+            is_free = not any(side_gaps(box, other, _SEAM) for other in around)
+            if not share or (is_free and not (is_retry and _would_tip(cell, place, box, around))):
+                yield box.pose
+    if shifts:
+        yield goal.pose
+
+
+def _would_tip(cell: Cell, place: Place, box: Box, around: Sequence[Box]) -> bool:
+    below = [other for other in around if other.name in {each.name for each in piles_of(cell).under[place]}]
+    middle = box.pose @ (*cell.geometry[box.name].mass_distribution[0], 1)
+    return bool(below) and room_to_slip(middle[:3], below, box.bottom) < MATING
+
+
+def _shift(cell: Cell, place: Place | None, poses: Mapping[str, Array]) -> Array | None:
+    """The motion from a place to where its part lies, if it lies about there. A fixture has none."""
+    if place is None:
+        return np.eye(4)
+    if place.part not in poses or distance(poses[place.part], goal := place.box.pose) > _ASTRAY:
+        return None
+    lies = aligned(cell.parts[place.part], poses[place.part], goal)
+    return lies @ inverse(goal) if is_upright(lies, goal) else None
+
+
+def _through_mates(cell: Cell, place: Place, poses: Mapping[str, Array]) -> dict[Mate, Array]:
+    """If none of its mates is there yet: where one will be, by the nearest part of their block that is."""
+    queue, seen = [(mate, mate.place, np.zeros(3)) for mate in mates(cell, place) if mate.normal is not None], {place}
+    for first, other, seams in queue:
+        if (shift := _shift(cell, other, poses)) is not None:
+            return {first: moved(shift, seams)}
+        if other and other not in seen:
+            seen.add(other)
+            queue += [
+                (first, mate.place, seams + _SEAM * mate.normal)
+                for mate in mates(cell, other)
+                if mate.normal is not None and mate.place not in seen
+            ]
+    return {}
+
+
+def _seated(box: Box, error: Array, shifts: Mapping[Mate, Array], around: Sequence[Box]) -> Iterator[Array]:
+    """Carried along with its mates, against those that are flush, and then pushed clear of everything."""
+    flush = {mate: shift for mate, shift in shifts.items() if mate.normal is not None}
+    leading = [*(flush or shifts).values()]
+    offset = np.mean([(shift @ box.pose - box.pose)[:2, 3] for shift in leading], axis=0) + error[:2]
+    turn = float(np.mean([yaw(shift) for shift in leading])) + (0.0 if flush else error[2])
+    box = box.at(perturbed(box.pose, np.append(offset, turn)))
+    for mate, shift in flush.items():
+        if near := side_gaps(box, mate.box.at(shift @ mate.box.pose), _ASTRAY):
+            gap = min(near, key=lambda each: each.distance)
+            box = box.shifted((max(mate.gap, _SEAM) - gap.distance) * gap.normal * (1, 1, 0))
+    around = [other for other in around if box.is_near(other, 0.02)]
+    for _ in range(12):
+        if not (near := [gap for other in around for gap in side_gaps(box, other, 0.8 * _SEAM)]):
+            yield box.pose
+            return
+        gap = min(near, key=lambda each: each.distance)
+        box = box.shifted((_SEAM - gap.distance) * gap.normal * (1, 1, 0))
+
+
+def _over_its_supports(cell: Cell, place: Place, poses: Mapping[str, Array]) -> Array:
+    """Its goal, moved as far after the parts that it rests on as its balance needs."""
+    piles, goal = piles_of(cell), place.box.pose
+    under = [each for each in piles.places_under(place) if each.part in poses]
+    if len(under) < len(piles.under[place]):
+        return goal
+    offset = np.mean([poses[each.part][:3, 3] - each.box.pose[:3, 3] for each in under], axis=0) * (1, 1, 0)
+    below, height = [each.box.at(poses[each.part]) for each in under], place.box.bottom
+    rooms = {share: room_to_slip(piles.centre_of_mass(place) + share * offset, below, height) for share in (0, 0.5, 1)}
+    enough = min(3 * max(error.sigma for error in cell.errors.values()) + MATING, max(rooms.values()))
+    return perturbed(goal, next(share for share, room in rooms.items() if room >= enough) * offset)

@@ -25,8 +25,7 @@ from cosim.server.gate import MAX_STREAMS, refusal
 from cosim.server.reports import BODIES, OF_AGENTS, OF_TASKS, Report
 from cosim.server.service import Service, UnknownNameError
 from cosim.server.state import agent_state
-from cosim.teleop.cues import cue
-from cosim.teleop.tones import RATE, tone
+from cosim.teleop.cues import RATE, cue, tone
 
 _LOOK_SECONDS, _ALIVE_SECONDS = 0.03, 2.0
 _SUMMARIES = {

@@ -1,5 +1,6 @@
 """What a run needs from a simulator: one batch of commands in and one batch of state out, each tick."""
 
+import io
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.geometry.poses import Array
-from cosim.scene.marks import Marks
+from cosim.scene.overlay import Marks
 
 Picture = NDArray[np.uint8]
 """RGB of shape (height, width, 3), top row first."""
@@ -90,3 +91,12 @@ class Simulator(Protocol):
         """The view from the scene's camera now."""
 
     def close(self) -> None: ...
+
+
+def png(simulator: Simulator) -> bytes:
+    """Return the simulator's present view as the content of a PNG file."""
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    Image.fromarray(simulator.picture(1280, 720)).save(buffer, "PNG")
+    return buffer.getvalue()

@@ -3,14 +3,11 @@
 from dataclasses import replace
 
 from cosim.simulators.protocol import Frame
-from cosim.teleop.screen.paint import CUE_COLOURS
-from cosim.teleop.screen.panel import Panel
-from cosim.teleop.screen.window import Window
-from cosim.teleop.sdl import pygame
+from cosim.teleop.camera import View
+from cosim.teleop.screen import CUE_COLOURS, Panel, Window
+from cosim.teleop.sdl import Speaker, pygame
 from cosim.teleop.session import SPEEDS
-from cosim.teleop.sounds import Speaker
 from cosim.teleop.status import Status
-from cosim.teleop.view import View
 
 _JUMP = 10.0
 _LINGER = 10.0

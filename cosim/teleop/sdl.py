@@ -1,7 +1,10 @@
 """pygame, set up as a tool beside a simulator needs it. Import it from here."""
 
+import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 # Or the pad goes dead whenever CoppeliaSim's window has the focus.
@@ -11,10 +14,15 @@ os.environ.setdefault("SDL_JOYSTICK_THREAD", "1")
 # Or SDL swallows SIGTERM.
 os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
 
+import numpy as np
 import pygame
 from pygame._sdl2 import controller
 
-__all__ = ["controller", "pygame", "start"]
+from cosim.teleop.cues import NOTES, RATE, tone
+
+__all__ = ["Speaker", "controller", "open_mixer", "pygame", "start"]
+
+_log = logging.getLogger(__name__)
 
 
 def start(*, window: bool) -> bool:
@@ -40,3 +48,40 @@ def _start_video() -> bool:
     except pygame.error:
         return False
     return True
+
+
+def open_mixer() -> str | None:
+    """Why there is no sound, if there is none."""
+    try:
+        with _muted_stderr():
+            pygame.mixer.init(RATE, -16, 1, allowedchanges=0)
+    except (pygame.error, NotImplementedError) as error:
+        return str(error)
+    return None
+
+
+@contextmanager
+def _muted_stderr() -> Iterator[None]:
+    """With no sound card, ALSA prints a screenful past Python."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+class Speaker:
+    def __init__(self) -> None:
+        self._sounds: dict[str, pygame.mixer.Sound] = {}
+        if cause := open_mixer():
+            _log.warning("No sound device (%s); cues will be silent.", cause)
+            return
+        for kind in NOTES:
+            self._sounds[kind] = pygame.mixer.Sound(buffer=np.asarray(tone(kind)).tobytes())
+
+    def play(self, kind: str) -> None:
+        if kind in self._sounds:
+            self._sounds[kind].play()

@@ -45,7 +45,7 @@ def record_pad_session(folder: Path) -> None:
     from cosim.execution.settings import RunSettings
     from cosim.files.loading import load_job
     from cosim.files.problem_file import problem_json
-    from cosim.teleop.input_log import INPUT, InputWriter
+    from cosim.teleop.operators import INPUT, InputWriter
     from tests.virtual_pad import PadPlayer, VirtualPad, play, started_sdl
 
     source = load_job(None)

@@ -5,9 +5,8 @@ from hypothesis import strategies as st
 
 from cosim.geometry.meshes import hull
 from cosim.geometry.poses import between, pose
-from cosim.geometry.shapes import Shape, collider
+from cosim.geometry.shapes import Shape, collider, tessellated
 from cosim.geometry.solids import Solid, first_hit, least_gap
-from cosim.geometry.tessellation import tessellated
 
 BOX = Shape("box", (0.1, 0.06, 0.02), pose(), (0, 0, 0))
 CAN = Solid.of([Shape("cylinder", (0.08, 0.08, 0.1), pose(), (0, 0, 0))])

@@ -3,8 +3,7 @@ import math
 import pytest
 
 from cosim.geometry.poses import pose
-from cosim.geometry.shapes import Shape
-from cosim.geometry.tessellation import merged
+from cosim.geometry.shapes import Shape, merged
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_pose_out_of_reach_has_no_solution():
 @pytest.mark.parametrize("gap", [0.03, 0.1, 0.15])
 def test_the_fingers_open_to_the_gap_asked_for(gap):
     q = np.append(ARM.home[:8], ARM.gripper.joints(gap))
-    spheres = ARM.skin.at(q[None])
+    spheres = ARM.spheres.at(q[None])
     in_tool = (spheres.centres[0] - KINEMATICS.tool(q)[:3, 3]) @ KINEMATICS.tool(q)[:3, :3]
     tip = in_tool[-1]
     assert 2 * (tip[0] - 0.009) == pytest.approx(gap, abs=1e-6)

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from cosim.geometry.poses import inverse
-from cosim.robots.catalogue import ARM_MODELS, GRIPPERS
+from cosim.robots.catalogue import ARM_MODELS
+from cosim.robots.grippers import GRIPPERS
 from cosim.robots.kinematics import Kinematics
 from cosim.robots.loading.robot_file import read_robot
-from cosim.robots.mounts import mounted
+from cosim.robots.model import mounted
 from tests.cells import arm, part, run_cleanly, scene
 
 

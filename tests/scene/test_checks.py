@@ -3,8 +3,8 @@ from PIL import Image
 
 import cosim
 from cosim import InputError
-from cosim.scene.labels import label
-from cosim.scene.things import Part
+from cosim.scene.bodies import label
+from cosim.scene.description import Part
 from tests.cells import CASES, arm, part, ring, scene
 
 BLOCK = part("block", [0.05] * 3, [0.45, -0.2, 0], [0.45, 0.2, 0])

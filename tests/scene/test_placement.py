@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from cosim.geometry.poses import pose
-from cosim.scene.agents import PlacementError
-from cosim.scene.description import Tolerance
-from cosim.scene.forms import centre
+from cosim.scene.bodies import centre
+from cosim.scene.description import Part, PlacementError, Tolerance
 from cosim.scene.placement import draw_error, measure
-from cosim.scene.things import Part
 
 TOLERANCE = Tolerance(position=0.1, angle_deg=60)
 

@@ -6,11 +6,9 @@ from cosim import InputError, UnavailableError
 from cosim.execution.event_log import EventLog
 from cosim.storage.documents import parse
 from cosim.teleop.controls import Controls
-from cosim.teleop.devices import Keyboard
-from cosim.teleop.players import assign_devices, describe_players
-from cosim.teleop.sdl import pygame
-from cosim.teleop.sounds import Speaker
-from cosim.teleop.tones import tone
+from cosim.teleop.cues import tone
+from cosim.teleop.devices import Keyboard, assign_devices, describe_players
+from cosim.teleop.sdl import Speaker, pygame
 from tests.scenes import document, make_cell
 from tests.virtual_pad import LAYOUTS, VirtualPad, make_session
 
@@ -116,7 +114,7 @@ def test_the_keyboard_does_what_the_pad_does(sdl_running):
 
 
 def test_each_human_takes_a_pad_or_the_keyboard_or_is_scripted(sdl_running, monkeypatch):
-    monkeypatch.setattr("cosim.teleop.players.PAD_PATIENCE", 0.05)
+    monkeypatch.setattr("cosim.teleop.devices.PAD_PATIENCE", 0.05)
     humans, keyboard = ["a", "b", "c"], Keyboard(Controls())
 
     def seated(choice, keyboard):

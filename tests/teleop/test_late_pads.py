@@ -8,8 +8,8 @@ from cosim.api import diagnosis
 from cosim.execution.event_log import EventLog
 from cosim.teleop import devices
 from cosim.teleop.controls import Controls
-from cosim.teleop.input_log import InputWriter, read_input
-from cosim.teleop.players import assign_devices
+from cosim.teleop.devices import assign_devices
+from cosim.teleop.operators import InputWriter, read_input
 from tests.scenes import document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, VirtualPad, make_session, play
 

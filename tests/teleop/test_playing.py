@@ -12,7 +12,7 @@ from cosim.control.profiles import Profile, personal_profile
 from cosim.execution.scene_run import prepare_scene_run
 from cosim.execution.settings import RunSettings
 from cosim.storage.documents import write_atomically
-from cosim.teleop.input_log import InputWriter, read_input
+from cosim.teleop.operators import InputWriter, read_input
 from tests.execution.test_rework import PERSON, poor_arm
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, play

@@ -3,7 +3,7 @@
 import pytest
 
 from cosim.control.timetable import ScheduledEvent
-from cosim.teleop.input_log import InputWriter, read_input
+from cosim.teleop.operators import InputWriter, read_input
 from tests import together
 from tests.conftest import ROOT
 from tests.execution.test_together import clean, held_by, stretch

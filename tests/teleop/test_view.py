@@ -10,20 +10,18 @@ import pytest
 from cosim import InputError, UnavailableError
 from cosim.execution.event_log import EventLog
 from cosim.geometry.poses import inverse, moved, to_vector
-from cosim.scene.marks import outline
+from cosim.scene.overlay import outline
 from cosim.simulators.coppelia.connection import Connection
 from cosim.simulators.coppelia.simulator import CoppeliaSimulator
 from cosim.simulators.mujoco.renderer import Renderer
 from cosim.simulators.protocol import Command, Frame
 from cosim.storage.documents import parse
+from cosim.teleop.camera import Follower, View
 from cosim.teleop.controls import BUTTONS, Controls
-from cosim.teleop.following import Follower
-from cosim.teleop.input_log import InputWriter, read_input
-from cosim.teleop.protocol import Observation
-from cosim.teleop.screen.window import VIEW_SIZE, Window
+from cosim.teleop.operators import InputWriter, Observation, read_input
+from cosim.teleop.screen import VIEW_SIZE, Window
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Status
-from cosim.teleop.view import View
 from tests.scenes import document, make_cell, run_in_mujoco
 from tests.virtual_pad import PadPlayer, drag, make_session, play, post
 

@@ -86,7 +86,7 @@ class Traffic:
     def make_room(self, point: Box, gap: float) -> None:
         """Ask arms that wait so near to go on."""
         for move in (move for move in self.moves if move.time >= move.rest):
-            skin = self._cell.agents[move.agents[0]].skin.at(move.routine.joints[move.agents[0]][[move.interval]])
+            skin = self._cell.agents[move.agents[0]].spheres.at(move.routine.joints[move.agents[0]][[move.interval]])
             if skin.first_hit([point], gap):
                 self._asked[move] = RETRY_TICKS + 1
 

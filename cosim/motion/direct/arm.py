@@ -33,7 +33,7 @@ def direct_motion(arms: Sequence[SerialArm], carry: Carry, limits: Motion) -> Ar
         for grasp_set in grasp_sets:
             try:
                 paths = [_path(*each, carry, way, limits.clearance) for each in zip(arms, grasp_set, strict=True)]
-                if len(arms) == 2 and arms[0].skin.at(paths[0].knots).meets(arms[1].skin.at(paths[1].knots)):
+                if len(arms) == 2 and arms[0].spheres.at(paths[0].knots).meets(arms[1].spheres.at(paths[1].knots)):
                     raise NoMotionError("the two arms would hit each other")
                 return ArmMotion.timed(arms, paths, carry.half, limits)
             except NoMotionError as failure:
@@ -49,7 +49,7 @@ def _path(arm: SerialArm, grasp: Grasp, carry: Carry, way: Array, clearance: flo
     tools = np.concatenate([approach, held[1:], retreat[1:]])
     # Much quicker than finding it out for every posture.
     opened = arm.with_fingers(arm.home[None, : arm.kinematics.chain], grasp.opening)[0]
-    if box := arm.skin.of_gripper(opened, held[[0, -1]]).first_hit(carry.obstacles, clearance - 1e-4):
+    if box := arm.spheres.of_gripper(opened, held[[0, -1]]).first_hit(carry.obstacles, clearance - 1e-4):
         raise NoMotionError(Clash("at the part", "gripper", box))
     failure = NoMotionError("the way is out of its reach")
     for start in _starts(arm, tools[0]) if arm.may_reach(tools) else ():
@@ -80,7 +80,7 @@ def _starts(arm: SerialArm, tool: Array) -> Iterator[Array]:
 
 def _fault(arm: SerialArm, path: JointPath, carry: Carry, clearance: float) -> NoMotionError | None:
     knots = path.knots
-    spheres = arm.skin.at(np.insert(knots, range(1, len(knots)), (knots[:-1] + knots[1:]) / 2, axis=0))
+    spheres = arm.spheres.at(np.insert(knots, range(1, len(knots)), (knots[:-1] + knots[1:]) / 2, axis=0))
     checks: list[tuple[slice, Sequence[Box]]] = [
         (slice(None), carry.obstacles),
         (slice(2 * tuning.HOME_KNOTS), [Box("the part", carry.start, carry.half)]),
@@ -89,5 +89,5 @@ def _fault(arm: SerialArm, path: JointPath, carry: Carry, clearance: float) -> N
     for stages, boxes in checks:
         if box := Spheres(spheres.centres[stages], spheres.radii).first_hit(boxes, clearance):
             return NoMotionError(Clash("on its way", "arm", box))
-    meets = arm.skin.meets_itself(Spheres(spheres.centres[::2], spheres.radii))
+    meets = arm.spheres.meets_itself(Spheres(spheres.centres[::2], spheres.radii))
     return NoMotionError("it would hit itself") if meets else None

@@ -22,8 +22,7 @@ from cosim.motion.search.ways import released
 from cosim.motion.stretches import Phases, grip
 from cosim.motion.together.sides import CARRYING_OFFSETS, anchor, as_partner, hand_spots, near_the_end, sides, standing
 from cosim.motion.trips import rerouted
-from cosim.scene.cell import Cell
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
 
 _MOST_POINTS, _MOST_WAYS = 3, 3
 _COMFORT = 0.3
@@ -103,7 +102,7 @@ def _spare(cell: Cell, agent: str, point: Array) -> float:
     """How much farther it could reach, or nearer."""
     if arm := cell.arms.get(agent):
         away = math.dist(point, arm.shoulder_near(point))
-        return min(_COMFORT, arm.survey.shoulder_to_wrist + 0.1 - away, away - 0.2)
+        return min(_COMFORT, arm.properties.shoulder_to_wrist + 0.1 - away, away - 0.2)
     # An arm would stop short of a point that is near the hand's rest.
     reach, from_rest = cell.hands[agent].human.reach, math.dist(point, cell.hands[agent].home[:3])
     return float(min(_COMFORT, max(0.01, from_rest - _COMFORT), 3 * np.min([point - reach.low, reach.high - point])))

@@ -18,10 +18,8 @@ from cosim.motion.search.space import Checker, Space, Transfer
 from cosim.motion.stretches import Phases, curling, grip
 from cosim.motion.together.sides import CARRYING_OFFSETS, anchor, as_partner, hand_spots, near_the_end, sides, standing
 from cosim.motion.together.work import hand_visit
-from cosim.scene.cell import Cell
-from cosim.scene.hand import Hand
-from cosim.scene.hand_model import CURL, TURN_SPEED
-from cosim.scene.steps import Step
+from cosim.scene.cell import Cell, Step
+from cosim.scene.hand import CURL, TURN_SPEED, Hand
 
 _LEVEL = math.radians(1)
 

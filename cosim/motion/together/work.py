@@ -24,9 +24,8 @@ from cosim.motion.stretches import grip, hand_stretch
 from cosim.motion.together.sides import WORKING_OFFSETS, anchor, hand_spots, near_the_end, sides, standing
 from cosim.motion.trips import arm_stretch
 from cosim.robots.arm import SerialArm
-from cosim.scene.cell import Cell
+from cosim.scene.cell import Cell, Step
 from cosim.scene.hand import Hand
-from cosim.scene.steps import Step
 
 Attempt = Callable[[], list[Stretch]]
 

@@ -1,17 +1,71 @@
 """Find the arm in a tree of bodies: its chain of joints, its flange, and the gripper that it may bring."""
 
 import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cosim.errors import InputError, unknown
-from cosim.geometry.poses import Array, frame, moved
-from cosim.geometry.shapes import Shape, capsule
-from cosim.geometry.tessellation import merged
-from cosim.robots.loading.fingers import measure_gripper
-from cosim.robots.loading.links import DEFAULT_SPEEDS, Rigid, fused
-from cosim.robots.loading.tree import Body
-from cosim.robots.model import ACCENT, ArmModel
+from cosim.geometry.meshes import hull
+from cosim.geometry.poses import Array, frame, inverse, moved
+from cosim.geometry.shapes import Shape, capsule, collider, merged
+from cosim.robots.kinematics import Kinematics
+from cosim.robots.loading.tree import Body, Joint
+from cosim.robots.model import ACCENT, METAL, ArmModel, Gripper, Link, Mechanism
+
+DEFAULT_SPEEDS = {"turn": 1.0, "slide": 0.25}
+"""For a joint whose file gives none, in radians or metres per second."""
+
+
+@dataclass(eq=False)
+class Rigid:
+    """Bodies that are fixed to each other. Its `origin` is in its parent's frame, and its `frames` in its own."""
+
+    name: str
+    joint: Joint | None
+    origin: Array
+    shapes: list[Shape] = field(default_factory=list)
+    frames: dict[str, Array] = field(default_factory=dict)
+    children: list["Rigid"] = field(default_factory=list)
+
+    def walk(self) -> Iterator["Rigid"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+    def link(self, parent: int | None = None) -> Link:
+        assert self.joint is not None
+        speed = self.joint.speed or DEFAULT_SPEEDS[self.joint.kind]
+        return Link(self.name, parent, self.origin, self.joint.kind, speed, self.joint.limits, self.shapes)
+
+
+def fused(root: Body, left_out: Collection[Body]) -> Rigid:
+    whole = Rigid(root.name, None, np.eye(4))
+    _add(root, whole, np.eye(4), left_out)
+    return whole
+
+
+def _add(body: Body, rigid: Rigid, placed: Array, left_out: Collection[Body]) -> None:
+    rigid.frames[body.name] = placed
+    rigid.shapes += [shape.placed(placed) for shape in _complete(body.shapes)]
+    for child in (child for child in body.children if child not in left_out):
+        if child.joint:
+            axis = frame((0, 0, 0), child.joint.axis)
+            rigid.children.append(moving := Rigid(child.name, child.joint, placed @ child.origin @ axis))
+            _add(child, moving, inverse(axis), left_out)
+        else:
+            _add(child, rigid, placed @ child.origin, left_out)
+
+
+def _complete(shapes: list[Shape]) -> list[Shape]:
+    """A body that is only drawn collides as that, and one that only collides is drawn as that."""
+    if shapes and not any(shape.solid for shape in shapes):
+        return [*shapes, collider(hull(merged(shapes).vertices))]
+    if all(shape.solid for shape in shapes):
+        return [replace(shape, opacity=1.0, colour=METAL if shape.mesh else shape.colour) for shape in shapes]
+    return shapes
+
 
 _FLANGES = ("tool0", "attachment_site", "flange", "link8", "right_hand", "link_eef", "ee_link")
 """The usual ends of a flange's name, the surest first."""
@@ -126,3 +180,64 @@ def _flange_pose(chain: list[Rigid], name: str, *, is_final: bool) -> Array:
     result = frame(placed[:3, 3], (0, 0, outwards), across)
     beyond = float((outwards * (vertices[:, 2] - placed[2, 3])).max())
     return result if is_final or abs(beyond) < 0.005 else moved(result, (0, 0, outwards * beyond))
+
+
+_TIP_LENGTH, _SPARE_STROKE, _LEAST_OPENING = 0.015, 0.006, 0.01
+_ADVICE = "name a `gripper` to take its place"
+
+
+def measure_gripper(hand: Rigid, flange: Array) -> Gripper:
+    """Of the fingers on `hand`. The first joint of each closes it, with the joints that mimic one; others stay at 0."""
+    rigids = [each for finger in hand.children for each in finger.walk()]
+    parents = {child: index for index, rigid in enumerate(rigids) for child in rigid.children}
+    links = [rigid.link(parents.get(rigid)) for rigid in rigids]
+    links = [replace(each, origin=inverse(flange) @ each.origin) if each.parent is None else each for each in links]
+    kinematics = Kinematics(Mechanism("", links, 0, np.eye(4), np.zeros(len(links))))
+    solids = [[shape for shape in link.shapes if shape.solid] for link in links]
+    points = [merged(shapes).vertices if shapes else np.empty((0, 3)) for shapes in solids]
+    joints = {rigid.joint.name: index for index, rigid in enumerate(rigids) if rigid.joint}
+    mimics = {index: rigid.joint.mimics for index, rigid in enumerate(rigids) if rigid.joint and rigid.joint.mimics}
+    driven = [index for index, link in enumerate(links) if link.parent is None and index not in mimics]
+
+    def values(drive: Array) -> Array:
+        q: Array = np.clip(0.0, kinematics.lower, kinematics.upper)
+        q[driven] = drive
+        for index, (name, factor, offset) in mimics.items():
+            q[index] = factor * q[joints.get(name, index)] + offset
+        return q
+
+    def tips(drive: Array) -> Array:
+        frames = kinematics.frames(values(drive))
+        placed = np.concatenate([own @ f[:3, :3].T + f[:3, 3] for own, f in zip(points, frames, strict=True)])
+        return np.asarray(placed[placed[:, 2] > placed[:, 2].max() - _TIP_LENGTH])
+
+    low, high = kinematics.lower[driven], kinematics.upper[driven]
+    if len(hand.children) < 2 or not driven or not np.isfinite([low, high]).all() or not sum(map(len, points)):
+        raise InputError(f"its gripper has no two solid fingers that close within limits; {_ADVICE}")
+    # A joint opens towards the end that takes the tips farther from the axis.
+    middle = (low + high) / 2
+    nudges = middle + np.diag(0.1 * (high - low))
+    opens_up = np.array([_spread(tips(each)) > _spread(tips(middle)) for each in nudges])
+    drives = np.linspace(np.where(opens_up, high, low), np.where(opens_up, low, high), 41)
+    opened = tips(drives[0])[:, :2]
+    across = np.linalg.eigh(opened.T @ opened)[1][:, -1]
+    gaps = np.array([_gap(tips(drive)[:, :2] @ across) for drive in drives])
+    first = int(gaps.argmax())
+    last = first + int(np.argmax(np.append(np.diff(gaps[first:]) >= 0, True)))
+    if gaps[first] - gaps[last] < _LEAST_OPENING:
+        raise InputError(f"its fingers do not close on each other; {_ADVICE}")
+    chosen, depth = np.arange(last, first - 1, -1), tips(drives[(first + last) // 2])[:, 2].max()
+    tool = frame((0, 0, depth - 0.01), (0, 0, 1), (*across, 0))
+    table, opening = np.array([values(drive) for drive in drives[chosen]]), float(gaps[first]) - _SPARE_STROKE
+    # A mimic joint's own limits are often left at 0.
+    links = [replace(link, limits=(min(column), max(column))) for link, column in zip(links, table.T, strict=True)]
+    return Gripper("own", (), links, tool, round(opening, 4), gaps[chosen], table, opening / 2)
+
+
+def _spread(tips: Array) -> float:
+    return float(np.linalg.norm(tips[:, :2], axis=1).mean())
+
+
+def _gap(across: Array) -> float:
+    """The widest part that fits between the tips with its middle on the axis."""
+    return 2 * float(np.abs(across).min()) if across.min() < 0 < across.max() else 0.0

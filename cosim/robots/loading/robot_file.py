@@ -7,9 +7,8 @@ from xml.etree.ElementTree import tostring
 
 from cosim.errors import InputError
 from cosim.robots.loading.chain import arm_model
-from cosim.robots.loading.expansion import expand
 from cosim.robots.loading.mjcf import read_mjcf
-from cosim.robots.loading.packages import Packages
+from cosim.robots.loading.ros import Packages, expand
 from cosim.robots.loading.tree import MeshStore, parse_xml, stored_name
 from cosim.robots.loading.urdf import read_urdf
 from cosim.robots.model import ArmModel

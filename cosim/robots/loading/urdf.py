@@ -9,7 +9,7 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.geometry.poses import Array, pose
 from cosim.geometry.shapes import Rgb, Shape
-from cosim.robots.loading.packages import Packages
+from cosim.robots.loading.ros import Packages
 from cosim.robots.loading.tree import MAX_BODIES, Body, Joint, MeshStore
 from cosim.robots.model import METAL
 

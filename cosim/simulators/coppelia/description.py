@@ -9,12 +9,12 @@ import numpy as np
 
 from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, frame, to_vector
-from cosim.geometry.shapes import Shape
-from cosim.geometry.tessellation import merged, tessellated
+from cosim.geometry.shapes import Shape, merged, tessellated
 from cosim.robots.kinematics import Kinematics
-from cosim.robots.mechanism import Mechanism
-from cosim.scene.blueprint import FRICTION, TICK, Blueprint, Body
-from cosim.scene.marks import COLOURS, Marks
+from cosim.robots.model import Mechanism
+from cosim.scene.blueprint import FRICTION, TICK, Blueprint
+from cosim.scene.bodies import Body
+from cosim.scene.overlay import COLOURS, Marks
 
 # With a step as long as the tick, a two-level stack falls through itself.
 PHYSICS_STEP = 0.005

@@ -1,4 +1,4 @@
-"""The `Simulator` protocol on CoppeliaSim, in lockstep: one step and one script call per tick."""
+"""The `Simulator`, `SimulatorWindow` and `Viewer` protocols on CoppeliaSim."""
 
 import logging
 import threading
@@ -10,14 +10,57 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import UnavailableError
-from cosim.geometry.poses import to_vector
+from cosim.geometry.poses import Array, from_vector, to_vector
 from cosim.scene.blueprint import TICK, Blueprint
 from cosim.simulators.coppelia import workspace
-from cosim.simulators.coppelia.connection import Connection, holding
-from cosim.simulators.coppelia.description import pack, pack_marks, pack_poses
-from cosim.simulators.coppelia.viewer import take_picture
-from cosim.simulators.coppelia.window import CoppeliaWindow
-from cosim.simulators.protocol import Command, Picture, State
+from cosim.simulators.coppelia.connection import CallError, Connection, holding
+from cosim.simulators.coppelia.description import pack, pack_marks, pack_poses, view_angle
+from cosim.simulators.protocol import Command, Frame, Picture, State
+
+_SAME = 1e-5
+
+
+class CoppeliaWindow:
+    """A `SimulatorWindow`. `redraw` lets the window be drawn while no tick does."""
+
+    def __init__(self, connection: Connection, redraw: Callable[[], None]) -> None:
+        self._connection, self._redraw = connection, redraw
+        self._camera: int = connection.call("sim.getObject", "/DefaultCamera", {"noError": True})
+        self._seen = self._aimed = self._read()
+
+    def dragged_camera(self) -> Array | None:
+        before, self._seen = self._seen, self._read()
+        return None if _is_same(before, self._seen) else self._seen
+
+    def aim(self, pose: Array, *, redraw: bool) -> None:
+        if self._camera < 0 or _is_same(pose, self._aimed):
+            return
+        self._aimed = pose
+        if _is_same(pose, self._seen):  # setting it again would undo a drag that is still going on
+            return
+        self._seen = pose
+        try:
+            self._connection.call("sim.setObjectPose", self._camera, to_vector(pose)[[0, 1, 2, 4, 5, 6, 3]].tolist())
+        except UnavailableError:  # the user has deleted the camera, or the next step will report the loss
+            self._camera = -1
+        if redraw:
+            with suppress(UnavailableError):  # the next step reports it
+                self._redraw()
+
+    def _read(self) -> Array | None:
+        if self._camera < 0:
+            return None
+        try:
+            x, y, z, qx, qy, qz, qw = self._connection.call("sim.getObjectPose", self._camera)
+        except CallError:
+            self._camera = -1
+            return None
+        return from_vector(np.array([x, y, z, qw, qx, qy, qz]))
+
+
+def _is_same(a: Array | None, b: Array | None) -> bool:
+    return a is b if a is None or b is None else bool(np.abs(a - b).max() < _SAME)
+
 
 _log = logging.getLogger(__name__)
 
@@ -173,3 +216,36 @@ class CoppeliaSimulator:
         pairs = [[self._owners[index] for index in divmod(int(code), len(self._owners))] for code in set(values[end:])]
         contacts = {(min(pair), max(pair)) for pair in pairs}
         return State(round(self._ticks * TICK, 6), joints, tools, dict(zip(self._parts, poses, strict=True)), contacts)
+
+
+class CoppeliaViewer:
+    """A `Viewer` on a connection that stays the caller's."""
+
+    def __init__(self, connection: Connection, blueprint: Blueprint, size: tuple[int, int]) -> None:
+        self._connection, self._blueprint, self._size = connection, blueprint, size
+        self._script = workspace.build(connection, blueprint)
+        # An idle simulator looks at its requests only a few times a second.
+        self._idle_fps = connection.call("sim.getIntProperty", workspace.APP, "idleFps")
+        connection.call("sim.setIntProperty", workspace.APP, "idleFps", 0)
+
+    def show(self, frame: Frame) -> None:
+        joints = pack(frame.joints[mechanism.name] for mechanism in self._blueprint.mechanisms)
+        poses = pack_poses(frame.parts[part.name] for part in self._blueprint.parts)
+        ghosts = [name not in frame.hidden_ghosts for name in self._blueprint.ghosts]
+        workspace.in_script(self._connection, self._script, "show", joints, poses, ghosts)
+
+    def picture(self, frame: Frame) -> Picture:
+        self.show(frame)
+        return take_picture(self._connection, self._script, self._blueprint, self._size)
+
+    def close(self) -> None:
+        with suppress(UnavailableError):
+            self._connection.call("sim.setIntProperty", workspace.APP, "idleFps", self._idle_fps)
+
+
+def take_picture(connection: Connection, script: int, blueprint: Blueprint, size: tuple[int, int]) -> Picture:
+    if not connection.takes_pictures:
+        raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
+    (sensor,) = workspace.in_script(connection, script, "picture", *size, view_angle(blueprint, *size))
+    pixels, _ = connection.call("sim.getVisionSensorImg", sensor)
+    return np.frombuffer(pixels, np.uint8).reshape(size[1], size[0], 3)[::-1].copy()  # it comes bottom row first

@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 
 from cosim.errors import UnavailableError
-from cosim.simulators.mujoco.backends import advice, require_legal_choice
+from cosim.simulators.mujoco.opengl import advice, require_legal_choice
 
 _WITHOUT = "--sim coppelia runs, replays and films without it; plan, simulate and campaign (no --physics) work too"
 

@@ -9,12 +9,13 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 import mujoco
 import numpy as np
 
-from cosim.geometry.convex import mujoco_size
 from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, pose, to_vector
 from cosim.geometry.shapes import Shape
-from cosim.robots.mechanism import Mechanism
-from cosim.scene.blueprint import FRICTION, Blueprint, Body
+from cosim.geometry.solids import mujoco_size
+from cosim.robots.model import Mechanism
+from cosim.scene.blueprint import FRICTION, Blueprint
+from cosim.scene.bodies import Body
 
 PHYSICS_STEP = 0.005
 """With twice that, a cube near an edge rocks for ever, and flush cartons kick each other."""

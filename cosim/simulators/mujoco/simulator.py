@@ -8,9 +8,8 @@ import numpy as np
 from cosim.errors import CosimError
 from cosim.geometry.poses import Array, from_vector, inverse, to_vector
 from cosim.scene.blueprint import TICK, Blueprint
-from cosim.simulators.mujoco.background import RendererThread
 from cosim.simulators.mujoco.mjcf import PHYSICS_STEP, compile_model
-from cosim.simulators.mujoco.renderer import Renderer
+from cosim.simulators.mujoco.renderer import Renderer, RendererThread
 from cosim.simulators.protocol import Command, Frame, Picture, State
 
 _STEPS = round(TICK / PHYSICS_STEP)

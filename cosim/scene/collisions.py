@@ -9,9 +9,9 @@ import numpy as np
 from cosim.geometry.poses import Array, from_vector
 from cosim.geometry.solids import gaps
 from cosim.geometry.volumes import Box
-from cosim.scene.bearings import side_gaps
 from cosim.scene.cell import Cell
-from cosim.scene.seating import MATING
+from cosim.scene.placement import MATING
+from cosim.scene.stability import side_gaps
 
 _SINKING = 0.006
 """How far a part may seem to sink into what it rests on."""

@@ -1,12 +1,19 @@
 """The camera that a person moves: it orbits a point, zooms, pans, and can follow a part."""
 
 import math
+import time
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from cosim.geometry.poses import Array, frame
+from cosim.geometry.poses import Array, frame, from_vector
 from cosim.scene.cell import Cell
+from cosim.scene.overlay import outline
+from cosim.simulators.protocol import SimulatorWindow
+from cosim.teleop.devices import Player
+from cosim.teleop.operators import Observation
 from cosim.teleop.sdl import pygame
+from cosim.teleop.status import Status
 
 _NEAREST, _FARTHEST = 0.35, 15.0
 _STEEPEST = math.radians(88)
@@ -101,3 +108,72 @@ class View:
         if math.dist(target, self._target) + abs(distance - self._distance) > 0.001:
             self._target = self._target + share * (target - self._target)
             self._distance += share * (distance - self._distance)
+
+
+_REACHING = 0.02
+"""A supervisor whose hand has moved this far is going for the part."""
+
+
+class Follower:
+    """It follows the task of `human`, or for an onlooker, any task."""
+
+    def __init__(self, cell: Cell, status: Status, human: str | None) -> None:
+        self._cell, self._status, self._human = cell, status, human
+        self._prompt: object = None
+        self._hand_when_asked = np.zeros(3)
+
+    def points(self, observation: Observation) -> Array | None:
+        """The corners of the part, with the hand that is fetching it, or else with those of its goal."""
+        cell, status = self._cell, self._status
+        bars = status.agenda(self._human, observation.time) if self._human else status.bars(observation.time)
+        running = (cell.steps.get(bar.name) for bar in bars if bar.state == "running")
+        if (step := next((step for step in running if step and step.start), None)) is None:
+            return None
+        box = cell.box(step.part, from_vector(observation.frame.parts[step.part]))
+        hand = self._fetching_hand(observation)
+        goal = outline(step.goal.box if step.goal else box).reshape(-1, 3)
+        return np.vstack([outline(box).reshape(-1, 3), goal if hand is None else hand])
+
+    def _fetching_hand(self, observation: Observation) -> Array | None:
+        if not self._human or not (prompt := self._status.duties.get(self._human)) or observation.holding[self._human]:
+            return None
+        hand = observation.frame.joints[self._human][:3]
+        if prompt is not self._prompt:
+            self._prompt, self._hand_when_asked = prompt, hand
+        return (
+            hand
+            if prompt["duty"] not in ("check", "adjust", "correct")
+            or math.dist(hand, self._hand_when_asked) > _REACHING
+            else None
+        )
+
+
+_LONGEST_STEP = 0.25
+"""A stall must not fling the camera."""
+
+
+class Viewing:
+    def __init__(self, cell: Cell, status: Status, remote: SimulatorWindow | None) -> None:
+        self.view = View(cell)
+        self._cell, self._status, self._remote = cell, status, remote
+        self._follower = Follower(cell, status, None)
+        self._updated = time.perf_counter()
+
+    def press(self, action: str, human: str | None) -> None:
+        if action == "follow":
+            self.view.toggle_following()
+            self._follower = Follower(self._cell, self._status, human)
+        else:
+            self.view.reset()
+
+    def update(self, players: Iterable[Player], observe: Callable[[], Observation], *, is_ticking: bool) -> None:
+        view, now = self.view, time.perf_counter()
+        seconds, self._updated = min(_LONGEST_STEP, now - self._updated), now
+        if self._remote and is_ticking and (dragged := self._remote.dragged_camera()) is not None:
+            view.move_to(dragged)
+        for player in players:
+            view.steer(*player.look(), seconds)
+        if view.is_following:
+            view.follow(self._follower.points(observe()), seconds)
+        if self._remote:
+            self._remote.aim(view.pose, redraw=not is_ticking)
