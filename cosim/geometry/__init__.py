@@ -1,1 +1,1 @@
-"""Poses, shapes and the volumes that motions are checked with."""
+"""Poses, shapes, meshes and collision detection. Lengths are in metres and angles in radians."""

@@ -1,4 +1,4 @@
-"""Cut a mesh into convex pieces, which is what physics engines collide.
+"""Approximate convex decomposition: cut a mesh into convex pieces, which is what physics engines collide.
 
 The piece whose hull covers most empty space is cut next, by a plane through one of its notches: an edge at which the
 surface bends inwards. So flat walls and floors stay exactly where they were drawn, and a bore is left open to within
@@ -17,16 +17,16 @@ from cosim.geometry.poses import Array
 
 MOST_PIECES = 128
 _TOLERANCE, _SHARE_OF_SIZE = 1e-4, 1e-3
-"""A hull may lie this far outside the surface: so many metres, or this share of the mesh's diagonal."""
+"""A hull may lie so many metres outside the surface, or this share of the mesh's diagonal if that is more."""
 _MOST_FACES, _FACES_TRIED, _NOTCHES_TRIED = 12_000, 3, 6
 _MOST_CHECKED, _MOST_SAMPLED = 2000, 400
-"""Triangles, of a piece that is kept and of one that is only tried."""
+"""The error is sampled on so many triangles, of a piece that is kept and of one that is only tried."""
 _NO_POINTS = np.empty((0, 3))
 _ON_PLANE, _NUDGE, _HAIR = 2e-7, 2e-5, 2e-5
 
 
 def convex_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
-    """The pieces, and how far they may lie outside the surface. It is the same every time."""
+    """Return the convex pieces, and how many metres they may lie outside the surface. It is deterministic."""
     surface = mesh.simplified(_MOST_FACES).triangles
     surface = _with_area(surface if mesh.volume >= 0 else surface[:, ::-1])
     tolerance = max(_TOLERANCE, _SHARE_OF_SIZE * float(np.linalg.norm(np.ptp(mesh.bounds, axis=0))))
@@ -58,8 +58,8 @@ class _Piece:
         self._normals = vectors / self._areas[:, None]
 
     @cached_property
-    def _cover(self) -> Array:
-        """For each sampled triangle, how far it is from there straight out to the hull."""
+    def _concavities(self) -> Array:
+        """The distance from each sampled triangle along its normal to the hull."""
         planes = self._hull.equations
         depths = -(self._sample.mean(axis=1) @ planes[:, :3].T + planes[:, 3])
         facing = self._normals @ planes[:, :3].T
@@ -69,25 +69,26 @@ class _Piece:
 
     @cached_property
     def error(self) -> float:
-        return float(self._cover.max(initial=0.0))
+        return float(self._concavities.max(initial=0.0))
 
     @cached_property
     def covered(self) -> float:
-        """The volume between its faces and its hull, as each face sees it."""
-        return float(self._areas @ self._cover) * len(self.triangles) / max(1, len(self._sample))
+        """The empty volume between the faces and the hull, summed face by face."""
+        return float(self._areas @ self._concavities) * len(self.triangles) / max(1, len(self._sample))
 
     @property
-    def _hollow(self) -> float:
-        """A cut that only opens a hollow changes the first term alone."""
+    def cost(self) -> float:
+        """The volume that the best cut makes least. A cut that only opens a hollow changes the first term alone."""
         return self.covered + float(self._hull.volume)
 
     def best_cut(self, surface: Array) -> list["_Piece"]:
+        """Return the two halves of the cheapest cut, or none if no plane divides the piece."""
         cuts: list[tuple[float, int, Array, float, list[Array]]] = []
         for normal, offset in [*self._through_notches()] or self._along_faces():
             sides = [_behind(self.triangles, side * normal, side * offset) for side in (1, -1)]
             if all(len(side) for side in sides):
-                hollow = sum(_Piece(side, _NO_POINTS, self.notches, _MOST_SAMPLED)._hollow for side in sides)
-                cuts.append((hollow, len(cuts), normal, offset, sides))
+                cost = sum(_Piece(side, _NO_POINTS, self.notches, _MOST_SAMPLED).cost for side in sides)
+                cuts.append((cost, len(cuts), normal, offset, sides))
         if not cuts:
             return []
         _, _, normal, offset, sides = min(cuts)
@@ -106,26 +107,27 @@ class _Piece:
         return halves
 
     def _through_notches(self) -> Iterator[tuple[Array, float]]:
-        """Each halves a notch's angle, or goes on from one side of a sharp one."""
+        """Yield planes (normal, offset) that bisect a notch's angle, or extend one side of a sharp notch."""
         planes, (starts, ends, first, second) = self._hull.equations, self.notches.swapaxes(0, 1)
         middles = (starts + ends) / 2
         depths = -(middles @ planes[:, :3].T + planes[:, 3]).max(axis=1) if len(middles) else np.zeros(0)
         weights, tried = depths * np.sqrt(np.linalg.norm(ends - starts, axis=1)), np.empty((0, 4))
         deep = np.flatnonzero((depths > _HAIR) & (weights > 0.6 * weights.max(initial=0)))
         # The deepest first, and then some from all over.
-        for index in [*deep[np.argsort(-weights[deep])[:2]], *np.random.default_rng(0).permutation(deep)][
-            :_NOTCHES_TRIED
-        ]:
-            sides = [first[index], second[index]] * bool(first[index] @ second[index] < 0.85)
-            for normal in (first[index] - second[index], *sides):
+        candidates = [*deep[np.argsort(-weights[deep])[:2]], *np.random.default_rng(0).permutation(deep)]
+        for index in candidates[:_NOTCHES_TRIED]:
+            normals = [first[index] - second[index]]
+            if first[index] @ second[index] < 0.85:
+                normals += [first[index], second[index]]
+            for normal in normals:
                 plane = np.append(normal, normal @ middles[index]) / np.linalg.norm(normal)
                 if not any((np.abs(tried - sign * plane).max(axis=1) < 1e-5).any() for sign in (1, -1)):
                     tried = np.vstack([tried, plane])
                     yield plane[:3], float(plane[3])
 
     def _along_faces(self) -> Iterator[tuple[Array, float]]:
-        """For a piece without notches, which is then several bodies, apart or run into each other."""
-        weights = self._cover * np.sqrt(self._areas) * (self._cover > self.error / 2)
+        """Yield planes along faces, for a piece without notches: several bodies, apart or run into each other."""
+        weights = self._concavities * np.sqrt(self._areas) * (self._concavities > self.error / 2)
         for _ in range(_FACES_TRIED):
             if weights[index := int(weights.argmax())] > 0:
                 normal = self._normals[index]
@@ -133,7 +135,7 @@ class _Piece:
                 yield normal, float(normal @ self._sample[index, 0])
 
     def _crossings(self, normal: Array, offset: float) -> Array:
-        """Where the hull's edges pass through the plane."""
+        """Return the points where the hull's edges pass through the plane."""
         faces = self._hull.simplices
         starts, ends = self.points[faces.ravel()], self.points[np.roll(faces, 1, axis=1).ravel()]
         before, after = starts @ normal - offset, ends @ normal - offset
@@ -143,22 +145,21 @@ class _Piece:
 
 
 def _notches(surface: Array) -> Array:
-    """(n, 4, 3): the two ends of each, and the normals on its two sides."""
+    """Return the concave edges with shape (n, 4, 3): the two ends of each, and the normals on its two sides."""
     _, vertices = np.unique(surface.reshape(-1, 3).round(7) + 0.0, axis=0, return_inverse=True)
     starts, ends = (faces := vertices.reshape(-1, 3)).ravel(), np.roll(faces, -1, axis=1).ravel()
     _, mine, theirs = np.intersect1d(starts * len(starts) + ends, ends * len(starts) + starts, return_indices=True)
     normals = (vectors := area_vectors(surface)) / np.linalg.norm(vectors, axis=1, keepdims=True)
     points = surface.reshape(-1, 3), np.roll(surface, -1, axis=1).reshape(-1, 3)
-    edges = np.stack([points[0][mine], points[1][mine], normals[mine // 3], normals[theirs // 3]], axis=1)[
-        mine < theirs
-    ]
+    edges = np.stack([points[0][mine], points[1][mine], normals[mine // 3], normals[theirs // 3]], axis=1)
+    edges = edges[mine < theirs]
     along = edges[:, 1] - edges[:, 0]
     bends = np.einsum("ij,ij->i", np.cross(edges[:, 2], edges[:, 3]), along)
     return np.asarray(edges[bends < -0.005 * np.linalg.norm(along, axis=1)])
 
 
 def _notches_behind(notches: Array, normal: Array, offset: float) -> Array:
-    """One that lies in the plane has been cut open."""
+    """Clip the notches to behind a plane. One that lies in the plane has been cut open, and is dropped."""
     heights = notches[:, :2] @ normal - offset
     kept, heights = notches[heights.min(axis=1) < -_NUDGE], heights[heights.min(axis=1) < -_NUDGE]
     for end in (0, 1):
@@ -169,7 +170,7 @@ def _notches_behind(notches: Array, normal: Array, offset: float) -> Array:
 
 
 def _behind(triangles: Array, normal: Array, offset: float) -> Array:
-    """What lies behind the plane. A triangle in the plane goes to the side that its solid is on."""
+    """Clip the triangles to behind a plane. One that lies in the plane goes to the side that its solid is on."""
     heights = triangles @ normal - offset
     heights[np.abs(heights) < _ON_PLANE] = 0
     front, back = (heights > 0).sum(axis=1), (heights < 0).sum(axis=1)
@@ -192,7 +193,7 @@ def _with_area(triangles: Array) -> Array:
 
 
 def _is_inside(points: Array, surface: Array) -> NDArray[np.bool_]:
-    """By the winding number, which a small hole in the mesh does not upset."""
+    """Return which points are inside the surface, by the winding number, which a small hole does not upset."""
     inside = []
     for point in points:
         a, b, c = (surface - point).swapaxes(0, 1)

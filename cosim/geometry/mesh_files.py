@@ -25,17 +25,18 @@ from cosim.storage.text import read_bytes
 SUFFIXES = (".stl", ".obj", ".dae", ".glb", ".step", ".stp")
 MAX_FACES = 1_000_000
 MOST_SHOWN = 8_000
-"""Faces of one mesh in a picture. Software rendering and CoppeliaSim's remote API are slow with more."""
+"""The most faces that one mesh has in a picture. Software rendering and CoppeliaSim's API are slow with more."""
 
 _METHOD = b"pieces 1"
-"""Part of each key in the cache. Change it with the decomposition."""
+"""This is part of each key in the cache, so change it whenever the decomposition changes."""
+_pieces: dict[str, tuple[list[Mesh], float]] = {}
 
 Objects = tuple[tuple[Mesh, Rgb | None], ...]
-"""Every object of a file where the file puts it, with its colour if it has one."""
+"""The objects of a file, each where the file puts it and with its colour if it has one."""
 
 
 def find_file(path: Path) -> Path | None:
-    """In any letter case of its name, as files that were made on Windows often have `.STL` for `.stl`."""
+    """Return the file whatever the case of its name, as files made on Windows often have `.STL` for `.stl`."""
     with suppress(OSError):
         if path.is_file():
             return path
@@ -45,7 +46,7 @@ def find_file(path: Path) -> Path | None:
 
 
 def read_objects(path: Path) -> Objects:
-    """Axes are as the file has them. DAE and STEP state their unit, and come in metres."""
+    """Read a mesh file, with its axes unchanged. DAE and STEP state their unit, and are converted to metres."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"'{path}' is no mesh file that cosim reads; those end in {', '.join(SUFFIXES)}")
     try:
@@ -55,7 +56,7 @@ def read_objects(path: Path) -> Objects:
 
 
 def cached_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
-    """As `convex_pieces`. A cache that is damaged or cannot be written only costs time."""
+    """Return `convex_pieces(mesh)` from the cache. One that is damaged or cannot be written only costs time."""
     key = hashlib.sha256(_METHOD + mesh.vertices.tobytes() + mesh.faces.tobytes()).hexdigest()[:32]
     if key not in _pieces:
         path = cache_folder() / f"{key}.npz"
@@ -73,9 +74,6 @@ def cached_pieces(mesh: Mesh) -> tuple[list[Mesh], float]:
     return _pieces[key]
 
 
-_pieces: dict[str, tuple[list[Mesh], float]] = {}
-
-
 def cache_folder() -> Path:
     if chosen := os.environ.get("COSIM_CACHE"):
         return Path(chosen)
@@ -85,7 +83,7 @@ def cache_folder() -> Path:
 
 @lru_cache(maxsize=64)
 def _parse(content: bytes, kind: str) -> Objects:
-    """From the bytes alone, so that a file cannot make the reader open others."""
+    """Parse a mesh from its bytes alone, so that a file cannot make the reader open others."""
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.ERROR)
@@ -95,9 +93,8 @@ def _parse(content: bytes, kind: str) -> Objects:
         raise InputError('needs the extra for STEP files: pip install "hrc-cosim[step]"')
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     if kind == "obj" or (kind == "stl" and "facet normal" in content[:1000].decode(encoding, errors="replace")):
-        content = "\n".join(
-            content.decode(encoding, errors="replace").splitlines()
-        ).encode()  # names are in any code page
+        text = content.decode(encoding, errors="replace")  # names are in any code page
+        content = "\n".join(text.splitlines()).encode()
     try:
         scene: Any = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False)
         objects = []
@@ -106,7 +103,8 @@ def _parse(content: bytes, kind: str) -> Objects:
             if len(getattr(each := scene.geometry[name], "faces", ())):
                 unit = trimesh.units.unit_conversion(each.units, "meters") if kind == "dae" and each.units else 1.0
                 mesh = Mesh(np.array(each.vertices, dtype=float), np.array(each.faces, dtype=np.int64))
-                objects.append((_used(mesh).transformed(np.diag([unit, unit, unit, 1.0]) @ matrix), _colour(each)))
+                mesh = _without_unused_vertices(mesh).transformed(np.diag([unit, unit, unit, 1.0]) @ matrix)
+                objects.append((mesh, _colour(each)))
     except Exception as error:  # each reader fails in its own ways
         raise InputError(f"cannot be read as {kind.upper()}: {error or type(error).__name__}") from None
     if (faces := sum(len(mesh.faces) for mesh, _ in objects)) > MAX_FACES:
@@ -118,7 +116,7 @@ def _parse(content: bytes, kind: str) -> Objects:
     return tuple(objects)
 
 
-def _used(mesh: Mesh) -> Mesh:
+def _without_unused_vertices(mesh: Mesh) -> Mesh:
     used, faces = np.unique(mesh.faces, return_inverse=True)
     return Mesh(mesh.vertices[used], faces.reshape(-1, 3))
 

@@ -14,12 +14,12 @@ from cosim.geometry.poses import Array
 Faces = NDArray[np.int64]
 
 _LEAST_THICKNESS = 2e-4
-"""A flat set of points is made this thick, as an engine needs a volume."""
+"""A flat set of points is made so many metres thick, as a physics engine needs a volume."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Vertices (n, 3), and triangles (m, 3) that run anticlockwise seen from outside."""
+    """A surface of (n, 3) vertices and (m, 3) triangles, which run anticlockwise seen from outside."""
 
     vertices: Array
     faces: Faces
@@ -32,7 +32,7 @@ class Mesh:
 
     @cached_property
     def bounds(self) -> Array:
-        """The lowest and the highest corner of the box around it."""
+        """The lowest and the highest corner of its axis-aligned bounding box, with shape (2, 3)."""
         return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
 
     @property
@@ -41,16 +41,16 @@ class Mesh:
 
     @property
     def volume(self) -> float:
-        """Negative if it is inside out."""
+        """The signed volume, which is negative if the mesh is inside out."""
         return float(np.linalg.det(self.triangles - self.bounds.mean(axis=0)).sum() / 6)
 
     def transformed(self, matrix: Array) -> "Mesh":
-        """The 4 x 4 matrix may scale and mirror."""
+        """Return the mesh under a 4 x 4 affine transform, which may scale and mirror."""
         faces = self.faces[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else self.faces
         return Mesh(self.vertices @ matrix[:3, :3].T + matrix[:3, 3], faces)
 
     def simplified(self, most_faces: int) -> "Mesh":
-        """With the vertices in each cell of a grid made one, on the finest grid that leaves few enough faces."""
+        """Return the mesh decimated by vertex clustering, on the finest grid that leaves few enough faces."""
         mesh, pitch = self, float(np.ptp(self.bounds, axis=0).max()) / 600
         while len(mesh.faces) > most_faces:
             cells = np.ravel_multi_index(((self.vertices - self.bounds[0]) / pitch).astype(int).T, (602,) * 3)
@@ -63,7 +63,7 @@ class Mesh:
 
 
 def hull(points: Array, most_vertices: int = 256) -> Mesh:
-    """The convex hull. If that has too many vertices, it keeps those that stick out most."""
+    """Return the convex hull of (n, 3) points. If it has too many vertices, those that stick out most are kept."""
     points = thickened(points)
     found = ConvexHull(points)
     if len(found.vertices) > most_vertices:
@@ -85,12 +85,12 @@ def thickened(points: Array) -> Array:
 
 
 def area_vectors(triangles: Array) -> Array:
-    """Each points outwards, and is as long as its triangle's area."""
+    """Return the outward normal of each of the (n, 3, 3) triangles, scaled to its area."""
     return np.asarray(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2)
 
 
 def mass_distribution(meshes: Sequence[Mesh]) -> tuple[Array, Array]:
-    """The centre of mass of closed meshes of one density, and their inertia matrix about it for each kilogram."""
+    """Return the centre of mass of closed meshes of one density, and their inertia tensor about it for 1 kg."""
     triangles = Mesh.joined(meshes).triangles
     shares = np.linalg.det(triangles)
     shares /= shares.sum()
@@ -102,7 +102,7 @@ def mass_distribution(meshes: Sequence[Mesh]) -> tuple[Array, Array]:
 
 
 def _outermost(points: Array, count: int) -> Array:
-    """Grown from the extremes, each time by the points that lie farthest outside."""
+    """Choose `count` points, starting from the extremes and adding those farthest outside the hull so far."""
     axes = np.linalg.eigh(np.cov(points.T))[1]
     along = points @ np.column_stack([axes, np.eye(3), axes @ np.array([[1, 1, 1], [1, -1, 1], [1, 1, -1]])])
     kept = np.unique([along.argmin(axis=0), along.argmax(axis=0)])

@@ -1,4 +1,4 @@
-"""Which cells of one fixed grid a motion takes up, and when. It never finds two things apart that touch."""
+"""Swept volumes on one fixed voxel grid. They are conservative: two things that touch always share a cell."""
 
 import math
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Spheres
 
 PITCH = 0.035
+"""The side of a cell, in metres."""
 _SLACK = PITCH * math.sqrt(3) / 2
-"""Every point is this near to a grid point, so two spheres that touch both reach one when they are so much larger."""
+"""Every point is this near a grid point, so two spheres that touch share one once they are this much larger."""
 _STRIDES = np.array([1 << 40, 1 << 20, 1])
 
 Cells = NDArray[np.int64]
@@ -24,14 +25,14 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
-    """`cells` are sorted, and `taken` (stages, cells) says which of them each stage takes up."""
+    """The sorted ids of the `cells` that a motion passes through. `taken` (stages, cells) says which at each stage."""
 
     cells: Cells
     taken: Mask
 
     @classmethod
     def of(cls, stages: int, pieces: Sequence[tuple[Spheres, NDArray[np.intp]]]) -> Self:
-        """Each piece is some spheres, with the stage that each of their own is."""
+        """Rasterise a motion. Each piece is some spheres, with the motion's stage at each of theirs."""
         pieces = [(spheres, own) for spheres, own in pieces if len(own)]
         room = max(spheres.radii.max() for spheres, _ in pieces) + _SLACK + 2 * PITCH
         low = np.floor((np.min([s.centres.min(axis=(0, 1)) for s, _ in pieces], axis=0) - room) / PITCH).astype(int)
@@ -59,14 +60,14 @@ class Occupancy:
         return cls((np.column_stack(np.unravel_index(used, shape)) + low) @ _STRIDES, taken.reshape(stages, -1))
 
     def meetings(self, other: "Occupancy") -> Mask:
-        """For each of its stages and each of the other's, whether they share a cell."""
+        """Return a (stages, other's stages) mask of the pairs of stages that share a cell."""
         _, mine, theirs = np.intersect1d(self.cells, other.cells, assume_unique=True, return_indices=True)
         return np.asarray(self.taken[:, mine].astype(np.float32) @ other.taken[:, theirs].T.astype(np.float32) > 0)
 
 
 @lru_cache(maxsize=64)
 def _stencil(radius: float) -> Array:
-    """The offsets that a sphere can reach from anywhere in a cell, each with its square and a 1."""
+    """Return the offsets that a sphere can reach from anywhere in a cell, as rows of x, y, z, their square and 1."""
     span = range(-math.ceil(radius + 0.5), math.ceil(radius + 0.5) + 1)
     offsets = np.array(list(product(span, repeat=3)), dtype=np.float32)
     offsets = offsets[np.linalg.norm(np.maximum(np.abs(offsets) - 0.5, 0), axis=1) < radius]

@@ -14,13 +14,17 @@ from cosim.geometry.meshes import Faces, Mesh
 from cosim.geometry.poses import Array, frame, inverse, pose
 
 Rgb = tuple[float, float, float]
+_LATITUDES = np.radians(np.arange(0, 91, 22.5))
+_BOX = np.array(list(product((-0.5, 0.5), repeat=3)))
+_BOX_FACES = np.array([(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)])
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """`size` is the full extent on each axis; cylinders and capsules lie along z. Only solid shapes collide.
+    """A primitive or a mesh. Only `solid` shapes collide.
 
-    A `mesh` fills the box of that size, and is convex if it is solid.
+    `size` is the full extent along each axis, and cylinders and capsules lie along z. A `mesh` fills the box of that
+    size, and is convex if it is solid.
     """
 
     kind: Literal["box", "cylinder", "capsule", "ellipsoid", "mesh"]
@@ -44,27 +48,23 @@ def ellipsoid(size: Sequence[float], at: ArrayLike, colour: Rgb) -> Shape:
 
 
 def cylinder(a: ArrayLike, b: ArrayLike, radius: float, colour: Rgb, *, solid: bool = False) -> Shape:
-    length, middle = _span(a, b)
+    length, middle = _segment(a, b)
     return Shape("cylinder", (2 * radius, 2 * radius, length), middle, colour, solid)
 
 
 def capsule(a: ArrayLike, b: ArrayLike, radius: float, colour: Rgb, *, solid: bool = False) -> Shape:
-    """Everything within `radius` of the line from `a` to `b`."""
-    length, middle = _span(a, b)
+    """Return the shape of all points within `radius` of the segment from `a` to `b`."""
+    length, middle = _segment(a, b)
     return Shape("capsule", (2 * radius, 2 * radius, length + 2 * radius), middle, colour, solid)
 
 
-def sphere(at: ArrayLike, radius: float, colour: Rgb, *, solid: bool = False) -> Shape:
-    return Shape("ellipsoid", (2 * radius,) * 3, pose(at), colour, solid)
-
-
 def surface(mesh: Mesh, colour: Rgb) -> Shape:
-    """A mesh that is only seen."""
+    """Return a mesh as a shape that is seen and does not collide."""
     return _boxed(mesh, np.eye(3), colour)
 
 
 def collider(convex: Mesh) -> Shape:
-    """A mesh that is not seen, in the smaller of two boxes: along the axes that it has, or its own."""
+    """Return a convex mesh as a shape that collides unseen, framed by its own or its principal axes: the tighter."""
     own = np.linalg.eigh(np.cov(convex.vertices.T))[1]
     boxed = (_boxed(convex, axes, (0, 0, 0)) for axes in (np.eye(3), own * np.sign(np.linalg.det(own))))
     return replace(min(boxed, key=lambda shape: round(math.prod(shape.size), 12)), solid=True, opacity=0.0)
@@ -79,22 +79,18 @@ def _boxed(mesh: Mesh, axes: Array, colour: Rgb) -> Shape:
     return Shape("mesh", (x, y, z), placed, colour, mesh=mesh.transformed(inverse(placed)))
 
 
-def _span(a: ArrayLike, b: ArrayLike) -> tuple[float, Array]:
+def _segment(a: ArrayLike, b: ArrayLike) -> tuple[float, Array]:
     start, end = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     return math.dist(start, end), frame((start + end) / 2, end - start)
 
 
-_LATITUDES = np.radians(np.arange(0, 91, 22.5))
-_BOX = np.array(list(product((-0.5, 0.5), repeat=3)))
-_BOX_FACES = np.array([(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)])
-
-
 def merged(shapes: Iterable[Shape], sides: int = 16) -> Mesh:
+    """Return the shapes as one triangle mesh."""
     return Mesh.joined([tessellated(shape, sides) for shape in shapes])
 
 
 def tessellated(shape: Shape, sides: int = 16) -> Mesh:
-    """In the frame that the shape's pose is given in. Round shapes get that many `sides`."""
+    """Return a shape as a triangle mesh, in the frame that its pose is given in. A round one gets so many `sides`."""
     return (shape.mesh or _primitive(shape.kind, shape.size, sides)).transformed(shape.pose)
 
 

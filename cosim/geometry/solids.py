@@ -1,4 +1,10 @@
-"""Collision detection between bodies that are made of convex pieces."""
+"""Collision detection between bodies that are made of convex pieces.
+
+The broad phase rules out most pairs of pieces by their bounding boxes. The narrow phase measures the rest with MuJoCo's
+collision library. Where MuJoCo is not installed, each piece counts as its bounding box.
+
+A motion is checked at a series of stages, such as its waypoints or ticks.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,13 +21,155 @@ from cosim.geometry.poses import Array, from_vector, inverse, moved
 from cosim.geometry.shapes import Shape, tessellated
 
 _PRIMITIVES = ("box", "cylinder", "capsule", "ellipsoid")
+_IDENTITY = np.eye(3)
+_SIDES = 48
+_LOOK_AHEAD = 0.1
+"""Distances are measured up to so many metres, so that stages can be skipped while two pieces are well apart."""
 
-Gauge = Callable[[Array], float]
-"""From a pose of the first shape's box in the frame of the second's, to their distance; negative in overlap."""
+Indices = NDArray[np.intp]
 
 
-class _Library:
-    """A model with two of every shape, which are put wherever they are asked about."""
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """A body of n convex `shapes` at the (n, 4, 4) `poses`, which replace their own. `halves` are their half sizes."""
+
+    shapes: Sequence[Shape]
+    poses: Array
+    halves: Array
+
+    @classmethod
+    def of(cls, shapes: Sequence[Shape]) -> Self:
+        _register_meshes(shapes)
+        poses, sizes = np.array([shape.pose for shape in shapes]), np.array([shape.size for shape in shapes])
+        return cls(shapes, poses.reshape(-1, 4, 4), sizes.reshape(-1, 3) / 2)
+
+    @classmethod
+    def joined(cls, solids: Sequence["Solid"]) -> Self:
+        poses, halves = [solid.poses for solid in solids], [solid.halves for solid in solids]
+        shapes = [shape for solid in solids for shape in solid.shapes]
+        return cls(shapes, np.concatenate([np.empty((0, 4, 4)), *poses]), np.concatenate([np.empty((0, 3)), *halves]))
+
+    def placed(self, pose: Array) -> "Solid":
+        return Solid(self.shapes, pose @ self.poses, self.halves)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest corner of each piece's axis-aligned bounding box, each of shape (n, 3)."""
+        return _bounds(self.poses, self.halves)
+
+    def mesh(self, piece: int) -> Mesh:
+        return tessellated(replace(self.shapes[piece], pose=self.poses[piece]), _SIDES)
+
+    @cached_property
+    def vertices(self) -> Array:
+        return np.concatenate([self.mesh(piece).vertices for piece in range(len(self.shapes))])
+
+
+@dataclass(frozen=True)
+class Hit:
+    """A collision: at one `stage` of a motion, the pieces with these two indices are too near."""
+
+    stage: int
+    piece: int
+    other: int
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """The signed distance between two pieces. The unit `normal` is the direction that moves the first off the other."""
+
+    piece: int
+    other: int
+    distance: float
+    normal: Array
+
+
+def first_hit(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Hit | None:
+    """Return the first collision that `hits` finds, if there is one."""
+    return next(hits(moving, poses, still, margins), None)
+
+
+def hits(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Iterator[Hit]:
+    """Yield one collision for each stage at which a moving piece is nearer to `still` than its margin.
+
+    `poses` has shape (stages, n, 4, 4), and `margins` is in metres, for all n moving pieces or for each.
+    """
+    margins = np.zeros(len(moving.shapes)) + margins
+    mine, theirs = _near_pairs(moving, poses, still, margins)
+    if len(mine):
+        yield from _hits(moving, still, mine, theirs, inverse(still.poses[theirs]) @ poses[:, mine], margins[mine])
+
+
+def first_meeting(solid: Solid, poses: Array, pairs: tuple[Indices, Indices], margin: float) -> Hit | None:
+    """Return a self-collision among `pairs` of a solid's pieces, which move through (stages, n, 4, 4) `poses`."""
+    low, high = _bounds(poses, solid.halves)
+    first, second = pairs
+    near = ((low[:, first] < high[:, second] + margin) & (low[:, second] < high[:, first] + margin)).all(axis=2)
+    first, second = first[near.any(axis=0)], second[near.any(axis=0)]
+    if not len(first):
+        return None
+    relative = inverse(poses[:, second]) @ poses[:, first]
+    return next(_hits(solid, solid, first, second, relative, np.full(len(first), margin)), None)
+
+
+def gaps(first: Solid, second: Solid, limit: float) -> Iterator[Gap]:
+    """Yield the gap between every two pieces that are nearer than `limit` metres."""
+    ends = np.zeros(6)
+    for mine, theirs in zip(*_near_pairs(first, first.poses[None], second, np.array(limit)), strict=True):
+        there = second.poses[theirs]
+        measure = _distance_function(first.shapes[mine], second.shapes[theirs], max(limit, 0.0) + 0.1, ends)
+        relative = inverse(there) @ first.poses[mine]
+        distance = length = measure(relative)
+        if distance < limit:
+            if abs(distance) < 1e-6:  # two that touch exactly show no direction until they are parted
+                length = measure(moved(relative, 1e-3 * relative[:3, 3]))
+            normal = there[:3, :3] @ (ends[:3] - ends[3:]) / (length or 1.0)
+            yield Gap(int(mine), int(theirs), distance, normal)
+
+
+def least_gap(first: Solid, second: Solid, limit: float) -> Gap | None:
+    return min(gaps(first, second, limit), key=lambda gap: gap.distance, default=None)
+
+
+def _bounds(poses: Array, halves: Array) -> tuple[Array, Array]:
+    extents = (np.abs(poses[..., :3, :3]) @ halves[..., None])[..., 0]
+    return poses[..., :3, 3] - extents, poses[..., :3, 3] + extents
+
+
+def _near_pairs(moving: Solid, poses: Array, still: Solid, margins: Array) -> tuple[Indices, Indices]:
+    """Return the indices of the pairs of pieces whose bounding boxes overlap over the motion: the broad phase."""
+    low, high = _bounds(poses, moving.halves)
+    room = np.maximum(margins, 0.0)[..., None]
+    low, high = low.min(axis=0) - room, high.max(axis=0) + room
+    mine, theirs = np.nonzero(((low[:, None] <= still.bounds[1]) & (high[:, None] >= still.bounds[0])).all(axis=2))
+    return mine, theirs
+
+
+def _hits(a: Solid, b: Solid, mine: Indices, theirs: Indices, relative: Array, margins: Array) -> Iterator[Hit]:
+    """Yield the collisions of pairs of pieces at the (stages, pairs, 4, 4) `relative` poses: the narrow phase."""
+    low, high = _bounds(relative, a.halves[mine])
+    bounds = np.maximum(low - b.halves[theirs], -high - b.halves[theirs]).max(axis=2) - margins
+    is_open = np.ones(len(relative), dtype=bool)
+    for pair in np.argsort(bounds.min(axis=0))[: np.count_nonzero(bounds.min(axis=0) < 0)].tolist():
+        if not (stages := np.flatnonzero((bounds[:, pair] < 0) & is_open).tolist()):
+            continue
+        piece, other, margin, path = int(mine[pair]), int(theirs[pair]), margins[pair], relative[:, pair]
+        measure, found = _distance_function(a.shapes[piece], b.shapes[other], margin + _LOOK_AHEAD), []
+        # Conservative advancement: no point of the piece has gone farther than `travel` by each stage.
+        steps = np.sqrt(((path[1:, :3] - path[:-1, :3]) ** 2).sum(axis=1)) @ (*a.halves[piece], 1.0)
+        travel, clear_until = [0.0, *steps.cumsum().tolist()], -1.0
+        for stage in stages:
+            if travel[stage] > clear_until:
+                if (room := measure(path[stage]) - margin) < 0:
+                    found.append(stage)
+                clear_until = travel[stage] + room
+        is_open[found] = False
+        # These are yielded last, as a caller that measures something else invalidates `measure`.
+        yield from (Hit(stage, piece, other) for stage in found)
+
+
+class _DistanceModel:
+    """A MuJoCo model with two geoms of every shape, which are put wherever a distance is asked for."""
 
     def __init__(self, mujoco: Any, meshes: Iterable[Mesh]) -> None:
         spec = mujoco.MjSpec()
@@ -44,7 +192,7 @@ class _Library:
             self.meshes[mesh] = (2 * len(_PRIMITIVES) + 2 * index, offset)
 
     def geom(self, shape: Shape, which: int) -> tuple[int, Array | None]:
-        """With the pose to which MuJoCo has moved a mesh's frame."""
+        """Return the id of a shape's geom 0 or 1, and for a mesh the pose to which MuJoCo has moved its frame."""
         if shape.mesh:
             first, offset = self.meshes[shape.mesh]
             return first + which, offset
@@ -53,35 +201,42 @@ class _Library:
         return geom, None
 
 
-_expected: WeakSet[Mesh] = WeakSet()
+_known_meshes: WeakSet[Mesh] = WeakSet()
 _lock = threading.Lock()
-_own = threading.local()
-"""A library for each thread, as a live session plans in one and steers in another."""
+_per_thread = threading.local()
+"""Each thread has a `_DistanceModel` of its own, as a live session plans in one and steers in another."""
 
 
-def expect(shapes: Iterable[Shape]) -> None:
-    """Saves building the library again for each mesh that is new to it."""
+def _register_meshes(shapes: Iterable[Shape]) -> None:
+    """Note meshes before they are measured, so that the model is compiled once for all of them."""
     with _lock:
-        _expected.update(shape.mesh for shape in shapes if shape.mesh)
+        _known_meshes.update(shape.mesh for shape in shapes if shape.mesh)
 
 
 def mujoco_size(shape: Shape) -> tuple[float, float, float]:
+    """Return the `size` attribute of the MuJoCo geom for a shape."""
     x, y, z = (size / 2 for size in shape.size)
     return {"cylinder": (x, z, 0.0), "capsule": (x, z - x, 0.0)}.get(shape.kind, (x, y, z))
 
 
-def gauge(first: Shape, second: Shape, limit: float, ends: Array | None = None) -> Gauge:
-    """It holds until the next call. It answers `limit` at most, and puts the two nearest points in the (6,) `ends`."""
+def _distance_function(
+    first: Shape, second: Shape, limit: float, ends: Array | None = None
+) -> Callable[[Array], float]:
+    """Return a function from the first shape's pose in the second's frame to their signed distance.
+
+    The distance is negative in overlap, and `limit` at most. The function writes the two nearest points into the (6,)
+    array `ends`. It is valid until this thread asks for another.
+    """
     if (mujoco := _mujoco()) is None:
         return lambda relative: min(limit, _between_boxes(first, second, relative, ends))
-    library: _Library | None = getattr(_own, "library", None)
+    library: _DistanceModel | None = getattr(_per_thread, "library", None)
     if library is None or any(shape.mesh and shape.mesh not in library.meshes for shape in (first, second)):
-        expect((first, second))
+        _register_meshes((first, second))
         with _lock:
-            library = _own.library = _Library(mujoco, _expected)
+            library = _per_thread.library = _DistanceModel(mujoco, _known_meshes)
     (a, offset), (b, fixed) = library.geom(first, 0), library.geom(second, 1)
     model, data, positions, axes = library.model, library.data, library.positions, library.axes
-    positions[b], axes[b] = (0.0, _LEVEL) if fixed is None else (fixed[:3, 3], fixed[:3, :3])
+    positions[b], axes[b] = (0.0, _IDENTITY) if fixed is None else (fixed[:3, 3], fixed[:3, :3])
 
     def measure(relative: Array) -> float:
         placed = relative if offset is None else relative @ offset
@@ -90,9 +245,6 @@ def gauge(first: Shape, second: Shape, limit: float, ends: Array | None = None) 
         return distance
 
     return measure
-
-
-_LEVEL = np.eye(3)
 
 
 @cache
@@ -105,152 +257,11 @@ def _mujoco() -> Any:
 
 
 def _between_boxes(first: Shape, second: Shape, relative: Array, ends: Array | None) -> float:
-    """Along the face normal that parts them most."""
-    normals = np.concatenate([_LEVEL, relative[:3, :3].T])
+    """Return the signed distance between two shapes' boxes, along the face normal that separates them most."""
+    normals = np.concatenate([_IDENTITY, relative[:3, :3].T])
     along = normals @ relative[:3, 3]
     gaps = np.abs(along) - (np.abs(normals) @ second.size + np.abs(normals @ relative[:3, :3]) @ first.size) / 2
     best = int(gaps.argmax())
     if ends is not None:
         ends[:] = (*relative[:3, 3], *(relative[:3, 3] - np.sign(along[best]) * gaps[best] * normals[best]))
     return float(gaps[best])
-
-
-Indices = NDArray[np.intp]
-
-_SIDES = 48
-_LOOK_AHEAD = 0.1
-"""Distances are measured up to this far, so that stages can be skipped while two pieces are well apart."""
-
-
-@dataclass(frozen=True, eq=False)
-class Solid:
-    """Convex `shapes`. Their own poses do not count: the (n, 4, 4) `poses` say where they are."""
-
-    shapes: Sequence[Shape]
-    poses: Array
-    halves: Array
-
-    @classmethod
-    def of(cls, shapes: Sequence[Shape]) -> Self:
-        expect(shapes)
-        poses, sizes = np.array([shape.pose for shape in shapes]), np.array([shape.size for shape in shapes])
-        return cls(shapes, poses.reshape(-1, 4, 4), sizes.reshape(-1, 3) / 2)
-
-    @classmethod
-    def joined(cls, solids: Sequence["Solid"]) -> Self:
-        poses, halves = [solid.poses for solid in solids], [solid.halves for solid in solids]
-        shapes = [shape for solid in solids for shape in solid.shapes]
-        return cls(shapes, np.concatenate([np.empty((0, 4, 4)), *poses]), np.concatenate([np.empty((0, 3)), *halves]))
-
-    def placed(self, pose: Array) -> "Solid":
-        return Solid(self.shapes, pose @ self.poses, self.halves)
-
-    @cached_property
-    def bounds(self) -> tuple[Array, Array]:
-        """The lowest and highest corner (n, 3) of each piece."""
-        return _bounds(self.poses, self.halves)
-
-    def mesh(self, piece: int) -> Mesh:
-        return tessellated(replace(self.shapes[piece], pose=self.poses[piece]), _SIDES)
-
-    @cached_property
-    def vertices(self) -> Array:
-        return np.concatenate([self.mesh(piece).vertices for piece in range(len(self.shapes))])
-
-
-@dataclass(frozen=True)
-class Hit:
-    """At one `stage` of a motion, the pieces with these two indices are too near."""
-
-    stage: int
-    piece: int
-    other: int
-
-
-@dataclass(frozen=True, eq=False)
-class Gap:
-    """`normal` is the way to move the first piece off the second."""
-
-    piece: int
-    other: int
-    distance: float
-    normal: Array
-
-
-def first_hit(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Hit | None:
-    """`poses` (stages, n, 4, 4) are those of the moving pieces, and each has to keep its margin."""
-    return next(hits(moving, poses, still, margins), None)
-
-
-def hits(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Iterator[Hit]:
-    """As `first_hit`, with one for each stage that has any."""
-    margins = np.zeros(len(moving.shapes)) + margins
-    mine, theirs = _near_pairs(moving, poses, still, margins)
-    if len(mine):
-        yield from _hits(moving, still, mine, theirs, inverse(still.poses[theirs]) @ poses[:, mine], margins[mine])
-
-
-def first_meeting(solid: Solid, poses: Array, pairs: tuple[Indices, Indices], margin: float) -> Hit | None:
-    """Among `pairs` of pieces that all move, each through its `poses` (stages, n, 4, 4)."""
-    low, high = _bounds(poses, solid.halves)
-    first, second = pairs
-    near = ((low[:, first] < high[:, second] + margin) & (low[:, second] < high[:, first] + margin)).all(axis=2)
-    first, second = first[near.any(axis=0)], second[near.any(axis=0)]
-    if not len(first):
-        return None
-    relative = inverse(poses[:, second]) @ poses[:, first]
-    return next(_hits(solid, solid, first, second, relative, np.full(len(first), margin)), None)
-
-
-def gaps(first: Solid, second: Solid, limit: float) -> Iterator[Gap]:
-    """Between every two pieces that are nearer than `limit`."""
-    ends = np.zeros(6)
-    for mine, theirs in zip(*_near_pairs(first, first.poses[None], second, np.array(limit)), strict=True):
-        there = second.poses[theirs]
-        measure = gauge(first.shapes[mine], second.shapes[theirs], max(limit, 0.0) + 0.1, ends)
-        relative = inverse(there) @ first.poses[mine]
-        distance = length = measure(relative)
-        if distance < limit:
-            if abs(distance) < 1e-6:  # two that touch exactly show no direction until they are parted
-                length = measure(moved(relative, 1e-3 * relative[:3, 3]))
-            normal = there[:3, :3] @ (ends[:3] - ends[3:]) / (length or 1.0)
-            yield Gap(int(mine), int(theirs), distance, normal)
-
-
-def least_gap(first: Solid, second: Solid, limit: float) -> Gap | None:
-    return min(gaps(first, second, limit), key=lambda gap: gap.distance, default=None)
-
-
-def _bounds(poses: Array, halves: Array) -> tuple[Array, Array]:
-    extents = (np.abs(poses[..., :3, :3]) @ halves[..., None])[..., 0]
-    return poses[..., :3, 3] - extents, poses[..., :3, 3] + extents
-
-
-def _near_pairs(moving: Solid, poses: Array, still: Solid, margins: Array) -> tuple[Indices, Indices]:
-    low, high = _bounds(poses, moving.halves)
-    room = np.maximum(margins, 0.0)[..., None]
-    low, high = low.min(axis=0) - room, high.max(axis=0) + room
-    mine, theirs = np.nonzero(((low[:, None] <= still.bounds[1]) & (high[:, None] >= still.bounds[0])).all(axis=2))
-    return mine, theirs
-
-
-def _hits(a: Solid, b: Solid, mine: Indices, theirs: Indices, relative: Array, margins: Array) -> Iterator[Hit]:
-    low, high = _bounds(relative, a.halves[mine])
-    bounds = np.maximum(low - b.halves[theirs], -high - b.halves[theirs]).max(axis=2) - margins
-    is_open = np.ones(len(relative), dtype=bool)
-    for pair in np.argsort(bounds.min(axis=0))[: np.count_nonzero(bounds.min(axis=0) < 0)].tolist():
-        if not (stages := np.flatnonzero((bounds[:, pair] < 0) & is_open).tolist()):
-            continue
-        piece, other, margin, way = int(mine[pair]), int(theirs[pair]), margins[pair], relative[:, pair]
-        measure, found = gauge(a.shapes[piece], b.shapes[other], margin + _LOOK_AHEAD), []
-        # No point of the piece has gone farther than this by each stage.
-        steps = np.sqrt(((way[1:, :3] - way[:-1, :3]) ** 2).sum(axis=1)) @ (*a.halves[piece], 1.0)
-        travel, clear_until = [0.0, *steps.cumsum().tolist()], -1.0
-        for stage in stages:
-            if travel[stage] > clear_until:
-                if (room := measure(way[stage]) - margin) < 0:
-                    found.append(stage)
-                clear_until = travel[stage] + room
-        is_open[found] = False
-        # Only now, as whoever takes a hit may measure something else.
-        yield from (Hit(stage, piece, other) for stage in found)

@@ -1,4 +1,4 @@
-"""Simple volumes for rough answers: spheres for what moves, boxes for what stands."""
+"""Bounding volumes for quick, conservative answers: spheres for what moves, and boxes for what stands."""
 
 import math
 from collections.abc import Sequence
@@ -16,12 +16,12 @@ from cosim.geometry.shapes import Shape, box
 from cosim.geometry.solids import Solid
 
 _COVER_PITCH = 0.06
-"""Metres between the spheres that cover a box. They stick out of it by less than half of that."""
+"""The spheres that cover a box are so many metres apart. They stick out of it by less than half of that."""
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """The box around a thing. If the thing is no box, its `content` has its real shape, in the box's frame."""
+    """An oriented bounding box of `half` size. If the thing is no box, `content` is its shape in the box's frame."""
 
     name: str
     pose: Array
@@ -41,21 +41,21 @@ class Box:
 
     @property
     def own_solid(self) -> Solid:
-        """Its real shape, in its own frame."""
+        """The real shape, in the box's frame."""
         return self.content or _plain_box(*self.half.tolist())
 
     @cached_property
     def solid(self) -> Solid:
-        """Its real shape, where it is."""
+        """The real shape, in the world's frame."""
         return self.own_solid.placed(self.pose)
 
     def is_near(self, other: "Box", gap: float) -> bool:
-        """False only if they are surely farther apart than that."""
+        """Return False only if the two are surely more than `gap` metres apart."""
         return bool((np.abs(self.pose[:3, 3] - other.pose[:3, 3]) <= self.extent + other.extent + gap).all())
 
     @cached_property
     def extent(self) -> Array:
-        """Half its size along the world's axes."""
+        """Half the size of its axis-aligned bounding box."""
         return np.abs(self.pose[:3, :3]) @ self.half
 
     @property
@@ -69,12 +69,12 @@ class Box:
         return float(self.pose[2, 3] - drop)
 
     def distances(self, points: Array) -> Array:
-        """From each of the (n, 3) points to the box; 0 inside."""
+        """Return the distance from each of the (n, 3) points to the box, which is 0 inside."""
         outside = np.maximum(np.abs((points - self.pose[:3, 3]) @ self.pose[:3, :3]) - self.half, 0)
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", outside, outside)))
 
     def gaps(self, poses: Array, half: Array) -> Array:
-        """At most the distance to a box of `half` size at each of the (n, 4, 4) poses; negative in overlap."""
+        """Return a lower bound on the signed distance to a box of `half` size at each of the (n, 4, 4) poses."""
         offset = (poses[:, :3, 3] - self.pose[:3, 3]) @ self.pose[:3, :3]
         turn = self.pose[:3, :3].T @ poses[:, :3, :3]
         on_mine = np.abs(offset) - self.half - np.abs(turn) @ half
@@ -89,18 +89,16 @@ def _plain_box(*half: float) -> Solid:
 
 @dataclass(frozen=True, eq=False)
 class Spheres:
-    """The same spheres at several stages of a motion.
-
-    A stage is a point along the motion, such as a knot or a tick. `centres` is (stages, n, 3) and `radii` is (n,).
-    """
+    """The same n spheres at each stage of a motion. `centres` has shape (stages, n, 3), and `radii` (n,)."""
 
     centres: Array
     radii: Array
 
     def first_hit(self, boxes: Sequence[Box], clearance: float) -> Box | None:
+        """Return the first box that a sphere comes within `clearance` of at any stage, if there is one."""
         if not boxes:
             return None
-        # By sphere, the span of its whole motion: most boxes are near none.
+        # Most boxes lie outside the bounds of every sphere's whole motion.
         room = (self.radii + clearance)[:, None]
         low, high = self.centres.min(axis=0) - room, self.centres.max(axis=0) + room
         middles, extents = np.array([each.pose[:3, 3] for each in boxes]), np.array([each.extent for each in boxes])
@@ -113,16 +111,16 @@ class Spheres:
         return None
 
     def gap(self, other: "Spheres") -> float:
-        """The least distance between the two at their first stage."""
+        """Return the least distance between the two sets at their first stage."""
         return float((cdist(self.centres[0], other.centres[0]) - np.add.outer(self.radii, other.radii)).min())
 
     def gaps(self, other: "Spheres") -> Array:
-        """The least distance at each of its stages to the other at its first."""
+        """Return the least distance at each of these spheres' stages to the other set at its first."""
         between = (cdist(self.centres.reshape(-1, 3), other.centres[0]) - other.radii).min(axis=1)
         return np.asarray((between.reshape(self.centres.shape[:2]) - self.radii).min(axis=1))
 
     def meets(self, other: "Spheres") -> bool:
-        """Whether the two overlap at any one stage."""
+        """Return whether the two sets overlap at any one stage."""
         mine, theirs = self.centres - self.centres[:, :1], other.centres - self.centres[:, :1]
         squares = (
             (mine**2).sum(axis=2)[:, :, None] + (theirs**2).sum(axis=2)[:, None] - 2 * mine @ theirs.swapaxes(1, 2)
@@ -131,7 +129,7 @@ class Spheres:
 
 
 def cover(half: Array, poses: Array) -> Spheres:
-    """Spheres that cover a box of `half` size at each of the (stages, 4, 4) poses."""
+    """Return spheres that cover a box of `half` size at each of the (stages, 4, 4) poses."""
     counts = np.ceil(2 * half / _COVER_PITCH).astype(int)
     cell = half / counts
     points = np.array(list(product(*map(np.linspace, cell - half, half - cell, counts))))
@@ -140,17 +138,17 @@ def cover(half: Array, poses: Array) -> Spheres:
 
 
 class SweptVolume:
-    """All the space that one motion passes through, with the stage at which it passes."""
+    """The space that a motion passes through. Each piece is some spheres, with the motion's stage at each of theirs."""
 
     def __init__(self, pieces: Sequence[tuple[Spheres, Array]]) -> None:
-        """Each piece is some spheres, and the motion's stage at each of theirs."""
         self._centres = np.concatenate([spheres.centres.reshape(-1, 3) for spheres, _ in pieces])
         self._radii = np.concatenate([np.tile(spheres.radii, len(stages)) for spheres, stages in pieces])
         self._stages = np.concatenate([np.repeat(stages, len(spheres.radii)) for spheres, stages in pieces])
 
     def last_stage_near(self, other: "SweptVolume", margin: float) -> float:
-        """The last of this motion's stages within `margin` of any of the other's; -inf if there is none."""
-        last, (mine, theirs) = -math.inf, (self._near(other, margin), other._near(self, margin))
+        """Return this motion's last stage within `margin` metres of the other's volume, or -inf if it has none."""
+        last = -math.inf
+        mine, theirs = self._near(other, margin), other._near(self, margin)
         centres, radii, sizes = self._centres[mine], self._radii[mine], np.ceil(other._radii[theirs] * 100) / 100
         for size in np.unique(sizes) if len(radii) else ():
             tree = KDTree(other._centres[theirs][sizes == size], balanced_tree=False)
@@ -159,7 +157,7 @@ class SweptVolume:
         return float(last)
 
     def _near(self, other: "SweptVolume", margin: float) -> NDArray[np.bool_]:
-        """Which of its spheres reach the box around the other. That has 1 cm to spare, as radii are rounded up."""
+        """Return which spheres reach the other's bounding box, with 1 cm to spare as radii are rounded up."""
         (low, high), room = other._bounds, (self._radii + margin + 0.01)[:, None]
         return np.asarray(((self._centres + room > low) & (self._centres - room < high)).all(axis=1))
 

@@ -1,8 +1,10 @@
-"""The built-in models of arm."""
+"""The built-in models of arm: Kinova's Jaco2 (j2s7s300), the UR5e and UR10e, Franka's Panda and KUKA's iiwa 14 R820.
 
-import math
+Joint origins, ranges, speeds and payloads are the makers' published figures. The shapes are our own.
+"""
+
 from itertools import pairwise, product
-from math import pi, radians
+from math import inf, pi, radians
 
 from cosim.geometry.poses import pose
 from cosim.geometry.shapes import Rgb, Shape, box, capsule, cylinder
@@ -21,7 +23,7 @@ _JACO2_JOINTS = (
 )
 
 
-def _links() -> list[Link]:
+def _jaco2_links() -> list[Link]:
     def tube(end: tuple[float, float, float], radius: float) -> Shape:
         return capsule((0, 0, 0), end, radius, DARK, solid=True)
 
@@ -44,18 +46,11 @@ def _links() -> list[Link]:
         [tube((0, 0.1, 0), 0.031), *elbow(0.036)],
         [ring(0.039)],
     ]
-    return [
-        Link(
-            f"joint{number}",
-            None,
-            pose(xyz, rpy),
-            "turn",
-            math.radians(speed),
-            (math.radians(degrees[0]), math.radians(degrees[1])) if degrees else (-math.inf, math.inf),
-            own,
-        )
-        for number, ((xyz, rpy, degrees, speed), own) in enumerate(zip(_JACO2_JOINTS, shapes, strict=True), start=1)
-    ]
+    links = []
+    for number, ((xyz, rpy, degrees, speed), own) in enumerate(zip(_JACO2_JOINTS, shapes, strict=True), start=1):
+        low, high = map(radians, degrees or (-inf, inf))
+        links.append(Link(f"joint{number}", None, pose(xyz, rpy), "turn", radians(speed), (low, high), own))
+    return links
 
 
 JACO2 = ArmModel(
@@ -65,7 +60,7 @@ JACO2 = ArmModel(
         # One collider for the base and for the carriage that it may ride on.
         Shape("capsule", (0.11, 0.11, 0.2), pose((0, 0, 0.05)), DARK, solid=True, opacity=0.0),
     ],
-    links=_links(),
+    links=_jaco2_links(),
     flange=pose(rpy=(pi, 0, pi / 2)),
     payload=2.4,
     gripper=jaco3(),
@@ -82,7 +77,7 @@ _HOUSING: Rgb = (0.42, 0.44, 0.47)
 Point = tuple[float, float, float]
 
 
-def _arm(
+def _universal_robot(
     name: str,
     lengths: tuple[float, ...],
     offsets: tuple[float, float],
@@ -90,42 +85,43 @@ def _arm(
     degrees_per_second: tuple[int, ...],
     payload: float,
 ) -> ArmModel:
-    """`lengths` are d1, a2, a3, d4, d5 and d6. `offsets` are how far to the side the upper arm and the forearm lie."""
-    (d1, a2, a3, d4, d5, d6), (upper, fore), (large, middle, small) = lengths, offsets, radii
+    """Return a UR arm with the Denavit-Hartenberg `lengths` d1, a2, a3, d4, d5 and d6.
+
+    `offsets` are how far to the side the upper arm and the forearm lie.
+    """
+    d1, a2, a3, d4, d5, d6 = lengths
+    upper, fore = offsets
+    large, middle, small = radii
     seam, neck = upper - large - 0.004, small + 0.008
-    joints = [
-        (pose((0, 0, d1), (0, 0, pi)), [*_motor((0, 0, -large), (0, 0, large), large), _tube((0, -seam, 0), large)]),
-        (
-            pose(rpy=(pi / 2, 0, 0)),
-            [
-                *_motor((0, 0, seam + 0.002), (0, 0, upper + large), large),
-                cylinder((0, 0, upper), (a2, 0, upper), 0.75 * large, METAL, solid=True),
-                *_motor((a2, 0, seam + 0.012), (a2, 0, upper + middle), middle),
-            ],
-        ),
-        (
-            pose((a2, 0, 0)),
-            [
-                cylinder((0, 0, fore - small), (0, 0, seam + 0.01), middle, _HOUSING, solid=True),
-                cylinder((0, 0, fore), (a3, 0, fore), 0.92 * small, METAL, solid=True),
-                *_motor((a3, 0, d4 - neck - 0.012), (a3, 0, fore - neck), small),
-            ],
-        ),
-        (
-            pose((a3, 0, d4)),
-            [_tube((0, 0, -neck - 0.01), small), *_motor((0, neck - d5 + 0.002, 0), (0, neck, 0), small)],
-        ),
-        (
-            pose((0, -d5, 0), (pi / 2, 0, 0)),
-            [_tube((0, 0, -neck), small), *_motor((0, d6 - 0.042, 0), (0, -neck, 0), small)],
-        ),
-        (pose((0, d6, 0), (pi / 2, pi, pi)), [cylinder((0, 0, -0.04), (0, 0, 0), 0.9 * small, METAL, solid=True)]),
+    origins = [
+        pose((0, 0, d1), (0, 0, pi)),
+        pose(rpy=(pi / 2, 0, 0)),
+        pose((a2, 0, 0)),
+        pose((a3, 0, d4)),
+        pose((0, -d5, 0), (pi / 2, 0, 0)),
+        pose((0, d6, 0), (pi / 2, pi, pi)),
+    ]
+    shapes = [
+        [*_motor((0, 0, -large), (0, 0, large), large), _tube((0, -seam, 0), large)],
+        [
+            *_motor((0, 0, seam + 0.002), (0, 0, upper + large), large),
+            cylinder((0, 0, upper), (a2, 0, upper), 0.75 * large, METAL, solid=True),
+            *_motor((a2, 0, seam + 0.012), (a2, 0, upper + middle), middle),
+        ],
+        [
+            cylinder((0, 0, fore - small), (0, 0, seam + 0.01), middle, _HOUSING, solid=True),
+            cylinder((0, 0, fore), (a3, 0, fore), 0.92 * small, METAL, solid=True),
+            *_motor((a3, 0, d4 - neck - 0.012), (a3, 0, fore - neck), small),
+        ],
+        [_tube((0, 0, -neck - 0.01), small), *_motor((0, neck - d5 + 0.002, 0), (0, neck, 0), small)],
+        [_tube((0, 0, -neck), small), *_motor((0, d6 - 0.042, 0), (0, -neck, 0), small)],
+        [cylinder((0, 0, -0.04), (0, 0, 0), 0.9 * small, METAL, solid=True)],
     ]
     names = ("shoulder", "upper arm", "forearm", "wrist 1", "wrist 2", "wrist 3")
-    turns = (2, 2, 1, 2, 2, 2)
+    ranges = (2 * pi, 2 * pi, pi, 2 * pi, 2 * pi, 2 * pi)
     links = [
-        Link(link, None, origin, "turn", radians(speed), (-half_turns * pi, half_turns * pi), shapes)
-        for link, (origin, shapes), speed, half_turns in zip(names, joints, degrees_per_second, turns, strict=True)
+        Link(link, None, origin, "turn", radians(speed), (-most, most), own)
+        for link, origin, speed, most, own in zip(names, origins, degrees_per_second, ranges, shapes, strict=True)
     ]
     base = [
         cylinder((0, 0, 0), (0, 0, 0.02), 1.25 * large, _HOUSING, solid=True),
@@ -139,15 +135,15 @@ def _tube(end: Point, radius: float) -> Shape:
 
 
 def _motor(start: Point, end: Point, radius: float) -> list[Shape]:
-    """With a cap at its end."""
+    """Return a motor's housing, with a cap at its `end`."""
     cap = [tuple(b + share * (b - a) for a, b in zip(start, end, strict=True)) for share in (-0.12, 0.01)]
     return [cylinder(start, end, radius, _HOUSING, solid=True), cylinder(cap[0], cap[1], 1.01 * radius, ACCENT)]
 
 
-UR5E = _arm(
+UR5E = _universal_robot(
     "ur5e", (0.1625, -0.425, -0.3922, 0.1333, 0.0997, 0.0996), (0.138, 0.007), (0.06, 0.056, 0.039), (180,) * 6, 5.0
 )
-UR10E = _arm(
+UR10E = _universal_robot(
     "ur10e",
     (0.1807, -0.6127, -0.57155, 0.17415, 0.11985, 0.11655),
     (0.176, 0.0393),
@@ -172,38 +168,23 @@ def _hinge(radius: float, half: float) -> list[Shape]:
 
 
 _PANDA_JOINTS = (
-    # xyz, roll, range in radians, radians per second, shapes
-    ((0, 0, 0.333), 0, (-2.8973, 2.8973), 2.175, _limb(0.055, (0, 0, -0.17), (0, 0, -0.02))),
-    ((0, 0, 0), -pi / 2, (-1.7628, 1.7628), 2.175, _hinge(0.057, 0.08) + _limb(0.054, (0, -0.02, 0), (0, -0.15, 0))),
-    ((0, -0.316, 0), pi / 2, (-2.8973, 2.8973), 2.175, _limb(0.052, (0, 0, -0.14), (0, 0, -0.08), (0.0825, 0, 0))),
-    (
-        (0.0825, 0, 0),
-        pi / 2,
-        (-3.0718, -0.0698),
-        2.175,
-        _hinge(0.054, 0.075) + _limb(0.05, (0, 0, 0), (-0.0825, 0.08, 0)),
-    ),
-    (
-        (-0.0825, 0.384, 0),
-        -pi / 2,
-        (-2.8973, 2.8973),
-        2.61,
-        _limb(0.049, (0, 0, -0.28), (0, 0, -0.22)) + _limb(0.028, (0, 0.01, -0.21), (0, 0.065, -0.13), (0, 0.07, 0)),
-    ),
-    (
-        (0, 0, 0),
-        pi / 2,
-        (-0.0175, 3.7525),
-        2.61,
-        _hinge(0.045, 0.042) + _limb(0.042, (0, 0, 0), (0.088, 0, 0), (0.088, -0.03, 0)),
-    ),
-    (
-        (0.088, 0, 0),
-        pi / 2,
-        (-2.8973, 2.8973),
-        2.61,
-        [cylinder((0, 0, 0.05), (0, 0, 0.107), 0.041, _WHITE, solid=True)],
-    ),
+    # xyz, roll, range in radians, radians per second
+    ((0, 0, 0.333), 0, (-2.8973, 2.8973), 2.175),
+    ((0, 0, 0), -pi / 2, (-1.7628, 1.7628), 2.175),
+    ((0, -0.316, 0), pi / 2, (-2.8973, 2.8973), 2.175),
+    ((0.0825, 0, 0), pi / 2, (-3.0718, -0.0698), 2.175),
+    ((-0.0825, 0.384, 0), -pi / 2, (-2.8973, 2.8973), 2.61),
+    ((0, 0, 0), pi / 2, (-0.0175, 3.7525), 2.61),
+    ((0.088, 0, 0), pi / 2, (-2.8973, 2.8973), 2.61),
+)
+_PANDA_SHAPES = (
+    _limb(0.055, (0, 0, -0.17), (0, 0, -0.02)),
+    _hinge(0.057, 0.08) + _limb(0.054, (0, -0.02, 0), (0, -0.15, 0)),
+    _limb(0.052, (0, 0, -0.14), (0, 0, -0.08), (0.0825, 0, 0)),
+    _hinge(0.054, 0.075) + _limb(0.05, (0, 0, 0), (-0.0825, 0.08, 0)),
+    _limb(0.049, (0, 0, -0.28), (0, 0, -0.22)) + _limb(0.028, (0, 0.01, -0.21), (0, 0.065, -0.13), (0, 0.07, 0)),
+    _hinge(0.045, 0.042) + _limb(0.042, (0, 0, 0), (0.088, 0, 0), (0.088, -0.03, 0)),
+    [cylinder((0, 0, 0.05), (0, 0, 0.107), 0.041, _WHITE, solid=True)],
 )
 
 PANDA = ArmModel(
@@ -213,8 +194,8 @@ PANDA = ArmModel(
         cylinder((0, 0, 0.05), (0, 0, 0.14), 0.062, _WHITE, solid=True),
     ],
     links=[
-        Link(f"link{number}", None, pose(xyz, (roll, 0, 0)), "turn", speed, limits, shapes)
-        for number, (xyz, roll, limits, speed, shapes) in enumerate(_PANDA_JOINTS, start=1)
+        Link(f"link{number}", None, pose(xyz, (roll, 0, 0)), "turn", speed, limits, _PANDA_SHAPES[number - 1])
+        for number, (xyz, roll, limits, speed) in enumerate(_PANDA_JOINTS, start=1)
     ],
     flange=pose((0, 0, 0.107)),
     payload=3.0,
@@ -255,16 +236,8 @@ IIWA14 = ArmModel(
         cylinder((0, 0, 0.04), (0, 0, 0.15), 0.08, METAL, solid=True),
     ],
     links=[
-        Link(
-            f"link{number}",
-            None,
-            pose(xyz, (roll, 0, 0)),
-            "turn",
-            radians(speed),
-            (-radians(most), radians(most)),
-            shapes,
-        )
-        for number, (xyz, roll, most, speed, shapes) in enumerate(_IIWA14_JOINTS, start=1)
+        Link(f"link{n}", None, pose(xyz, (roll, 0, 0)), "turn", radians(speed), (-radians(most), radians(most)), shapes)
+        for n, (xyz, roll, most, speed, shapes) in enumerate(_IIWA14_JOINTS, start=1)
     ],
     flange=pose((0, 0, 0.045)),
     payload=14.0,

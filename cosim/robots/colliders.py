@@ -12,16 +12,20 @@ from cosim.geometry.volumes import Spheres
 from cosim.robots.kinematics import Kinematics
 
 SELF_CLEARANCE = 0.002
+"""The distance in metres that two links of one mechanism keep from each other."""
 
 
 class Colliders:
+    """The convex pieces of a mechanism, for exact collision checks. `links` has the link of each piece."""
+
     def __init__(self, kinematics: Kinematics) -> None:
-        self.kinematics, mechanism = kinematics, kinematics.mechanism
+        self.kinematics = kinematics
+        mechanism = kinematics.mechanism
         owned = [(index, shape) for index, link in enumerate(mechanism.links) for shape in link.shapes if shape.solid]
         self.solid = Solid.of([shape for _, shape in owned])
         self.links = np.array([index for index, _ in owned])
         self.at_tool = self.links >= mechanism.tool_link
-        """Which pieces go with the tool."""
+        """A mask of the pieces that move with the tool."""
         can_meet = np.zeros((len(mechanism.links),) * 2, dtype=bool)
         for pair in mechanism.self_pairs:
             can_meet[pair] = True
@@ -30,13 +34,14 @@ class Colliders:
         offsets = [np.linalg.norm(link.origin[:3, 3]) for link in mechanism.links[: kinematics.chain]]
         beyond = np.append(np.cumsum(offsets[:0:-1])[::-1], 0) + max(0.3, float(np.linalg.norm(mechanism.tool[:3, 3])))
         self.levers = np.where(kinematics.slides[: kinematics.chain], 1.0, 0.7 * beyond)
-        """For each joint up to the tool, about the most metres that it moves anything for each unit."""
+        """The lever arm of each joint up to the tool: roughly the most metres that a unit of it moves any point."""
 
     def at(self, q: Array) -> Array:
-        """The poses (stages, pieces, 4, 4) for joint values (stages, links)."""
+        """Return the pieces' poses (stages, pieces, 4, 4) for joint values (stages, links)."""
         return np.asarray(self.kinematics.frames(q)[:, self.links] @ self.solid.poses)
 
     def meets_itself(self, poses: Array) -> Hit | None:
+        """Return a self-collision at the poses that `at` gives, if there is one."""
         return first_meeting(self.solid, poses, self._pairs, SELF_CLEARANCE)
 
     def link_name(self, piece: int) -> str:
@@ -45,6 +50,8 @@ class Colliders:
 
 
 class BoundingSpheres:
+    """Spheres that enclose all of a mechanism, for quick and conservative checks."""
+
     def __init__(self, kinematics: Kinematics) -> None:
         self._kinematics = kinematics
         spheres = [
@@ -59,26 +66,25 @@ class BoundingSpheres:
         self._radii = np.array([radius for _, _, radius in spheres])
 
     def at(self, q: Array) -> Spheres:
-        """For joint values of shape (stages, links)."""
+        """Return the spheres for joint values of shape (stages, links)."""
         frames = self._kinematics.frames(q)[:, self._links, :3]
         return Spheres(np.einsum("snij,nj->sni", frames, self._points), self._radii)
 
     def of_gripper(self, q: Array, tools: Array) -> Spheres:
-        """Those that go with the tool, as the joint values `q` have them, at each of the (n, 4, 4) tool poses."""
+        """Return the gripper's spheres, with its fingers as in `q`, at each of the (n, 4, 4) tool poses."""
         own, moves = self._links >= self._kinematics.mechanism.tool_link, tools @ inverse(self._kinematics.tool(q))
         centres = self.at(q[None]).centres[0, own]
         return Spheres(centres @ moves[:, :3, :3].swapaxes(1, 2) + moves[:, None, :3, 3], self._radii[own])
 
     def meets_itself(self, spheres: Spheres) -> bool:
-        """It takes the first link of each pair that can meet against the second of every one."""
-        ends = np.array(self._kinematics.mechanism.self_pairs).T
-        near, far = (
-            Spheres(spheres.centres[:, mask], self._radii[mask]) for mask in (np.isin(self._links, e) for e in ends)
-        )
+        """Return whether the first link of any of the `self_pairs` overlaps the second link of any."""
+        masks = (np.isin(self._links, links) for links in np.array(self._kinematics.mechanism.self_pairs).T)
+        near, far = (Spheres(spheres.centres[:, mask], self._radii[mask]) for mask in masks)
         return near.meets(far)
 
 
 def _along_axis(shape: Shape) -> list[tuple[Array, float]]:
+    """Return the centres and radii of a row of spheres that encloses a cylinder or a capsule."""
     radius = shape.size[0] / 2
     length = shape.size[2] - (2 * radius if shape.kind == "capsule" else 0.0)
     count = max(1, math.ceil(length / radius))
@@ -90,8 +96,9 @@ def _along_axis(shape: Shape) -> list[tuple[Array, float]]:
 
 
 def _in_slices(shape: Shape) -> list[tuple[Array, float]]:
-    """One sphere for each slice across its longest side."""
-    axis, (_, width, length) = int(np.argmax(shape.size)), sorted(shape.size)
+    """Return the centre and radius of a sphere around each slice across a shape's longest side."""
+    axis = int(np.argmax(shape.size))
+    _, width, length = sorted(shape.size)
     mesh = tessellated(Shape("box", shape.size, pose(), shape.colour)) if shape.mesh is None else shape.mesh
     starts, ends = mesh.vertices[mesh.faces.ravel()], mesh.vertices[np.roll(mesh.faces, 1, axis=1).ravel()]
     cuts = np.linspace(-length / 2, length / 2, 1 + math.ceil(length / max(0.015, 0.5 * width)))
@@ -101,9 +108,8 @@ def _in_slices(shape: Shape) -> list[tuple[Array, float]]:
         for cut in (low, high):
             before, after = starts[:, axis] - cut, ends[:, axis] - cut
             crosses = before * after < 0
-            points.append(
-                starts[crosses] + (before[crosses] / (before - after)[crosses])[:, None] * (ends - starts)[crosses]
-            )
+            shares = before[crosses] / (before - after)[crosses]
+            points.append(starts[crosses] + shares[:, None] * (ends - starts)[crosses])
         inside = np.concatenate(points)
         middle = (inside.min(axis=0) + inside.max(axis=0)) / 2
         spheres.append((shape.pose @ (*middle, 1), float(np.linalg.norm(inside - middle, axis=1).max())))

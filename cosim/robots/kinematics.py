@@ -1,4 +1,8 @@
-"""Forward and inverse kinematics of a mechanism."""
+"""Forward kinematics, the geometric Jacobian, and inverse kinematics by damped least squares.
+
+Joint values `q` are in radians, or in metres for a joint that slides. Poses are 4 x 4 matrices in the world's frame.
+Inverse kinematics has one form for a single target and one for a batch, as each is the faster at its own job.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +15,21 @@ from cosim.geometry.poses import Array
 from cosim.robots.model import Mechanism
 
 _LIMIT_MARGIN = 1e-3
-_PRECISION = 2e-5
-"""In metres and radians: far below any placement error."""
+"""Inverse kinematics keeps each joint this far inside its limits."""
+_TOLERANCE = 2e-5
+"""The norm of the pose error, in metres and radians, at which a target is reached."""
 _MAX_STEP = 0.35
-"""For any joint, in one iteration or between two poses of a path. More is a jump to another configuration."""
+"""The most that a joint moves in one iteration, or between two poses of a path. More is a change of branch."""
 _DAMPING = 1e-6 * np.eye(6)
-"""Keeps a step finite at a singularity."""
+"""The Levenberg-Marquardt damping, which keeps a step finite at a singularity."""
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 class Kinematics:
-    """The links up to the tool must form one chain, and inverse kinematics moves only those.
+    """The kinematics of a mechanism whose first `chain` links lead in series from its base to the tool.
 
-    Spare freedom goes to staying near `posture`, each joint according to its weight.
+    Inverse kinematics moves only those links. A redundant arm uses the null space of its Jacobian to stay near
+    `posture`, each joint according to its weight.
     """
 
     def __init__(self, mechanism: Mechanism, posture: Sequence[float] = (), weights: Sequence[float] = ()) -> None:
@@ -34,8 +40,8 @@ class Kinematics:
         self.lower, self.upper = np.array([link.limits for link in links]).T
         self.slides = np.array([link.joint == "slide" for link in links])
         self._posture, self._weights = (np.array(each or [0.0] * self.chain) for each in (posture, weights))
-        margin = _LIMIT_MARGIN * (self.upper > self.lower)
-        self._inner = (self.lower + margin)[: self.chain], (self.upper - margin)[: self.chain]
+        margin = np.where(self.upper > self.lower, _LIMIT_MARGIN, 0.0)
+        self._ik_limits = (self.lower + margin)[: self.chain], (self.upper - margin)[: self.chain]
         # A link's pose in its parent is linear in (1, cos q, sin q, q).
         motion = np.zeros((len(links), 4, 4, 4))
         motion[self.slides, 0] = np.eye(4)
@@ -47,7 +53,7 @@ class Kinematics:
         self._parents = [(index, link.parent) for index, link in enumerate(links) if link.parent is not None]
 
     def frames(self, q: Array) -> Array:
-        """World poses (..., links, 4, 4) for joint values (..., links); the last links may be left out."""
+        """Return the poses (..., links, 4, 4) for joint values (..., links). The last links may be residuals out."""
         terms = np.empty((*q.shape, 1, 4))
         terms[..., 0, 0], terms[..., 0, 1], terms[..., 0, 2], terms[..., 0, 3] = 1.0, np.cos(q), np.sin(q), q
         frames: Array = (terms @ self._basis[: q.shape[-1]]).reshape(*q.shape, 4, 4)
@@ -60,10 +66,11 @@ class Kinematics:
         return frames
 
     def tool(self, q: Array) -> Array:
+        """Return the tool's poses (..., 4, 4) for joint values (..., chain or more)."""
         return self.frames(q[..., : self.chain])[..., -1, :, :] @ self.mechanism.tool
 
     def jacobian(self, q: Array) -> tuple[Array, Array]:
-        """The tool's pose, and the (6, chain) map from joint speeds to its linear and angular velocity."""
+        """Return the tool's pose, and the (6, chain) Jacobian from joint to linear and angular velocities."""
         frames = self.frames(q[: self.chain])
         tool = frames[-1] @ self.mechanism.tool
         return tool, self._jacobian(frames, tool)
@@ -77,24 +84,32 @@ class Kinematics:
         return jacobian
 
     def solve(self, target: Array, seed: Array, *, relax: int = 25, pull: float = 0.5) -> Array | None:
-        """Chain values near `seed` that put the tool at `target`; the first `relax` steps also seek the posture."""
+        """Return joint values (chain,) that put the tool at `target`, or None if the iteration does not converge.
+
+        Args:
+            seed: The joint values to start from.
+            relax: The number of iterations that also move towards the posture in the null space. Up to 12 more remove
+                the error that is residuals.
+            pull: The gain of that motion, as a share of the weighted distance to the posture.
+        """
         q = seed[: self.chain]
-        lower, upper = self._inner
+        lower, upper = self._ik_limits
         for iteration in range(relax + 12):
             frames = self.frames(q)
-            error = _pose_error(tool := frames[-1].dot(self.mechanism.tool), target)
-            if iteration >= relax and error @ error < _PRECISION**2:
+            tool = frames[-1].dot(self.mechanism.tool)
+            error = _pose_error(tool, target)
+            if iteration >= relax and error @ error < _TOLERANCE**2:
                 return q
             jacobian = self._jacobian(frames, tool)
-            preferred = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
-            step = _least_squares(jacobian, error, preferred)
-            if (stuck := ((q <= lower) & (step < 0)) | ((q >= upper) & (step > 0))).any():
-                step = _least_squares(jacobian * ~stuck, error, preferred * ~stuck)
+            posture_step = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
+            step = _damped_least_squares(jacobian, error, posture_step)
+            if (at_limit := ((q <= lower) & (step < 0)) | ((q >= upper) & (step > 0))).any():
+                step = _damped_least_squares(jacobian * ~at_limit, error, posture_step * ~at_limit)
             q = np.minimum(upper, np.maximum(lower, q + step / max(1.0, np.abs(step).max() / _MAX_STEP)))
         return None
 
     def follow(self, path: Array, start: Array) -> Array | None:
-        """Chain values for each pose of `path`, from `start` at its first, with no jump in between."""
+        """Return joint values (n, chain) along the (n, 4, 4) tool `path` from `start`, or None if they would jump."""
         values = [start]
         for target in path[1:]:
             q = self.solve(target, values[-1], relax=1, pull=0.15)
@@ -106,30 +121,36 @@ class Kinematics:
     def solve_all(
         self, targets: Array, seeds: Array, *, relax: int, pull: float = 0.5, iterations: int = 12
     ) -> tuple[Array, NDArray[np.bool_]]:
-        """As `solve`, from each of the (n, chain) seeds at once. It also says which of them have arrived."""
-        (lower, upper), q, slides = self._inner, seeds, self.slides[: self.chain]
+        """Solve for (n, 4, 4) targets from (n, chain) seeds at once, with the arguments of `solve`.
+
+        Returns:
+            The joint values (n, chain), and a mask (n,) of those that have converged.
+        """
+        q, slides = seeds, self.slides[: self.chain]
+        lower, upper = self._ik_limits
         for iteration in range(relax + iterations + 1):
             frames = self.frames(q)
             tools = frames[:, -1] @ self.mechanism.tool
             errors = _pose_errors(tools, targets)
-            solved = np.einsum("ni,ni->n", errors, errors) < _PRECISION**2
+            solved = np.einsum("ni,ni->n", errors, errors) < _TOLERANCE**2
             if iteration == relax + iterations or (iteration >= relax and solved.all()):
                 break
             axes, levers = frames[:, :, :3, 2], tools[:, None, :3, 3] - frames[:, :, :3, 3]
-            sweeps = axes[..., _NEXT] * levers[..., _LAST] - axes[..., _LAST] * levers[..., _NEXT]
-            columns = np.concatenate([sweeps, axes], axis=2)
+            # The Jacobians' columns, (n, chain, 6). The cross product is written out, as np.cross is slow.
+            linear = axes[..., _NEXT] * levers[..., _LAST] - axes[..., _LAST] * levers[..., _NEXT]
+            columns = np.concatenate([linear, axes], axis=2)
             columns[:, slides, :3], columns[:, slides, 3:] = axes[:, slides], 0
             columns[:, lower == upper] = 0
-            preferred = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
-            steps = _least_squares_all(columns, errors, preferred)
-            if (stuck := ((q <= lower) & (steps < 0)) | ((q >= upper) & (steps > 0))).any():
-                steps = _least_squares_all(columns * ~stuck[..., None], errors, preferred * ~stuck)
+            posture_step = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
+            steps = _damped_least_squares_all(columns, errors, posture_step)
+            if (at_limit := ((q <= lower) & (steps < 0)) | ((q >= upper) & (steps > 0))).any():
+                steps = _damped_least_squares_all(columns * ~at_limit[..., None], errors, posture_step * ~at_limit)
             steps /= np.maximum(1.0, np.abs(steps).max(axis=1, keepdims=True) / _MAX_STEP)
             q = np.minimum(upper, np.maximum(lower, q + steps))
         return q, solved
 
     def follow_all(self, paths: Array, starts: Array) -> list[Array | None]:
-        """As `follow`, for (n, poses, 4, 4) paths from (n, chain) starts at once."""
+        """Return what `follow` does for each of the (n, poses, 4, 4) paths, from (n, chain) starts at once."""
         values, going = np.zeros((*paths.shape[:2], self.chain)), np.arange(len(starts))
         values[:, 0] = starts
         for index in range(1, paths.shape[1]):
@@ -141,31 +162,37 @@ class Kinematics:
         return [each if row in going else None for row, each in enumerate(values)]
 
     def sample(self, rng: np.random.Generator, count: int, around: Array | float = 0.0) -> Array:
-        """Chain values from all over its range. A joint that turns farther stays within half a turn of `around`."""
-        lower, upper = self._inner
+        """Draw (count, chain) joint values. A joint with over a turn of range stays within pi of `around`."""
+        lower, upper = self._ik_limits
         is_wide = (upper - lower > math.tau) & ~self.slides[: self.chain]
         low = np.where(is_wide, np.clip(around - math.pi, lower, upper - math.tau), lower)
         return rng.uniform(low, np.where(is_wide, low + math.tau, upper), (count, self.chain))
 
     def unwound(self, q: Array, near: Array) -> Array:
-        """The same poses, with each turning joint as near to `near` as whole turns within its limits bring it."""
-        lower, upper = self._inner
+        """Return `q` with whole turns added that bring each joint nearest to `near`, where its limits allow."""
+        lower, upper = self._ik_limits
         closest = near + (q - near + math.pi) % math.tau - math.pi
         return np.where(~self.slides[: self.chain] & (lower <= closest) & (closest <= upper), closest, q)
 
 
-def _least_squares(jacobian: Array, error: Array, preferred: Array) -> Array:
-    """The step nearest to `preferred` that removes `error`."""
-    return preferred + jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + _DAMPING, error - jacobian @ preferred)
+def _damped_least_squares(jacobian: Array, error: Array, posture_step: Array) -> Array:
+    """Return the joint step that removes the (6,) pose `error`, plus `posture_step` projected into the null space.
+
+    With the damped pseudoinverse J+ = J^T (J J^T + damping)^-1, that is J+ error + (I - J+ J) posture_step.
+    """
+    residual = error - jacobian @ posture_step
+    return posture_step + jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + _DAMPING, residual)
 
 
-def _least_squares_all(columns: Array, errors: Array, preferred: Array) -> Array:
+def _damped_least_squares_all(columns: Array, errors: Array, posture_step: Array) -> Array:
+    """Return the (n, chain) steps for a batch of transposed Jacobians (n, chain, 6) and errors (n, 6)."""
     jacobians = columns.swapaxes(1, 2)
-    left = errors[..., None] - jacobians @ preferred[..., None]
-    return np.asarray(preferred + (columns @ np.linalg.solve(jacobians @ columns + _DAMPING, left))[..., 0])
+    residuals = errors[..., None] - jacobians @ posture_step[..., None]
+    return np.asarray(posture_step + (columns @ np.linalg.solve(jacobians @ columns + _DAMPING, residuals))[..., 0])
 
 
 def _pose_errors(tools: Array, targets: Array) -> Array:
+    """Return the (n, 6) errors of a batch of tool poses, as `_pose_error` defines them."""
     turns = targets[..., :3, :3] @ tools[:, :3, :3].swapaxes(1, 2)
     vectors = (turns[:, _LAST, _NEXT] - turns[:, _NEXT, _LAST]) / 2
     if (large := np.einsum("nii->n", turns) < 1).any():
@@ -174,6 +201,7 @@ def _pose_errors(tools: Array, targets: Array) -> Array:
 
 
 def _pose_error(tool: Array, target: Array) -> Array:
+    """Return the translation and the rotation vector that take the tool to the target, in the world's frame."""
     turn = target[:3, :3] @ tool[:3, :3].T
     (a, b, c), (d, e, f), (g, h, i) = turn.tolist()
     error = np.empty(6)

@@ -1,4 +1,7 @@
-"""Links, mechanisms, and the models of arms and grippers that are mounted to make one."""
+"""Links, mechanisms, and the models of arms and grippers that are mounted to make one.
+
+Lengths are in metres, angles in radians, and poses are 4 x 4 matrices.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,10 +13,17 @@ import numpy as np
 from cosim.geometry.poses import Array, frame, pose
 from cosim.geometry.shapes import Rgb, Shape, box, cylinder, merged
 
+ACCENT: Rgb = (1.0, 0.0, 1.0)
+"""A placeholder for the colour that a scene gives the arm."""
+DARK: Rgb = (0.13, 0.13, 0.15)
+METAL: Rgb = (0.72, 0.74, 0.77)
+_RAIL_HEIGHT = 0.04
+_CARRIAGE_HEIGHT = 0.07
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """A body that slides along or turns about the z axis of `origin`, a pose in its parent link's frame."""
+    """A rigid body that slides along or turns about the z axis of `origin`, a pose in its parent link's frame."""
 
     name: str
     parent: int | None
@@ -26,9 +36,10 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
-    """An arm on its mount, or a hand. Parents come before their children; `tool` is a pose on `tool_link`.
+    """A kinematic tree: an arm on its mount, or a hand. Parents come before their children in `links`.
 
-    Of its own links, only those in `self_pairs` can meet.
+    `tool` is the pose of the tool centre point on `tool_link`, and `home` has the joint values at which the mechanism
+    waits. Only the pairs of links in `self_pairs` can collide with each other.
     """
 
     name: str
@@ -40,26 +51,21 @@ class Mechanism:
 
     @property
     def is_bolted(self) -> bool:
-        """Its first link cannot move, and stands on a fixture without that being a collision."""
+        """Whether its first link cannot move, and so may stand on a fixture without that being a collision."""
         return self.links[0].limits == (0.0, 0.0)
-
-
-ACCENT: Rgb = (1.0, 0.0, 1.0)
-"""Stands for the colour that a scene gives the arm."""
-DARK: Rgb = (0.13, 0.13, 0.15)
-METAL: Rgb = (0.72, 0.74, 0.77)
 
 
 @dataclass(frozen=True, eq=False)
 class Gripper:
-    """Its poses are in the flange's frame, whose z axis points away from the arm.
+    """An end effector. Its poses are in the flange's frame, whose z axis points away from the arm.
 
     Attributes:
-        fingers: Their parents count among the fingers; None is the flange. A suction cup has none.
-        tool: It approaches along this frame's z axis, and closes along its x axis.
-        opening: The widest part that it holds. For a suction cup, the cup's diameter.
-        gaps: Distances between the fingertips, rising, at which the fingers have the joint `values` (gaps, fingers).
-        rest_gap: While it holds nothing.
+        fingers: The moving links. A parent is an index among them, or None for the flange. A suction cup has none.
+        tool: The tool centre point. The gripper approaches along its z axis, and closes along its x axis.
+        opening: The width of the widest part that it holds, or the diameter of a suction cup.
+        gaps: Rising distances between the fingertips.
+        values: The fingers' joint values at each of the gaps, with shape (gaps, fingers).
+        rest_gap: The distance between the fingertips while it holds nothing.
     """
 
     name: str
@@ -72,7 +78,7 @@ class Gripper:
     rest_gap: float = 0.0
 
     def joints(self, gap: float) -> Array:
-        """The fingers' values that leave that gap between their tips, or as near it as they can."""
+        """Return the fingers' joint values that leave that gap between their tips, or as near it as they can."""
         return np.array([np.interp(gap, self.gaps, column) for column in self.values.T])
 
 
@@ -81,14 +87,14 @@ class ArmModel:
     """A serial arm, on a base whose z axis points up.
 
     Attributes:
-        links: From the base outwards. Their parents do not count, as each hangs on the one before.
-        flange: A pose on the last link.
-        payload: In kilograms; None if it is not known.
-        gripper: The one that comes with it.
-        ready: Joint values to wait at. They are searched for if there are none.
-        posture: Joint values that spare freedom is spent on staying near, each with its weight.
-        self_pairs: The links that can meet: 0 is the base, and the fingers count as the last link. They are found by
-            sampling if there are none.
+        links: The links from the base outwards. Each hangs on the one before, whatever its `parent` says.
+        flange: The pose on the last link at which a gripper is mounted.
+        payload: The heaviest part that it lifts in kilograms, or None if that is not known.
+        gripper: The gripper that comes with it.
+        ready: The joint values to wait at. They are searched for if none are given.
+        posture: A value and a weight for each joint, which inverse kinematics stays near in the null space.
+        self_pairs: The pairs of links that can collide, where 0 is the base and the fingers count as the last link.
+            They are found by sampling if none are given.
     """
 
     name: str
@@ -100,10 +106,6 @@ class ArmModel:
     ready: Sequence[float] = ()
     posture: Sequence[tuple[float, float]] = ()
     self_pairs: Sequence[tuple[int, int]] = ()
-
-
-_RAIL_HEIGHT = 0.04
-_CARRIAGE_HEIGHT = 0.07
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,9 @@ class RailMount:
 def mounted(
     model: ArmModel, gripper: Gripper, mount: RailMount | Array, name: str = "", colour: Rgb = ACCENT
 ) -> Mechanism:
-    """`mount` is a track, or the pose of a fixed base.
+    """Return an arm and its gripper as one mechanism, on a rail or at the pose of a fixed base.
 
-    Joints: the track in metres, which for a fixed base stays 0; those of the arm; and the fingers. Home is all zeros.
+    Its joints are the rail's, which stays at 0 for a fixed base, then the arm's, then the fingers'. Home is all zeros.
     """
     if isinstance(mount, RailMount):
         first, base = _carriage(model, mount)
@@ -143,19 +145,19 @@ def mounted(
     return Mechanism(name, painted, last, model.flange @ gripper.tool, np.zeros(len(links)))
 
 
-def rail(track: RailMount) -> list[Shape]:
-    along = np.subtract(track.end, track.start)
+def rail_shapes(rail: RailMount) -> list[Shape]:
+    along = np.subtract(rail.end, rail.start)
     length = float(np.linalg.norm(along)) + 0.18
     shapes = [box((length, 0.09, _RAIL_HEIGHT), (0, 0, _RAIL_HEIGHT / 2), METAL, solid=True)]
     shapes += [box((length - 0.02, 0.012, 0.002), (0, y, _RAIL_HEIGHT), DARK) for y in (-0.025, 0.025)]
-    return [shape.placed(frame(track.start + along / 2, (0, 0, 1), along)) for shape in shapes]
+    return [shape.placed(frame(rail.start + along / 2, (0, 0, 1), along)) for shape in shapes]
 
 
-def _carriage(model: ArmModel, track: RailMount) -> tuple[Link, Array]:
-    """With the pose of the arm's base on it."""
-    along = np.subtract(track.end, track.start)
-    slide = frame(np.add(track.start, (0, 0, _RAIL_HEIGHT)), along, (0, 0, 1))
-    # From the track's frame (x up, z along the rail) to one with z up and x along the rail.
+def _carriage(model: ArmModel, rail: RailMount) -> tuple[Link, Array]:
+    """Return the link that slides along the rail, and the pose of the arm's base on it."""
+    along = np.subtract(rail.end, rail.start)
+    slide = frame(np.add(rail.start, (0, 0, _RAIL_HEIGHT)), along, (0, 0, 1))
+    # From the rail's frame (x up, z along the rail) to one with z up and x along the rail.
     upright = frame((0, 0, 0), (1, 0, 0), (0, 0, 1))
     base = upright @ pose((0, 0, _CARRIAGE_HEIGHT))
     low, high = merged(model.base).bounds if model.base else np.zeros((2, 3))
@@ -166,4 +168,4 @@ def _carriage(model: ArmModel, track: RailMount) -> tuple[Link, Array]:
         cylinder((0, 0, 0.03), (0, 0, _CARRIAGE_HEIGHT), radius, METAL, solid=not is_covered),
     ]
     shapes = [shape.placed(upright) for shape in shapes] + [shape.placed(base) for shape in model.base]
-    return Link("track", None, slide, "slide", track.speed, (0.0, float(np.linalg.norm(along))), shapes), base
+    return Link("track", None, slide, "slide", rail.speed, (0.0, float(np.linalg.norm(along))), shapes), base

@@ -1,1 +1,1 @@
-"""What is in the cell: its description, its checks, and the quality of a placement."""
+"""The cell: its description, its bodies and agents, the checks of its layout, and the quality of a placement."""

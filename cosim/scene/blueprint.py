@@ -9,49 +9,51 @@ import numpy as np
 
 from cosim.geometry.poses import Array, frame, pose
 from cosim.geometry.shapes import Shape, box
-from cosim.robots.model import Mechanism, RailMount, rail
+from cosim.robots.model import Mechanism, RailMount, rail_shapes
 from cosim.scene.bodies import Body, Geometry, centre, ghost, looks, part_body
 from cosim.scene.description import Arm, Camera, SceneDescription, Table
 
 TICK = 0.05
-"""Seconds between two commands to a simulator."""
+"""The seconds of simulated time between two commands to a simulator."""
 
 FRICTION = 0.8
+_TOP_THICKNESS = 0.05
+_ARM_HEIGHT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
+    """Everything that a simulator builds for one cell."""
+
     name: str
     fixtures: dict[str, list[Shape]]
     mechanisms: Sequence[Mechanism]
     parts: Sequence[Body]
     ghosts: dict[str, list[Shape]]
-    """By task, what shows its goal, in the world's frame."""
+    """The shapes that show each task's goal, in the world's frame."""
     camera: Array
-    """Looks along its z axis, with y up in the picture."""
+    """The camera's pose. It looks along its z axis, with y up in the picture."""
     fov: float
-    """Vertical, in radians."""
-
-
-_TOP_THICKNESS = 0.05
-_ARM_HEIGHT = 0.8
+    """The vertical field of view, in radians."""
 
 
 def make_blueprint(
-    scene: SceneDescription, forms: Mapping[str, Geometry], mechanisms: Sequence[Mechanism], late: Collection[str]
+    scene: SceneDescription, geometry: Mapping[str, Geometry], mechanisms: Sequence[Mechanism], late: Collection[str]
 ) -> Blueprint:
     camera = scene.camera or _overview(scene)
     # Names in a scene are trimmed, so a leading space keeps these apart from them.
     fixtures = {" floor": [box((60, 60, 0.2), (*camera.target[:2], scene.floor - 0.1), (0.62, 0.66, 0.71), solid=True)]}
     fixtures |= {
-        f" rail of {arm.name}": rail(track) for arm in scene.arms if isinstance(track := mount(arm), RailMount)
+        f" rail of {arm.name}": rail_shapes(rail) for arm in scene.arms if isinstance(rail := mount(arm), RailMount)
     }
     fixtures |= {table.name: _table(table, scene.floor) for table in scene.tables}
     for fixture in scene.fixtures:
         placed = centre(fixture, fixture)
-        fixtures[fixture.name] = [shape.placed(placed) for shape in (*forms[fixture.name].colliders, *looks(fixture))]
+        fixtures[fixture.name] = [
+            shape.placed(placed) for shape in (*geometry[fixture.name].colliders, *looks(fixture))
+        ]
     sight = np.subtract(camera.target, camera.at)
-    parts = [part_body(part, forms[part.name]) for part in scene.parts]
+    parts = [part_body(part, geometry[part.name]) for part in scene.parts]
     # Late parts wait in a row on the floor, behind the camera.
     backwards = -np.append(sight[:2], 0) / np.linalg.norm(sight[:2])
     store = np.array([*camera.at[:2], scene.floor]) + 3 * backwards
@@ -63,7 +65,7 @@ def make_blueprint(
     view = frame(camera.at, sight, np.cross((0, 0, 1), sight))
     by_name = {part.name: part for part in scene.parts}
     ghosts = {
-        each.name: ghost(part := by_name[each.moves], centre(part, each.goal))
+        each.name: ghost(by_name[each.moves], centre(by_name[each.moves], each.goal))
         for each in scene.work
         if each.goal and each.moves
     }
@@ -71,6 +73,7 @@ def make_blueprint(
 
 
 def mount(arm: Arm) -> RailMount | Array:
+    """Return an arm's rail, or the pose of its fixed base."""
     if arm.base:
         return pose(arm.base.at, (0, 0, math.radians(arm.base.yaw_deg)))
     assert arm.rail is not None
@@ -88,6 +91,7 @@ def _table(table: Table, floor: float) -> list[Shape]:
 
 
 def _overview(scene: SceneDescription) -> Camera:
+    """Return a camera that takes in the whole cell."""
     points = [part.start.at for part in scene.parts] + [each.goal.at for each in scene.work if each.goal]
     feet = [arm.rail.start for arm in scene.arms if arm.rail] + [arm.base.at for arm in scene.arms if arm.base]
     points += feet + [arm.rail.end for arm in scene.arms if arm.rail] + [(x, y, z + _ARM_HEIGHT) for x, y, z in feet]

@@ -20,10 +20,23 @@ from cosim.geometry.solids import Solid
 from cosim.geometry.volumes import Box
 from cosim.scene.description import Fixture, Look, Part, Placement
 
+_DARK: Rgb = (0.1, 0.1, 0.11)
+_LIGHT: Rgb = (0.9, 0.9, 0.9)
+_GHOST: Rgb = (0.15, 0.8, 0.35)
+_PIXELS = 28
+_RAISED = 0.0006
+"""Text lies so many metres above a face, so that the two do not flicker."""
+_LINE_HEIGHT = 0.06
+_BLACK: Rgb = (0.05, 0.05, 0.05)
+_WHITE: Rgb = (0.98, 0.98, 0.96)
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Around the centre of its bounding box. The `colliders` may stick out of a mesh by `error` metres."""
+    """The collision geometry of a part or a fixture, centred on its bounding `box`.
+
+    The convex `colliders` may stick out of a mesh by `error` metres.
+    """
 
     box: Box
     colliders: list[Shape]
@@ -31,7 +44,7 @@ class Geometry:
 
     @cached_property
     def mass_distribution(self) -> tuple[Array, Array]:
-        """Its centre of mass, and its inertia matrix for each kilogram."""
+        """Its centre of mass (3,), and its inertia tensor (3, 3) for 1 kg."""
         centre, inertia = mass_distribution([tessellated(shape, 48) for shape in self.colliders])
         return centre.round(9), inertia
 
@@ -47,7 +60,7 @@ def geometry_of(thing: Part | Fixture) -> Geometry:
 
 
 def centre(thing: Part | Fixture, placement: Placement) -> Array:
-    """The pose of its bounding box: over the placement's point, with its lowest point at that height."""
+    """Return the pose of a thing's bounding box: over the placement's point, with its lowest point at that height."""
     placed = pose(placement.at, placement.rpy)
     up, half = placed[2, :3].round(12), np.array(thing.size) / 2
     if thing.surface:
@@ -61,9 +74,10 @@ def centre(thing: Part | Fixture, placement: Placement) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A dynamic part, with its frame at the centre of its bounding box.
+    """A part as a dynamic rigid body, with its frame at the centre of its bounding box.
 
-    `radius` is half its least side, and `inertia` a matrix about its centre of mass. `label` is made only for pictures.
+    `radius` is half its least side, and `inertia` is its tensor about the centre of mass. `shapes` are what is seen of
+    it. `label` makes its printed name, which only pictures need.
     """
 
     name: str
@@ -81,39 +95,29 @@ class Body:
         return self.colliders[0].kind != "box"
 
 
-_DARK: Rgb = (0.1, 0.1, 0.11)
-_LIGHT: Rgb = (0.9, 0.9, 0.9)
-_GHOST: Rgb = (0.15, 0.8, 0.35)
-
-
-def part_body(part: Part, form: Geometry) -> Body:
-    (middle, inertia), start, radius = form.mass_distribution, centre(part, part.start), min(part.size) / 2
+def part_body(part: Part, geometry: Geometry) -> Body:
+    middle, inertia = geometry.mass_distribution
+    start, radius, label = centre(part, part.start), min(part.size) / 2, partial(_label, part)
     return Body(
-        part.name,
-        start,
-        radius,
-        part.mass,
-        middle,
-        part.mass * inertia,
-        form.colliders,
-        looks(part),
-        partial(label, part),
+        part.name, start, radius, part.mass, middle, part.mass * inertia, geometry.colliders, looks(part), label
     )
 
 
 def ghost(part: Part, goal: Array) -> list[Shape]:
+    """Return the translucent copy of a part that shows its goal."""
     shapes = looks(part)[: 1 if part.shape == "keyboard" else None]
     return [replace(_shrunk(shape).placed(goal), colour=_GHOST, opacity=0.16) for shape in shapes]
 
 
 def looks(thing: Part | Fixture) -> list[Shape]:
+    """Return the shapes that are seen of a part or a fixture."""
     if thing.surface:
         return [surface(thing.surface.simplified(MOST_SHOWN), thing.colour)]
     return _LOOKS[thing.shape](*thing.size, thing.colour)
 
 
 def _shrunk(shape: Shape) -> Shape:
-    """A little, so that faces which coincide do not flicker."""
+    """Return the shape a little smaller, so that faces which coincide do not flicker."""
     mesh = shape.mesh and shape.mesh.transformed(np.diag([0.99, 0.99, 0.97, 1]))
     return replace(shape, size=(shape.size[0] * 0.99, shape.size[1] * 0.99, shape.size[2] * 0.97), mesh=mesh)
 
@@ -126,9 +130,8 @@ def _cup(x: float, y: float, z: float, colour: Rgb) -> list[Shape]:
     radius = min(y, 0.75 * x) / 2
     middle = radius - x / 2
     loop = x - 2 * radius - 0.005
-    handle = [
-        (middle + radius + loop * math.sin(turn), 0.0, 0.28 * z * math.cos(turn)) for turn in np.linspace(0, math.pi, 7)
-    ]
+    turns = np.linspace(0, math.pi, 7)
+    handle = [(middle + radius + loop * math.sin(turn), 0.0, 0.28 * z * math.cos(turn)) for turn in turns]
     return [
         cylinder((middle, 0, -z / 2), (middle, 0, z / 2 - 0.0005), radius, colour),
         cylinder((middle, 0, z / 2 - 0.004), (middle, 0, z / 2), radius * 0.86, (0.25, 0.13, 0.06)),
@@ -182,16 +185,9 @@ _LOOKS: dict[Look, Callable[[float, float, float, Rgb], list[Shape]]] = {
 if TYPE_CHECKING:
     from PIL import ImageFont
 
-_PIXELS = 28
-_RAISED = 0.0006
-"""Above a face, so that the two do not flicker."""
-_LINE_HEIGHT = 0.06
-_BLACK: Rgb = (0.05, 0.05, 0.05)
-_WHITE: Rgb = (0.98, 0.98, 0.96)
 
-
-def label(part: Part) -> list[Shape]:
-    """Printed on its flat faces. A part that has none gets a tag that lies flat in front of it."""
+def _label(part: Part) -> list[Shape]:
+    """Return a part's name as flat triangles on its flat faces, or if it has none, on a tag in front of it."""
     x, y, z = part.size
     ink = _BLACK if np.dot(part.colour, (0.3, 0.6, 0.1)) > 0.5 else _WHITE
     if part.mesh or part.shape not in ("box", "cylinder"):
@@ -208,31 +204,37 @@ def label(part: Part) -> list[Shape]:
 
 
 def _text(name: str, width: float, height: float, face: Array, ink: Rgb) -> list[Shape]:
-    """As large as fits, on as many lines as allow that."""
+    """Return the name on a face, as large as fits in `width` by `height` metres on up to three lines."""
     wrappings = {tuple(wrap(name, math.ceil(len(name) / lines) + 2, break_long_words=False)) for lines in (1, 2, 3)}
     meshes = [mesh for lines in sorted(wrappings) if (mesh := _lettering("\n".join(lines)))]
     if not meshes:
         return []
-    scales = [
-        min(*((width, height) / np.ptp(mesh.bounds, axis=0)[:2]), 1.3 * _LINE_HEIGHT / _PIXELS) for mesh in meshes
-    ]
+    largest = 1.3 * _LINE_HEIGHT / _PIXELS
+    scales = [min(*((width, height) / np.ptp(mesh.bounds, axis=0)[:2]), largest) for mesh in meshes]
     mesh, scale = meshes[int(np.argmax(scales))], max(scales)
     fitted = face @ pose((0, 0, _RAISED)) @ np.diag([scale, scale, 1, 1]) @ pose(-mesh.bounds.mean(axis=0))
     return [surface(mesh.transformed(fitted), ink)]
 
 
+def font_file(*, bold: bool) -> Path | None:
+    """Return Matplotlib's DejaVu font, which has most scripts. Matplotlib is not imported, as that takes long."""
+    package = find_spec("matplotlib")
+    if package is None or package.origin is None:
+        return None
+    file = Path(package.origin).parent / "mpl-data/fonts/ttf" / ("DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf")
+    return file if file.exists() else None
+
+
 def font(pixels: int) -> "ImageFont.FreeTypeFont | ImageFont.ImageFont":
     from PIL import ImageFont
 
-    # Matplotlib's font has most scripts. Only its file is needed, and importing it takes long.
-    package = find_spec("matplotlib")
-    file = Path(package.origin or "" if package else "").parent / "mpl-data/fonts/ttf/DejaVuSans-Bold.ttf"
-    return ImageFont.truetype(file, pixels) if file.exists() else ImageFont.load_default()
+    file = font_file(bold=True)
+    return ImageFont.truetype(file, pixels) if file else ImageFont.load_default()
 
 
 @cache
 def _lettering(text: str) -> Mesh | None:
-    """A rectangle for each run of dark pixels in a row."""
+    """Return the text as a flat mesh in pixels, with a rectangle for each run of dark pixels in a row."""
     from PIL import Image, ImageDraw
 
     image = Image.new("L", (2 * _PIXELS * (1 + len(text)), 2 * _PIXELS * (1 + text.count("\n"))))

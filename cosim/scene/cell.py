@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from cosim.errors import InputError
@@ -19,7 +19,7 @@ from cosim.scene.parking import park_arms, parked_boxes
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """Where a part lies from when one task has `put` it there, or from the start, until another has `taken` it."""
+    """A part at rest between two moves. `put` and `taken` name their tasks, and are None at the start and end."""
 
     box: Box
     put: str | None
@@ -36,7 +36,7 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A task. It finds its part, if it has one, at `start`; if it is a move, it leaves it at `goal`."""
+    """A scene's task. It finds its part, if it has one, at `start`. If it is a move, it leaves the part at `goal`."""
 
     entry: Part | SceneTask
     start: Place | None = None
@@ -56,10 +56,10 @@ class Step:
         return key_of(self.entry)
 
 
-def make_steps(
-    scene: SceneDescription, forms: Mapping[str, Geometry], ancestors: Mapping[str, Collection[str]]
+def _make_steps(
+    scene: SceneDescription, geometry: Mapping[str, Geometry], ancestors: Mapping[str, Collection[str]]
 ) -> tuple[dict[str, Step], list[Place]]:
-    """Raises `InputError` if it is not clear where a task finds its part."""
+    """Follow each part through its tasks, and raise `InputError` if it is not clear where one finds the part."""
     steps, places = {each.name: Step(each) for each in scene.work}, list[Place]()
     by_part: dict[str | None, list[Part | SceneTask]] = {}
     for each in sorted(scene.work, key=lambda each: len(ancestors[each.name])):
@@ -67,17 +67,16 @@ def make_steps(
     for part in scene.parts:
         own = by_part.get(part.name, [])
         moves = [each for each in own if each.goal]
-        for move, other in ((move, other) for move in moves for other in own if other is not move):
-            if move.name not in ancestors[other.name] and other.name not in ancestors[move.name]:
+        for move, other in product(moves, own):
+            if other is not move and move.name not in ancestors[other.name] and other.name not in ancestors[move.name]:
                 raise InputError(
                     f"{key_of(other)}.after: it and '{move.name}' both need '{part.name}', which that moves, in no "
                     "order; add one to the `after` of the other"
                 )
         poses: list[Array] = [centre(part, at) for at in (part.start, *(move.goal for move in moves)) if at]
         names = pairwise([None, *(move.name for move in moves), None])
-        places += (
-            lying := [Place(forms[part.name].box.at(pose), *ends) for pose, ends in zip(poses, names, strict=True)]
-        )
+        lying = [Place(geometry[part.name].box.at(pose), *ends) for pose, ends in zip(poses, names, strict=True)]
+        places += lying
         for each in own:
             done = sum(move.name in ancestors[each.name] for move in moves)
             steps[each.name] = Step(each, lying[done], lying[done + 1] if each.goal else None)
@@ -85,7 +84,7 @@ def make_steps(
 
 
 class Cell:
-    """The `late` parts are out of the cell until their tasks arrive."""
+    """A scene, ready for planning and simulation. The `late` parts are out of the cell until their tasks arrive."""
 
     def __init__(self, scene: SceneDescription, late: Collection[str] = ()) -> None:
         self.scene = scene
@@ -95,12 +94,12 @@ class Cell:
         self.geometry = {thing.name: geometry_of(thing) for thing in things}
         self.starts = {part.name: centre(part, part.start) for part in scene.parts}
         self.ancestors = ancestors({each.name: each.before for each in scene.work})
-        self.steps, self.places = make_steps(scene, self.geometry, self.ancestors)
+        self.steps, self.places = _make_steps(scene, self.geometry, self.ancestors)
         self.places_of: dict[str, list[Place]] = {name: [] for name in self.parts}
         for place in self.places:
             self.places_of[place.part].append(place)
         self.goals = {place.put: place.box.pose for place in self.places if place.put}
-        """By task. `starts` goes by part."""
+        """The goal's pose for each task that is a move. `starts` has the first pose of each part."""
         self.arms = {arm.name: _built(arm) for arm in scene.arms}
         self.hands = {human.name: Hand(human) for human in scene.humans}
         self.agents: dict[str, SerialArm | Hand] = {**self.arms, **self.hands}
@@ -113,34 +112,36 @@ class Cell:
             for shape in shapes
             if shape.solid
         ]
-        """A box for each convex piece."""
+        """A box for each convex piece of what never moves."""
         self.parked: dict[str, list[Box]] = {}
-        """By agent, the boxes around it where it waits."""
+        """The boxes around each agent where it waits."""
         self.memory: dict[tuple[Any, ...], Any] = {}
-        """What motion planning has worked out about the cell as its scene describes it."""
+        """A cache of what has been worked out about the cell as its scene describes it."""
         self.park(over_own_parts=True)
 
     def park(self, *, over_own_parts: bool) -> bool:
-        """Before anything is simulated. Says whether an arm has moved."""
-        before, places = [arm.home.copy() for arm in self.arms.values()], [place.box for place in self.places]
+        """Choose where the arms wait, before anything is simulated, and return whether one has moved."""
+        before = [arm.home.copy() for arm in self.arms.values()]
+        places = [place.box for place in self.places]
         starts = [place.box for place in self.places if over_own_parts and not place.put]
         park_arms(self.scene, self.arms, list(self.hands.values()), self.fixtures, places, starts)
-        self.parked, self.memory = {name: parked_boxes(agent) for name, agent in self.agents.items()}, {}
+        self.parked = {name: parked_boxes(agent) for name, agent in self.agents.items()}
+        self.memory = {}
         return any((arm.home != was).any() for arm, was in zip(self.arms.values(), before, strict=True))
 
     def box(self, part: str, pose: Array) -> Box:
         return self.geometry[part].box.at(pose)
 
     def step(self, name: str) -> Step:
-        """A task; or for a part that has none of its name, its lying at its start."""
+        """Return the task of that name, or for a part that has none, a step that leaves it at its start."""
         return self.steps.get(name) or Step(self.parts[name], self.places_of[name][0])
 
     def is_gone_by(self, place: Place, task: str | None) -> bool:
-        """Whether the part has surely left that place when the task begins."""
+        """Return whether the part has surely left that place when the task begins."""
         return task is not None and place.taken in self.ancestors[task]
 
     def may_meet(self, first: Place, second: Place) -> bool:
-        """Whether two parts can lie at these at the same time."""
+        """Return whether two parts can lie at these places at the same time."""
         return (
             first.part != second.part
             and not self.is_gone_by(first, second.put)
@@ -148,10 +149,9 @@ class Cell:
         )
 
     def hidden_ghosts(self, done: Collection[str], undelivered: Collection[str]) -> set[str]:
-        """Only a part's next goal is shown."""
-        shown = {
-            each.taken for each in self.places if each.part not in undelivered and (not each.put or each.put in done)
-        }
+        """Return the tasks whose goals are not shown, as only each part's next goal is."""
+        reached = (place for place in self.places if not place.put or place.put in done)
+        shown = {place.taken for place in reached if place.part not in undelivered}
         return {name for name in self.goals if name in done or name not in shown}
 
 

@@ -1,4 +1,4 @@
-"""Tell the contacts that the work needs from collisions."""
+"""Tell collisions from the contacts that the work needs."""
 
 import math
 from collections.abc import Mapping, Set
@@ -14,15 +14,17 @@ from cosim.scene.placement import MATING
 from cosim.scene.stability import side_gaps
 
 _SINKING = 0.006
-"""How far a part may seem to sink into what it rests on."""
+"""A part may seem to sink so many metres into what it rests on."""
 
 _SAME_COLLISION = 1.0
-"""Seconds: contacts of one pair that follow each other this closely are one collision."""
+"""Contacts of one pair that are at most so many seconds apart are one collision."""
 
 
 class CollisionWatch:
-    """Intended contacts: an agent with the part it is working on, a part resting on something, and things
-    that the scene itself puts side by side. Every other contact that the simulator reports is a collision.
+    """A filter that finds the collisions among the contacts that a simulator reports.
+
+    Three kinds of contact are intended: an agent with the part that it works on, a part resting on something, and
+    things that the scene itself puts side by side.
     """
 
     def __init__(self, cell: Cell) -> None:
@@ -34,7 +36,7 @@ class CollisionWatch:
     def new_collisions(
         self, time: float, contacts: Set[tuple[str, str]], parts: Mapping[str, Array], working: Set[tuple[str, str]]
     ) -> list[tuple[str, str]]:
-        """`working` pairs each busy agent with its part."""
+        """Return the pairs that have just begun to collide. `working` pairs each busy agent with its part."""
         found = []
         for pair in contacts:
             if pair in working or pair[::-1] in working:

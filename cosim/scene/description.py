@@ -80,7 +80,7 @@ class PlacementError(Record):
     bias: tuple[Number, Number] = (0.0, 0.0)
     """The mean error in x and y, in metres."""
     drift: tuple[Number, Number] = (0.0, 0.0)
-    """What the bias in x and y grows by in each minute of a run, in metres."""
+    """The growth of the bias in x and y in each minute of a run, in metres."""
     yaw_sigma_deg: Amount = 0.0
     """The standard deviation of the yaw, in degrees."""
 
@@ -521,7 +521,7 @@ class Motion(Record):
     park: Annotated[bool, Field(strict=True)] | None = None
     """Whether an arm goes back to parking after every move; by default true in format 1 only."""
     share_space: Annotated[bool, Field(strict=True)] | None = None
-    """Whether plans know which moves conflict, and a move reserves only what lies just ahead; true in format 2."""
+    """Whether plans know which moves conflict, and a move reserves only what is just ahead; the default in format 2."""
     slow_down: Annotated[bool, Field(strict=True)] | None = None
     """Whether arms slow down as any hand comes near; by default true in format 2 only."""
     stop_time: Annotated[Positive, Field(le=10)] = 0.5

@@ -16,14 +16,15 @@ from cosim.scene.blueprint import TICK
 from cosim.scene.description import Human
 
 TURN_SPEED = 1.5
+"""The hand's top speed of turning, in radians per second."""
 CURL = 0.5
-"""The angle of the fingers when they hold something."""
+"""The angle of the fingers, in radians, when they hold something."""
 
 _SKIN: Rgb = (0.87, 0.66, 0.53)
 
 
-def hand_mechanism(human: Human) -> Mechanism:
-    """Joints: the world x, y and z of the tool point under the palm, yaw, and the curl of fingers and thumb."""
+def _mechanism(human: Human) -> Mechanism:
+    """Return a left hand, palm down. Its joints are x, y and z under the palm, yaw, and two that curl the digits."""
     x_axis, y_axis, z_axis = (frame((0, 0, 0), axis) for axis in np.eye(3))
     low, high = human.reach.low, human.reach.high
     links = [
@@ -76,20 +77,24 @@ def _digits(name: str, root: tuple[float, ...], axis: tuple[float, ...], shapes:
 
 @dataclass(frozen=True)
 class HandCommand:
-    """`velocity` is x, y, z in metres per second and yaw in radians per second. The rest are button presses."""
+    """The input for one tick. `velocity` is x, y and z in metres per second, and yaw in radians per second.
+
+    `grasp` takes a part or lets go of it. It, `accept` and `refuse` are single presses of a button, and `work` is true
+    for as long as the grasp button is held down.
+    """
 
     velocity: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
     grasp: bool = False
-    """Take a part, or let go of it."""
     accept: bool = False
     refuse: bool = False
     work: bool = False
-    """Whether the grasp button is being held down."""
 
 
 class Hand:
+    """A person's hand and forearm, with the members of a `SerialArm` that planning and collision checks need."""
+
     def __init__(self, human: Human) -> None:
-        self.mechanism = mechanism = hand_mechanism(human)
+        self.mechanism = mechanism = _mechanism(human)
         self.human = human
         self.name = human.name
         self.home = mechanism.home
@@ -97,14 +102,14 @@ class Hand:
         self.spheres = BoundingSpheres(self.kinematics)
         self.colliders = Colliders(self.kinematics)
         self.solid = self.colliders.solid
-        """In the tool's frame, as all of it is on that link."""
+        """Its pieces in the tool's frame, as all of them are on that link."""
 
     def with_fingers(self, chain: Array, _gap: float) -> Array:
-        """As for an arm, though the fingers only show the grip."""
+        """Return all joint values (n, 6) from the chain's (n, 4). The fingers only show the grip, so they stay open."""
         return np.pad(chain, ((0, 0), (0, 2)))
 
     def advance(self, joints: Array, velocity: Sequence[float], closed: bool) -> Array:
-        """The joint values one tick later, kept within the hand's speed and reach."""
+        """Return the joint values one tick later, kept within the hand's speed and reach."""
         *linear, turn = velocity
         share = min(1.0, self.human.speed / (math.hypot(*linear) or 1.0))
         curl = ((CURL if closed else 0.0) - joints[4:]) / TICK
@@ -114,18 +119,18 @@ class Hand:
         return np.asarray(np.maximum(self.kinematics.lower, np.minimum(self.kinematics.upper, moved)))
 
     def ticks_between(self, a: Array, b: Array) -> int:
-        """The fewest ticks from one x, y, z and yaw to another."""
+        """Return the fewest ticks that it takes from one x, y, z and yaw to another."""
         seconds = max(math.dist(a[:3], b[:3]) / self.human.speed, abs(a[3] - b[3]) / TURN_SPEED)
         return math.ceil(float(seconds) / TICK - 1e-3)
 
 
 def righting(part: Box, goal: Array) -> list[Box]:
-    """A held part at each tick, while the fingers turn it the same side up as `goal`. Its top stays under the palm."""
+    """Return a held part at each tick while the fingers turn it the same side up as `goal`, under the palm."""
     up = part.pose[:3, :3] @ goal[2, :3]
     axis = np.cross(up, (0, 0, 1)) if math.hypot(*up[:2]) > 1e-6 else np.array([1.0, 0, 0])
     whole, steps = tilt(part.pose, goal), []
     for turn in np.linspace(0, whole, 1 + math.ceil(whole / (TURN_SPEED * TICK)))[1:]:
-        pose = turned(axis / np.linalg.norm(axis), turn) @ part.pose
-        pose[:3, 3] = part.pose[:3, 3]
-        steps.append(part.at(pose).shifted((0, 0, part.top - part.at(pose).top)))
+        placed = turned(axis / np.linalg.norm(axis), turn) @ part.pose
+        placed[:3, 3] = part.pose[:3, 3]
+        steps.append(part.at(placed).shifted((0, 0, part.top - part.at(placed).top)))
     return steps

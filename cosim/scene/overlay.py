@@ -1,4 +1,4 @@
-"""Lines drawn into the view that show a person the part, its goal, and what lies under the hand."""
+"""Lines drawn over the view, which show a person the part, its goal, and what lies under the hand."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations, product
@@ -10,7 +10,7 @@ from cosim.geometry.shapes import Rgb
 from cosim.geometry.volumes import Box
 
 Marks = Mapping[str, Array]
-"""For each kind in `COLOURS`, line segments of shape (n, 2, 3)."""
+"""The line segments (n, 2, 3) to draw for each kind in `COLOURS`."""
 
 COLOURS: dict[str, Rgb] = {"part": (1.0, 0.1, 0.75), "goal": (0.0, 0.6, 0.1), "depth": (0.05, 0.3, 1.0)}
 
@@ -21,11 +21,12 @@ _CROSS = 0.04 * np.array([[[-1, 0, 0], [1, 0, 0]], [[0, -1, 0], [0, 1, 0]]])
 
 
 def outline(box: Box) -> Array:
+    """Return the edges of a box as segments (12, 2, 3), just outside it."""
     return np.asarray(_corners(box)[_EDGES])
 
 
 def plumb_line(tool: Array, held: Box | None, boxes: Sequence[Box]) -> Array:
-    """From the hand straight down to the first surface, with a cross there, and the held part's footprint."""
+    """Return segments from the hand straight down to the first surface, a cross there, and a held part's footprint."""
     tops = np.array([box.top for box in boxes])
     below = [top for box, top in zip(boxes, tops, strict=True) if top <= tool[2] + 0.02 and _is_over(tool, box, top)]
     foot = np.array([tool[0], tool[1], max(below, default=tool[2] - 1) + 0.002])

@@ -18,17 +18,28 @@ from cosim.scene.stability import piles_of, room_to_slip, side_gaps
 
 MAX_TILT = math.radians(5)
 MAX_HEIGHT_ERROR = 0.01
+_SPINS = np.array([pose(rpy=(0, 0, turn)) for turn in np.arange(8) * math.pi / 4])
+MATING = 0.003
+"""Things that a scene puts within so many metres of each other are meant to fit together."""
+_FLUSH = 0.001
+_SEAM = 1.5e-4
+"""This gap is left between flush parts, so that one does not drag the other as it comes down."""
+_ERROR_SHARES = (1.0, 0.75, 0.5, 0.25)
+_ASTRAY = 0.05
+"""A neighbour that lies so many metres from its goal is nothing to go by."""
 
 
 @dataclass(frozen=True)
 class Measurement:
+    """The result of comparing a part's pose with its goal."""
+
     error: float
-    """Metres between the part's centre and its goal."""
+    """The distance between the part's centre and its goal, in metres."""
     angle: float
-    """Radians, allowing for the part's symmetry."""
+    """The angle from its goal in radians, allowing for the part's symmetry."""
     quality: float
     placed: bool
-    """Whether it stands upright at the goal's height, near enough to have any quality."""
+    """Whether the part stands upright at the goal's height, near enough to have any quality."""
 
 
 def symmetry(part: Part) -> Symmetry:
@@ -40,31 +51,33 @@ def symmetry(part: Part) -> Symmetry:
 
 
 def aligned(part: Part, actual: Array, goal: Array) -> Array:
-    """Of the poses that look the same as `actual`, the one turned least from `goal`, upright ones first."""
+    """Return the pose that looks the same as `actual` and is turned least from `goal`, preferring upright ones."""
     return np.asarray(look_alikes(part, actual, goal)[0])
 
 
 def look_alikes(part: Part, actual: Array, goal: Array) -> Array:
-    """The (n, 4, 4) poses that look the same as `actual`, best first as for `aligned`. A round part has only some."""
-    poses = actual @ _turns(symmetry(part), part.size)
+    """Return the (n, 4, 4) poses that look the same as `actual`, best first. For a round part they are a sample."""
+    poses = actual @ _symmetry_group(symmetry(part), part.size)
     if symmetry(part) in ("round", "cylinder"):
         relative = goal[:3, :3].T @ poses[:, :3, :3]
         spins = np.arctan2(relative[:, 0, 1] - relative[:, 1, 0], relative[:, 0, 0] + relative[:, 1, 1])
         best = np.array([each @ pose(rpy=(0, 0, spin)) for each, spin in zip(poses, spins, strict=True)])
         poses = (best[:, None] @ _SPINS).reshape(-1, 4, 4)
     upright = poses[:, 2, :3] @ goal[2, :3] > math.cos(MAX_TILT)
-    return poses[np.argsort(-np.einsum("nij,ij->n", poses[:, :3, :3], goal[:3, :3]) - 4 * upright, kind="stable")]
+    # The trace of a rotation is from -1 to 3, so 4 more puts every upright pose first.
+    traces = np.einsum("nij,ij->n", poses[:, :3, :3], goal[:3, :3])
+    return poses[np.argsort(-np.where(upright, traces + 4, traces), kind="stable")]
 
 
 def is_upright(actual: Array, goal: Array) -> bool:
-    """Whether the same side is up as at its goal."""
+    """Return whether the same side is up as at the goal."""
     return tilt(actual, goal) < MAX_TILT
 
 
 def measure(part: Part, actual: Array, tolerance: Tolerance, goal: Array | None = None) -> Measurement:
-    """Quality is 1 - hypot(error / position tolerance, angle / angle tolerance), and never below 0.
+    """Measure a part's pose against `goal`, which is by default the part's own.
 
-    The `goal` is by default the part's own.
+    Quality is 1 - hypot(error / position tolerance, angle / angle tolerance), and never below 0.
     """
     goal = centre(part, part.goal or part.start) if goal is None else goal
     actual = aligned(part, actual, goal)
@@ -76,26 +89,23 @@ def measure(part: Part, actual: Array, tolerance: Tolerance, goal: Array | None 
 
 
 def draw_error(errors: list[PlacementError], rng: np.random.Generator, seconds: float = 0.0) -> Array:
-    """One sample of x, y and yaw for a crew, which has the mean of its members' settings."""
+    """Draw a crew's error in x, y and yaw at `seconds` into a run, from the mean of its members' settings."""
     sigma = np.mean([(e.sigma, e.sigma, math.radians(e.yaw_sigma_deg)) for e in errors], axis=0)
     bias = np.mean([(*np.add(e.bias, np.multiply(e.drift, seconds / 60)), 0.0) for e in errors], axis=0)
     return np.asarray(bias + sigma * rng.standard_normal(3))
 
 
 def perturbed(goal: Array, error: Array) -> Array:
-    """`error` is x, y and yaw."""
+    """Return the pose moved by an `error` in x, y and yaw."""
     result = pose(rpy=(0, 0, error[2])) @ goal
     result[:3, 3] = goal[:3, 3] + (error[0], error[1], 0)
     return result
 
 
-_SPINS = np.array([pose(rpy=(0, 0, turn)) for turn in np.arange(8) * math.pi / 4])
-
-
 @lru_cache(maxsize=1024)
-def _turns(kind: Symmetry, size: tuple[float, float, float]) -> Array:
+def _symmetry_group(kind: Symmetry, size: tuple[float, float, float]) -> Array:
     if kind == "box":  # every turn that leaves the same lengths along the same axes
-        turns = _turns("cube", size)
+        turns = _symmetry_group("cube", size)
         return np.asarray(turns[np.abs(np.abs(turns[:, :3, :3]) @ size - size).max(axis=1) < 1e-6])
     if kind == "cylinder":
         return np.array([pose(), pose(rpy=(math.pi, 0, 0))])
@@ -103,16 +113,6 @@ def _turns(kind: Symmetry, size: tuple[float, float, float]) -> Array:
     turns = np.tile(np.eye(4), (len(rotations), 1, 1))
     turns[:, :3, :3] = rotations
     return turns
-
-
-MATING = 0.003
-"""Things that a scene puts this near each other are meant to fit together."""
-_FLUSH = 0.001
-_SEAM = 1.5e-4
-"""Left between flush parts, so that one does not drag the other as it comes down."""
-_ERROR_SHARES = (1.0, 0.75, 0.5, 0.25)
-_ASTRAY = 0.05
-"""A neighbour this far from its goal is nothing to go by."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,7 @@ class Mate:
 
 
 def mates(cell: Cell, place: Place) -> list[Mate]:
+    """Return the fixtures and places that a part at `place` has to fit against."""
     if ("mates", place) not in cell.memory:
         box, found = place.box, []
         others = {other.box: other for other in piles_of(cell).near[place] if other.put or not other.taken}
@@ -137,21 +138,19 @@ def mates(cell: Cell, place: Place) -> list[Mate]:
                 is_flush = gap.distance < _FLUSH and pressed and all(each.normal @ gap.normal > 0.9 for each in near)
                 found.append(Mate(other, others.get(other), gap.distance, gap.normal if is_flush else None))
         normals = [mate.normal for mate in found if mate.normal is not None]
-        cell.memory["mates", place] = [
-            replace(mate, normal=None)
-            if mate.normal is not None and mate.gap > _SEAM and min(normals @ mate.normal) < -0.5
-            else mate
-            for mate in found
-        ]
+        for index, mate in enumerate(found):
+            if mate.normal is not None and mate.gap > _SEAM and min(normals @ mate.normal) < -0.5:
+                found[index] = replace(mate, normal=None)  # it has play between two opposite mates
+        cell.memory["mates", place] = found
     known: list[Mate] = cell.memory["mates", place]
     return known
 
 
 def targets(cell: Cell, place: Place, error: Array, poses: Mapping[str, Array], *, is_retry: bool) -> Iterator[Array]:
-    """Poses to put a part down at, with less and less of the `error` in x, y and yaw. Other parts lie at `poses`.
+    """Yield poses to put a part down at, with less and less of the `error` in x, y and yaw. Others lie at `poses`.
 
-    An agent stops short of an obstacle or of the end of its reach, so that less of its error comes through. On a
-    retry it also takes care not to let go where the part would tip.
+    An agent stops short of an obstacle or of the end of its reach, so that less of its error comes through. On a retry
+    it also takes care not to let go where the part would tip.
     """
     goal = place.box.at(_over_its_supports(cell, place, poses)) if is_retry else place.box
     reach = _ASTRAY + float(np.linalg.norm(error[:2]) + np.linalg.norm(goal.half))
@@ -181,7 +180,7 @@ def _would_tip(cell: Cell, place: Place, box: Box, around: Sequence[Box]) -> boo
 
 
 def _shift(cell: Cell, place: Place | None, poses: Mapping[str, Array]) -> Array | None:
-    """The motion from a place to where its part lies, if it lies about there. A fixture has none."""
+    """Return the transform from a place to where its part lies, or None if that is astray. A fixture stays put."""
     if place is None:
         return np.eye(4)
     if place.part not in poses or distance(poses[place.part], goal := place.box.pose) > _ASTRAY:
@@ -191,7 +190,7 @@ def _shift(cell: Cell, place: Place | None, poses: Mapping[str, Array]) -> Array
 
 
 def _through_mates(cell: Cell, place: Place, poses: Mapping[str, Array]) -> dict[Mate, Array]:
-    """If none of its mates is there yet: where one will be, by the nearest part of their block that is."""
+    """Predict the shift of a mate that is not there yet, from the nearest part of their flush block that is."""
     queue, seen = [(mate, mate.place, np.zeros(3)) for mate in mates(cell, place) if mate.normal is not None], {place}
     for first, other, seams in queue:
         if (shift := _shift(cell, other, poses)) is not None:
@@ -207,7 +206,7 @@ def _through_mates(cell: Cell, place: Place, poses: Mapping[str, Array]) -> dict
 
 
 def _seated(box: Box, error: Array, shifts: Mapping[Mate, Array], around: Sequence[Box]) -> Iterator[Array]:
-    """Carried along with its mates, against those that are flush, and then pushed clear of everything."""
+    """Yield the goal moved along with its mates, set against the flush ones, and pushed clear, if that succeeds."""
     flush = {mate: shift for mate, shift in shifts.items() if mate.normal is not None}
     leading = [*(flush or shifts).values()]
     offset = np.mean([(shift @ box.pose - box.pose)[:2, 3] for shift in leading], axis=0) + error[:2]
@@ -227,7 +226,7 @@ def _seated(box: Box, error: Array, shifts: Mapping[Mate, Array], around: Sequen
 
 
 def _over_its_supports(cell: Cell, place: Place, poses: Mapping[str, Array]) -> Array:
-    """Its goal, moved as far after the parts that it rests on as its balance needs."""
+    """Return the goal, moved as far after the parts that it rests on as its balance needs."""
     piles, goal = piles_of(cell), place.box.pose
     under = [each for each in piles.places_under(place) if each.part in poses]
     if len(under) < len(piles.under[place]):

@@ -1,1 +1,1 @@
-"""An arm from its URDF, xacro or MJCF file."""
+"""Read an arm from its URDF, xacro or MJCF file."""

@@ -14,52 +14,59 @@ from cosim.robots.kinematics import Kinematics
 from cosim.robots.loading.tree import Body, Joint
 from cosim.robots.model import ACCENT, METAL, ArmModel, Gripper, Link, Mechanism
 
-DEFAULT_SPEEDS = {"turn": 1.0, "slide": 0.25}
-"""For a joint whose file gives none, in radians or metres per second."""
+_DEFAULT_SPEEDS = {"turn": 1.0, "slide": 0.25}
+"""The speed of a joint whose file gives none, in radians or metres per second."""
+_FLANGES = ("tool0", "attachment_site", "flange", "link8", "right_hand", "link_eef", "ee_link")
+"""The usual endings of a flange's name, the surest first."""
+_FINGER = re.compile("finger|jaw|knuckle|gripper", re.IGNORECASE)
+_LEAST_JOINTS, _MOST_JOINTS, _LONGEST = 4, 12, 8.0
+_TIP_LENGTH, _SPARE_STROKE, _LEAST_OPENING = 0.015, 0.006, 0.01
+_ADVICE = "name a `gripper` to take its place"
 
 
 @dataclass(eq=False)
-class Rigid:
-    """Bodies that are fixed to each other. Its `origin` is in its parent's frame, and its `frames` in its own."""
+class _Rigid:
+    """Bodies that are fixed to each other. Its `origin` is in its parent's frame, and its `frames` are in its own."""
 
     name: str
     joint: Joint | None
     origin: Array
     shapes: list[Shape] = field(default_factory=list)
     frames: dict[str, Array] = field(default_factory=dict)
-    children: list["Rigid"] = field(default_factory=list)
+    children: list["_Rigid"] = field(default_factory=list)
 
-    def walk(self) -> Iterator["Rigid"]:
+    def walk(self) -> Iterator["_Rigid"]:
         yield self
         for child in self.children:
             yield from child.walk()
 
     def link(self, parent: int | None = None) -> Link:
         assert self.joint is not None
-        speed = self.joint.speed or DEFAULT_SPEEDS[self.joint.kind]
+        speed = self.joint.speed or _DEFAULT_SPEEDS[self.joint.kind]
         return Link(self.name, parent, self.origin, self.joint.kind, speed, self.joint.limits, self.shapes)
 
 
-def fused(root: Body, left_out: Collection[Body]) -> Rigid:
-    whole = Rigid(root.name, None, np.eye(4))
+def _fused(root: Body, left_out: Collection[Body]) -> _Rigid:
+    """Return the tree with fixed joints merged away, and each other joint's axis as its link's z axis."""
+    whole = _Rigid(root.name, None, np.eye(4))
     _add(root, whole, np.eye(4), left_out)
     return whole
 
 
-def _add(body: Body, rigid: Rigid, placed: Array, left_out: Collection[Body]) -> None:
+def _add(body: Body, rigid: _Rigid, placed: Array, left_out: Collection[Body]) -> None:
     rigid.frames[body.name] = placed
     rigid.shapes += [shape.placed(placed) for shape in _complete(body.shapes)]
     for child in (child for child in body.children if child not in left_out):
         if child.joint:
             axis = frame((0, 0, 0), child.joint.axis)
-            rigid.children.append(moving := Rigid(child.name, child.joint, placed @ child.origin @ axis))
+            rigid.children.append(moving := _Rigid(child.name, child.joint, placed @ child.origin @ axis))
             _add(child, moving, inverse(axis), left_out)
         else:
             _add(child, rigid, placed @ child.origin, left_out)
 
 
 def _complete(shapes: list[Shape]) -> list[Shape]:
-    """A body that is only drawn collides as that, and one that only collides is drawn as that."""
+    """Return a body's shapes so that it both collides and is drawn, if the file gives only one of the two."""
     if shapes and not any(shape.solid for shape in shapes):
         return [*shapes, collider(hull(merged(shapes).vertices))]
     if all(shape.solid for shape in shapes):
@@ -67,27 +74,21 @@ def _complete(shapes: list[Shape]) -> list[Shape]:
     return shapes
 
 
-_FLANGES = ("tool0", "attachment_site", "flange", "link8", "right_hand", "link_eef", "ee_link")
-"""The usual ends of a flange's name, the surest first."""
-_FINGER = re.compile("finger|jaw|knuckle|gripper", re.IGNORECASE)
-_LEAST_JOINTS, _MOST_JOINTS, _LONGEST = 4, 12, 8.0
-
-
 def arm_model(name: str, root: Body, flange: str | None, *, keeps_gripper: bool) -> tuple[ArmModel, list[str]]:
-    """With lines that say what was assumed or left out."""
-    way = _way_to(root, flange) if flange else _way_to_the_hand(root)
-    moving = [body for body in way if body.joint]
+    """Return the arm in a tree of bodies, and notes that say what was assumed or left out."""
+    path = _path_to(root, flange) if flange else _path_to_the_hand(root)
+    moving = [body for body in path if body.joint]
     if not _LEAST_JOINTS <= len(moving) <= _MOST_JOINTS:
         raise InputError(
-            f"has {len(moving)} joints up to '{way[-1].name}'; an arm needs {_LEAST_JOINTS} to {_MOST_JOINTS}"
+            f"has {len(moving)} joints up to '{path[-1].name}'; an arm needs {_LEAST_JOINTS} to {_MOST_JOINTS}"
         )
     if mimic := next((body.joint for body in moving if body.joint and body.joint.mimics), None):
         raise InputError(f"joint '{mimic.name}' mimics another, and cosim takes only serial arms")
     last = moving[-1]
     keeps_gripper &= last.depth > 1
-    mount = way[-1] if flange else _usual_flange(last)
+    mount = path[-1] if flange else _usual_flange(last)
     left_out = _side_branches(root, moving) + ([] if keeps_gripper else _gripper_bodies(last, mount))
-    chain = [fused(root, left_out)]
+    chain = [_fused(root, left_out)]
     while len(chain) <= len(moving):
         chain.append(chain[-1].children[0])
     notes = [f"left out: {', '.join(names)}"] if (names := _with_shapes(left_out)) else []
@@ -99,34 +100,34 @@ def arm_model(name: str, root: Body, flange: str | None, *, keeps_gripper: bool)
     if large := [r.name for r in chain[1:] for shape in r.shapes if max(shape.size) > _LONGEST / 2]:
         raise InputError(f"a mesh of link '{large[0]}' looks like millimetres; give it the scale 0.001 in that file")
     if slow := [body.joint for body in moving if body.joint and not body.joint.speed]:
-        notes.append(f"{len(slow)} joints have no speed in the file, and get {DEFAULT_SPEEDS['turn']:g} rad/s")
+        notes.append(f"{len(slow)} joints have no speed in the file, and get {_DEFAULT_SPEEDS['turn']:g} rad/s")
     pose = _flange_pose(chain, mount.name, is_final=bool(flange) or keeps_gripper)
-    gripper = measure_gripper(chain[-1], pose) if keeps_gripper else None
+    gripper = _measure_gripper(chain[-1], pose) if keeps_gripper else None
     notes.insert(0, f"{len(moving)} joints from '{moving[0].name}' to the flange '{mount.name}'")
     return ArmModel(name, chain[0].shapes, [rigid.link() for rigid in chain[1:]], pose, None, gripper), notes
 
 
-def _way_to(root: Body, name: str) -> list[Body]:
+def _path_to(root: Body, name: str) -> list[Body]:
     parents = {child: body for body in root.walk() for child in body.children}
     if not (found := [body for body in root.walk() if body.name == name]):
         raise InputError(f"flange: {unknown('link', name, dict.fromkeys(body.name for body in root.walk()))}")
-    way = [found[-1]]
-    while way[0] in parents:
-        way.insert(0, parents[way[0]])
-    return way
+    path = [found[-1]]
+    while path[0] in parents:
+        path.insert(0, parents[path[0]])
+    return path
 
 
-def _way_to_the_hand(root: Body) -> list[Body]:
-    """Down the branch with most joints, until it ends or parts into fingers."""
-    way = [root]
-    while branches := sorted((child for child in way[-1].children if child.depth), key=lambda child: -child.depth):
+def _path_to_the_hand(root: Body) -> list[Body]:
+    """Return the bodies down the branch with most joints, until it ends or parts into fingers."""
+    path = [root]
+    while branches := sorted((child for child in path[-1].children if child.depth), key=lambda child: -child.depth):
         if len(branches) > 1 and branches[1].depth >= _LEAST_JOINTS:
-            raise InputError(f"has several arms from '{way[-1].name}' on; choose one by its last link, as `flange`")
+            raise InputError(f"has several arms from '{path[-1].name}' on; choose one by its last link, as `flange`")
         is_finger = branches[0].joint and _FINGER.search(branches[0].joint.name)
         if branches[0].depth < _LEAST_JOINTS and (len(branches) > 1 or is_finger):
             break
-        way.append(branches[0])
-    return way
+        path.append(branches[0])
+    return path
 
 
 def _fixed_to(body: Body) -> list[Body]:
@@ -140,13 +141,13 @@ def _usual_flange(last: Body) -> Body:
 
 
 def _side_branches(root: Body, moving: list[Body]) -> list[Body]:
-    """Joints that leave the chain before its last link, such as a head's."""
+    """Return the bodies whose joints leave the chain before its last link, such as a head."""
     before = (body for start in (root, *moving[:-1]) for body in _fixed_to(start))
     return [child for body in before for child in body.children if child.joint and child not in moving]
 
 
 def _gripper_bodies(last: Body, mount: Body) -> list[Body]:
-    """The fingers, moving or not, and whatever is fixed on a flange that is only a frame."""
+    """Return the fingers, moving or not, and whatever is fixed on a flange that is only a frame."""
     children = [child for body in _fixed_to(last) for child in body.children if mount not in child.walk()]
     on_mount = mount.children if not mount.shapes else []
     return [child for child in children if child.joint or "finger" in child.name.lower() or child in on_mount]
@@ -156,16 +157,15 @@ def _with_shapes(bodies: list[Body]) -> list[str]:
     return list(dict.fromkeys(f"'{each.name}'" for body in bodies for each in body.walk() if each.shapes))
 
 
-def _add_tubes(chain: list[Rigid]) -> None:
+def _add_tubes(chain: list[_Rigid]) -> None:
     for rigid, following in zip(chain, [*chain[1:], None], strict=True):
         end = following.origin[:3, 3] if following else np.zeros(3)
-        rigid.shapes.append(
-            capsule((0, 0, 0), end if np.linalg.norm(end) > 1e-3 else (0, 0, 1e-3), 0.025, ACCENT, solid=True)
-        )
+        end = end if np.linalg.norm(end) > 1e-3 else np.array([0, 0, 1e-3])
+        rigid.shapes.append(capsule((0, 0, 0), end, 0.025, ACCENT, solid=True))
 
 
-def _flange_pose(chain: list[Rigid], name: str, *, is_final: bool) -> Array:
-    """With its z axis pointing away from the arm. Unless it `is_final`, it is moved to where the last link ends."""
+def _flange_pose(chain: list[_Rigid], name: str, *, is_final: bool) -> Array:
+    """Return the flange with z pointing away from the arm. Unless it `is_final`, it moves to the last link's end."""
     last, placed = chain[-1], chain[-1].frames[name]
     solids: list[Shape] = [shape for shape in last.shapes if shape.solid]
     vertices = merged(solids).vertices if solids else placed[None, :3, 3]
@@ -173,21 +173,19 @@ def _flange_pose(chain: list[Rigid], name: str, *, is_final: bool) -> Array:
         return placed
     # The joint before lies behind the flange.
     behind = np.linalg.inv(last.origin)[2, 3]
-    outwards = next(
-        (np.sign(z) for z in (placed[2, 3] - behind, vertices[:, 2].mean()) if abs(z) > 1e-3), placed[2, 2] or 1.0
-    )
+    clues = (placed[2, 3] - behind, vertices[:, 2].mean())
+    outwards = next((np.sign(z) for z in clues if abs(z) > 1e-3), placed[2, 2] or 1.0)
     across = placed[:3, int(np.abs(placed[2, :2]).argmin())]
     result = frame(placed[:3, 3], (0, 0, outwards), across)
     beyond = float((outwards * (vertices[:, 2] - placed[2, 3])).max())
     return result if is_final or abs(beyond) < 0.005 else moved(result, (0, 0, outwards * beyond))
 
 
-_TIP_LENGTH, _SPARE_STROKE, _LEAST_OPENING = 0.015, 0.006, 0.01
-_ADVICE = "name a `gripper` to take its place"
+def _measure_gripper(hand: _Rigid, flange: Array) -> Gripper:
+    """Measure the fingers on `hand`: the direction in which they close, their opening, and where their tips are.
 
-
-def measure_gripper(hand: Rigid, flange: Array) -> Gripper:
-    """Of the fingers on `hand`. The first joint of each closes it, with the joints that mimic one; others stay at 0."""
+    The first joint of each finger closes it, with the joints that mimic one. The others stay at 0.
+    """
     rigids = [each for finger in hand.children for each in finger.walk()]
     parents = {child: index for index, rigid in enumerate(rigids) for child in rigid.children}
     links = [rigid.link(parents.get(rigid)) for rigid in rigids]
@@ -239,5 +237,5 @@ def _spread(tips: Array) -> float:
 
 
 def _gap(across: Array) -> float:
-    """The widest part that fits between the tips with its middle on the axis."""
+    """Return the width of the widest part that fits between the tips with its middle on the axis."""
     return 2 * float(np.abs(across).min()) if across.min() < 0 < across.max() else 0.0

@@ -1,4 +1,4 @@
-"""MJCF as a tree of bodies. MuJoCo's compiler resolves its defaults and frames, and is shown none of its files."""
+"""Read MJCF as a tree of bodies. MuJoCo's compiler resolves its defaults and frames, and is shown none of its files."""
 
 import math
 from copy import deepcopy
@@ -21,12 +21,18 @@ _KEPT = ("compiler", "default", "asset", "worldbody", "equality")
 _DROPPED = ("texture", "layer", "hfield", "skin", "plugin", "inertial", "camera", "light", "tendon", "weld", "connect")
 _REFUSED = ("attach", "model", "flexcomp", "composite")
 _STAND_IN = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
-"""Takes each mesh's place. Where its corners end up says how the mesh is scaled and placed."""
+"""This tetrahedron takes each mesh's place. Where its corners end up says how the mesh is scaled and placed."""
 _MAX_INCLUDES = 200
+
+# MuJoCo's numbers for types of joint, geom and equality.
+_JOINTS: dict[int, Literal["slide", "turn"]] = {2: "slide", 3: "turn"}
+_KINDS: dict[int, Literal["ellipsoid", "capsule", "cylinder", "box"]]
+_KINDS = {2: "ellipsoid", 3: "capsule", 4: "ellipsoid", 5: "cylinder", 6: "box"}
+_JOINT_EQUALITY, _MESH = 2, 7
 
 
 def read_mjcf(root: Element, path: Path, meshes: MeshStore) -> Body:
-    """The world. `root` is left with its includes in place, and each mesh under its name in the store."""
+    """Return the world body. `root` is left with its includes in place, and each mesh under its name in the store."""
     try:
         import mujoco
     except ImportError:
@@ -74,7 +80,7 @@ def _include(element: Element, folder: Path, seen: list[Path]) -> None:
 
 
 def _strip(root: Element) -> None:
-    """Of all that says nothing of joints and shapes, and of all that would load code or other files."""
+    """Remove all that says nothing of joints and shapes, and all that would load code or other files."""
     root[:] = [child for child in root if child.tag in _KEPT]
     for element in list(root.iter()):
         if element.tag in _REFUSED:
@@ -103,7 +109,7 @@ def _store_meshes(root: Element, folder: Path, meshes: MeshStore) -> dict[str, s
 
 
 def _body(model: Any, index: int, parent: Body) -> Body:
-    """With a body of its own before it for each joint, as MJCF allows several, and each off the origin."""
+    """Add a body under `parent`, after one more for each joint, as MJCF allows several and each off the origin."""
     name, origin = model.body(index).name or f"body {index}", _pose(model, "body", index)
     for joint in model.body_jntadr[index] + np.arange(model.body_jntnum[index]):
         label, rest = model.joint(joint).name or f"joint {joint}", model.qpos0[model.jnt_qposadr[joint]]
@@ -111,22 +117,16 @@ def _body(model: Any, index: int, parent: Body) -> Body:
             raise InputError(f"joint '{label}' of '{name}' is free or a ball; cosim takes hinges and slides")
         low, high = model.jnt_range[joint] - rest if model.jnt_limited[joint] else (-math.inf, math.inf)
         moving = Joint(label, kind, model.jnt_axis[joint].copy(), (low, high), None, _mimicked(model, joint))
-        parent.children.append(parent := Body(name, origin @ pose(model.jnt_pos[joint]), moving))
-        origin = pose(-model.jnt_pos[joint])
+        jointed = Body(name, origin @ pose(model.jnt_pos[joint]), moving)
+        parent.children.append(jointed)
+        parent, origin = jointed, pose(-model.jnt_pos[joint])
     parent.children.append(body := Body(name, origin))
     return body
 
 
-_JOINTS: dict[int, Literal["slide", "turn"]] = {2: "slide", 3: "turn"}
-_KINDS: dict[int, Literal["ellipsoid", "capsule", "cylinder", "box"]]
-_KINDS = {2: "ellipsoid", 3: "capsule", 4: "ellipsoid", 5: "cylinder", 6: "box"}
-_JOINT_EQUALITY, _MESH = 2, 7
-
-
 def _mimicked(model: Any, joint: int) -> tuple[str, float, float] | None:
-    for index in np.flatnonzero(
-        (model.eq_type == _JOINT_EQUALITY) & (model.eq_obj1id == joint) & (model.eq_obj2id >= 0)
-    ):
+    is_coupling = (model.eq_type == _JOINT_EQUALITY) & (model.eq_obj1id == joint) & (model.eq_obj2id >= 0)
+    for index in np.flatnonzero(is_coupling):
         return model.joint(model.eq_obj2id[index]).name, model.eq_data[index, 1], model.eq_data[index, 0]
     return None
 
@@ -149,7 +149,7 @@ def _shapes(model: Any, geom: int, files: dict[str, str], meshes: MeshStore) -> 
         raise InputError(f"geom '{model.geom(geom).name}' is a plane, a height field or an SDF, which no link can have")
     x, y, z = (2 * model.geom_size[geom]).tolist()
     size = {2: (x, x, x), 3: (x, x, y + x), 5: (x, x, y)}.get(kind, (x, y, z))
-    return [Shape(_KINDS[kind], size, placed, colour, solid, float(not solid))]
+    return [Shape(_KINDS[kind], size, placed, colour, solid, 0.0 if solid else 1.0)]
 
 
 def _pose(model: Any, kind: str, index: int) -> Array:

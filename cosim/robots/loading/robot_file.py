@@ -18,7 +18,7 @@ from cosim.storage.text import read_bytes
 
 @dataclass(frozen=True, eq=False)
 class RobotFile:
-    """A file called `name` with this `content`, and the `meshes` beside it under their names, gives the same model."""
+    """An arm as it was read. Its `content`, saved as `name` with the `meshes` beside it, gives the same model."""
 
     model: ArmModel
     notes: list[str]

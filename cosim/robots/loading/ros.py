@@ -1,4 +1,8 @@
-"""ROS packages and xacro files, without ROS."""
+"""Find ROS packages and expand xacro, without ROS and without running code from a file.
+
+A xacro expression is Python, and xacro's own guard is easily passed. Here an expression is limited to arithmetic, text,
+look-ups and a fixed set of functions. It runs in a process of its own, which is ended if it takes too long.
+"""
 
 import ast
 import json
@@ -15,9 +19,19 @@ from urllib.parse import unquote
 from cosim.errors import InputError
 from cosim.geometry.mesh_files import find_file
 
+_SECONDS = 20
+_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Attribute, ast.Subscript, ast.Slice, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.List, ast.Tuple, ast.Dict, ast.Set, ast.Starred),
+    *(ast.ListComp, ast.comprehension, ast.JoinedStr, ast.FormattedValue),
+    *(ast.operator, ast.boolop, ast.unaryop, ast.cmpop, ast.expr_context),
+)
+_LOOKING_INSIDE = ("vars", "type", "format", "format_map", "mro")
+"""Each of these gets at the interpreter's own objects."""
+
 
 class Packages:
-    """`given` has folders by package name. Others are sought from the `robot` file upwards, and where ROS has them."""
+    """The ROS packages: those `given` by name, those from the `robot` file upwards, and those where ROS has them."""
 
     def __init__(self, robot: Path, given: Mapping[str, Path]) -> None:
         self._robot, self._given = robot, given
@@ -48,11 +62,8 @@ class Packages:
     def _places(self, name: str) -> Iterator[Path]:
         above = self._robot.resolve().parents
         yield from (folder for folder in above if name in (folder.name, _declared_name(folder)))
-        roots = [
-            *above,
-            *map(Path, _listed("ROS_PACKAGE_PATH")),
-            *(Path(p, "share") for p in _listed("AMENT_PREFIX_PATH")),
-        ]
+        roots = [*above, *map(Path, _listed("ROS_PACKAGE_PATH"))]
+        roots += [Path(prefix, "share") for prefix in _listed("AMENT_PREFIX_PATH")]
         for root in roots:
             with suppress(OSError):
                 if (root / name).is_dir():
@@ -71,18 +82,8 @@ def _declared_name(folder: Path) -> str | None:
     return match[1].decode(errors="replace") if match else None
 
 
-_SECONDS = 20
-_SYNTAX = (
-    *(ast.Expression, ast.Constant, ast.Name, ast.Attribute, ast.Subscript, ast.Slice, ast.Call, ast.keyword),
-    *(ast.BinOp, ast.BoolOp, ast.UnaryOp, ast.Compare, ast.IfExp, ast.List, ast.Tuple, ast.Dict, ast.Set, ast.Starred),
-    *(ast.ListComp, ast.comprehension, ast.JoinedStr, ast.FormattedValue),
-    *(ast.operator, ast.boolop, ast.unaryop, ast.cmpop, ast.expr_context),
-)
-_LOOKING_INSIDE = ("vars", "type", "format", "format_map", "mro")
-"""Each of these gets at the interpreter's own objects."""
-
-
 def expand(path: Path, packages: Mapping[str, Path], arguments: Mapping[str, str]) -> bytes:
+    """Return the URDF that a xacro file expands to."""
     request = json.dumps([str(path), {name: str(folder) for name, folder in packages.items()}, dict(arguments)])
     # -P, so that no module is taken from the working folder.
     code = "import sys, json; sys.path[:] = json.loads(sys.argv[1]); from " + __name__ + " import serve; serve()"
@@ -97,7 +98,7 @@ def expand(path: Path, packages: Mapping[str, Path], arguments: Mapping[str, str
 
 
 def serve() -> None:
-    """Read a request, and write the URDF or else what is wrong."""
+    """Run in the child process: read a request, and write the URDF or else what is wrong."""
     import xacro
     import xacro.substitution_args as substitution
 
@@ -126,7 +127,8 @@ def serve() -> None:
         if unused := [name for name in arguments if name not in declared]:
             raise InputError(f"has no argument called '{unused[0]}'")
     except Exception as error:  # it wraps whatever an expression raises
-        hint = "; its arguments go in `args`" * (not arguments and "$(arg" in Path(path).read_text(errors="replace"))
+        lacks_arguments = not arguments and "$(arg" in Path(path).read_text(errors="replace")
+        hint = "; its arguments go in `args`" if lacks_arguments else ""
         sys.stdout.buffer.write(f"cannot be expanded: {error}{hint}".encode())
         sys.exit(1)
     sys.stdout.buffer.write(text.encode())
@@ -134,13 +136,13 @@ def serve() -> None:
 
 def _harmless(expression: str) -> str:
     for node in ast.walk(ast.parse(expression.strip(), mode="eval")):
-        name = node.attr if isinstance(node, ast.Attribute) else node.id if isinstance(node, ast.Name) else ""
-        looks_inside = name.startswith("__") or (isinstance(node, ast.Attribute) and name.startswith("_"))
-        if (
-            not isinstance(node, _SYNTAX)
-            or looks_inside
-            or (isinstance(node, ast.Attribute) and name in _LOOKING_INSIDE[2:])
-        ):
+        if isinstance(node, ast.Attribute):
+            name = node.attr
+            looks_inside = name.startswith("_") or name in _LOOKING_INSIDE[2:]
+        else:
+            name = node.id if isinstance(node, ast.Name) else ""
+            looks_inside = name.startswith("__")
+        if looks_inside or not isinstance(node, _SYNTAX):
             raise InputError(
                 f"'{name or type(node).__name__}' could run code, and is not allowed; if you trust the file, "
                 "expand it with xacro yourself and name the URDF"

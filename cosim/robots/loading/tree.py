@@ -19,7 +19,7 @@ MAX_BODIES = 500
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """`speed` is None if the file gives none. `mimics` is another joint's name, with a factor and an offset."""
+    """A joint. `speed` is None if the file gives none, and `mimics` is another's name, a factor and an offset."""
 
     name: str
     kind: Literal["slide", "turn"]
@@ -31,7 +31,7 @@ class Joint:
 
 @dataclass(eq=False)
 class Body:
-    """`origin` is its pose in its parent's frame while its joint is at 0."""
+    """A node of the kinematic tree. `origin` is its pose in its parent's frame while its joint is at 0."""
 
     name: str
     origin: Array
@@ -46,7 +46,7 @@ class Body:
 
     @property
     def depth(self) -> int:
-        """The most joints on any way down from it, its own included."""
+        """The most joints on any path from it to a leaf, its own included."""
         return bool(self.joint) + max((child.depth for child in self.children), default=0)
 
 
@@ -62,7 +62,7 @@ class MeshStore:
         return name
 
     def shapes(self, name: str, matrix: Array, colour: Rgb | None, *, solid: bool) -> list[Shape]:
-        """A solid one collides as its convex hull. The colours in the mesh file come first."""
+        """Return a stored mesh as shapes. A solid one is its convex hull, and the file's colours override `colour`."""
         objects = [(mesh.transformed(matrix), own) for mesh, own in read_objects(self.files[name])]
         if solid:
             return [collider(hull(Mesh.joined([mesh for mesh, _ in objects]).vertices))]
@@ -73,6 +73,7 @@ class MeshStore:
 
 
 def stored_name(path: Path, content: bytes) -> str:
+    """Return a file's name with a hash of its content in it."""
     mark = hashlib.sha256(content).hexdigest()[:8]
     return f"{path.stem.removesuffix(f'-{mark}')}-{mark}{path.suffix.lower()}"
 

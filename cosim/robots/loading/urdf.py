@@ -1,4 +1,4 @@
-"""URDF as a tree of bodies."""
+"""Read URDF as a tree of bodies."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from cosim.robots.model import METAL
 
 
 def read_urdf(robot: Element, packages: Packages, meshes: MeshStore) -> Body:
-    """The root. Each mesh in `robot` is given its name in the store."""
+    """Return the root body. Each mesh in `robot` is renamed to its name in the store."""
     links = robot.findall("link")
     if not 0 < len(links) <= MAX_BODIES:
         raise InputError(f"has {len(links)} links, and cosim takes from 1 to {MAX_BODIES}")
@@ -87,7 +87,9 @@ def _shapes(element: Element, colour: Rgb | None, packages: Packages, meshes: Me
     }.get(form.tag)
     if shape is None:
         raise InputError(f"{where}: its geometry is {form.tag}; cosim takes box, cylinder, capsule, sphere and mesh")
-    return [replace(shape, colour=colour or METAL, solid=solid, opacity=float(not solid))] * (min(shape.size) > 0)
+    if min(shape.size) <= 0:
+        return []
+    return [replace(shape, colour=colour or METAL, solid=solid, opacity=0.0 if solid else 1.0)]
 
 
 def _origin(element: Element, where: str) -> Array:
@@ -108,11 +110,12 @@ def _child(element: Element, tag: str, where: str) -> Element:
 
 
 def _numbers(element: Element | None, key: str, default: str, where: str) -> list[float]:
-    text, count = default if element is None else element.get(key, default), len(default.split())
+    text = default if element is None else element.get(key, default)
+    count = len(default.split())
     try:
         numbers = [float(word) for word in text.split()]
     except ValueError:
         numbers = []
     if len(numbers) != count or not np.isfinite(numbers).all():
-        raise InputError(f"{where}: {key} should be {count} number{'s' * (count > 1)}, not '{text:.60}'")
+        raise InputError(f"{where}: {key} should be {count} number{'s' if count > 1 else ''}, not '{text:.60}'")
     return numbers
