@@ -12,28 +12,30 @@ from cosim.geometry.poses import Array
 from cosim.scene.overlay import Marks
 
 Picture = NDArray[np.uint8]
-"""RGB of shape (height, width, 3), top row first."""
+"""An RGB image of shape (height, width, 3), top row first."""
 
 
 @dataclass(frozen=True)
 class Command:
+    """Everything that a simulator is told for one tick."""
+
     joints: Mapping[str, Array]
-    """For every mechanism, the joint values to have reached by the end of the tick."""
+    """The joint values that each mechanism has to reach by the end of the tick."""
     holds: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For each held part, its holders. A new hold keeps the part where it is; every other part is free."""
+    """The holders of each held part. A new hold keeps the part where it is, and every other part is free."""
     hidden_ghosts: Set[str] = frozenset()
     messages: tuple[str, ...] = ()
-    """For the simulator's own console, if it has one."""
+    """Lines for the simulator's own console, if it has one."""
     deliveries: Mapping[str, Array] = field(default_factory=dict)
-    """Parts that enter the cell now, each with the pose at which it is set down."""
+    """The parts that enter the cell in this tick, each with the pose (7,) at which it is set down."""
     marks: Marks = field(default_factory=dict)
     grips: Mapping[str, Array] = field(default_factory=dict)
-    """Held parts that turn in the hand now, each with its new 4 x 4 pose in the tool's frame."""
+    """The held parts that turn in the hand in this tick, each with its new 4 x 4 pose in the tool's frame."""
 
 
 @dataclass(frozen=True)
 class State:
-    """Poses are x, y, z and the quaternion w, x, y, z."""
+    """The cell at `time` seconds. The poses of tools and parts are x, y, z and the quaternion w, x, y, z."""
 
     time: float
     joints: Mapping[str, Array]
@@ -53,21 +55,21 @@ class Frame:
     hidden_ghosts: Set[str] = frozenset()
     marks: Marks = field(default_factory=dict)
     camera: Array | None = None
-    """A pose in place of that of the scene's camera."""
+    """A 4 x 4 pose that replaces that of the scene's camera."""
 
 
 class SimulatorWindow(Protocol):
     """The camera of a simulator's own window. Its poses are like that of a blueprint's camera."""
 
     def dragged_camera(self) -> Array | None:
-        """Its pose, if the user has moved it there since the last call."""
+        """Return the camera's pose, if the user has moved it since the last call."""
 
     def aim(self, pose: Array, *, redraw: bool) -> None:
-        """`redraw` is for when no tick is coming that would show it."""
+        """Move the camera. Ask for a `redraw` when no tick is coming that would show it."""
 
 
 class Viewer(Protocol):
-    """Takes pictures of one size, and simulates nothing."""
+    """A source of pictures of one size, which simulates nothing."""
 
     def picture(self, frame: Frame) -> Picture: ...
 
@@ -79,7 +81,7 @@ class Simulator(Protocol):
 
     @property
     def description(self) -> str:
-        """Its name, version and physics engine."""
+        """The simulator's name, version and physics engine."""
 
     @property
     def state(self) -> State: ...
@@ -88,7 +90,7 @@ class Simulator(Protocol):
         """Advance by one tick."""
 
     def picture(self, width: int, height: int) -> Picture:
-        """The view from the scene's camera now."""
+        """Return the present view from the scene's camera."""
 
     def close(self) -> None: ...
 

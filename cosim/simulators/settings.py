@@ -1,4 +1,4 @@
-"""Which simulator to use, and how to reach it."""
+"""The choice of simulator, and how to reach it."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager

@@ -19,17 +19,21 @@ _NEAREST, _FARTHEST = 0.35, 15.0
 _STEEPEST = math.radians(88)
 _ASPECT = 16 / 9
 _MARGIN = 1.15
-"""How much larger the picture is than what it follows."""
+"""The picture is larger than what it follows by this factor."""
 _GLIDE_SECONDS = 0.25
 _RADIANS_PER_SECOND = 1.3
 _ZOOM_PER_SECOND = 3.0
 _RADIANS_PER_PIXEL = 0.006
 _PAN_PER_PIXEL = 0.0012
 _ZOOM_PER_NOTCH = 1.15
+_REACHING = 0.02
+"""A supervisor whose hand has moved so many metres is going for the part."""
+_LONGEST_STEP = 0.25
+"""The camera moves for at most so many seconds at once, so that a stall does not fling it."""
 
 
 class View:
-    """It starts as the scene's camera. `is_following` is for the caller, who then calls `follow`."""
+    """An orbit camera that starts as the scene's. While `is_following`, its owner has to call `follow`."""
 
     def __init__(self, cell: Cell) -> None:
         self._home, self._fov = cell.blueprint.camera, cell.blueprint.fov
@@ -44,9 +48,9 @@ class View:
 
     @property
     def pose(self) -> Array:
-        """It looks along its z axis, with y up in the picture."""
-        level = math.cos(self._dip)
-        sight = np.array([level * math.cos(self._azimuth), level * math.sin(self._azimuth), -math.sin(self._dip)])
+        """The camera's pose. It looks along its z axis, with y up in the picture."""
+        level = math.cos(self._elevation)
+        sight = np.array([level * math.cos(self._azimuth), level * math.sin(self._azimuth), -math.sin(self._elevation)])
         return frame(self._target - self._distance * sight, sight, np.cross((0, 0, 1), sight))
 
     @property
@@ -60,29 +64,35 @@ class View:
         """Take on a camera's place and direction, orbiting the point ahead that is nearest the present one."""
         eye, sight, up = pose[:3, 3], pose[:3, 2], pose[:3, 1]
         ahead = sight if abs(sight[2]) < 0.9999 else -sight[2] * up  # from straight above, forward is up the picture
-        self._azimuth, self._dip = math.atan2(ahead[1], ahead[0]), -math.asin(np.clip(sight[2], -0.99999, 0.99999))
+        self._azimuth, self._elevation = (
+            math.atan2(ahead[1], ahead[0]),
+            -math.asin(np.clip(sight[2], -0.99999, 0.99999)),
+        )
         distance = max(_NEAREST, float((self._target - eye) @ sight))
-        self._magnification *= self._distance / distance if self.is_following else 1.0
-        self._target, self._distance = eye + distance * sight, distance
+        self._target = eye + distance * sight
+        self._set_distance(distance)
 
     def orbit(self, right: float, up: float) -> None:
         """Move the camera round its target by so many radians. It stays above the target's level."""
         self._azimuth += right
-        self._dip = min(max(self._dip + up, min(self._dip, 0.0)), max(self._dip, _STEEPEST))
+        self._elevation = min(max(self._elevation + up, min(self._elevation, 0.0)), max(self._elevation, _STEEPEST))
 
     def zoom(self, factor: float) -> None:
-        """Above 1 goes nearer."""
-        distance = min(max(self._distance / factor, _NEAREST), max(self._distance, _FARTHEST))
-        self._magnification *= self._distance / distance if self.is_following else 1.0
+        """Move towards the target if `factor` is above 1, and away from it if below."""
+        self._set_distance(min(max(self._distance / factor, _NEAREST), max(self._distance, _FARTHEST)))
+
+    def _set_distance(self, distance: float) -> None:
+        if self.is_following:
+            self._magnification *= self._distance / distance
         self._distance = distance
 
     def steer(self, right: float, forward: float, up: float, seconds: float) -> None:
-        """By sticks that were pushed so far for so long."""
+        """Orbit and zoom for sticks that were pushed so far, from -1 to 1, for so many seconds."""
         self.orbit(right * _RADIANS_PER_SECOND * seconds, forward * _RADIANS_PER_SECOND * seconds)
         self.zoom(_ZOOM_PER_SECOND ** (up * seconds))
 
     def handle(self, event: pygame.event.Event) -> None:
-        """The left button drags the cell round, the others drag it along, and the wheel zooms."""
+        """Follow the mouse: its left button orbits, the others pan, and the wheel zooms."""
         if event.type == pygame.MOUSEWHEEL:
             self.zoom(_ZOOM_PER_NOTCH ** min(max(getattr(event, "precise_y", event.y), -10), 10))
         elif event.type == pygame.MOUSEMOTION and event.buttons[0]:
@@ -110,12 +120,8 @@ class View:
             self._distance += share * (distance - self._distance)
 
 
-_REACHING = 0.02
-"""A supervisor whose hand has moved this far is going for the part."""
-
-
 class Follower:
-    """It follows the task of `human`, or for an onlooker, any task."""
+    """The choice of what a following view has to show: the task of `human`, or for an onlooker, any task."""
 
     def __init__(self, cell: Cell, status: Status, human: str | None) -> None:
         self._cell, self._status, self._human = cell, status, human
@@ -123,7 +129,7 @@ class Follower:
         self._hand_when_asked = np.zeros(3)
 
     def points(self, observation: Observation) -> Array | None:
-        """The corners of the part, with the hand that is fetching it, or else with those of its goal."""
+        """Return the (n, 3) corners of the part, with the hand that is fetching it or else with those of its goal."""
         cell, status = self._cell, self._status
         bars = status.agenda(self._human, observation.time) if self._human else status.bars(observation.time)
         running = (cell.steps.get(bar.name) for bar in bars if bar.state == "running")
@@ -140,19 +146,13 @@ class Follower:
         hand = observation.frame.joints[self._human][:3]
         if prompt is not self._prompt:
             self._prompt, self._hand_when_asked = prompt, hand
-        return (
-            hand
-            if prompt["duty"] not in ("check", "adjust", "correct")
-            or math.dist(hand, self._hand_when_asked) > _REACHING
-            else None
-        )
+        is_supervising = prompt["duty"] in ("check", "adjust", "correct")
+        return None if is_supervising and math.dist(hand, self._hand_when_asked) <= _REACHING else hand
 
 
-_LONGEST_STEP = 0.25
-"""A stall must not fling the camera."""
+class CameraControl:
+    """The link from a session's view to the devices, the current part and the simulator's own window."""
 
-
-class Viewing:
     def __init__(self, cell: Cell, status: Status, remote: SimulatorWindow | None) -> None:
         self.view = View(cell)
         self._cell, self._status, self._remote = cell, status, remote
@@ -168,7 +168,8 @@ class Viewing:
 
     def update(self, players: Iterable[Player], observe: Callable[[], Observation], *, is_ticking: bool) -> None:
         view, now = self.view, time.perf_counter()
-        seconds, self._updated = min(_LONGEST_STEP, now - self._updated), now
+        seconds = min(_LONGEST_STEP, now - self._updated)
+        self._updated = now
         if self._remote and is_ticking and (dragged := self._remote.dragged_camera()) is not None:
             view.move_to(dragged)
         for player in players:

@@ -9,15 +9,6 @@ from numpy.typing import NDArray
 
 from cosim.model.changes import describe_changes, describe_own_changes
 
-
-@dataclass(frozen=True)
-class Cue:
-    kind: Literal["do", "supervise", "plan", "progress", "notice", "trouble"]
-    text: str
-    humans: Sequence[str] = ()
-    """Whom it calls on. Empty when it is for everyone."""
-
-
 _DUTIES = {
     "work": "hold the grasp button while you work on {}",
     "give": "bring {} to the green frame, for the arm to take",
@@ -26,29 +17,36 @@ _DUTIES = {
     "lead": "carry {}; the arm follows your hand",
     "wait": "keep still while your hand is guided at {}",
 }
+RATE = 44100
+NOTES = {
+    # hertz, seconds
+    "do": ((660, 0.11), (990, 0.22)),
+    "supervise": ((520, 0.12), (0, 0.05), (520, 0.12)),
+    "plan": ((880, 0.09), (700, 0.09), (440, 0.22)),
+}
+
+
+@dataclass(frozen=True)
+class Cue:
+    """A line for the people in the cell. It calls on `humans`, or on everyone if that is empty."""
+
+    kind: Literal["do", "supervise", "plan", "progress", "notice", "trouble"]
+    text: str
+    humans: Sequence[str] = ()
 
 
 def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
+    """Return what to tell people of an event in a run's log, if anything."""
     task, part = f"task {event.get('task')}", event.get("part", event.get("task"))
     agents = " and ".join(event.get("agents", ()))
+    people = [agent for agent in event.get("agents", ()) if agent in humans]
     match event["kind"]:
-        case "start" if not event["agents"]:
-            return Cue("progress", f"{task} begins, and takes nobody")
         case "late":
             return Cue("trouble", f"{task} has missed its deadline or lag by {event['seconds']:.3g} s")
         case "at_risk":
             return Cue("notice", f"{task} is going to be {event['seconds']:.3g} s late")
         case "start":
-            supervisors, done = event["supervisors"], "reworked" if event.get("rework") else "done"
-            supervise = f"{' and '.join(supervisors)}: supervise {task}, {done} by {agents}"
-            if people := [agent for agent in event["agents"] if agent in humans]:
-                text = f"{agents}: {'correct' if event.get('rework') else 'do'} {task}"
-                return Cue("do", text + f"; {supervise}" * bool(supervisors), [*people, *supervisors])
-            return (
-                Cue("supervise", supervise, supervisors)
-                if supervisors
-                else Cue("progress", f"{'rework of ' * ('rework' in event)}{task} begun by {agents}")
-            )
+            return _start_cue(event, people)
         case "prompt" if event["duty"] == "correct":
             text = f"{event['human']}: part {part} is {_millimetres(event)} off, which is too far; correct it"
             return Cue("supervise", text, [event["human"]])
@@ -62,10 +60,10 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
         case "finish":
             details = [] if event["quality"] is None else [f"quality {event['quality']:.2f}"]
             details += [] if event["error"] is None else [f"{_millimetres(event)} off"]
-            details += ["after an intervention"] * event["intervened"]
+            details += ["after an intervention"] if event["intervened"] else []
             if event.get("missed"):
                 return Cue("notice", f"{task} is below the minimum: {', '.join(details)}")
-            return Cue("progress", f"{task} done" + ": " * bool(details) + ", ".join(details))
+            return Cue("progress", f"{task} done: {', '.join(details)}" if details else f"{task} done")
         case "intervene" if event["error"] is None:
             return Cue("progress", f"{event['human']} steps in on {task}")
         case "intervene":
@@ -89,21 +87,14 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
         case "notice":
             return Cue("notice", f"{event['human']}: {event['message']}", [event["human"]])
         case "miss":
-            return Cue(
-                "trouble", f"{task} ended {_millimetres(event)} off its goal" + event["retry"] * "; trying again"
-            )
+            again = "; trying again" if event["retry"] else ""
+            return Cue("trouble", f"{task} ended {_millimetres(event)} off its goal{again}")
         case "recover":
             text = f"{agents}: take part {part} to its {event['to']}, as {event['reason']}"
-            return (
-                Cue("do", text, people)
-                if (people := [a for a in event["agents"] if a in humans])
-                else Cue("notice", text)
-            )
+            return Cue("do", text, people) if people else Cue("notice", text)
         case "restore":
-            return Cue(
-                "progress",
-                f"part {part} stands again: quality {event['quality']:.2f}, {_millimetres(event)} off",
-            )
+            text = f"part {part} stands again: quality {event['quality']:.2f}, {_millimetres(event)} off"
+            return Cue("progress", text)
         case "collision":
             return Cue("trouble", "collision between " + " and ".join(event["between"]))
         case "warning":
@@ -111,22 +102,27 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
     return None
 
 
+def _start_cue(event: Mapping[str, Any], people: Sequence[str]) -> Cue:
+    task, agents = f"task {event['task']}", " and ".join(event["agents"])
+    if not event["agents"]:
+        return Cue("progress", f"{task} begins, and takes nobody")
+    supervisors = event["supervisors"]
+    do, done = ("correct", "reworked") if event.get("rework") else ("do", "done")
+    supervise = f"{' and '.join(supervisors)}: supervise {task}, {done} by {agents}"
+    if people:
+        text = f"{agents}: {do} {task}"
+        return Cue("do", f"{text}; {supervise}" if supervisors else text, [*people, *supervisors])
+    if supervisors:
+        return Cue("supervise", supervise, supervisors)
+    return Cue("progress", f"{'rework of ' if 'rework' in event else ''}{task} begun by {agents}")
+
+
 def _millimetres(event: Mapping[str, Any]) -> str:
     return f"{1000 * event['error']:.0f} mm"
 
 
-RATE = 44100
-
-NOTES = {
-    # hertz, seconds
-    "do": ((660, 0.11), (990, 0.22)),
-    "supervise": ((520, 0.12), (0, 0.05), (520, 0.12)),
-    "plan": ((880, 0.09), (700, 0.09), (440, 0.22)),
-}
-
-
 def tone(kind: str) -> NDArray[np.int16] | None:
-    """Mono samples at `RATE`, or None for a kind of cue that is silent."""
+    """Return a cue's sound as mono samples at `RATE` per second, or None for a kind of cue that is silent."""
     if kind not in NOTES:
         return None
     notes = []

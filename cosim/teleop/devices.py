@@ -12,6 +12,12 @@ from cosim.scene.hand import HandCommand
 from cosim.teleop.controls import AXES, BUTTONS, PRESSES, Bindings, Controls
 from cosim.teleop.sdl import controller, pygame
 
+PAD_PATIENCE = 10.0
+"""The seconds for which `--human gamepad` waits for its first pad."""
+_TURN_SPEED = 1.0
+_WAYS = (("right", "left"), ("forward", "back"), ("up", "down"))
+_log = logging.getLogger(__name__)
+
 
 class Device(ABC):
     kind: str
@@ -21,14 +27,14 @@ class Device(ABC):
 
     @abstractmethod
     def handle(self, event: pygame.event.Event) -> str | None:
-        """The action that the event presses, if it is this device's."""
+        """Take in an event, and return the action that it presses, if it is from this device."""
 
     @abstractmethod
     def held(self) -> dict[str, float]:
-        """How far, from 0 to 1, each action that is held is held."""
+        """Return how far each action that is held is pushed, from 0 to 1."""
 
     def levels(self) -> dict[str, float]:
-        """The same, for the next tick."""
+        """Return the levels of the actions for the next tick, which may include some that are no longer held."""
         return self.held()
 
 
@@ -101,12 +107,9 @@ class Gamepad(Device):
         return None
 
     def held(self) -> dict[str, float]:
-        pad = self._pad
-        return (
-            {a: self._level(pad, control) for a, control in self.bindings.items() if a not in PRESSES[1:]}
-            if pad
-            else {}
-        )
+        if self._pad is None:
+            return {}
+        return {a: self._level(self._pad, control) for a, control in self.bindings.items() if a not in PRESSES[1:]}
 
     def _level(self, pad: controller.Controller, control: str) -> float:
         if control in BUTTONS:
@@ -121,7 +124,7 @@ class Gamepad(Device):
 
 
 def wait_for_pad(seconds: float) -> list[int]:
-    """The pads, as soon as there is one."""
+    """Return the indices of the pads as soon as there is one, or none after so many seconds."""
     deadline = time.monotonic() + seconds
     while not (pads := pad_indices()) and time.monotonic() < deadline:
         time.sleep(0.02)
@@ -131,15 +134,6 @@ def wait_for_pad(seconds: float) -> list[int]:
 def pad_indices() -> list[int]:
     pygame.event.pump()  # SDL notices new pads only here, and on macOS even those that were there from the start
     return [index for index in range(controller.get_count()) if controller.is_controller(index)]
-
-
-PAD_PATIENCE = 10.0
-"""How many seconds `--human gamepad` waits for its first pad."""
-
-_TURN_SPEED = 1.0
-_WAYS = (("right", "left"), ("forward", "back"), ("up", "down"))
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -155,7 +149,7 @@ class Player:
         return next((device for device in self.devices if isinstance(device, Gamepad)), None)
 
     def command(self, speed: float, heading: float, fine_speed: float) -> HandCommand:
-        """`heading` is the yaw by which the person's "forward" is turned from +y."""
+        """Return the command for one tick. `heading` is the yaw by which the person's "forward" is turned from +y."""
         levels = [device.levels() for device in self.devices]
         right, forward, up = (_level(levels, one) - _level(levels, other) for one, other in _WAYS)
         # A stick that is still pushed when "look" is let go must not jerk the hand.
@@ -172,7 +166,7 @@ class Player:
         return HandCommand((x, y, z, yaw), grasp, accept, refuse, _level(levels, "grasp") > 0.5)
 
     def look(self) -> tuple[float, float, float]:
-        """How far right, forward and up are pushed while "look" is held, each from -1 to 1."""
+        """Return how far right, forward and up are pushed while "look" is held, each from -1 to 1."""
         levels = [device.held() for device in self.devices]
         if _level(levels, "look") <= 0.5:
             return 0.0, 0.0, 0.0
@@ -197,7 +191,7 @@ class Players(Mapping[str, Player]):
         return len(self._players)
 
     def assign_pads(self) -> list[str]:
-        """Give out the pads that nobody has, first to those who lost theirs. Returns who got one."""
+        """Give out the pads that nobody has, first to those who lost theirs, and return who got one."""
         pads = {name: player.pad for name, player in self._players.items() if player.pad}
         waiting = [name for name, pad in pads.items() if not pad.is_plugged]
         waiting += [name for name in self._pad_players if name not in pads]
@@ -224,7 +218,7 @@ class Players(Mapping[str, Player]):
 
 
 def assign_devices(choice: str, humans: Sequence[str], controls: Controls, keyboard: Keyboard | None) -> Players:
-    """Each human in turn takes a pad, the first one the keyboard too, and the rest are scripted until a pad comes."""
+    """Give each human in turn a pad, and the first the keyboard too. The rest are scripted until a pad comes."""
     if choice == "scripted":
         return Players({}, (), controls)
     if choice != "auto" and not humans:
@@ -243,9 +237,9 @@ def assign_devices(choice: str, humans: Sequence[str], controls: Controls, keybo
 
 def describe_players(humans: Sequence[str], players: Mapping[str, Player]) -> str:
     def played(player: Player | None) -> str:
-        return (
-            "scripted" if player is None else f"on the gamepad ({player.pad.name})" if player.pad else "on the keyboard"
-        )
+        if player is None:
+            return "scripted"
+        return f"on the gamepad ({player.pad.name})" if player.pad else "on the keyboard"
 
     return "; ".join(f"{name} is {played(players.get(name))}" for name in humans)
 

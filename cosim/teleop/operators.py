@@ -1,4 +1,4 @@
-"""What a run needs from whoever is at the controls, and the recording of their input."""
+"""What a run needs from whoever is at the controls, and the recording of their input in `input.jsonl`."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
@@ -12,25 +12,30 @@ from cosim.scene.hand import HandCommand
 from cosim.simulators.protocol import Frame
 from cosim.storage.documents import append_line, read_lines
 
+INPUT = "input.jsonl"
+_NEUTRAL = HandCommand()
+
 
 @dataclass(frozen=True)
 class Observation:
-    """The cell as a person sees it between two ticks. The mappings are by live human."""
+    """The cell as a person sees it between two ticks. The mappings have an entry for each live human."""
 
     time: float
     frame: Frame
     holding: Mapping[str, str | None]
     way_to_go: Mapping[str, Array | None]
-    """x, y, z and yaw, to the part or to its goal; None while nothing is asked of them."""
+    """The offset in x, y, z and yaw to the part or to its goal, or None while nothing is asked of the person."""
 
 
 class Operator(Protocol):
+    """Whatever steers the hands: a live session, a recording, or nothing."""
+
     @property
     def live(self) -> Collection[str]:
         """The humans whose hands it steers. The others are scripted. More may join, and none leave."""
 
     def commands(self, observe: Callable[[], Observation]) -> Mapping[str, HandCommand]:
-        """For the next tick. It returns when that tick is due."""
+        """Return each live human's command for the next tick, once that tick is due."""
 
     def compute(self, work: Callable[[], Any], tick: Callable[[], None], number: int) -> Any:
         """Do slow work, such as a solve, and return its result. It may `tick` the simulation on meanwhile.
@@ -40,7 +45,7 @@ class Operator(Protocol):
 
 
 class NoOperator:
-    """Every human is scripted, time waits for the solver, and the run goes as fast as it can."""
+    """The `Operator` of a run in which every human is scripted, and time waits for the solver."""
 
     live = ()
 
@@ -59,11 +64,11 @@ class InputSample:
     computation: int
     """The number of the computation that was under way, or 0."""
     joined: tuple[str, ...] = ()
-    """The humans who have got a pad since the start."""
+    """The humans who have been given a pad since the start."""
 
 
 class RecordedOperator:
-    """An `Operator`. Each of `samples`, by tick from 1, holds until the next."""
+    """An `Operator` that replays a session. `samples` go by tick from 1, and each holds until the next."""
 
     def __init__(self, live: Collection[str], samples: Mapping[int, InputSample]) -> None:
         self._first = live
@@ -77,12 +82,12 @@ class RecordedOperator:
         return [*self._first, *self._now.joined]
 
     def commands(self, observe: Callable[[], Observation]) -> Mapping[str, HandCommand]:
-        self._now, self._tick = self._next(), self._tick + 1
+        self._now = self._next()
+        self._tick += 1
         overdue = (self._tick - self._last_tick) * TICK > 30
         if overdue and any(way is not None for way in observe().way_to_go.values()):
-            raise CosimError(
-                f"the recorded input ended at {self._last_tick * TICK:.1f} s, with work left for its human"
-            )
+            ended = self._last_tick * TICK
+            raise CosimError(f"the recorded input ended at {ended:.1f} s, with work left for its human")
         return self._now.hands
 
     def compute(self, work: Callable[[], Any], tick: Callable[[], None], number: int) -> Any:
@@ -97,12 +102,8 @@ class RecordedOperator:
         return self._samples.get(self._tick + 1, self._now)
 
 
-INPUT = "input.jsonl"
-_NEUTRAL = HandCommand()
-
-
 class InputWriter:
-    """`settings` are whatever else it takes to run the same session again."""
+    """The writer of `input.jsonl`: the `settings` that repeat a session, then a line whenever the input changes."""
 
     def __init__(self, folder: Path, live: Collection[str], settings: Mapping[str, Any]) -> None:
         self._path = folder / INPUT
@@ -124,7 +125,7 @@ class InputWriter:
 
 
 def read_input(folder: Path) -> tuple[RecordedOperator, dict[str, Any]]:
-    """The recording as an operator, and the settings of its run."""
+    """Return a run's recorded input as an operator, and the settings of that run."""
     header, *lines = read_lines(folder / INPUT)
     try:
         samples = {

@@ -11,6 +11,8 @@ from cosim.teleop.status import Status
 
 _JUMP = 10.0
 _LINGER = 10.0
+_JUMP_KEYS = {pygame.K_RIGHT: _JUMP, pygame.K_LEFT: -_JUMP}
+_SPEED_KEYS = {pygame.K_UP: 1, pygame.K_DOWN: -1}
 _LEGEND = {"Pause": "Space", f"Jump {_JUMP:g} s": "←  →", "Speed": "↓  ↑", "Close": "Esc"}
 _VIEW_LEGEND = {"Orbit, zoom": "mouse", "Reset view": "V"}
 
@@ -26,20 +28,22 @@ class Replayer:
         self._at_the_end = 0.0
 
     def advance(self, seconds: float) -> bool:
-        """Let `seconds` of real time pass. False once the window is closed, or the end has stood a while."""
+        """Let `seconds` of real time pass, and return False once the window is closed or the end has stood a while."""
         for event in pygame.event.get():
-            key = event.key if event.type == pygame.KEYDOWN else None
+            key = event.key if event.type == pygame.KEYDOWN else pygame.K_UNKNOWN
             if event.type == pygame.QUIT or key == pygame.K_ESCAPE:
                 return False
             if self._view:
                 self._view.handle(event)
                 if key == pygame.K_v:
                     self._view.reset()
-            self._paused ^= key == pygame.K_SPACE
-            self._speed = min(len(SPEEDS) - 1, max(0, self._speed + (key == pygame.K_UP) - (key == pygame.K_DOWN)))
-            if jump := (key == pygame.K_RIGHT) - (key == pygame.K_LEFT):
-                self.time = self._heard_until = max(0.0, self.time + jump * _JUMP)
-        seconds *= not self._paused
+            if key == pygame.K_SPACE:
+                self._paused = not self._paused
+            self._speed = min(len(SPEEDS) - 1, max(0, self._speed + _SPEED_KEYS.get(key, 0)))
+            if key in _JUMP_KEYS:
+                self.time = self._heard_until = max(0.0, self.time + _JUMP_KEYS[key])
+        if self._paused:
+            seconds = 0.0
         self.time = min(self._duration, self.time + seconds * SPEEDS[self._speed])
         self._at_the_end = self._at_the_end + seconds if self.time == self._duration else 0.0
         return self._at_the_end < _LINGER
@@ -52,6 +56,5 @@ class Replayer:
         title = "Paused" if self._paused else status.ended["status"].title() if status.ended else None
         banner = (title, list[str](), CUE_COLOURS["notice"]) if title else None
         panel = Panel(f"replay, {SPEEDS[self._speed]}x", _LEGEND | _VIEW_LEGEND if self._view else _LEGEND)
-        self._window.draw(
-            status, self.time, replace(frame, camera=self._view.pose) if self._view else frame, panel, banner
-        )
+        shown = replace(frame, camera=self._view.pose) if self._view else frame
+        self._window.draw(status, self.time, shown, panel, banner)

@@ -5,9 +5,8 @@ import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from importlib.util import find_spec
-from pathlib import Path
 
+from cosim.scene.bodies import font_file
 from cosim.simulators.protocol import Frame, Picture, Viewer
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Bar, Status
@@ -24,23 +23,44 @@ CUE_COLOURS = {
     "notice": (255, 225, 120),
     "trouble": (255, 120, 110),
 }
+CURSOR = (255, 80, 80)
+_LABELS, _AXIS, _LANE = 76, 28, 34
+_PAD_NAMES = {
+    **{"leftshoulder": "LB", "rightshoulder": "RB", "lefttrigger": "LT", "righttrigger": "RT"},
+    **{"leftstick": "L3", "rightstick": "R3"},
+    **{"dpup": "D-pad ↑", "dpdown": "D-pad ↓", "dpleft": "D-pad ←", "dpright": "D-pad →"},
+    **{f"{side}{axis}": f"{side} stick" for side in ("left", "right") for axis in ("x+", "x-", "y+", "y-")},
+}
+_KEY_NAMES = {"up": "↑", "down": "↓", "left": "←", "right": "→", "return": "Enter"}
+_LEGEND = {
+    "Move": ("forward", "left", "back", "right"),
+    "Raise, lower": ("up", "down"),
+    "Turn": ("turn_left", "turn_right"),
+    "Slowly (hold)": ("fine",),
+    "Grasp, release, work": ("grasp",),
+    "Accept": ("accept",),
+    "Refuse": ("refuse",),
+    "Pause": ("pause",),
+    "Skip waiting": ("slower", "faster"),
+    "Follow, reset view": ("follow", "reset_view"),
+}
+_ROW = 19
+VIEW_SIZE = (960, 540)
+_PANEL_WIDTH = 320
+Banner = tuple[str, list[str], ScreenColour]
 
 
 @cache
 def _font(size: int, bold: bool) -> pygame.font.Font:
     pygame.font.init()
-    # matplotlib ships DejaVu, which has far more scripts than pygame's own font.
-    spec = find_spec("matplotlib")
-    fonts = Path(spec.origin or "" if spec else "").parent / "mpl-data" / "fonts" / "ttf"
-    path = fonts / ("DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf")
-    return pygame.font.Font(path if path.exists() else None, size)
+    return pygame.font.Font(font_file(bold=bold), size)
 
 
 @lru_cache(maxsize=512)
 def lettering(
     text: str, size: int, colour: ScreenColour = TEXT, *, bold: bool = False, width: int = 0
 ) -> pygame.Surface:
-    """Wrapped at `width` pixels, if given."""
+    """Return the text as an image, wrapped at `width` pixels if that is given."""
     return _font(size, bold).render(text, True, colour, None, max(0, width))
 
 
@@ -51,7 +71,7 @@ def draw_picture(surface: pygame.Surface, picture: Picture, area: pygame.Rect) -
 
 
 def draw_banner(surface: pygame.Surface, area: pygame.Rect, title: str, lines: list[str], colour: ScreenColour) -> None:
-    """A card at the top of `area`."""
+    """Draw a card with a title and lines at the top of `area`."""
     width = min(720, area.width - 24)
     texts = [lettering(title, 20, colour, bold=True, width=width - 32)]
     texts += [lettering(line, 15, width=width - 32) for line in lines]
@@ -62,11 +82,6 @@ def draw_banner(surface: pygame.Surface, area: pygame.Rect, title: str, lines: l
     y = card.top + 12
     for text in texts:
         y = surface.blit(text, (card.left + 16, y)).bottom + 4
-
-
-CURSOR = (255, 80, 80)
-
-_LABELS, _AXIS, _LANE = 76, 28, 34
 
 
 def timeline_height(status: Status) -> int:
@@ -114,7 +129,7 @@ def _draw_bar(surface: pygame.Surface, box: pygame.Rect, bar: Bar, supervising: 
         pygame.draw.rect(surface, CUE_COLOURS["plan"], box.inflate(2, 4), 3, border_radius=4)
     label = lettering(bar.name, 13, colour if supervising else INK, bold=bar.state == "running")
     if label.get_width() <= box.width:
-        surface.blit(label, label.get_rect(center=(box.centerx, box.centery - 3 * supervising)))
+        surface.blit(label, label.get_rect(center=(box.centerx, box.centery - 3 if supervising else box.centery)))
 
 
 def _colour(bar: Bar) -> ScreenColour:
@@ -123,31 +138,9 @@ def _colour(bar: Bar) -> ScreenColour:
     return (colour.r, colour.g, colour.b)
 
 
-_PAD_NAMES = {
-    **{"leftshoulder": "LB", "rightshoulder": "RB", "lefttrigger": "LT", "righttrigger": "RT"},
-    **{"leftstick": "L3", "rightstick": "R3"},
-    **{"dpup": "D-pad ↑", "dpdown": "D-pad ↓", "dpleft": "D-pad ←", "dpright": "D-pad →"},
-    **{f"{side}{axis}": f"{side} stick" for side in ("left", "right") for axis in ("x+", "x-", "y+", "y-")},
-}
-_KEY_NAMES = {"up": "↑", "down": "↓", "left": "←", "right": "→", "return": "Enter"}
-_LEGEND = {
-    "Move": ("forward", "left", "back", "right"),
-    "Raise, lower": ("up", "down"),
-    "Turn": ("turn_left", "turn_right"),
-    "Slowly (hold)": ("fine",),
-    "Grasp, release, work": ("grasp",),
-    "Accept": ("accept",),
-    "Refuse": ("refuse",),
-    "Pause": ("pause",),
-    "Skip waiting": ("slower", "faster"),
-    "Follow, reset view": ("follow", "reset_view"),
-}
-_ROW = 19
-
-
 @dataclass(frozen=True)
 class PlayerInfo:
-    """A live human. `way` is right, forward, up and yaw, as they see it; `keys` names each action's control."""
+    """What the panel shows of a live human. `way` is right, forward, up and yaw as they see it."""
 
     holding: str | None
     way: Sequence[float] | None
@@ -169,7 +162,7 @@ def control_names(kind: str, bindings: Mapping[str, str]) -> dict[str, str]:
 
 
 def legend(keys: Mapping[str, str]) -> dict[str, str]:
-    """The rows for the actions that `keys` has."""
+    """Return the legend's rows for the actions that `keys` names a control for."""
     rows = {label: actions for label, actions in _LEGEND.items() if keys.keys() >= {*actions}}
     named = {label: "  ".join(dict.fromkeys(keys[action] for action in actions)) for label, actions in rows.items()}
     if "look" in keys:
@@ -196,8 +189,12 @@ def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: 
         agenda = status.agenda(human, now)
         current = agenda.pop(0) if agenda and agenda[0].state == "running" else None
         player = panel.players.get(human)
-        scripted = " (yours from the next task)" if human in panel.joining else " (scripted)" * bool(panel.players)
-        write(f"{human.upper()}, NOW" + ("" if player else scripted), 12, QUIET, bold=True)
+        heading = f"{human.upper()}, NOW"
+        if not player and human in panel.joining:
+            heading += " (yours from the next task)"
+        elif not player and panel.players:
+            heading += " (scripted)"
+        write(heading, 12, QUIET, bold=True)
         colour = QUIET if current is None else CUE_COLOURS["do" if human in current.agents else "supervise"]
         write(_role(human, current) if current else "Away" if human in status.away else "Wait", 21, colour, bold=True)
         if player and current:
@@ -207,12 +204,8 @@ def draw_panel(surface: pygame.Surface, area: pygame.Rect, status: Status, now: 
         upcoming = f"{_role(human, agenda[0])}, in {max(0, agenda[0].start - now):.0f} s" if agenda else "nothing"
         write(f"Next: {upcoming}", 14, QUIET, gap=16)
     for time, cue in status.cues[:-6:-1]:
-        write(
-            f"{clock(time)}  {cue.text if len(cue.text) < 110 else cue.text[:108] + '…'}",
-            13,
-            CUE_COLOURS[cue.kind],
-            gap=7,
-        )
+        text = cue.text if len(cue.text) < 110 else cue.text[:108] + "…"
+        write(f"{clock(time)}  {text}", 13, CUE_COLOURS[cue.kind], gap=7)
 
     pygame.draw.line(surface, LINE, (left, bottom + 4), (right, bottom + 4))
     for row, (label, keys) in enumerate(panel.legend.items()):
@@ -250,19 +243,17 @@ def _instruction(player: PlayerInfo, bar: Bar, prompt: Mapping[str, object] | No
 
 def _directions(way: Sequence[float]) -> str:
     words = (("right", "left"), ("forward", "back"), ("up", "down"))
-    steps = [f"{pair[bool(m < 0)]} {abs(100 * m):.0f}" for m, pair in zip(way, words, strict=False) if abs(m) >= 0.005]
-    turn = f"turn {'left' if way[3] > 0 else 'right'} {abs(math.degrees(way[3])):.0f}°" if abs(way[3]) > 0.03 else ""
-    return ", ".join(filter(None, [", ".join(steps) + " cm" * bool(steps), turn])) or "You are there."
-
-
-VIEW_SIZE = (960, 540)
-_PANEL_WIDTH = 320
-
-Banner = tuple[str, list[str], ScreenColour]
+    moves = [(less if m < 0 else more, abs(m)) for m, (more, less) in zip(way, words, strict=False)]
+    steps = [f"{word} {100 * metres:.0f}" for word, metres in moves if metres >= 0.005]
+    if steps:
+        steps[-1] += " cm"
+    if abs(way[3]) > 0.03:
+        steps.append(f"turn {'left' if way[3] > 0 else 'right'} {abs(math.degrees(way[3])):.0f}°")
+    return ", ".join(steps) or "You are there."
 
 
 class Window:
-    """Without a `viewer` it is small, to stand beside the simulator's own window."""
+    """The window of a live run or a replay. Without a `viewer` it is small, to stand beside the simulator's own."""
 
     def __init__(self, title: str, status: Status, viewer: Viewer | None) -> None:
         self._viewer = viewer

@@ -10,12 +10,13 @@ from cosim.scene.hand import Hand, HandCommand
 
 
 def follow(hand: Hand, route: HandRoute, slowdown: float = 1.0) -> Iterator[tuple[int, HandCommand]]:
-    """One command per tick, each with the index of the point that the hand is heading for."""
+    """Yield one command for each tick, with the index of the waypoint that the hand is heading for."""
     for index in range(1, len(route.points)):
         here, there = route.points[index - 1], route.points[index]
         ticks = math.ceil(hand.ticks_between(here, there) * slowdown)
         x, y, z, yaw = ((there - here) / (max(ticks, 1) * TICK)).tolist()
         yield from [(index, HandCommand((x, y, z, yaw)))] * ticks
-        yield from [(index, HandCommand())] * len(route.grips) * (index == route.grasp + 1)
+        if index == route.grasp + 1:
+            yield from [(index, HandCommand())] * len(route.grips)
         if index in (route.grasp, route.release):
             yield from ((index, HandCommand(grasp=tick == 1)) for tick in range(GRIP_TICKS))

@@ -1,4 +1,4 @@
-"""pygame, set up as a tool beside a simulator needs it. Import it from here."""
+"""pygame's video, controllers and sound, set up to run beside a simulator. Import pygame from here."""
 
 import logging
 import os
@@ -26,14 +26,12 @@ _log = logging.getLogger(__name__)
 
 
 def start(*, window: bool) -> bool:
-    """Start SDL's events and controllers. Returns whether a window is wanted and can be opened."""
+    """Start SDL's events and controllers, and return whether a window is wanted and can be opened."""
     chosen = os.environ.get("SDL_VIDEODRIVER")
     on_a_desktop = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    possible = (
-        bool(window and (chosen or on_a_desktop))
-        and _start_video()
-        and (bool(chosen) or pygame.display.get_driver() not in ("offscreen", "dummy"))
-    )
+    possible = bool(window and (chosen or on_a_desktop)) and _start_video()
+    if possible and not chosen:
+        possible = pygame.display.get_driver() not in ("offscreen", "dummy")
     if not pygame.display.get_init():  # events need a video driver, even one that shows nothing
         os.environ["SDL_VIDEODRIVER"] = "dummy"
         pygame.display.init()
@@ -51,7 +49,7 @@ def _start_video() -> bool:
 
 
 def open_mixer() -> str | None:
-    """Why there is no sound, if there is none."""
+    """Open the sound device, and return the reason if that fails."""
     try:
         with _muted_stderr():
             pygame.mixer.init(RATE, -16, 1, allowedchanges=0)
@@ -62,7 +60,7 @@ def open_mixer() -> str | None:
 
 @contextmanager
 def _muted_stderr() -> Iterator[None]:
-    """With no sound card, ALSA prints a screenful past Python."""
+    """Silence file descriptor 2, to which ALSA prints a screenful if there is no sound card."""
     kept = os.dup(2)
     try:
         with open(os.devnull, "wb") as nowhere:

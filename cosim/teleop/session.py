@@ -13,7 +13,7 @@ from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Cell
 from cosim.scene.hand import HandCommand
 from cosim.simulators.protocol import SimulatorWindow
-from cosim.teleop.camera import View, Viewing
+from cosim.teleop.camera import CameraControl, View
 from cosim.teleop.controls import Controls
 from cosim.teleop.cues import Cue
 from cosim.teleop.devices import Device, Keyboard, Player, Players, describe_players
@@ -23,6 +23,18 @@ from cosim.teleop.sdl import Speaker, pygame
 from cosim.teleop.status import Status
 
 Phase = Literal["waiting to start", "running", "paused", "unplugged", "planning", "plan changed"]
+SPEEDS = (1, 2, 4, 8, 16)
+_FRAME_SECONDS = 1 / 30
+_LONGEST_GAP = 0.2
+"""The window is drawn after so many seconds even when the simulation is behind."""
+_MOST_CATCHING_UP = 0.25
+_BANNER_SECONDS = 7.0
+_COMPUTING_SECONDS = 0.5
+_PREVIEW_SECONDS = 3.0
+_RESULT_SECONDS = 15.0
+# A joystick whose layout SDL learns only after its arrival is never announced as a controller.
+_PAD_EVENTS = (pygame.JOYDEVICEADDED, pygame.CONTROLLERDEVICEADDED, pygame.CONTROLLERDEVICEREMOVED)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,9 @@ class Workstation:
     simulator_window: SimulatorWindow | None = None
 
 
-class Presenter:
+class _Presenter:
+    """The part of a live session that works out what its window says, and draws it."""
+
     def __init__(self, workstation: Workstation, status: Status, view: View, may_refuse: bool) -> None:
         self._workstation, self._status, self._view, self._may_refuse = workstation, status, view, may_refuse
 
@@ -49,7 +63,8 @@ class Presenter:
         }
         onlookers = _keys(self._workstation.keyboard, ("pause", "faster", "slower", "look", "follow", "reset_view"))
         keys = next((player.keys for player in players.values()), onlookers)
-        speed = "following, " * self._view.is_following + speed
+        if self._view.is_following:
+            speed = f"following, {speed}"
         panel = Panel(speed, legend(keys), players, self._workstation.players.keys() - players.keys())
         frame = replace(observation.frame, camera=self._view.pose)
         self._workstation.window.draw(self._status, observation.time, frame, panel, self._banner(phase, keys))
@@ -70,14 +85,12 @@ class Presenter:
         match phase:
             case "waiting to start":
                 lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
-                lines += ["The panel says what to do, and a sound calls you."] * playing
+                if playing:
+                    lines.append("The panel says what to do, and a sound calls you.")
                 return (f"Press {keys['grasp']} to start" if playing else "The plan", lines, CUE_COLOURS["do"])
             case "unplugged":
-                return (
-                    "Gamepad unplugged",
-                    [f"Plug it in to go on, or press {keys['pause']}."],
-                    CUE_COLOURS["trouble"],
-                )
+                lines = [f"Plug it in to go on, or press {keys['pause']}."]
+                return ("Gamepad unplugged", lines, CUE_COLOURS["trouble"])
             case "paused":
                 return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
             case "planning":
@@ -93,24 +106,8 @@ def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
     return control_names(device.kind, {a: device.bindings[a] for a in actions if a in device.bindings})
 
 
-SPEEDS = (1, 2, 4, 8, 16)
-
-_FRAME_SECONDS = 1 / 30
-_LONGEST_GAP = 0.2
-"""The window is drawn this often even when the simulation is behind."""
-_MOST_CATCHING_UP = 0.25
-_BANNER_SECONDS = 7.0
-_COMPUTING_SECONDS = 0.5
-_PREVIEW_SECONDS = 3.0
-_RESULT_SECONDS = 15.0
-# A joystick whose layout SDL learns only after its arrival is never announced as a controller.
-_PAD_EVENTS = (pygame.JOYDEVICEADDED, pygame.CONTROLLERDEVICEADDED, pygame.CONTROLLERDEVICEREMOVED)
-
-_log = logging.getLogger(__name__)
-
-
 class Session:
-    """An `Operator`. `speed` holds while no person has anything in hand; `pace` scales all of time."""
+    """The `Operator` of a live run. `speed` holds while no person has anything to do, and `pace` scales all time."""
 
     def __init__(
         self,
@@ -125,11 +122,10 @@ class Session:
         self._paused = False
         self._cell, self._workstation, self._status = cell, workstation, status
         self._speed, self._pace = speed, pace
-        self._viewing = Viewing(cell, status, workstation.simulator_window)
-        self._presenter = Presenter(workstation, status, self.view, may_refuse)
-        self._onlooker: dict[str | None, Player] = (
-            {None: Player([workstation.keyboard])} if workstation.keyboard else {}
-        )
+        self._camera = CameraControl(cell, status, workstation.simulator_window)
+        self._presenter = _Presenter(workstation, status, self.view, may_refuse)
+        keyboard = workstation.keyboard
+        self._onlooker: dict[str | None, Player] = {None: Player([keyboard])} if keyboard else {}
         self._speaker = Speaker()
         self._unplugged: set[str] = set()
         self._started = workstation.window is None
@@ -144,7 +140,7 @@ class Session:
 
     @property
     def view(self) -> View:
-        return self._viewing.view
+        return self._camera.view
 
     def announce(self, cue: Cue) -> None:
         self._speaker.play(cue.kind)
@@ -155,7 +151,7 @@ class Session:
                 player.pad.rumble()
 
     def show_plan(self, observe: Callable[[], Observation]) -> None:
-        """Until a person starts the run; with nobody to do so, for a few seconds."""
+        """Show the plan until a person starts the run, or for a few seconds if nobody plays."""
         self._observe = observe
         while not self._started:
             self.idle()
@@ -224,7 +220,7 @@ class Session:
                 if not self._status.ended:
                     raise KeyboardInterrupt
             pads_changed |= event.type in _PAD_EVENTS
-            self._viewing.view.handle(event)
+            self._camera.view.handle(event)
             for name, player in self._everyone.items():
                 had_pad = player.pad is not None and player.pad.is_plugged
                 for device in player.devices:
@@ -237,7 +233,7 @@ class Session:
 
     @property
     def _everyone(self) -> dict[str | None, Player]:
-        """With nobody playing, the keyboard is that of an onlooker, who has no name."""
+        """The players by name. With nobody playing, the keyboard is that of an onlooker, whose name is None."""
         return dict(self._workstation.players.items()) or self._onlooker
 
     def _assign_pads(self) -> None:
@@ -249,16 +245,16 @@ class Session:
             if name in known:
                 _log.warning("The gamepad of %s is back.", name)
             else:
-                later = self._started and name not in playing
-                _log.warning("%s%s.", describe_players([name], players), " from their next task" * later)
+                when = " from their next task" if self._started and name not in playing else ""
+                _log.warning("%s%s.", describe_players([name], players), when)
 
     def _move_view(self) -> None:
         if self._observe and (self._workstation.window or self._workstation.simulator_window):
-            self._viewing.update(self._everyone.values(), self._observe, is_ticking=not self._stands_still)
+            self._camera.update(self._everyone.values(), self._observe, is_ticking=not self._stands_still)
 
     def _press(self, name: str | None, action: str | None) -> None:
         if action in ("follow", "reset_view"):
-            self._viewing.press(action, name)
+            self._camera.press(action, name)
         elif action in ("faster", "slower"):
             step = SPEEDS.index(self._speed) + (1 if action == "faster" else -1)
             self._speed = SPEEDS[min(len(SPEEDS) - 1, max(0, step))]
@@ -284,7 +280,9 @@ class Session:
             phase = "planning"
         else:
             phase = "plan changed" if 0 <= now - self._changed_at < _BANNER_SECONDS else "running"
-        speed = f"{self._current_speed}x" + f" (then {self._speed}x)" * (self._speed > self._current_speed)
+        speed = f"{self._current_speed}x"
+        if self._speed > self._current_speed:
+            speed += f" (then {self._speed}x)"
         self._presenter.draw(self._observe, phase, speed)
 
 

@@ -10,6 +10,8 @@ from cosim.teleop.cues import Cue, cue
 
 @dataclass(frozen=True)
 class Bar:
+    """One task in the live Gantt chart, with its times in seconds."""
+
     name: str
     agents: Sequence[str]
     supervisors: Sequence[str]
@@ -23,7 +25,7 @@ class Status:
         self.agents, self.humans = agents, humans
         self.cues: list[tuple[float, Cue]] = []
         self.duties: dict[str, Mapping[str, Any]] = {}
-        """For each human, the prompt that is open."""
+        """The open prompt of each human who has one."""
         self.away: set[str] = set()
         self.changed: set[str] = set()
         self.changes: list[str] = []
@@ -43,9 +45,8 @@ class Status:
             self.cues.append((time, found))
         match event["kind"]:
             case "start":
-                bars[name] = replace(
-                    bars[name], start=time, end=time + bars[name].end - bars[name].start, state="running"
-                )
+                end = time + bars[name].end - bars[name].start
+                bars[name] = replace(bars[name], start=time, end=end, state="running")
                 self.changed.discard(name)
             case "finish" | "interrupt":
                 bars[name] = replace(bars[name], end=time, state="done" if event["kind"] == "finish" else "waiting")
@@ -66,28 +67,28 @@ class Status:
                 self.ended = event
 
     def bars(self, now: float) -> list[Bar]:
-        """What is done, what runs, and what waits, pushed back by as much as the work is late."""
-        begun = [
-            replace(b, end=max(b.end, now)) if b.state == "running" else b
-            for b in self._bars.values()
-            if b.state != "waiting"
-        ]
+        """Return the tasks that are done, running and waiting, the last pushed back by as much as the work is late."""
+        begun = [bar for bar in self._bars.values() if bar.state != "waiting"]
+        begun = [replace(bar, end=max(bar.end, now)) if bar.state == "running" else bar for bar in begun]
         waiting = [bar for bar in self._bars.values() if bar.state == "waiting"]
         lags = [bar.end - self._planned_end[bar.name] for bar in begun if bar.state == "running"]
         late = max([0.0, *lags, *(now - bar.start for bar in waiting)])
         return begun + [replace(bar, start=bar.start + late, end=bar.end + late) for bar in waiting]
 
     def agenda(self, human: str, now: float) -> list[Bar]:
-        """Their unfinished tasks, the running one first."""
+        """Return a person's unfinished tasks, the running one first."""
         theirs = (bar for bar in self.bars(now) if bar.state != "done" and human in (*bar.agents, *bar.supervisors))
         return sorted(theirs, key=lambda bar: (bar.state != "running", bar.start))
 
     def _adopt(self, before: Sequence[Entry], after: Sequence[Entry], tell: Sequence[str] | None) -> None:
-        """`tell` has the people to show their own changes to, or is None to show everyone everything."""
+        """Take on a new plan. `tell` has the people to show their own changes to; None shows everyone all of them."""
         self._bars = {name: bar for name, bar in self._bars.items() if bar.state != "waiting"}
         self._bars |= {task["name"]: Bar(**task) for task in after}
         self._planned_end = {name: bar.end for name, bar in self._bars.items()}
-        own = None if tell is None else [describe_own_changes(human, before, after) for human in tell]
-        if changes := describe_changes(before, after) if own is None else own:
+        if tell is None:
+            changes = describe_changes(before, after)
+        else:
+            changes = [describe_own_changes(human, before, after) for human in tell]
+        if changes:
             self.changes, self.changed = changes, changed_tasks(before, after)
             self.plan_changes += 1

@@ -20,7 +20,7 @@ OLDEST_VERSION = (4, 10)
 APP = -13
 CALL_SECONDS = 10.0
 DIALOG_SECONDS = 300.0
-"""How long a person has to close a dialog, during which the simulator answers nobody."""
+"""The time that a person has to close a dialog, during which the simulator answers nobody."""
 HOW_TO_START = (
     "Start CoppeliaSim (its ZMQ remote API server listens on port 23000 unless started with "
     "-GzmqRemoteApi.rpcPort=N), give --host and --port, or add --launch to have cosim start it. "
@@ -32,7 +32,7 @@ _GREETING_SECONDS = 2.5
 _SILENCE_SECONDS = 5.0
 """After this long without an answer, a dialog is suspected."""
 _EVICTION_SECONDS = 20
-"""How long the simulator stays frozen for a stepping client that has gone silent."""
+"""The time for which the simulator stays frozen for a stepping client that has gone silent."""
 _FULL_VERSION = 39
 _WITH_WINDOW, _TRUE_HEADLESS = 0, 2
 
@@ -54,7 +54,7 @@ def announce_dialog() -> None:
 
 @contextmanager
 def holding(lock: threading.Lock) -> Iterator[None]:
-    """As `with lock`, during which Windows would not see Ctrl-C."""
+    """Hold a lock without blocking on it, during which Windows would not see Ctrl-C."""
     while not lock.acquire(timeout=0.25):
         pass
     try:
@@ -64,7 +64,7 @@ def holding(lock: threading.Lock) -> Iterator[None]:
 
 
 class _Client(RemoteAPIClient):  # type: ignore[misc]
-    """The stock client waits for ever: for an answer, and through a step that another client holds up."""
+    """A client with deadlines. The stock one waits for ever for an answer, or through a step that is held up."""
 
     def __init__(self, host: str, port: int) -> None:
         super().__init__(host, port, verbose=0)
@@ -79,7 +79,7 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         self._poller.register(self._dropped, zmq.POLLIN)
 
     def __del__(self) -> None:
-        """It is closed by then. The stock client would close it again as Python ends, which can fail."""
+        """Do nothing, as it is closed by then. The stock client would close it again as Python ends, which can fail."""
 
     def _send(self, req: dict[str, Any]) -> None:
         # The stock client names its timeout only once, but the simulator needs it again after forgetting us.
@@ -119,19 +119,24 @@ class _Client(RemoteAPIClient):  # type: ignore[misc]
         return False
 
     def _process_is_alive(self) -> bool:
-        """ZeroMQ greets a new connection from a thread of its own, which a dialog does not hold up."""
+        """Return whether ZeroMQ greets a new connection, which it does from a thread that no dialog holds up."""
         with suppress(OSError), socket.create_connection(self._address, 1.0) as probe:
             return probe.recv(1) == b"\xff"
         return False
+
+    def say_goodbye(self, identity: str) -> None:
+        self.uuid, self.deadline = identity, time.monotonic() + 1.0
+        self._send({"func": "_*end*_", "args": []})
+        self._recv()
 
     def close(self) -> None:
         self.context.destroy(linger=0)
 
 
 class Connection:
-    """Any thread may call. After a call that did not come back, the connection is of no more use.
+    """A connection that any thread may call on. After a call that did not come back, it is of no more use.
 
-    If `patient`, a call waits while a dialog may be open in the simulator's window.
+    If it is `patient`, a call waits while a dialog may be open in the simulator's window.
     """
 
     def __init__(self, host: str, port: int, *, patient: bool = True) -> None:
@@ -174,12 +179,12 @@ class Connection:
             try:
                 result = self._client.call(function, arguments)
             except TimeoutError:
-                held = "; another client may be holding it in stepping mode" * (function == "sim.step")
+                held = "; another client may be holding it in stepping mode" if function == "sim.step" else ""
                 waited = f"{time.monotonic() - began:.0f} s"
                 raise UnavailableError(f"CoppeliaSim at {self.address} gave no answer in {waited}{held}") from None
             except ConnectionResetError:
                 raise UnavailableError(f"CoppeliaSim at {self.address} has quit or crashed") from None
-            except Exception as error:  # the client raises a plain Exception for the server's errors
+            except Exception as error:  # the client raises a plain Exception, so only its text tells errors apart
                 self._broken = False
                 if function == "sim.step" and "_*executed*_" in str(error):
                     return None  # it forgot us in the middle of the step, which has passed all the same
@@ -194,9 +199,7 @@ class Connection:
         self._client.may_show_dialog = False
         with holding(self._lock), suppress(TimeoutError, ConnectionResetError):
             for identity in () if self._broken else (*abandoned, self.identity):
-                self._client.uuid, self._client.deadline = identity, time.monotonic() + 1.0
-                self._client._send({"func": "_*end*_", "args": []})
-                self._client._recv()
+                self._client.say_goodbye(identity)
         self._broken = True
         self._client.close()
 

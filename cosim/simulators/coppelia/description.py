@@ -43,12 +43,12 @@ def describe(blueprint: Blueprint) -> dict[str, Any]:
 
 
 def view_angle(blueprint: Blueprint, width: int, height: int) -> float:
-    """CoppeliaSim measures it along the picture's longer side."""
+    """Return the field of view in radians as CoppeliaSim measures it, along the picture's longer side."""
     return 2 * math.atan(math.tan(blueprint.fov / 2) * max(1.0, width / height))
 
 
 def pack(arrays: Iterable[Array]) -> bytes:
-    """Lua unpacks doubles far faster than it decodes a list."""
+    """Return the numbers as raw doubles, which Lua unpacks far faster than it decodes a list."""
     return np.concatenate([[], *(array.ravel() for array in arrays)]).astype("<f8").tobytes()
 
 
@@ -57,7 +57,7 @@ def pack_poses(vectors: Iterable[Array]) -> bytes:
 
 
 def pack_marks(marks: Marks) -> list[bytes]:
-    """Rounded, so that a part which only trembles is not drawn again."""
+    """Pack the overlay's lines, rounded so that a part which only trembles is not drawn again."""
     return [pack([marks[kind].round(3) + 0.0] if kind in marks else []) for kind in COLOURS]
 
 
@@ -91,7 +91,7 @@ def _part(part: Body) -> dict[str, Any]:
         "pose": _pose(part.pose),
         "inertia": part.inertia.ravel().tolist(),
         "centreOfMass": part.centre_of_mass.tolist(),
-        "angularDamping": _ROLLING_DAMPING * part.can_roll,
+        "angularDamping": _ROLLING_DAMPING if part.can_roll else 0.0,
         **_body([*part.colliders, *part.shapes, *part.label()], part.pose),
     }
 
@@ -113,7 +113,7 @@ def _packed(mesh: Mesh) -> dict[str, bytes]:
 
 
 def _looks(shapes: Iterable[Shape]) -> list[dict[str, Any]]:
-    """One mesh for each colour."""
+    """Return the visible shapes as one mesh for each colour."""
     by_colour: dict[tuple[float, ...], list[Shape]] = {}
     for shape in shapes:
         by_colour.setdefault((*map(float, shape.colour), float(shape.opacity)), []).append(shape)

@@ -49,13 +49,13 @@ def find_program(platform: str = sys.platform) -> Path:
 
 
 def lacks_display() -> bool:
-    """Whether there is none for the simulator, and no means to make one."""
+    """Return whether there is no display for the simulator, and no means to make one."""
     return sys.platform == "linux" and not os.environ.get("DISPLAY") and not shutil.which("Xvfb")
 
 
 @contextmanager
 def launched(port: int | None, *, headless: bool) -> Iterator[tuple[int, int]]:
-    """Yields its port, a free one if none is given, and its process id, once the simulator answers."""
+    """Start the simulator on `port`, or on a free one, and yield the port and its process id once it answers."""
     program = find_program()
     port = _free(port)
     environment = dict(os.environ)

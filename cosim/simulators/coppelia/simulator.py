@@ -1,4 +1,7 @@
-"""The `Simulator`, `SimulatorWindow` and `Viewer` protocols on CoppeliaSim."""
+"""The `Simulator`, `SimulatorWindow` and `Viewer` protocols on CoppeliaSim.
+
+The simulation runs in lockstep, with one step and one script call for each tick.
+"""
 
 import logging
 import threading
@@ -18,10 +21,12 @@ from cosim.simulators.coppelia.description import pack, pack_marks, pack_poses, 
 from cosim.simulators.protocol import Command, Frame, Picture, State
 
 _SAME = 1e-5
+_log = logging.getLogger(__name__)
+_W_FIRST = [0, 1, 2, 6, 3, 4, 5]
 
 
 class CoppeliaWindow:
-    """A `SimulatorWindow`. `redraw` lets the window be drawn while no tick does."""
+    """A `SimulatorWindow`, whose camera both cosim and the user's mouse move. `redraw` draws it between ticks."""
 
     def __init__(self, connection: Connection, redraw: Callable[[], None]) -> None:
         self._connection, self._redraw = connection, redraw
@@ -62,13 +67,8 @@ def _is_same(a: Array | None, b: Array | None) -> bool:
     return a is b if a is None or b is None else bool(np.abs(a - b).max() < _SAME)
 
 
-_log = logging.getLogger(__name__)
-
-_W_FIRST = [0, 1, 2, 6, 3, 4, 5]
-
-
 class CoppeliaSimulator:
-    """It owns `connection`. Without `display`, the simulator's window is not redrawn, which is far faster.
+    """A `Simulator` that owns `connection`. Without `display`, the window is not redrawn, which is far faster.
 
     `while_paused` is called again and again for as long as the user keeps the simulator paused.
     """
@@ -132,7 +132,7 @@ class CoppeliaSimulator:
         return self.state
 
     def picture(self, width: int, height: int) -> Picture:
-        return take_picture(self._connection, self._script, self._blueprint, (width, height))
+        return _take_picture(self._connection, self._script, self._blueprint, (width, height))
 
     def window(self) -> CoppeliaWindow:
         return CoppeliaWindow(self._connection, self._redraw)
@@ -175,7 +175,7 @@ class CoppeliaSimulator:
                         self._step_to_redraw()
 
     def _step_to_redraw(self) -> None:
-        """Held for seconds, the window freezes and offers to abort the server. A step with nothing moved frees it."""
+        """Step with nothing moved. Held for seconds, the window freezes and offers to abort the server."""
         with self._stepping:
             if not self._closing.is_set():
                 self._connection.call("sim.step")
@@ -210,7 +210,9 @@ class CoppeliaSimulator:
         joints, tools, at = {}, {}, 0
         for mechanism in self._blueprint.mechanisms:
             end = at + len(mechanism.links)
-            joints[mechanism.name], tools[mechanism.name], at = values[at:end], values[end : end + 7][_W_FIRST], end + 7
+            joints[mechanism.name] = values[at:end]
+            tools[mechanism.name] = values[end : end + 7][_W_FIRST]
+            at = end + 7
         end = at + 7 * len(self._parts)
         poses = values[at:end].reshape(-1, 7)[:, _W_FIRST]
         pairs = [[self._owners[index] for index in divmod(int(code), len(self._owners))] for code in set(values[end:])]
@@ -236,14 +238,14 @@ class CoppeliaViewer:
 
     def picture(self, frame: Frame) -> Picture:
         self.show(frame)
-        return take_picture(self._connection, self._script, self._blueprint, self._size)
+        return _take_picture(self._connection, self._script, self._blueprint, self._size)
 
     def close(self) -> None:
         with suppress(UnavailableError):
             self._connection.call("sim.setIntProperty", workspace.APP, "idleFps", self._idle_fps)
 
 
-def take_picture(connection: Connection, script: int, blueprint: Blueprint, size: tuple[int, int]) -> Picture:
+def _take_picture(connection: Connection, script: int, blueprint: Blueprint, size: tuple[int, int]) -> Picture:
     if not connection.takes_pictures:
         raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
     (sensor,) = workspace.in_script(connection, script, "picture", *size, view_angle(blueprint, *size))

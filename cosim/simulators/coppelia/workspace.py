@@ -24,7 +24,7 @@ _SCRIPTS = ("build.lua", "boxes.lua", "sleep.lua", "tick.lua")
 
 
 def build(connection: Connection, blueprint: Blueprint) -> int:
-    """Build the cell, in the scene of an earlier run or else in a new one. Returns our script's handle."""
+    """Build the cell, in the scene of an earlier run or else in a new one, and return our script's handle."""
     call = connection.call
     if call("sim.getSimulationState") != STOPPED:
         _take_over(connection)
@@ -46,7 +46,7 @@ def build(connection: Connection, blueprint: Blueprint) -> int:
 def in_script(
     connection: Connection, script: int, function: str, *arguments: Any, seconds: float = CALL_SECONDS
 ) -> list[Any]:
-    """What a function of our script returns."""
+    """Call a function of our script in the simulator, and return its results."""
     reply = connection.call("sim.callScriptFunction", "guarded", script, function, *arguments, seconds=seconds)
     succeeded, *results = reply if isinstance(reply, tuple) else (reply,)
     if not succeeded:
@@ -55,13 +55,13 @@ def in_script(
 
 
 def export(connection: Connection, blueprint: Blueprint) -> bytes:
-    """The cell as the content of a .ttt file."""
+    """Return the cell as the content of a .ttt file."""
     build(connection, blueprint)
     return bytes(connection.call("sim.saveScene", seconds=_BUILD_SECONDS))
 
 
 def stop(connection: Connection, seconds: float = CALL_SECONDS) -> None:
-    """Stopping also frees a simulator that is waiting for a client that has died."""
+    """Stop the simulation, which also frees a simulator that is waiting for a client that has died."""
     connection.call("sim.stopSimulation", seconds=seconds)
     if not _comes_true(lambda: connection.call("sim.getSimulationState", seconds=seconds) == STOPPED, seconds):
         raise UnavailableError(f"CoppeliaSim at {connection.address} does not stop its simulation")
@@ -84,7 +84,7 @@ def _silence(connection: Connection) -> float:
 
 
 def _is_ours(connection: Connection) -> bool:
-    """Once the user has saved our scene under a name, it is their work."""
+    """Return whether the open scene is one that cosim built. Once the user has saved it, it is their work."""
     tagged = connection.call("sim.getBoolProperty", SCENE, _TAG, {"noError": True})
     return bool(tagged) and not connection.call("sim.getStringProperty", SCENE, "scenePath")
 

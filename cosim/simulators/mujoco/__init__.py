@@ -1,4 +1,4 @@
-"""The embedded simulator."""
+"""MuJoCo, the embedded simulator. Importing this package raises `UnavailableError` if it cannot be loaded."""
 
 import os
 from importlib import import_module

@@ -18,17 +18,17 @@ from cosim.scene.blueprint import FRICTION, Blueprint
 from cosim.scene.bodies import Body
 
 PHYSICS_STEP = 0.005
-"""With twice that, a cube near an edge rocks for ever, and flush cartons kick each other."""
+"""The time step in seconds. With twice that, a cube near an edge rocks for ever, and flush cartons kick each other."""
 LOOKING_BACK = pose(rpy=(0, math.pi, 0))
-"""MuJoCo's cameras look along -z."""
+"""The turn from a blueprint's camera to MuJoCo's, which looks along -z."""
 
 # Mechanisms follow their commands whatever they meet: no contact can slow a joint with this inertia.
 _ARMATURE = 1e7
 _ROLLING = 0.08
-"""Rolling friction, as a share of a round part's radius. Without any it never stops."""
+"""The rolling friction, as a share of a round part's radius. Without any, the part never stops."""
 
 # Euler, the default integrator: with contacts this stiff, implicitfast throws resting parts about.
-_FRAME = f"""
+_TEMPLATE = f"""
 <mujoco>
   <compiler angle="radian"/>
   <option timestep="{PHYSICS_STEP}" cone="elliptic" impratio="10">
@@ -52,28 +52,32 @@ _FRAME = f"""
 
 
 def compile_model(blueprint: Blueprint, *, for_pictures: bool) -> Any:
-    """The model for physics has only the solid shapes, and the one for pictures only the visible ones."""
-    root = fromstring(_FRAME)
+    """Return an `MjModel`: for physics with only the solid shapes, or for pictures with only the visible ones."""
+    root = fromstring(_TEMPLATE)
     world, contact, equality = root[-3:]
 
     meshes: dict[Mesh, str] = {}
 
     def add_shapes(body: Element, shapes: Iterable[Shape], **settings: str) -> None:
         settings = {"contype": "0", "conaffinity": "0"} if for_pictures else settings
-        for shape in (shape for shape in shapes if (shape.opacity > 0 if for_pictures else shape.solid)):
-            body.append(geom := _geom(shape))
-            geom.attrib |= settings | ({"mesh": meshes.setdefault(shape.mesh, f"{len(meshes)}")} if shape.mesh else {})
+        for shape in shapes:
+            if shape.opacity > 0 if for_pictures else shape.solid:
+                geom = SubElement(body, "geom", _geom(shape) | settings)
+                if shape.mesh:
+                    geom.set("mesh", meshes.setdefault(shape.mesh, str(len(meshes))))
 
     for index, shapes in enumerate(blueprint.fixtures.values()):
         add_shapes(SubElement(world, "body", name=f"fixture{index}"), shapes)
     for index, mechanism in enumerate(blueprint.mechanisms):
         for link, body in zip(mechanism.links, _links(world, contact, index, mechanism), strict=True):
             add_shapes(body, link.shapes)
-        for fixture in range(len(blueprint.fixtures) * mechanism.is_bolted):
-            SubElement(contact, "exclude", body1=f"link{index}_0", body2=f"fixture{fixture}")
-        for part in range(len(blueprint.parts) * (not for_pictures)):
-            names = {"name": f"hold{index}_{part}", "body1": f"link{index}_{mechanism.tool_link}"}
-            SubElement(equality, "weld", names, body2=f"part{part}", active="false")
+        if mechanism.is_bolted:
+            for fixture in range(len(blueprint.fixtures)):
+                SubElement(contact, "exclude", body1=f"link{index}_0", body2=f"fixture{fixture}")
+        if not for_pictures:
+            for part in range(len(blueprint.parts)):
+                names = {"name": f"hold{index}_{part}", "body1": f"link{index}_{mechanism.tool_link}"}
+                SubElement(equality, "weld", names, body2=f"part{part}", active="false")
     for index, loose in enumerate(blueprint.parts):
         body, radius = _part(world, index, loose), loose.radius
         rolling = {"condim": "6", "friction": _numbers((FRICTION, radius / 2, _ROLLING * radius))}
@@ -119,9 +123,8 @@ def _part(world: Element, index: int, part: Body) -> Element:
 
 def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> None:
     SubElement(world, "camera", _placed(blueprint.camera @ LOOKING_BACK), fovy=f"{math.degrees(blueprint.fov)}")
-    places = np.array(
-        [s[0].pose[:3, 3] for s in blueprint.ghosts.values()] or [part.pose[:3, 3] for part in blueprint.parts]
-    )
+    poses = [shapes[0].pose for shapes in blueprint.ghosts.values()] or [part.pose for part in blueprint.parts]
+    places = np.array(poses)[:, :3, 3]
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     SubElement(root, "statistic", extent=f"{2.6 + np.ptp(places, axis=0).max() / 2}", center=_numbers(middle))
     sun = np.array([0.25, 0.35, -1.0])
@@ -129,9 +132,9 @@ def _camera_and_light(root: Element, world: Element, blueprint: Blueprint) -> No
     SubElement(world, "light", light, type="directional", specular="0.15 0.15 0.15")
 
 
-def _geom(shape: Shape) -> Element:
+def _geom(shape: Shape) -> dict[str, str]:
     colour = _numbers((*shape.colour, shape.opacity))
-    return Element("geom", _placed(shape.pose), type=shape.kind, size=_numbers(mujoco_size(shape)), rgba=colour)
+    return _placed(shape.pose) | {"type": shape.kind, "size": _numbers(mujoco_size(shape)), "rgba": colour}
 
 
 def _placed(matrix: Array) -> dict[str, str]:

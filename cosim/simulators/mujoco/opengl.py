@@ -21,14 +21,14 @@ _BY_SYSTEM = {
 
 
 def require_legal_choice() -> None:
-    """MuJoCo does not even import with a value that is not for this system."""
+    """Refuse a MUJOCO_GL that is not for this system, with which MuJoCo does not even import."""
     if _choice() not in (*_OFF, *_ANY, *_known()):
         given, known = os.environ["MUJOCO_GL"], ", ".join(_known())
         raise UnavailableError(f"MUJOCO_GL={given} names no backend of this system; unset it, or choose from {known}")
 
 
 def backends() -> list[str]:
-    """Modules of `mujoco`, in the order in which to try them."""
+    """Return the names of MuJoCo's OpenGL modules that MUJOCO_GL allows, in the order in which to try them."""
     require_legal_choice()
     if _choice() in _OFF:
         raise UnavailableError(f"cannot render: MUJOCO_GL={os.environ['MUJOCO_GL']} turns rendering off; unset it")
@@ -38,7 +38,7 @@ def backends() -> list[str]:
         return list(dict.fromkeys(_known().values()))
     # One process can load only one of the two.
     windowless = [name.lower() for name in ("OSMesa", "EGL") if ctypes.util.find_library(name)][:1]
-    return ["glfw"] * bool(os.environ.get("DISPLAY")) + windowless
+    return ["glfw", *windowless] if os.environ.get("DISPLAY") else windowless
 
 
 def advice() -> str:
@@ -63,7 +63,7 @@ def _known() -> dict[str, str]:
 
 
 class GlContext:
-    """Open and close it on the main thread, as GLFW demands. In between, any one thread may draw in it."""
+    """An OpenGL context. Open and close it on the main thread, as GLFW demands; any one thread may draw in it."""
 
     def __init__(self, width: int, height: int) -> None:
         failures = []
@@ -84,7 +84,7 @@ class GlContext:
             raise UnavailableError(f"cannot render: {self._backend} failed ({error}). {advice()}") from None
 
     def release(self) -> None:
-        """For the thread that drew, when it has done so for the last time."""
+        """Give the context up. The thread that drew calls this after its last picture."""
         if self._backend == "glfw":
             import_module("glfw").make_context_current(None)
         else:

@@ -15,11 +15,13 @@ from cosim.simulators.mujoco.mjcf import LOOKING_BACK, compile_model
 from cosim.simulators.mujoco.opengl import GlContext, advice
 from cosim.simulators.protocol import Frame, Picture
 
+_SLOW_FRAME = 0.045
+
 
 class Renderer:
-    """A `Viewer`. Without `smooth` edges, and more so without `shadows`, software rendering is far quicker.
+    """A `Viewer` that draws in the caller's thread. A `gl` that is given stays the caller's to release and close.
 
-    A `gl` that is given stays the caller's to release and close.
+    Without `smooth` edges, and more so without `shadows`, software rendering is far quicker.
     """
 
     def __init__(
@@ -93,10 +95,8 @@ class Renderer:
             self._gl.close()
 
 
-def affordable_renderer(
-    blueprint: Blueprint, size: tuple[int, int], sample: Frame, gl: GlContext | None = None
-) -> Renderer:
-    """With smooth edges if the machine draws them quickly, as one with a graphics card does."""
+def _affordable_renderer(blueprint: Blueprint, size: tuple[int, int], sample: Frame, gl: GlContext) -> Renderer:
+    """Return a renderer with smooth edges if the machine draws them quickly, as one with a graphics card does."""
     renderer = Renderer(blueprint, *size, gl=gl)
     renderer.picture(sample)  # the first one also compiles shaders
     began = time.perf_counter()
@@ -107,11 +107,11 @@ def affordable_renderer(
     return Renderer(blueprint, *size, smooth=False, gl=gl)
 
 
-_SLOW_FRAME = 0.045
-
-
 class RendererThread:
-    """A `Viewer` that waits for each picture. `make` builds the renderer, in the thread that will use it."""
+    """A `Viewer` that draws in a thread of its own, so that it never takes the window's GL context away.
+
+    It waits for each picture. `make` builds the renderer, in the thread that will use it.
+    """
 
     def __init__(self, size: tuple[int, int], make: Callable[[GlContext], Renderer]) -> None:
         self._gl = GlContext(*size)
@@ -136,10 +136,10 @@ class RendererThread:
 
 
 class BackgroundRenderer:
-    """A `Viewer` that answers at once with its latest picture, and drops the frames that come while it is busy."""
+    """A `Viewer` that never delays a tick: it returns its latest picture, and drops frames while it is busy."""
 
     def __init__(self, blueprint: Blueprint, size: tuple[int, int], first: Frame) -> None:
-        self._worker = RendererThread(size, lambda gl: affordable_renderer(blueprint, size, first, gl))
+        self._worker = RendererThread(size, lambda gl: _affordable_renderer(blueprint, size, first, gl))
         self._slow_frames = 0
         self._latest = self._worker.picture(first)
         self._pending: Future[Picture] | None = None

@@ -31,7 +31,7 @@ class MujocoSimulator:
         self._owner_of_geom = [owners[body] for body in model.geom_bodyid]
         self._last = Command({})
         self._welds: dict[str, int] = {}
-        """For each held part, that to its first holder."""
+        """The id of the weld constraint between each held part and its first holder."""
         self._part_poses = self._data.qpos[self._joint_count :].reshape(-1, 7)
         self._part_speeds = self._data.qvel[self._joint_count :].reshape(-1, 6)
         self._free_trees = np.arange(len(self._parts)) + len(self._mechanisms)
@@ -44,7 +44,8 @@ class MujocoSimulator:
         self.state = self._read(self._data.contact.geom.tolist())
 
     def step(self, command: Command) -> State:
-        last, self._ticks = self._last, self._ticks + 1
+        last = self._last
+        self._ticks += 1
         if command.holds != last.holds:
             self._change_holds(command.holds)
         for part, grip in command.grips.items():
@@ -55,7 +56,7 @@ class MujocoSimulator:
         self._last = command
         joints = np.concatenate([(), *(command.joints[name] for name in self._mechanisms)])
         is_quiet = command.holds == last.holds and not command.deliveries and self._is_asleep()
-        if is_quiet and self._glide(joints):
+        if is_quiet and self._move_kinematically(joints):
             held = {part: self._part_poses[self._parts[part]].copy() for part in self._welds}
             self.state = self._state(joints, {**self.state.parts, **held} if held else self.state.parts, frozenset())
         else:
@@ -65,8 +66,8 @@ class MujocoSimulator:
     def _is_asleep(self) -> bool:
         return min(self._data.tree_asleep[self._free_trees].tolist(), default=0) >= 0
 
-    def _glide(self, joints: Array) -> bool:
-        """Move the mechanisms and what they hold in one go, unless they then touch something.
+    def _move_kinematically(self, joints: Array) -> bool:
+        """Move the mechanisms and what they hold kinematically, and return True unless they then touch something.
 
         While every free part sleeps and nothing touches, there are no forces to work out. That is most of a run.
         """
@@ -89,7 +90,7 @@ class MujocoSimulator:
         return not data.ncon
 
     def _integrate(self, joints: Array, held: Set[str]) -> list[list[int]]:
-        """Returns the pairs of geoms that touched."""
+        """Integrate the dynamics over one tick, and return the pairs of geoms that touched."""
         model, data, touching = self._model, self._data, []
         self._keep_awake(held)
         data.qvel[: self._joint_count] = (joints - data.qpos[: self._joint_count]) / TICK
@@ -107,9 +108,8 @@ class MujocoSimulator:
         if self._renderer is None or self._renderer.renderer.size != (width, height):
             self.close()
             self._renderer = RendererThread((width, height), lambda gl: Renderer(self._blueprint, width, height, gl=gl))
-        return self._renderer.picture(
-            Frame(self.state.joints, self.state.parts, self._last.hidden_ghosts, self._last.marks)
-        )
+        frame = Frame(self.state.joints, self.state.parts, self._last.hidden_ghosts, self._last.marks)
+        return self._renderer.picture(frame)
 
     def close(self) -> None:
         if self._renderer:
@@ -131,7 +131,7 @@ class MujocoSimulator:
                     model.eq_data[weld, :10] = (0, 0, 0, *to_vector(inverse(link) @ held))
 
     def _keep_awake(self, parts: Set[str]) -> None:
-        """A part that was held still would fall asleep in mid-air when let go. A force of -0.0 prevents it."""
+        """Apply a force of -0.0, without which a part that was held still falls asleep in mid-air when let go."""
         self._data.qfrc_applied[:] = 0.0
         for part in parts:
             self._data.qfrc_applied[self._joint_count + 6 * self._parts[part]] = -0.0
@@ -151,7 +151,7 @@ class MujocoSimulator:
 
 
 class _Tools(Mapping[str, Array]):
-    """Their poses are put together when asked for, which is in few ticks."""
+    """The tools' poses, which are put together only when asked for, as that is in few ticks."""
 
     def __init__(self, indices: Mapping[str, int], positions: Array, axes: Array) -> None:
         self._indices, self._positions, self._axes = indices, positions, axes
