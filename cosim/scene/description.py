@@ -33,8 +33,8 @@ from cosim.model.entries import (
     WeightsEntry,
     Work,
     Worker,
+    validate_groups,
 )
-from cosim.model.groups import validate_groups
 from cosim.model.problem import DRIFT_THRESHOLD, QualityModel
 from cosim.model.task import Agent
 from cosim.robots.catalogue import ARM_MODELS, DEFAULT_MODEL
