@@ -97,10 +97,9 @@ class Body:
 
 def part_body(part: Part, geometry: Geometry) -> Body:
     middle, inertia = geometry.mass_distribution
-    start, radius, label = centre(part, part.start), min(part.size) / 2, partial(_label, part)
-    return Body(
-        part.name, start, radius, part.mass, middle, part.mass * inertia, geometry.colliders, looks(part), label
-    )
+    start, radius = centre(part, part.start), min(part.size) / 2
+    inertia, tag = part.mass * inertia, partial(label, part)
+    return Body(part.name, start, radius, part.mass, middle, inertia, geometry.colliders, looks(part), tag)
 
 
 def ghost(part: Part, goal: Array) -> list[Shape]:
@@ -186,7 +185,7 @@ if TYPE_CHECKING:
     from PIL import ImageFont
 
 
-def _label(part: Part) -> list[Shape]:
+def label(part: Part) -> list[Shape]:
     """Return a part's name as flat triangles on its flat faces, or if it has none, on a tag in front of it."""
     x, y, z = part.size
     ink = _BLACK if np.dot(part.colour, (0.3, 0.6, 0.1)) > 0.5 else _WHITE
