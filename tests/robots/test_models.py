@@ -8,7 +8,7 @@ import pytest
 
 from cosim.geometry.poses import inverse
 from cosim.robots.catalogue import ARM_MODELS
-from cosim.robots.grippers import GRIPPERS
+from cosim.robots.grippers import GRIPPERS, SIZES, default_sizes
 from cosim.robots.kinematics import Kinematics
 from cosim.robots.loading.robot_file import read_robot
 from cosim.robots.model import mounted
@@ -39,6 +39,10 @@ def test_the_flange_is_where_the_published_lengths_put_it(name, at_zero):
 def test_a_cube_of_ten_millimetres_is_picked_from_a_table(model, gripper, tmp_path):
     cell = scene([part("die", [0.01] * 3, [0.45, -0.1, 0], [0.45, 0.1, 0])], [arm(model, gripper=gripper)])
     assert run_cleanly(cell, tmp_path).summary["tasks"][0]["error"] < 5e-4
+
+
+def test_the_sizes_that_a_scene_may_give_are_those_that_the_grippers_take():
+    assert set(SIZES) == {name for kind in GRIPPERS for name in default_sizes(kind)}
 
 
 @pytest.fixture
