@@ -14,7 +14,7 @@ from cosim import load_scene
 from cosim.files.loading import load_job
 from cosim.model import checker
 from cosim.planning.milp import formulation
-from cosim.planning.milp.mode_variables import ByRole
+from cosim.planning.milp.model import ByRole
 from cosim.storage.documents import parse, read_document
 from cosim.teleop.controls import Controls
 from tests.commands import cosim

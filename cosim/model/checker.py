@@ -46,7 +46,8 @@ def violations(
 
 def mode_violations(problem: Problem, situation: Situation, plan: Tasks) -> list[str]:
     """Return what is wrong with who does and supervises the tasks, whatever their times."""
-    listed, wanted = Counter(entry.name for entry in plan), Counter(task.name for task in problem.tasks)
+    listed = Counter(entry.name for entry in plan)
+    wanted = Counter(task.name for task in problem.tasks)
     if listed != wanted:
         wrong = f"missing {list(wanted - listed)}, too many {list(listed - wanted)}"
         return [f"the plan does not list every task exactly once: {wrong}"]

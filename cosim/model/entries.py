@@ -16,6 +16,12 @@ from cosim.model.task import TABLES, Agent, Crew, Lag, Setup, Task
 from cosim.model.validation import validate_table
 
 _log = logging.getLogger(__name__)
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True)]
+Point = tuple[Number, Number, Number]
+ByAgent = dict[str, Number]
 
 
 def _as_name(value: Any) -> Any:
@@ -27,12 +33,6 @@ def _as_name(value: Any) -> Any:
 
 
 Name = Annotated[str, BeforeValidator(_as_name)]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Amount = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(strict=True)]
-Point = tuple[Number, Number, Number]
-ByAgent = dict[str, Number]
 
 
 def _describe_keys(schema: dict[str, Any], model: type[BaseModel]) -> None:
@@ -114,7 +114,7 @@ class SetupEntry(Record):
 
 
 class Worker(Record):
-    """What a problem's agent and a scene's arm or human have in common."""
+    """The keys that a problem's agent and a scene's arm or human have in common."""
 
     name: Name
     """The agent's name, which has to be unique."""
@@ -128,7 +128,7 @@ class Worker(Record):
 
 
 class Work(Tables):
-    """What a problem's task and a scene's part have in common."""
+    """The keys that a problem's task and a scene's part have in common."""
 
     name: Name
     """The name by which other entries refer to it, which has to be unique."""

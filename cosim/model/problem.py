@@ -32,7 +32,7 @@ QualityModel = Literal["sum", "min", "max"]
 
 @dataclass(frozen=True)
 class Weights:
-    """What each term of the objective counts for. The paper's are all 1."""
+    """The weight of each term of the objective. The paper's are all 1."""
 
     makespan: float = 1.0
     quality: float = 1.0

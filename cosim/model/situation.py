@@ -9,12 +9,12 @@ from cosim.model.plan import Assignment
 
 @dataclass(frozen=True)
 class Surcharge:
-    """What a task's mode costs beyond the paper's objective, when its quality is uncertain. Tables go by agent.
+    """The cost of a task's mode beyond the paper's objective, when its quality is uncertain. Tables go by agent.
 
     Attributes:
-        doing: Added for each member of the crew. It may be negative, and so may `supervising`.
-        rework_cost: Charged times the chance that the mode's quality turns out below the minimum.
-        variance: Of each member's quality, and `supervision_variance` of each supervisor's.
+        doing: The extra cost of each member of the crew. It may be negative, and so may `supervising`.
+        rework_cost: The cost of a quality below the minimum, which is charged by its chance.
+        variance: The variance of each member's quality. `supervision_variance` has that of each supervisor's.
     """
 
     doing: Mapping[str, float] = field(default_factory=dict)
@@ -26,7 +26,7 @@ class Surcharge:
 
 @dataclass(frozen=True)
 class Situation:
-    """What work already under way imposes on a plan. The default is an idle cell at time zero.
+    """The state that work already under way leaves a plan to start from. The default is an idle cell at time zero.
 
     Attributes:
         now: The seconds since the job began. All other times count from the same moment.

@@ -9,6 +9,7 @@ from typing import Literal
 from cosim.errors import InputError
 
 TABLES = ("quality", "workload", "supervision_quality", "supervision_workload", "preference")
+Matrix = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -173,9 +174,6 @@ def without(task: Task, agents: Collection[str]) -> Task:
         crews=tuple(crew for crew in task.crews if not any(agent in agents for agent in crew.agents)),
         supervision_quality={human: value for human, value in task.supervision_quality.items() if human not in agents},
     )
-
-
-Matrix = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ def validate_agent(agent: Agent) -> None:
 def validate_space(travel: Sequence[Travel], conflicts: Sequence[Conflicts], agents: Sequence[Agent]) -> None:
     require_list("travel", travel, Travel)
     require_list("conflicts", conflicts, Conflicts)
-    names, pairs = [agent.name for agent in agents], [sorted((each.agent, each.other)) for each in conflicts]
+    names = [agent.name for agent in agents]
+    pairs = [sorted((each.agent, each.other)) for each in conflicts]
     for key, named in (("travel", [[each.agent] for each in travel]), ("conflicts", pairs)):
         if odd := [name for each in named for name in each if name not in names]:
             raise InputError(f"{key}: {unknown('agent', odd[0], names)}")

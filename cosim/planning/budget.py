@@ -18,8 +18,8 @@ class Effort(NamedTuple):
     """A limit that is counted and not timed, so the plan is the same on every machine. The method "milp" has none.
 
     Attributes:
-        most: What the methods get together; or None for a brief search, which takes some tens of milliseconds.
-        seed: Another one makes a search try other moves.
+        most: The work of all methods together, in very roughly seconds. None is a brief search of some tens of ms.
+        seed: The seed of the search's random moves.
     """
 
     most: float | None = None
@@ -27,6 +27,8 @@ class Effort(NamedTuple):
 
 
 class TimeBudget:
+    """A wall-clock limit in seconds, which Ctrl-C ends early."""
+
     def __init__(self, seconds: float, whole: "TimeBudget | None" = None) -> None:
         self._began = time.perf_counter()
         self._seconds = seconds
@@ -40,7 +42,7 @@ class TimeBudget:
         self._interrupt.set()
 
     def part(self, share: float) -> "TimeBudget":
-        """A share of what is left. Ctrl-C ends both."""
+        """Return a budget with this share of the time that is left. Ctrl-C ends both."""
         return TimeBudget(share * self.left, self)
 
     @contextmanager
@@ -68,11 +70,11 @@ class TimeBudget:
         return self.left == 0
 
     def overdue(self, work_left: float) -> bool:
-        """Whether work that cannot be skipped, and needs `work_left` more seconds, would overrun the limit."""
+        """Return whether work that cannot be skipped, and needs `work_left` more seconds, would overrun the limit."""
         return self.elapsed + work_left > self._seconds + tuning.GRACE_SECONDS
 
     def run(self, solve: Callable[[], Answer], cancel: Callable[[], object]) -> Answer | None:
-        """A solver's answer, or None if it is still going a moment after it was told to stop.
+        """Return a solver's answer, or None if it is still going a moment after it was told to stop.
 
         It gets a thread of its own, because Python cannot see Ctrl-C while a solver holds the main one.
         Ctrl-C sets `interrupted` and does not raise, so that what the solver has found is not lost.

@@ -9,9 +9,9 @@ from cosim.model.checker import violations
 from cosim.model.plan import Plan
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
-from cosim.planning.bounds.relaxation import simple_bound
 from cosim.planning.budget import TimeBudget
 from cosim.planning.indexing import Indexer
+from cosim.planning.lagrangian import simple_bound
 from cosim.planning.retiming import Schedule
 
 OPTIMALITY_GAP = 1e-6
@@ -55,7 +55,8 @@ def certify(
 
     Args:
         seconds: How long it took to find.
-        bound: What a search has shown for this problem and situation. Without one, `lower_bound` is taken.
+        bound: What a search has shown for this problem and situation. Without one, `lower_bound` is taken, which has
+            to list every task's modes.
 
     Raises:
         InvalidScheduleError: The schedule breaks a constraint.

@@ -40,7 +40,7 @@ def describe_conflict(problem: Problem, feasibility: Callable[[Problem], Feasibi
         return answer is Feasibility.INFEASIBLE
 
     def shrunk(fixed: list[Condition], open_: list[Condition], *, is_new: bool) -> list[Condition]:
-        """QuickXplain: those of `open_` that the conflict needs beside `fixed`, with earlier ones preferred."""
+        """Return those of `open_` that the conflict needs beside `fixed`, by QuickXplain. It prefers earlier ones."""
         if is_new and conflicts(fixed):
             return []
         if len(open_) <= 1:
@@ -73,9 +73,8 @@ def _conditions(problem: Problem) -> Iterator[Condition]:
         yield from _of_task(task)
     for agent in problem.agents:
         for start, end in agent.breaks:
-            yield Condition(
-                agent.name, "breaks", (start, end), f"{agent.name} has a break from {start:g} s to {end:g} s"
-            )
+            text = f"{agent.name} has a break from {start:g} s to {end:g} s"
+            yield Condition(agent.name, "breaks", (start, end), text)
     for agent_name in dict.fromkeys(setup.agent for setup in problem.setups):
         yield Condition(agent_name, "setups", None, f"{agent_name} needs its set-up times")
     for name, capacity in problem.resources.items():
@@ -102,7 +101,7 @@ def _of_task(task: Task) -> Iterator[Condition]:
 
 
 def _with_only(problem: Problem, kept: Sequence[Condition]) -> Problem:
-    """A task that none of them names can be done last, so it is left out, unless it could shorten a set-up."""
+    """Return the problem with only these conditions."""
     values: dict[tuple[str, str], list[Any]] = {}
     for each in kept:
         values.setdefault((each.owner, each.key), []).append(each.value)
@@ -113,12 +112,11 @@ def _with_only(problem: Problem, kept: Sequence[Condition]) -> Problem:
         keys: dict[str, Any] = {key: tuple(values.get((task.name, key), ())) for key in ("after", "apart_from", "lags")}
         keys |= {key: values.get((task.name, key), [None])[0] for key in ("deadline", "same_crew_as", "continues")}
         keys |= {"release": values.get((task.name, "release"), [0.0])[0], "location": None}
-        tasks.append(
-            replace(task, **keys, uses={name: count for name, count in task.uses.items() if name in resources})
-        )
-    named = {
-        name for task in tasks if related(task) or task.deadline is not None for name in (task.name, *related(task))
-    }
+        uses = {name: count for name, count in task.uses.items() if name in resources}
+        tasks.append(replace(task, **keys, uses=uses))
+    constrained = [task for task in tasks if related(task) or task.deadline is not None]
+    named = {name for task in constrained for name in (task.name, *related(task))}
     agents = [replace(agent, breaks=values.get((agent.name, "breaks"), ())) for agent in problem.agents]
+    # A task that no condition names can be done last, so it is left out, unless it could shorten a set-up.
     tasks = [task for task in tasks if setups or problem.travel or problem.conflicts or task.name in named]
     return replace(problem, agents=agents, tasks=tasks, resources=resources, setups=setups)

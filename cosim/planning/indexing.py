@@ -10,15 +10,17 @@ from cosim.model.task import Task, before
 from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
-from cosim.planning.instance import Instance, Solution, inverted
-from cosim.planning.method import constraints_of
-from cosim.planning.retiming import Schedule, retime
+from cosim.planning.instance import Instance, Solution, constraints_of, inverted
+from cosim.planning.retiming import Schedule, release_times, retime
 from cosim.planning.roles import IndexedMode, Roles, make_roles
 from cosim.planning.rules import has_rules, make_rules
 
 
 class Indexer:
-    """With `break_ties`, each supervision has a tiny extra cost, so that the fewest win among equal plans."""
+    """A problem's `instance`, and the translation of solutions and costs between the two.
+
+    With `break_ties`, each supervision has a tiny extra cost, so that the fewest win among equal plans.
+    """
 
     def __init__(self, problem: Problem, situation: Situation, budget: TimeBudget, *, break_ties: bool = True) -> None:
         self._problem, self._situation = problem, situation
@@ -31,7 +33,7 @@ class Indexer:
         self.instance = self._index(budget, tie_break / 2)
 
     def cost(self, score: float) -> float:
-        """The cost of a plan with this score, counting its tie-breaks."""
+        """Return the cost of a plan with this score, counting its tie-breaks."""
         return score + self._situation.now * self._problem.cost_per_second
 
     def cost_bound(self, score_bound: float) -> float:
@@ -58,15 +60,12 @@ class Indexer:
     def _index(self, budget: TimeBudget, resolution: float) -> Instance:
         problem, situation = self._problem, self._situation
         places, resources = self._places()
-        followers: dict[str, str] = {}
-        for task in (task for task in problem.tasks if task.continues is not None):
-            if (other := followers.setdefault(str(task.continues), task.name)) != task.name:
-                raise InfeasibleError(f"'{other}' and '{task.name}' cannot both continue '{task.continues}'")
+        _require_one_follower(problem)
         fewest, most = tuning.MODES_PER_TASK
         limit = max(fewest, min(most, tuning.MODES_IN_ALL // max(len(places), 1)))
         rules = make_rules(problem, situation, situation.now) if has_rules(problem, situation) else None
         rules = None if rules is None or rules.is_empty else rules
-        by_crew = bool(rules and (rules.max_lags or rules.same_crew or any(rules.setups) or rules.rivals))
+        by_crew = bool(rules and (rules.max_lags or rules.same_crew or any(rules.setups) or rules.conflicts))
         # A task in between can shorten a set-up, even one that is only supervised.
         any_use = {agent for agent, setups in enumerate(rules.setups) if setups} if rules else set()
         roles, modes, unlisted = [], [], set()
@@ -93,19 +92,17 @@ class Indexer:
             predecessors=earlier,
             successors=inverted(earlier, len(earlier)),
             order=[self._tasks[name] for name in in_order(predecessors(problem))],
-            release=[
-                max(0.0, max(t.release, situation.not_before.get(t.name, 0.0)) - situation.now) for t in problem.tasks
-            ],
+            release=[time - situation.now for time in release_times(problem, situation)],
             free_at=free_at + [0.0] * (resources - len(free_at)),
             agents=len(free_at),
             least_makespan=situation.idle_at - situation.now,
-            rate=problem.cost_per_second,
+            cost_per_second=problem.cost_per_second,
             resolution=resolution,
             rules=rules,
         )
 
     def _first_sample(self, task: Task, roles: Roles) -> list[IndexedMode]:
-        """A cheap mode of enough quality, or else the one of the best quality, if that is enough."""
+        """Return a cheap mode of enough quality, or else the one of the best quality, if that is enough."""
         if cheap := roles.supervised(roles.cheap_crew(), [0.0] * len(self._agents)):
             return [cheap]
         mode = best_quality_mode(self._problem, task)
@@ -115,7 +112,7 @@ class Indexer:
         return roles.mode(*roles.members([self._agents[a] for a in crew], [self._agents[a] for a in supervisors]))
 
     def _places(self) -> tuple[list[list[int]], int]:
-        """Cover the pairs that must not overlap with cliques: each task's places, and the count of resources."""
+        """Cover the pairs that must not overlap with cliques. Return each task's places, and the count of resources."""
         apart = [{self._tasks[other] for other in self._problem.apart[name]} for name in self._tasks]
         uncovered = [set(others) for others in apart]
         places: list[list[int]] = [[] for _ in apart]
@@ -136,3 +133,10 @@ class Indexer:
                 own.append(resource)
                 resource += 1
         return places, resource
+
+
+def _require_one_follower(problem: Problem) -> None:
+    followers: dict[str, str] = {}
+    for task in problem.tasks:
+        if task.continues is not None and (other := followers.setdefault(str(task.continues), task.name)) != task.name:
+            raise InfeasibleError(f"'{other}' and '{task.name}' cannot both continue '{task.continues}'")

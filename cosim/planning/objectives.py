@@ -41,9 +41,9 @@ def solve(
         UnavailableError: The solver that was named cannot be used.
     """
     require_problem(problem)
-    return plan_for(
-        objective, replace(problem, method=method) if method else problem, Planner(solver, time_limit, cores=cores)
-    )
+    if method:
+        problem = replace(problem, method=method)
+    return plan_for(objective, problem, Planner(solver, time_limit, cores=cores))
 
 
 def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
@@ -59,23 +59,23 @@ def plan_for(objective: str, problem: Problem, planner: Planner) -> Plan:
     # Nobody should get work for nothing, so of plans as quick as that, a cheap one is looked for.
     began, effort = perf_counter(), Effort(min(tuning.POLISH_EFFORT, left / 4))
     try:
-        cheap = _by(quickest.makespan, problem, quickest, planner.within(left), effort)
+        cheap = _cheapest_by(quickest.makespan, problem, quickest, planner.within(left), effort)
     except KeyboardInterrupt:
         planner.interrupted = quickest
         raise
-    schedule, seconds = carry_over(cheap, timed, Situation()), quickest.solve_seconds + perf_counter() - began
+    schedule = carry_over(cheap, timed, Situation())
+    seconds = quickest.solve_seconds + perf_counter() - began
     return certify(timed, Situation(), schedule, quickest.solver, seconds, Bound.of(quickest))
 
 
 def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
-    """A plan that ends far sooner than this one, if a brief search finds any."""
+    """Return a plan that ends far sooner than this one, if a brief search finds any."""
     if plan.status == "optimal" and not _has_dearer_modes(problem) and problem.weights.makespan:
         return None
     timed, limit = replace(time_alone(problem), method="auto"), plan.makespan / tuning.MUCH_QUICKER
-    if (
-        not 0 < len(problem.tasks) <= tuning.MOST_SOLVER_TASKS
-        or lower_bound(timed, Situation()).cost >= limit * timed.cost_per_second
-    ):
+    if not 0 < len(problem.tasks) <= tuning.MOST_SOLVER_TASKS:
+        return None
+    if lower_bound(timed, Situation()).cost >= limit * timed.cost_per_second:
         return None
     effort = Effort(tuning.QUICK_MILP if len(problem.tasks) <= tuning.SMALL_PROBLEM else None)
     quicker = planner.plan(timed, Situation(), carry_over(plan, timed, Situation()), effort)
@@ -83,7 +83,7 @@ def much_quicker(problem: Problem, plan: Plan, planner: Planner) -> Plan | None:
 
 
 def trade_off(problem: Problem, *, solver: str = "auto", time_limit: float = 60.0) -> tuple[Plan, ...]:
-    """Plans from the quickest to the one that asks least of people, of which none beats another at both.
+    """Return plans from the quickest to the one that asks least of people, of which none beats another at both.
 
     Each has the problem's own cost. Where a problem gives people no workloads, their working time stands in.
 
@@ -91,18 +91,22 @@ def trade_off(problem: Problem, *, solver: str = "auto", time_limit: float = 60.
         time_limit: Seconds for them all. The searches stop by a count of work well before it, so they repeat.
     """
     require_problem(problem)
-    began, problem, steps = perf_counter(), replace(problem, method="auto"), tuning.TRADE_OFF_STEPS
-    planner, effort = Planner(solver, time_limit), Effort(tuning.TRADE_OFF_SHARE * time_limit / (steps + 2))
+    began = perf_counter()
+    problem = replace(problem, method="auto")
+    steps = tuning.TRADE_OFF_STEPS
+    planner = Planner(solver, time_limit)
+    effort = Effort(tuning.TRADE_OFF_SHARE * time_limit / (steps + 2))
 
     def rest() -> Planner:
         return planner.within(max(1e-3, time_limit - perf_counter() + began))
 
-    quickest, sparing = planner.plan(time_alone(problem), Situation(), None, effort), _sparing_people(problem)
+    quickest = planner.plan(time_alone(problem), Situation(), None, effort)
+    sparing = _sparing_people(problem)
     lightest = rest().plan(sparing, Situation(), carry_over(quickest, sparing, Situation()), effort)
     found = [quickest]
     for step in range(steps if lightest.makespan > quickest.makespan else 0):
         limit = quickest.makespan + (lightest.makespan - quickest.makespan) * step / steps
-        found.append(_by(limit, sparing, found[-1], rest(), effort))
+        found.append(_cheapest_by(limit, sparing, found[-1], rest(), effort))
     workload, front = people_workload(problem), list[Schedule]()
     schedules = [carry_over(plan, problem, Situation()) for plan in (*found, lightest)]
     for each in sorted(schedules, key=lambda each: (round(each.makespan, 6), workload(each.tasks))):
@@ -118,7 +122,7 @@ def has_workloads(problem: Problem) -> bool:
 
 
 def people_workload(problem: Problem) -> Callable[[Sequence[Assignment]], float]:
-    """Their workloads in sum, or in a problem without any, the seconds that they do or supervise something."""
+    """Return a function for the people's total workload, or in a problem without any, their seconds at work."""
     humans, is_given = {*problem.humans}, has_workloads(problem)
 
     def of(row: Assignment) -> float:
@@ -132,6 +136,7 @@ def people_workload(problem: Problem) -> Callable[[Sequence[Assignment]], float]
 
 
 def time_alone(problem: Problem) -> Problem:
+    """Return the problem in which only the makespan costs anything."""
     tasks = [replace(task, preference={}) if task.preference else task for task in problem.tasks]
     return replace(problem, tasks=tasks, weights=Weights(1.0, 0.0, 0.0))
 
@@ -150,7 +155,7 @@ def _has_dearer_modes(problem: Problem) -> bool:
 
 
 def _sparing_people(problem: Problem) -> Problem:
-    """Only people's workload costs anything, and the makespan just breaks ties."""
+    """Return the problem in which only people's workload costs anything, and the makespan just breaks ties."""
     humans, is_given = problem.humans, has_workloads(problem)
 
     def weighed(task: Task) -> Task:
@@ -160,13 +165,12 @@ def _sparing_people(problem: Problem) -> Problem:
         return replace(task, workload=own, supervision_workload=watching, preference={})
 
     tasks = list(map(weighed, problem.tasks))
-    values = [
-        value for task in tasks for value in (*task.workload.values(), *task.supervision_workload.values()) if value
-    ]
-    return replace(problem, tasks=tasks, weights=Weights(tuning.TIME_AS_TIE_BREAK, 0.0, 1 / min(values, default=1.0)))
+    tables = (table for task in tasks for table in (task.workload, task.supervision_workload))
+    least = min((value for table in tables for value in table.values() if value), default=1.0)
+    return replace(problem, tasks=tasks, weights=Weights(tuning.TIME_AS_TIE_BREAK, 0.0, 1 / least))
 
 
-def _by(limit: float, problem: Problem, plan: Plan, planner: Planner, effort: Effort) -> Plan:
+def _cheapest_by(limit: float, problem: Problem, plan: Plan, planner: Planner, effort: Effort) -> Plan:
     """Return the cheapest plan that is found to end by `limit`, as `plan` does."""
     tasks = [replace(t, deadline=limit if t.deadline is None else min(limit, t.deadline)) for t in problem.tasks]
     limited = replace(problem, tasks=tasks, method="auto")

@@ -11,6 +11,7 @@ import sys
 import time
 from concurrent.futures import Future
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from threading import Thread
 from typing import Protocol
 
@@ -22,7 +23,7 @@ from cosim.planning.state import SearchState
 
 class Background(Protocol):
     def join(self) -> None:
-        """Wait for it, and offer what it found."""
+        """Wait for the work to end, and offer what it found to the search."""
 
     def cancel(self) -> None: ...
 
@@ -32,7 +33,7 @@ def available_cores() -> int:
 
 
 class SolverThread:
-    """A solver's turn. It needs no process, as a solver lets go of Python's lock.
+    """A solver's turn in the background. It needs no process, as a solver lets go of Python's lock.
 
     If it finishes, it ends the round at once. Its solution then stands for any equal one that the round has found by
     then, since that depends on the race.
@@ -69,24 +70,18 @@ class SolverThread:
 
 
 class HeuristicProcess:
-    """The heuristics with another seed, in `worker`. One that cannot start or is too late just finds nothing."""
+    """The heuristics in another process, with another seed. One that cannot start or is too late finds nothing."""
 
     def __init__(self, state: SearchState, effort: float, seed: int) -> None:
-        self._state, self._found = state, Future[Solution | None]()
-        job = pickle.dumps(
-            (state.instance, state.best, effort, seed, time.time() + state.budget.left - tuning.HANDING_BACK)
-        )
+        self._state = state
+        self._found = Future[Solution | None]()
         self._process: subprocess.Popen[bytes] | None = None
+        until = time.time() + state.budget.left - tuning.HANDING_BACK
+        job = pickle.dumps((state.instance, state.best, effort, seed, until))
         root = str(Path(__file__).parents[2])
-        command = [
-            sys.executable,
-            "-c",
-            f"import sys; sys.path[0] = {root!r}; import cosim.planning.worker as w; w.main()",
-        ]
+        program = f"import sys; sys.path[0] = {root!r}; from cosim.planning import search; search.run_worker()"
         try:
-            self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-            )
+            self._process = subprocess.Popen([sys.executable, "-c", program], stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
         except OSError:
             self._found.set_result(None)
         else:

@@ -1,4 +1,4 @@
-"""From a problem to a checked plan."""
+"""From a problem to a checked plan: first a solution that is on time, and then the one of least cost."""
 
 import logging
 import math
@@ -12,7 +12,6 @@ from cosim.model.plan import Plan, describe_proof
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.planning import tuning
-from cosim.planning.bounds.relaxation import simple_bound
 from cosim.planning.budget import Effort, TimeBudget
 from cosim.planning.certification import Bound, certify
 from cosim.planning.conflict import Feasibility, describe_conflict
@@ -20,10 +19,11 @@ from cosim.planning.heuristics.construction import first_solution
 from cosim.planning.heuristics.sequencing import NoCommonCrewError
 from cosim.planning.indexing import Indexer
 from cosim.planning.instance import Instance, Solution
+from cosim.planning.lagrangian import simple_bound
 from cosim.planning.parallel import available_cores
-from cosim.planning.punctuality import least_late
 from cosim.planning.retiming import Schedule
-from cosim.planning.rules import ON_TIME
+from cosim.planning.roles import Roles
+from cosim.planning.rules import ON_TIME, Rules
 from cosim.planning.search import Search
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 class Planner:
-    """Plans any number of problems, one at a time, and gives each warning only once.
+    """A planner for any number of problems, one at a time, which gives each warning only once.
 
     `progress` is told the best cost and the lower bound as they move. `cores` of None takes all there are.
     """
@@ -58,10 +58,10 @@ class Planner:
         self._progress = progress
         self._warned = False
         self.interrupted: Plan | None = None
-        """The best that `plan` had when it raised `KeyboardInterrupt`, if it had any."""
+        """The best plan that `plan` had when it raised `KeyboardInterrupt`, if it had any."""
 
     def within(self, seconds: float) -> "Planner":
-        """One with another time limit, which reports no progress and repeats no warning."""
+        """Return a planner with another time limit, which reports no progress and repeats no warning."""
         other = copy(self)
         other.time_limit, other._progress = seconds, None
         return other
@@ -69,7 +69,7 @@ class Planner:
     def plan(
         self, problem: Problem, situation: Situation, current: Schedule | None = None, effort: Effort = _UNLIMITED
     ) -> Plan:
-        """`current` is a valid schedule that stays unless a better one is found."""
+        """Return the best plan that is found. `current` is a valid schedule that stays unless there is a better one."""
         self.interrupted = None
         self._solver.restart()
         budget = TimeBudget(self.time_limit - tuning.CLOSING_SECONDS_PER_TASK * len(problem.tasks))
@@ -107,8 +107,8 @@ class Planner:
         budget: TimeBudget,
         effort: Effort,
     ) -> Solution:
-        """It is late only where the situation allows that."""
-        first = _first(problem, instance)
+        """Return the solution to start from, which is late only where the situation allows that."""
+        first = _first_solution(problem, instance)
         if held is not None and (held.lateness, held.score - instance.resolution) <= (first.lateness, first.score):
             first = held
         if not first.lateness:
@@ -138,7 +138,10 @@ class Planner:
         if budget.passed:
             return Feasibility.OUT_OF_TIME
         instance = Indexer(problem, situation, budget).instance
-        if not instance.rules or not (first := _first(problem, instance)).lateness:
+        if not instance.rules:
+            return Feasibility.FEASIBLE
+        first = _first_solution(problem, instance)
+        if not first.lateness:
             return Feasibility.FEASIBLE
         part = budget.part(tuning.CONFLICT_SHARE)
         found, is_impossible = least_late(instance, first, self._solver, part, _UNLIMITED, or_late=False)
@@ -149,11 +152,12 @@ class Planner:
         return Feasibility.OUT_OF_TIME if part.passed else Feasibility.UNDECIDED
 
     def _least_cost_when_late(self, indexer: Indexer, late: Solution, budget: TimeBudget, effort: Effort) -> Schedule:
-        """With no limit missed by more than `late` misses it."""
+        """Return the cheapest schedule that is found to miss no limit by more than `late` does."""
         instance, fallback = indexer.instance, indexer.schedule(late)
         assert instance.rules
         eased = replace(instance, rules=instance.rules.moved_to(late.starts, late.ends))
-        if (first := eased.with_modes_of(late)).lateness:  # a sequence is interrupted, which no limit can allow for
+        first = eased.with_modes_of(late)
+        if first.lateness:  # a sequence is interrupted, which no limit can allow for
             return fallback
         state = SearchState(eased, first, budget)
         self._search(state, "auto", effort)
@@ -182,7 +186,7 @@ class Planner:
             _log.warning("%s", f"The method is milp, but {plan.solver} gave no proof {cause}; the plan is {found}")
 
 
-def _first(problem: Problem, instance: Instance) -> Solution:
+def _first_solution(problem: Problem, instance: Instance) -> Solution:
     try:
         return first_solution(instance)
     except NoCommonCrewError as error:
@@ -192,3 +196,55 @@ def _first(problem: Problem, instance: Instance) -> Solution:
         raise InfeasibleError(
             f"{names} must have the same crew, and no crew can do them all to the minimum quality"
         ) from None
+
+
+def least_late(
+    instance: Instance, first: Solution, solver: SolverSelection, budget: TimeBudget, effort: Effort, *, or_late: bool
+) -> tuple[Solution, bool]:
+    """Return the least late solution that is found, and whether it is proved that none is on time.
+
+    Cost plays no part in this search. Without `or_late` it stops at that proof.
+    """
+    assert instance.rules
+    if not or_late and times_conflict(instance, instance.rules):
+        return first, True
+    per_second = 1 / instance.rules.interruption
+    costless = replace(
+        instance,
+        roles=list(map(_costless, instance.roles)),
+        modes=[[mode._replace(cost=0.0) for mode in modes] for modes in instance.modes],
+        cost_per_second=0.0,
+        resolution=ON_TIME * per_second / 2,
+        lateness_cost=per_second,
+        may_be_late=or_late,
+    )
+    state = SearchState(costless, costless.with_modes_of(first), budget)
+    state.rng.seed(effort.seed)
+    Search(state, solver).run_for_lateness(effort.most)
+    return instance.with_modes_of(state.best), state.bound > costless.resolution
+
+
+def times_conflict(instance: Instance, rules: Rules) -> bool:
+    """Return whether the limits fail even with enough agents and resources for every task to start when it may."""
+    longest = instance.longest
+    starts, ends = list(instance.head), [0.0] * len(longest)
+    for _ in range(len(rules.max_lags) + 2):  # longest paths, which take each lag backwards at most once
+        for task in instance.order:
+            gaps = [*((earlier, 0.0) for earlier in instance.predecessors[task]), *rules.min_lags[task]]
+            starts[task] = max([starts[task], ends[task] - longest[task], *(ends[other] + gap for other, gap in gaps)])
+            ends[task] = max(ends[task], starts[task] + instance.shortest[task])
+        if replace(rules, max_lags=()).lateness(starts, ends):
+            return True
+        late = [(a, starts[b] - most) for a, b, most in rules.max_lags if starts[b] - ends[a] > most + ON_TIME]
+        if not late:
+            return False
+        for task, end in late:
+            ends[task] = max(ends[task], end)
+    return True
+
+
+def _costless(roles: Roles) -> Roles:
+    executors = tuple(role._replace(cost=0.0) for role in roles.executors)
+    supervisors = tuple(role._replace(cost=0.0) for role in roles.supervisors)
+    free = replace(roles, quality_weight=0.0, base_cost=0.0, rework_cost=0.0)
+    return replace(free, executors=executors, supervisors=supervisors)

@@ -37,10 +37,10 @@ class Timeline:
         self._agents = {agent.name: number for number, agent in enumerate(problem.agents)}
         self._modes: dict[int, IndexedMode] = {}
         self._rows: dict[str, Assignment] = {}
-        release = [max(situation.now, t.release, situation.not_before.get(t.name, 0.0)) for t in problem.tasks]
         # Of two tasks that share a place, the one that is appended first acts as a predecessor.
         ahead = [[self._tasks[other] for other in (*before(task), *problem.apart[task.name])] for task in problem.tasks]
-        self._basics = (ahead, release, [situation.busy_until.get(name, 0.0) for name in self._agents])
+        free_at = [situation.busy_until.get(name, 0.0) for name in self._agents]
+        self._basics = (ahead, release_times(problem, situation), free_at)
         self._rules = make_rules(problem, situation, 0.0) if has_rules(problem, situation) else None
         self._builder = RuleBuilder(*self._basics, self._rules) if self._rules else ScheduleBuilder(*self._basics)
 
@@ -67,9 +67,13 @@ class Timeline:
         return Schedule(tasks, max([situation.idle_at, *built.ends]), cost, lateness, tuple(self._rows))
 
     def _mode(self, name: str, crew: Sequence[str], supervisors: Sequence[str]) -> IndexedMode:
-        """Its cost does not matter to the builder."""
+        """Return the mode without its cost, which does not matter to the builder."""
         doing, watching = (tuple([self._agents[agent] for agent in each]) for each in (crew, supervisors))
         return IndexedMode(crew_duration(self._problem.by_name[name], crew), 0.0, doing + watching, doing, watching)
+
+
+def release_times(problem: Problem, situation: Situation) -> list[float]:
+    return [max(situation.now, task.release, situation.not_before.get(task.name, 0.0)) for task in problem.tasks]
 
 
 def retime(problem: Problem, situation: Situation, ordered: Sequence[Assignment]) -> Schedule:

@@ -21,10 +21,10 @@ class Role(NamedTuple):
     agent: int
     quality: float
     cost: float
-    """Everything but quality, which does not add up under every model."""
+    """The role's cost apart from its quality, which does not add up under every model."""
     duration: float = 0.0
     variance: float = 0.0
-    """Of the quality."""
+    """The variance of the quality."""
 
 
 class IndexedMode(NamedTuple):
@@ -42,7 +42,7 @@ class Roles:
     """Everyone who could do or supervise one task."""
 
     size: int
-    """Of the crew."""
+    """The size of the crew."""
     executors: tuple[Role, ...]
     supervisors: tuple[Role, ...]
     places: tuple[int, ...]
@@ -51,26 +51,28 @@ class Roles:
     model: QualityModel
     quality_weight: float
     base_cost: float
-    """What the task costs in any mode."""
+    """The cost that the task has in any mode."""
     rework_cost: float = 0.0
-    """Charged times the chance of a quality below `minimum`. A bound on an unlisted task leaves it out."""
+    """The cost of a quality below `minimum`, charged by its chance. A bound on an unlisted task leaves it out."""
     minimum: float = 0.0
     crews: tuple[tuple[tuple[int, ...], float], ...] = ()
-    """If there are any, the only crews, each with its duration. Such a task always has its modes listed."""
+    """The only crews, if there are any, each with its duration. Such a task always has its modes listed."""
     needs: tuple[tuple[int, int], ...] = ()
-    """For each set of the skills that it needs: the agents who have any, as bits, and how many of them it takes."""
+    """The agents who have any of a set of the needed skills, as bits, and how many of them it takes, for each set."""
 
     def covers(self, agents: int) -> bool:
-        """Whether a crew can be picked from these executors, as bits."""
+        """Return whether a crew can be picked from these executors, given as bits."""
         return agents.bit_count() >= self.size and all((agents & each).bit_count() >= need for each, need in self.needs)
 
     def pick(self, ranked: Sequence[Role]) -> list[Role] | None:
-        """The best crew of these executors, who come best first. It drops the worst that the rest can do without."""
-        if not self.covers(left := bits(role.agent for role in ranked)):
+        """Return the best crew of these executors, who come best first, or None if they make up none."""
+        left = bits(role.agent for role in ranked)
+        if not self.covers(left):
             return None
-        for role in reversed(ranked) if self.needs else ():
-            if self.covers(left ^ 1 << role.agent):
-                left ^= 1 << role.agent
+        if self.needs:
+            for role in reversed(ranked):  # drop the worst that the rest can do without
+                if self.covers(left ^ 1 << role.agent):
+                    left ^= 1 << role.agent
         return [role for role in ranked if left >> role.agent & 1][: self.size]
 
     def duration(self, crew: Sequence[Role]) -> float:
@@ -79,7 +81,7 @@ class Roles:
         return max(role.duration for role in crew)
 
     def risk(self, quality: float, variance: float, members: int) -> float:
-        """The expected cost of rework. `variance` is the sum over the members."""
+        """Return the expected cost of rework. `variance` is the sum over the members."""
         return self.rework_cost * miss_chance(quality, mode_variance(variance, members, self.model), self.minimum)
 
     def risk_of(self, members: Sequence[Role]) -> float:
@@ -101,7 +103,10 @@ class Roles:
         return [r for r in self.executors if r.agent in crew], [r for r in self.supervisors if r.agent in supervisors]
 
     def supervised(self, crew: Sequence[Role], prices: Sequence[float]) -> IndexedMode | None:
-        """Add each supervisor who lowers the cost, and then the cheapest per unit of quality until there is enough."""
+        """Return a mode for this crew at these prices, or None if it cannot reach the required quality.
+
+        It adds each supervisor who lowers the cost, and then the cheapest per unit of quality until there is enough.
+        """
         if self.needs and not self.covers(bits(role.agent for role in crew)):
             return None
         duration = self.duration(crew)
@@ -127,7 +132,7 @@ class Roles:
         return self.mode(crew, members[len(crew) :]) if self.quality(members) >= self.required else None
 
     def cheap_crew(self) -> list[Role]:
-        """The cheapest if quality adds up and need not reach the minimum."""
+        """Return the crew that is cheapest if quality adds up and need not reach the minimum."""
         return self.pick(sorted(self.executors, key=lambda role: role.cost - self.quality_weight * role.quality)) or []
 
     @property
@@ -137,7 +142,7 @@ class Roles:
     def list_modes(
         self, limit: int, *, by_crew: bool = False, any_use: Container[int] = ()
     ) -> list[IndexedMode] | None:
-        """The modes that meet (1b) to (1e), less the dominated ones; or None if there are over `limit` to try.
+        """Return the undominated modes that meet (1b) to (1e), or None if there are over `limit` to try.
 
         Args:
             by_crew: No mode dominates one with another crew, as a rule may favour that crew or its longer time.
@@ -157,19 +162,20 @@ class Roles:
             stack: list[tuple[tuple[int, ...], float, float, float, int]]
             stack = [((), combine(qualities), sum(variances), self.base_cost + sum(costs), 0)]
             while stack:
-                if (limit := limit - 1) < 0:
+                limit -= 1
+                if limit < 0:
                     return None
                 supervising, quality, variance, cost, first = stack.pop()
                 risk = self.rework_cost and self.risk(quality, variance, len(crew) + len(supervising))
-                if enough := quality >= required:
+                enough = quality >= required
+                if enough:
                     resources = doing + supervising + self.places
                     found.append(IndexedMode(duration, cost - weight * quality + risk, resources, doing, supervising))
                 for index, (human, own, extra, _, spread) in enumerate(supervisors[first:], first + 1):
                     raised = combine((quality, own))
                     gain = raised - quality if raised > quality else 0.0
-                    if (
-                        extra < weight * gain + risk or (gain and not enough) or human in any_use
-                    ) and human not in doing:
+                    helps = extra < weight * gain + risk or (gain and not enough) or human in any_use
+                    if helps and human not in doing:
                         more = tuple(sorted((*supervising, human)))
                         stack.append((more, raised, variance + spread, cost + extra, index))
         if not supervisors or any(role.agent in any_use for role in supervisors):
@@ -186,11 +192,12 @@ class Roles:
 
 
 def bits(numbers: Iterable[int]) -> int:
+    """Return the set of numbers as an integer with those bits set."""
     return sum({1 << number for number in numbers})
 
 
 def find_mode(modes: Sequence[IndexedMode], wanted: IndexedMode) -> int | None:
-    """The position of the mode with the same agents in the same roles. Costs can differ in their last digits."""
+    """Return the position of the mode with the same agents in the same roles. Costs can differ in the last digits."""
     alike = (mode.crew == wanted.crew and mode.supervisors == wanted.supervisors for mode in modes)
     return next((index for index, same in enumerate(alike) if same), None)
 
@@ -199,11 +206,11 @@ def _undominated(modes: list[IndexedMode]) -> list[IndexedMode]:
     """Drop each mode that is no shorter and no cheaper than one with the same agents, or all but one of them."""
     kept: dict[int, list[IndexedMode]] = {}
     for mode in sorted(modes, key=lambda mode: (mode.cost, mode.duration)):
-        bits = [1 << agent for agent in mode.crew + mode.supervisors]
-        agents = sum(bits)
-        for without in (0, *bits):
-            rivals = kept.get(agents - without)
-            if rivals and rivals[-1].duration <= mode.duration:
+        members = [1 << agent for agent in mode.crew + mode.supervisors]
+        agents = sum(members)
+        for without in (0, *members):
+            cheaper = kept.get(agents - without)
+            if cheaper and cheaper[-1].duration <= mode.duration:
                 break
         else:
             kept.setdefault(agents, []).append(mode)
@@ -219,11 +226,13 @@ def make_roles(
     executors, supervisors, base_cost = [], [], 0.0
     seconds_by_agent = agent_times(task)
     for number, agent in enumerate(problem.agents):
-        name, to_do, to_supervise = agent.name, extra.doing.get(agent.name, 0.0), extra.supervising.get(agent.name, 0.0)
+        name = agent.name
+        to_do = extra.doing.get(agent.name, 0.0)
+        to_supervise = extra.supervising.get(agent.name, 0.0)
         if shown is not None and agent.kind == "human":
-            idle = situation.switching_cost * (name in shown.involved)
-            to_do += situation.switching_cost * (name not in shown.agents) - idle
-            to_supervise += situation.switching_cost * (name not in shown.supervisors) - idle
+            idle = situation.switching_cost if name in shown.involved else 0.0
+            to_do += (0.0 if name in shown.agents else situation.switching_cost) - idle
+            to_supervise += (0.0 if name in shown.supervisors else situation.switching_cost) - idle
             base_cost += idle
         if name in seconds_by_agent:
             to_do += weight * task.workload.get(name, 0.0) - task.preference.get(name, 0.0)
@@ -233,31 +242,31 @@ def make_roles(
             to_supervise += weight * task.supervision_workload.get(name, 0.0) + supervision_cost
             variance = extra.supervision_variance.get(name, 0.0)
             supervisors.append(Role(number, task.supervision_quality[name], to_supervise, 0.0, variance))
-    required = situation.lowered_quality.get(task.name, required_quality(problem, task)) - TOLERANCE
-    costs = (problem.weights.quality, base_cost, extra.rework_cost * bool(task.crew), problem.min_quality)
-    members = (task.crew, tuple(executors), tuple(supervisors))
     return Roles(
-        *members, places, required, problem.quality_model, *costs, _crews(problem, task), _needs(problem, task)
+        size=task.crew,
+        executors=tuple(executors),
+        supervisors=tuple(supervisors),
+        places=places,
+        required=situation.lowered_quality.get(task.name, required_quality(problem, task)) - TOLERANCE,
+        model=problem.quality_model,
+        quality_weight=problem.weights.quality,
+        base_cost=base_cost,
+        rework_cost=extra.rework_cost if task.crew else 0.0,
+        minimum=problem.min_quality,
+        crews=tuple((_numbers(problem, crew.agents), float(crew.duration)) for crew in task.crews),
+        needs=_needs(problem, task),
     )
 
 
-def _crews(problem: Problem, task: Task) -> tuple[tuple[tuple[int, ...], float], ...]:
-    return tuple(
-        (
-            tuple(number for number, agent in enumerate(problem.agents) if agent.name in crew.agents),
-            float(crew.duration),
-        )
-        for crew in task.crews
-    )
+def _numbers(problem: Problem, agents: Container[str]) -> tuple[int, ...]:
+    return tuple(number for number, agent in enumerate(problem.agents) if agent.name in agents)
 
 
 def _needs(problem: Problem, task: Task) -> tuple[tuple[int, int], ...]:
     """By Hall's theorem a crew covers its skills, one each, if it has enough members for every set of them."""
     found: dict[int, int] = {}
     for skills in (each for size in range(len(task.needs)) for each in combinations(task.needs, size + 1)):
-        agents = enumerate(problem.agents)
-        having = bits(
-            n for n, agent in agents if agent.name in task.duration and any(s in agent.skills for s in skills)
-        )
+        skilled = {agent.name for agent in problem.agents if any(skill in agent.skills for skill in skills)}
+        having = bits(_numbers(problem, skilled.intersection(task.duration)))
         found[having] = max(found.get(having, 0), sum(task.needs[skill] for skill in skills))
     return tuple(found.items())

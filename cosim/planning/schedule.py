@@ -10,20 +10,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Self
 
-from cosim.planning.leads import Starts
 from cosim.planning.roles import IndexedMode
-from cosim.planning.rules import ON_TIME, Rules
+from cosim.planning.rules import ON_TIME, LeadTracker, Rules
 
 _MOST_PASSES = 200
 
 
 class ScheduleBuilder:
-    """Places each task after all that were placed before it on its resources.
+    """A semi-active schedule, in which each task comes after all that were placed before it on its resources.
 
     Args:
-        predecessors: By task, the tasks that have to end first. One that is not placed yet does not count.
-        release: By task, its earliest start.
-        free_at: By resource, when it is first free.
+        predecessors: The tasks that have to end before each task. One that is not placed yet does not count.
+        release: The earliest start of each task.
+        free_at: The time at which each resource is first free.
     """
 
     def __init__(
@@ -32,7 +31,7 @@ class ScheduleBuilder:
         self._predecessors = predecessors
         self.free_at = list(free_at)
         self.ready = list(release)
-        """By placed task, when its release time and predecessors would have let it start."""
+        """The time at which each placed task's release time and predecessors would have let it start."""
         self.starts = [0.0] * len(release)
         self.ends = [0.0] * len(release)
 
@@ -65,17 +64,12 @@ class ScheduleBuilder:
             self.free_at[resource] = end
 
     def place_all(self, order: Sequence[int], modes: Sequence[IndexedMode]) -> Self:
-        """Each task of `order` at its earliest start. `modes` goes by task.
+        """Place each task of `order` at its earliest start. `modes` goes by task.
 
         The local search spends most of its time here, so the methods above are written out in one loop.
         """
-        predecessors, ready, starts, ends, free_at = (
-            self._predecessors,
-            self.ready,
-            self.starts,
-            self.ends,
-            self.free_at,
-        )
+        predecessors, free_at = self._predecessors, self.free_at
+        ready, starts, ends = self.ready, self.starts, self.ends
         for task in order:
             time = ready[task]
             for other in predecessors[task]:
@@ -95,7 +89,7 @@ class ScheduleBuilder:
 
 
 class GapFillingBuilder(ScheduleBuilder):
-    """Places each task in the first gap that all its resources have for it: the serial schedule generation scheme."""
+    """An active schedule, by the serial generation scheme: each task takes the first gap that its resources have."""
 
     def __init__(
         self, predecessors: Sequence[Sequence[int]], release: Sequence[float], free_at: Sequence[float]
@@ -140,7 +134,7 @@ class GapFillingBuilder(ScheduleBuilder):
 
 
 class RuleBuilder(ScheduleBuilder):
-    """It also waits for lags, breaks, set-ups, tools and conflicts. A later release makes nothing start sooner."""
+    """A schedule that also keeps the side constraints. A later release makes nothing start sooner."""
 
     def __init__(
         self, predecessors: Sequence[Sequence[int]], release: Sequence[float], free_at: Sequence[float], rules: Rules
@@ -148,10 +142,10 @@ class RuleBuilder(ScheduleBuilder):
         super().__init__(predecessors, release, free_at)
         self._rules = rules
         self._last, self._reserved = list(rules.last), dict(rules.reserved)
-        self._held = [list(tool.held) for tool in rules.tools]
-        self._begun = Starts(rules) if rules.rivals else None
+        self._held = [list(cumulative.held) for cumulative in rules.cumulatives]
+        self._begun = LeadTracker(rules) if rules.conflicts else None
         self.interruptions = 0
-        """How often an agent got another task while one that continues its last was still to come."""
+        """The number of times that an agent got another task while one that continues its last was still to come."""
 
     @property
     def lateness(self) -> float:
@@ -166,10 +160,11 @@ class RuleBuilder(ScheduleBuilder):
             if rules.setups[agent]:
                 group, end = self._last[agent]
                 time = max(time, end + rules.setups[agent].get((group, rules.group[task]), 0.0))
-        for tool, amount in rules.uses[task] if mode.duration else ():
-            spare = rules.tools[tool].capacity - amount
-            for until, taken in sorted(self._held[tool], reverse=True):
-                if (spare := spare - taken) < 0:
+        for cumulative, amount in rules.uses[task] if mode.duration else ():
+            spare = rules.cumulatives[cumulative].capacity - amount
+            for until, taken in sorted(self._held[cumulative], reverse=True):
+                spare -= taken
+                if spare < 0:
                     time = max(time, until)
                     break
         if self._begun:
@@ -193,8 +188,8 @@ class RuleBuilder(ScheduleBuilder):
                 self._reserved.pop(agent, None)
         if task in rules.follower:
             self._reserved |= dict.fromkeys(mode.crew, rules.follower[task])
-        for tool, amount in rules.uses[task] if mode.duration else ():
-            self._held[tool].append((end, amount))
+        for cumulative, amount in rules.uses[task] if mode.duration else ():
+            self._held[cumulative].append((end, amount))
 
     def place_all(self, order: Sequence[int], modes: Sequence[IndexedMode]) -> Self:
         for task in order:
@@ -210,7 +205,7 @@ def build_with_rules(
     order: Sequence[int],
     modes: Sequence[IndexedMode],
 ) -> RuleBuilder:
-    """The earliest times for this order that keep the maximum lags, or if none do, the least late that were met.
+    """Return the earliest times for this order that keep the maximum lags, or else the least late that were met.
 
     A task that is followed too late is held back, and all is placed again, until nothing moves.
     """
@@ -220,7 +215,8 @@ def build_with_rules(
         if best is None or built.lateness < best.lateness - ON_TIME:
             best = built
         excess = [max(0.0, built.starts[b] - built.ends[a] - most) for a, b, most in rules.max_lags]
-        seen[key := tuple(round(each, 6) for each in excess)] += 1
+        key = tuple(round(each, 6) for each in excess)
+        seen[key] += 1
         # The same excess again and again means that the later task moves along with the earlier.
         if max(excess, default=0.0) <= ON_TIME or seen[key] > 2 + sum(map(len, rules.breaks)):
             break

@@ -5,50 +5,67 @@ finishes takes the same steps, and gives the same plan, however busy the machine
 """
 
 import math
+import pickle
+import sys
+import time
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Protocol
 
 from cosim.planning import tuning
-from cosim.planning.bounds.capacity import CapacityBound
-from cosim.planning.bounds.method import LagrangianBound
-from cosim.planning.cpsat.method import CpSat
-from cosim.planning.dp.cores import CoreDp, CoreSolver, FullDp
-from cosim.planning.dp.windows import WindowSearch
-from cosim.planning.exact import ExactMethod, tool_uses
+from cosim.planning.bounds import CapacityBound, LagrangianBound
+from cosim.planning.budget import TimeBudget
+from cosim.planning.decomposition import CoreDp, CoreSolver, FullDp, WindowSearch
+from cosim.planning.exact import CpSat, ExactMethod, Milp, ModeAssignment, cumulative_uses
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
-from cosim.planning.heuristics.pooled import PooledSearch
-from cosim.planning.heuristics.sequencing import Building, Sequencing
-from cosim.planning.method import Constraint, PlanningMethod
-from cosim.planning.milp.assignment import ModeAssignment
-from cosim.planning.milp.method import Milp
+from cosim.planning.heuristics.sequencing import PooledSearch, Sequencing, SerialConstruction
+from cosim.planning.instance import Constraint, has_large_crews
 from cosim.planning.parallel import Background, HeuristicProcess, SolverThread
-from cosim.planning.pools import has_large_crews
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
 
+
+class PlanningMethod(Protocol):
+    """A way to improve the best solution or the lower bound of the `SearchState` that it was made with."""
+
+    @property
+    def supports(self) -> frozenset[Constraint]:
+        """The kinds of constraint that it respects. The search skips it for a problem that has any other."""
+
+    def run(self, effort: float) -> None:
+        """Do about `effort` seconds of work, counted and not timed, and stop early if the time budget ends."""
+
+
 Turns = Iterator[tuple[PlanningMethod, float]]
-"""Methods, each with its effort."""
+"""Methods in the order in which they run, each with its effort."""
 
 
 class Search:
-    """With more than one of `cores`, the others work beside this one in each round, but for a small problem's first."""
+    """A portfolio of planning methods, which take turns on one state.
+
+    Args:
+        cores: With more than one, the others work beside this one in each round, but for a small problem's first.
+        any_solver: Whether CP-SAT may have turns even though it is not the solver in use.
+    """
 
     def __init__(self, state: SearchState, solver: SolverSelection, cores: int = 1, *, any_solver: bool = True) -> None:
-        """Without `any_solver`, CP-SAT gets no turn unless it is the solver in use."""
         self._state, self._solver, self._cores, self._any_solver = state, solver, cores, any_solver
         self._background: list[Background] = []
         self._size = "small" if len(state.instance.roles) <= tuning.SMALL_PROBLEM else "large"
         core_solver = CoreSolver(state)
         self._bound, self._construction = LagrangianBound(state), Construction(state)
-        self._local_search, self._assignment = LocalSearch(state), ModeAssignment(state, solver)
-        self._windows, self._full_dp, self._core_dp = WindowSearch(state), FullDp(core_solver), CoreDp(core_solver)
+        self._local_search = LocalSearch(state)
+        self._assignment = ModeAssignment(state, solver)
+        self._windows = WindowSearch(state)
+        self._full_dp = FullDp(core_solver)
+        self._core_dp = CoreDp(core_solver)
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
         self._sequencing = Sequencing(state)
         self._capacity = CapacityBound(state, self._sequencing.start_from)
         self._pooled = PooledSearch(state, self._sequencing.start_from)
         picks_crews = has_large_crews(state.instance)
-        has_pools = picks_crews or Constraint.TOOLS in state.instance.constraints
+        has_pools = picks_crews or Constraint.CUMULATIVE_RESOURCES in state.instance.constraints
         self._uses_sequencing = bool(state.instance.rules) or has_pools
         self._uses_capacity = has_pools and self._size == "small"
         modes = sum(map(len, state.instance.modes))
@@ -57,7 +74,7 @@ class Search:
         self._shares: dict[PlanningMethod, float] = {}
 
     def run(self, most_effort: float = math.inf) -> None:
-        """Until the best solution is proved optimal, the time is up, or the methods have had `most_effort`."""
+        """Search until the best solution is proved optimal, the time is up, or the methods have had `most_effort`."""
         try:
             self._take(self._turns(), most_effort)
             self._join()
@@ -66,20 +83,20 @@ class Search:
                 each.cancel()
 
     def run_heuristics(self, effort: float) -> None:
-        """What a round has of those, for a search on another core."""
+        """Run the heuristics of one round, as a search on another core does."""
         turns = [(self._bound, tuning.LATER_PRICES), *self._heuristics(effort, self._efforts(effort))]
         self._take(iter(turns), math.inf)
 
     def run_briefly(self) -> None:
-        """One short turn for each method that finds good solutions soonest. No solver is called."""
+        """Give one short turn to each method that finds good solutions soonest. No solver is called."""
         self._take(self._brief_turns(), math.inf)
 
     def run_for_lateness(self, most_effort: float | None) -> None:
-        """For an instance in which only lateness costs anything. With None it is brief."""
+        """Search an instance in which only lateness costs anything. An effort of None makes it brief."""
         self._take(self._lateness_turns(), tuning.BRIEF_LATENESS if most_effort is None else most_effort)
 
     def _lateness_turns(self) -> Turns:
-        yield Building(self._sequencing), 0.0
+        yield SerialConstruction(self._sequencing), 0.0
         yield self._sequencing, tuning.BRIEF_LATENESS
         effort = tuning.QUICK_MILP
         while True:
@@ -124,7 +141,7 @@ class Search:
         tasks = min(len(state.instance.roles), tuning.FIRST_SEARCH_TASKS)
         yield self._local_search, tuning.FIRST_SEARCH_PER_TASK * tasks
         if self._uses_sequencing:
-            yield Building(self._sequencing), 0.0
+            yield SerialConstruction(self._sequencing), 0.0
             if self._leads_with_cpsat:
                 yield self._cpsat, tuning.QUICK_CPSAT
             yield self._sequencing, tuning.FIRST_SEQUENCING_PER_TASK * tasks
@@ -144,8 +161,8 @@ class Search:
 
     @cached_property
     def _leads_with_cpsat(self) -> bool:
-        """Whether many tasks share tools, which CP-SAT's cumulative constraint settles far sooner than all else."""
-        return tool_uses(self._state.instance) >= tuning.MANY_TOOL_USES and self._may_use_cpsat()
+        """Whether many tasks share cumulative resources, which CP-SAT settles far sooner than all else."""
+        return cumulative_uses(self._state.instance) >= tuning.MANY_CUMULATIVE_USES and self._may_use_cpsat()
 
     def _may_use_cpsat(self) -> bool:
         if self._solver.name == "cpsat":
@@ -154,14 +171,16 @@ class Search:
             return self._any_solver and self._cores > 1 and self._solver.may_use_cpsat()
 
     def _start_background(self, effort: float) -> bool:
-        """Returns whether a solver is part of it. CP-SAT is the best of them where the first round left a gap."""
+        """Start the round's work on the other cores, and return whether CP-SAT is part of it."""
         state, others = self._state, self._cores - 1
         cpsat, share = CpSat(state, others), tuning.BACKGROUND_SHARE * effort
-        if uses_solver := bool(others and self._may_use_cpsat() and cpsat.fits(share)):
+        uses_solver = others > 0 and self._may_use_cpsat() and cpsat.fits(share)
+        if uses_solver:  # where the first round left a gap, CP-SAT does best of the solvers
             self._background.append(SolverThread(cpsat, state, share))
             others = 0 if self._size == "large" else others - 1
-        for _ in range(others if effort > tuning.FIRST_ROUND else 0):  # a process takes that long to start
-            self._background.append(HeuristicProcess(state, effort, state.rng.getrandbits(32)))
+        if effort > tuning.FIRST_ROUND:  # a process takes that long to start
+            for _ in range(others):
+                self._background.append(HeuristicProcess(state, effort, state.rng.getrandbits(32)))
         return uses_solver
 
     def _join(self) -> None:
@@ -181,7 +200,7 @@ class Search:
             yield self._full_dp, tuning.BRIEF_DP
 
     def _quick_proofs(self) -> Turns:
-        """CP-SAT settles easy problems sooner than the dynamic programme, and a MILP solver later."""
+        """Try for a proof. CP-SAT settles easy problems sooner than the dynamic programme, and a MILP solver later."""
         is_cpsat = self._solver.name == "cpsat"
         if is_cpsat:
             yield self._cpsat, tuning.QUICK_CPSAT
@@ -205,7 +224,9 @@ class Search:
         if self._size == "small":
             yield self._full_dp, effort["full_dp"]
         yield self._core_dp, effort["core_dp"]
-        for exact in self._exact_methods() if with_solver else ():
+        if not with_solver:
+            return
+        for exact in self._exact_methods():
             if self._size == "small":
                 yield exact, effort["solver"]
             else:
@@ -224,17 +245,26 @@ class Search:
         return {name: share * round_effort for name, share in shares.items()}
 
     def _exact_methods(self) -> Iterator[ExactMethod]:
-        """The method of the solver in use; and then its successor's, if Gurobi had to hand over meanwhile."""
+        """Yield the method of the solver in use, and then its successor's if Gurobi had to hand over meanwhile."""
         name = None
         while name != self._solver.name:
             name = self._solver.name
             yield self._cpsat if name == "cpsat" else self._milp
 
     def _paced(self, method: PlanningMethod, effort: float) -> Turns:
-        """A method that did not narrow the gap gets less of its effort next time, and more again once it does."""
+        """Yield one turn. A method that did not narrow the gap gets less effort next time, and more once it does."""
         state, share = self._state, self._shares.get(method, 1.0)
         gap = state.gap
         yield method, effort * share
         narrowed = state.gap < gap - state.instance.resolution
         share = share * tuning.GROWTH if narrowed else share / tuning.GROWTH
         self._shares[method] = min(1.0, max(tuning.LEAST_SHARE, share))
+
+
+def run_worker() -> None:
+    """Be the other end of a `HeuristicProcess`: read a job from standard input, and write the best solution."""
+    instance, best, effort, seed, until = pickle.load(sys.stdin.buffer)
+    state = SearchState(instance, best, TimeBudget(until - time.time()))
+    state.rng.seed(seed)
+    Search(state, SolverSelection("highs")).run_heuristics(effort)
+    pickle.dump(state.best, sys.stdout.buffer)

@@ -10,18 +10,17 @@ from cosim.errors import UnavailableError
 BUNDLED_LICENCE = 2000
 """The most variables, and the most constraints, that the licence which comes with gurobipy allows."""
 
-_MODULES = {"gurobi": "milp.gurobi", "highs": "milp.highs", "cpsat": "cpsat.solver"}
 
 _log = logging.getLogger(__name__)
 
 
 def backend(name: str) -> ModuleType:
-    """The module that talks to a solver. Raises `UnavailableError` if the solver is not installed."""
-    return import_module(f"cosim.planning.{_MODULES[name]}")
+    """Return the module that talks to a solver, or raise `UnavailableError` if the solver is not installed."""
+    return import_module(f"cosim.planning.milp.{name}")
 
 
 class SolverSelection:
-    """`name` is the solver in use. Raises `UnavailableError` if one that was asked for by name cannot be used."""
+    """The solver in use, as `name`. One that was asked for by name and cannot be used raises `UnavailableError`."""
 
     def __init__(self, requested: str) -> None:
         self._may_fall_back = requested == "auto"
@@ -36,11 +35,11 @@ class SolverSelection:
 
     @property
     def milp_solver(self) -> str:
-        """Beside CP-SAT, HiGHS takes the assignment relaxation."""
+        """The solver for linear models. Beside CP-SAT, HiGHS takes the assignment relaxation."""
         return "gurobi" if self.name == "gurobi" else "highs"
 
     def may_use_cpsat(self) -> bool:
-        """Beside the solver in use, which only "auto" allows."""
+        """Return whether CP-SAT may work beside the solver in use, which only "auto" allows."""
         try:
             return self._may_fall_back and bool(backend("cpsat"))
         except UnavailableError:
@@ -51,14 +50,14 @@ class SolverSelection:
         self.name = self._first
 
     def replace_gurobi(self, error: UnavailableError) -> None:
-        """Use another solver from now on. Raises `error` if the solver was asked for by name."""
+        """Use another solver from here on, or raise `error` if Gurobi was asked for by name."""
         if not self._may_fall_back:
             raise error
         self._fall_back(str(error))
         self._first = self.name
 
     def admits(self, size: int) -> bool:
-        """Whether the solver in use takes a model of this many variables or constraints.
+        """Return whether the solver in use takes a model of this many variables or constraints.
 
         If not, and falling back is allowed, `name` is the next solver from here on.
         """

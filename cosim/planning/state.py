@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from cosim.planning import tuning
-from cosim.planning.bounds.relaxation import LagrangianRelaxation, RankedModes, simple_bound
 from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution
+from cosim.planning.lagrangian import LagrangianRelaxation, RankedModes, simple_bound
 from cosim.planning.roles import find_mode
 
 _ROUNDING_MARGIN = 1 + 1e-7
@@ -17,25 +17,23 @@ _ROUNDING_MARGIN = 1 + 1e-7
 
 @dataclass(frozen=True)
 class ReducedInstance:
-    """What a solver gets: every solution with a score of at most `cutoff` fits `instance` and ends by `horizon`."""
+    """The part of an instance that a solver gets.
+
+    Every solution with a score of at most `cutoff` fits `instance` and ends by `horizon`.
+    """
 
     instance: Instance
     cutoff: float
     horizon: float
     best: Solution
 
-    @property
-    def includes_best(self) -> bool:
-        """Whether a solver can start from it. The binaries that rules bring have no values for that."""
-        return self.best.score <= self.cutoff and not self.instance.rules
-
 
 class SearchState:
-    """`best` and `bound` are valid at all times, so the search can stop at any moment.
+    """The best solution and the lower bound. Both are valid at all times, so the search can stop at any moment.
 
     Args:
         first: The solution to start from.
-        report: Is told the best score and the bound whenever a method offers either.
+        report: A function that is told the best score and the bound whenever a method offers either.
     """
 
     def __init__(
@@ -74,7 +72,7 @@ class SearchState:
 
     @property
     def prices(self) -> Sequence[float]:
-        """By resource, the cost of a second of its time."""
+        """The cost of a second of each resource's time."""
         return [float(price) for price in self._priced().prices]
 
     def offer(self, solution: Solution | None, bound: float = -math.inf, by: str = "bounds") -> None:
@@ -88,7 +86,7 @@ class SearchState:
             self._report(self.best.score, self.bound)
 
     def offer_each(self, solutions: Iterable[Solution]) -> Solution | None:
-        """Offer them until the search is over, and return the last."""
+        """Offer the solutions until the search is over, and return the last."""
         solution = None
         for solution in solutions:
             self.offer(solution)
@@ -97,17 +95,18 @@ class SearchState:
         return solution
 
     def shortlist(self) -> RankedModes:
+        """Return each task's few modes of least reduced cost, among which the heuristics choose."""
         return self._priced().ranked(self.cutoff, tuning.SHORTLIST)
 
     def cutoff_for(self, alternatives: int) -> float:
-        """The highest cutoff that leaves no more than this many modes beyond each task's first."""
+        """Return the highest cutoff that leaves no more than this many modes beyond each task's first."""
         bounds = sorted(chain.from_iterable(sorted(each)[1:] for each in self._priced().bounds_by_mode))
         if len(bounds) <= alternatives:
             return self.cutoff
         return min(self.cutoff, math.nextafter(bounds[alternatives], -math.inf))
 
     def reduced(self, cutoff: float, *, sampled: bool = False) -> ReducedInstance:
-        """Without the modes that prices rule out at this cutoff.
+        """Return the instance without the modes that reduced costs rule out at this cutoff.
 
         With `sampled`, an unlisted task has only its sample, so a bound on the result is none on the problem.
         """
@@ -120,16 +119,18 @@ class SearchState:
         return ReducedInstance(instance, cutoff, horizon * _ROUNDING_MARGIN, self.best)
 
     def unreduced(self) -> ReducedInstance:
-        """Every solution that is as good as the best, with no mode ruled out by prices."""
+        """Return an instance that has every solution as good as the best, with no mode ruled out by prices."""
         modes = [
             listed if find_mode(listed, chosen) is not None else [*listed, chosen]
             for listed, chosen in zip(self._whole.modes, self.best.chosen, strict=True)
         ]
         instance = replace(self._whole, modes=modes)
-        slack = (self.cutoff - simple_bound(instance)) / instance.rate if instance.rate else math.inf
+        slack = (
+            (self.cutoff - simple_bound(instance)) / instance.cost_per_second if instance.cost_per_second else math.inf
+        )
         horizon = max(self.best.makespan, min(instance.serial_makespan, instance.critical_path + slack))
         return ReducedInstance(instance, self.cutoff, horizon * _ROUNDING_MARGIN, self.best)
 
     def _priced(self) -> LagrangianRelaxation:
-        """Any prices are valid, so equal ones do until there are better."""
+        """Return the latest relaxation. Any prices are valid, so equal ones do until there are better."""
         return self.relaxation or LagrangianRelaxation(self.instance, 0, self.budget)

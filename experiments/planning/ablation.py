@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import repeat
 from multiprocessing import get_context
+from typing import NamedTuple
 from unittest.mock import patch
 
 from cosim import InfeasibleError, Problem, load_problem, solve
@@ -17,7 +18,6 @@ from experiments.planning.generators import crowded, job_shop, shop_with_rules, 
 from experiments.planning.instances import Instances
 from experiments.planning.measuring import Result, heading, row, verdict
 
-SECONDS = 4
 REPEATS = 3
 """The runs with every step. Each seeds the search differently, since leaving a step out shifts its random choices."""
 STANDARD_ERRORS = 3
@@ -31,17 +31,23 @@ def _nothing(*_: object) -> tuple[()]:
 
 
 STEPS = {
-    "bound": "bounds.method.LagrangianBound.run",
+    "bound": "bounds.LagrangianBound.run",
     "construction": "heuristics.construction.Construction.run",
     "annealing": "heuristics.local_search.anneal",
-    "tabu": "heuristics.tabu.TabuSearch.improve",
-    "windows": "dp.windows.WindowSearch.run",
-    "dp": "dp.cores.FullDp.run",
-    "cores": "dp.cores.CoreDp.run",
-    "assignment": "milp.assignment.ModeAssignment.run",
+    "tabu": "heuristics.local_search.TabuSearch.improve",
+    "windows": "decomposition.WindowSearch.run",
+    "dp": "decomposition.FullDp.run",
+    "cores": "decomposition.CoreDp.run",
+    "assignment": "exact.ModeAssignment.run",
     "milp": "exact.ExactMethod.run",
 }
 """The function in `cosim.planning` that does each step."""
+
+
+class Family(NamedTuple):
+    problems: list[Problem]
+    seconds: float = 4
+
 
 Run = list[Result]
 """One result for each problem of a family."""
@@ -51,30 +57,30 @@ def ablation(instances: Instances) -> bool:
     families = _families(instances)
     steps = instances.steps or list(STEPS)
     columns = ["problems", "left out", "proven", "mean gap", "mean time, ms", "loss"]
-    heading(f"Each step's worth, on HiGHS and one core in {SECONDS} s", columns)
+    heading("Each step's worth, on HiGHS and one core, in 4 s unless stated", columns)
     repeats, needed = {}, set()
-    for family, problems in families.items():
+    for name, family in families.items():
         variants = [((), seed) for seed in range(REPEATS)] + [((step,), 0) for step in steps]
-        runs = _measure(problems, variants)
-        repeats[family] = runs[:REPEATS]
-        for run in repeats[family]:
-            _report(family, "nothing", run, [])
+        runs = _measure(family, variants)
+        repeats[name] = runs[:REPEATS]
+        for run in repeats[name]:
+            _report(name, "nothing", run, [])
         for step, run in zip(steps, runs[REPEATS:], strict=True):
-            losses = _losses(run, repeats[family])
-            _report(family, step, run, losses)
+            losses = _losses(run, repeats[name])
+            _report(name, step, run, losses)
             if losses:
                 needed.add(step)
 
     # Two steps that stand in for each other both look idle when they are left out one at a time.
     idle = tuple(step for step in steps if step not in needed)
     if len(idle) > 1:
-        for family, problems in families.items():
-            (run,) = _measure(problems, [(idle, 0)])
-            _report(family, " and ".join(idle), run, _losses(run, repeats[family]))
+        for name, family in families.items():
+            (run,) = _measure(family, [(idle, 0)])
+            _report(name, " and ".join(idle), run, _losses(run, repeats[name]))
     return verdict(not idle, f"leaving out any step loses more than noise; not so: {', '.join(idle) or 'none'}")
 
 
-def _families(instances: Instances) -> dict[str, list[Problem]]:
+def _families(instances: Instances) -> dict[str, Family]:
     def fresh(names: str) -> list[Problem]:
         return list(instances.pick("", names).values())
 
@@ -88,20 +94,23 @@ def _families(instances: Instances) -> dict[str, list[Problem]]:
             solve(problem, solver="highs")
             constrained.append(problem)
     return {
-        "14 to 20 tasks": fresh("mixed14 " * 15 + "mixed20 " * 20 + "tower14 " * 5),
-        "25 to 30 tasks": fresh("mixed25 " * 6 + "mixed30 " * 8 + "tower28 " * 2),
-        "56 to 60 tasks": fresh("mixed60 " * 14 + "tower56 " * 2),
-        "140 to 500 tasks": fresh("mixed140 " * 4 + "mixed500 " * 3 + "crowd140 " * 2),
-        "job shops": shops + [job_shop(15, 8, 8, 3, seed) for seed in seeds],
-        "crews by skill": crews + [skilled(20, 10, seed) for seed in seeds[:2]],
-        "constraints": constrained,
+        "14 to 20 tasks": Family(fresh("mixed14 " * 15 + "mixed20 " * 20 + "tower14 " * 5)),
+        "25 to 30 tasks": Family(fresh("mixed25 " * 6 + "mixed30 " * 8 + "tower28 " * 2)),
+        "56 to 60 tasks": Family(fresh("mixed60 " * 14 + "tower56 " * 2)),
+        "140 to 500 tasks": Family(fresh("mixed140 " * 4 + "mixed500 " * 3 + "crowd140 " * 2)),
+        "job shops": Family(shops + [job_shop(15, 8, 8, 3, seed) for seed in seeds]),
+        "crews by skill": Family(crews + [skilled(20, 10, seed) for seed in seeds[:2]]),
+        "constraints": Family(constrained),
+        # The first steps matter most under a short limit, and the last get few turns without a long one.
+        "500 to 5,000 tasks, 1 s": Family(fresh("mixed500 " * 3 + "crowd500 mixed5000 mixed5000"), seconds=1),
+        "30 to 60 tasks, 20 s": Family(fresh("mixed60 " * 8 + "mixed30 " * 8), seconds=20),
     }
 
 
-def _measure(problems: list[Problem], variants: list[tuple[tuple[str, ...], int]]) -> list[Run]:
+def _measure(family: Family, variants: list[tuple[tuple[str, ...], int]]) -> list[Run]:
     """Return a run for each variant: the steps to leave out, and a seed. Each core takes one problem at a time."""
     with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_load_solver) as pool:
-        by_problem = list(pool.map(_solve_variants, problems, repeat(variants)))
+        by_problem = list(pool.map(_solve_variants, family.problems, repeat(family.seconds), repeat(variants)))
     return [list(run) for run in zip(*by_problem, strict=True)]
 
 
@@ -109,14 +118,14 @@ def _load_solver() -> None:
     solve(load_problem(), solver="highs")
 
 
-def _solve_variants(problem: Problem, variants: list[tuple[tuple[str, ...], int]]) -> list[Result]:
+def _solve_variants(problem: Problem, seconds: float, variants: list[tuple[tuple[str, ...], int]]) -> list[Result]:
     results = []
     for left_out, seed in variants:
         with ExitStack() as patches:
             for step in left_out:
                 patches.enter_context(patch(f"cosim.planning.{STEPS[step]}", _nothing))
             # One core, because a search in another process would not be patched.
-            plan = Planner("highs", SECONDS, cores=1).plan(problem, Situation(), effort=Effort(math.inf, seed))
+            plan = Planner("highs", seconds, cores=1).plan(problem, Situation(), effort=Effort(math.inf, seed))
         results.append(Result(plan.cost, plan.bound, plan.solve_seconds))
     return results
 

@@ -3,11 +3,10 @@ import math
 import pytest
 
 from cosim.planning import tuning
-from cosim.planning.bounds.method import LagrangianBound
+from cosim.planning.bounds import LagrangianBound
 from cosim.planning.budget import TimeBudget
-from cosim.planning.cpsat.method import CpSat
+from cosim.planning.exact import CpSat, Milp
 from cosim.planning.indexing import Indexer
-from cosim.planning.milp.method import Milp
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState
 from tests.problems import awkward, brute_force
@@ -23,9 +22,12 @@ def start_badly(problem, situation):
     return indexer, state
 
 
-def solve_below(cutoff, state, solver):
-    exact = CpSat(state) if solver == "cpsat" else Milp(state, SolverSelection(solver))
-    return exact.solve(state.reduced(cutoff), 1e3)
+def exact_method(state, solver):
+    return CpSat(state) if solver == "cpsat" else Milp(state, SolverSelection(solver))
+
+
+def solve_exactly(state, solver):
+    return exact_method(state, solver).solve(state.reduced(state.cutoff), 1e3)
 
 
 @pytest.fixture(params=["listed", "unlisted"])

@@ -150,7 +150,7 @@ def test_the_capacity_bound_and_the_pools_agree_with_a_solver_that_has_neither(m
     problems = [skilled(6, 8, seed) for seed in range(5)]
     with_pools = [solve(problem, solver="highs") for problem in problems]
     pytest.importorskip("ortools")
-    monkeypatch.setattr("cosim.planning.pools.picks_crew", lambda *_: False)
+    monkeypatch.setattr("cosim.planning.instance.picks_crew", lambda *_: False)
     without = [solve(problem, solver="cpsat") for problem in problems]
     assert [(plan.makespan, plan.status) for plan in with_pools] == [(plan.makespan, "optimal") for plan in without]
 

@@ -10,13 +10,11 @@ from cosim import InfeasibleError, Problem, Task, solve
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
 from cosim.planning.budget import TimeBudget
-from cosim.planning.dp.cores import CoreDp, CoreSolver
-from cosim.planning.dp.recursion import solve_dp
-from cosim.planning.dp.subproblems import core, window
-from cosim.planning.dp.windows import improve_windows
+from cosim.planning.decomposition import CoreDp, CoreSolver, improve_windows
+from cosim.planning.dp import core, solve_dp, window
 from cosim.planning.heuristics.construction import complete
 from experiments.planning.generators import job_shop, mixed, towers
-from tests.planning.conftest import NEVER, solve_below, start_badly
+from tests.planning.conftest import NEVER, solve_exactly, start_badly
 from tests.problems import R1, R2, awkward
 from tests.solvers import INSTALLED
 
@@ -28,7 +26,7 @@ def whole(state):
 
 
 def least_score_by_milp(state):
-    result = solve_below(state.cutoff, state, INSTALLED[0])
+    result = solve_exactly(state, INSTALLED[0])
     assert result.finished
     return result.solution.score
 

@@ -5,12 +5,10 @@ import pytest
 
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
-from cosim.planning.bounds.method import LagrangianBound
+from cosim.planning.bounds import LagrangianBound
 from cosim.planning.budget import TimeBudget
-from cosim.planning.heuristics.annealing import anneal
 from cosim.planning.heuristics.construction import Construction, first_solution
-from cosim.planning.heuristics.network import Network
-from cosim.planning.heuristics.tabu import TabuSearch
+from cosim.planning.heuristics.local_search import DisjunctiveGraph, TabuSearch, anneal
 from cosim.planning.indexing import Indexer
 from cosim.planning.state import SearchState
 from experiments.planning.generators import job_shop, mixed, towers
@@ -25,17 +23,17 @@ def priced(problem):
     return state
 
 
-def test_any_move_leaves_a_valid_plan_with_the_score_that_the_network_claims(solved):
+def test_any_move_leaves_a_valid_plan_with_the_score_that_the_graph_claims(solved):
     rng = random.Random(0)
     for problem, situation, *_ in [*solved[:30], (towers(2, seed=0), Situation()), (mixed(40, 3, 2, 0), Situation())]:
         indexer = Indexer(problem, situation, NEVER)
         instance = indexer.instance
-        network = Network(instance, first_solution(instance))
+        graph = DisjunctiveGraph(instance, first_solution(instance))
         for task in rng.choices(instance.tasks, k=3 * len(instance.roles)):
-            network.move(task, rng.choice(instance.modes[task]), rng.randint(0, len(instance.roles)))
-        plan = indexer.schedule(instance.solution(network.order, network.chosen))
+            graph.move(task, rng.choice(instance.modes[task]), rng.randint(0, len(instance.roles)))
+        plan = indexer.schedule(instance.solution(graph.order, graph.chosen))
         assert violations(problem, situation, plan.tasks, plan.makespan, plan.cost) == []
-        assert indexer.cost(network.score) == pytest.approx(plan.cost, abs=1e-6)
+        assert indexer.cost(graph.score) == pytest.approx(plan.cost, abs=1e-6)
 
 
 def test_tabu_search_closes_most_of_the_gap_in_a_job_shop():

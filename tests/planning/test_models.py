@@ -7,21 +7,21 @@ import pytest
 
 from cosim import Problem, Task, solve
 from cosim.model.situation import Situation
-from cosim.planning.cpsat.method import ticks
+from cosim.planning.exact import ModeAssignment, ticks
 from cosim.planning.indexing import Indexer
-from cosim.planning.milp.assignment import ModeAssignment
 from cosim.planning.milp.formulation import whole_model
-from cosim.planning.milp.units import milp_units
+from cosim.planning.milp.model import milp_units
+from cosim.planning.rules import no_rules
 from cosim.planning.solvers import SolverSelection
 from experiments.planning.generators import mixed, towers
-from tests.planning.conftest import NEVER, solve_below, start_badly
+from tests.planning.conftest import NEVER, exact_method, solve_exactly, start_badly
 from tests.problems import R1, R2
 
 
 def test_the_whole_model_has_the_optimum_and_the_fewest_supervisions(solver, listing, solved):
     for problem, situation, cost, supervisions in solved:
         indexer, state = start_badly(problem, situation)
-        result = solve_below(state.cutoff, state, solver)
+        result = solve_exactly(state, solver)
         state.offer(result.solution)
         best = indexer.schedule(state.best)
         assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
@@ -32,14 +32,23 @@ def test_the_whole_model_has_the_optimum_and_the_fewest_supervisions(solver, lis
         assert cost - 1e-6 <= indexer.cost_bound(result.bound) <= cost + 1e-8
 
 
+def solve_with_best_score(score, state, solver):
+    """Solve as if a plan of this score were known. Under rules, even empty ones, the MILP has a row for the cutoff."""
+    reduced = state.reduced(score)
+    instance = replace(reduced.instance, rules=no_rules(len(state.instance.roles), state.instance.agents))
+    reduced = replace(reduced, instance=instance, best=replace(state.best, score=score))
+    return exact_method(state, solver).solve(reduced, 1e3)
+
+
 def test_a_cutoff_just_above_the_optimum_keeps_it_and_one_below_leaves_nothing(solver, solved):
     for problem, situation, cost, _ in solved:
         indexer, state = start_badly(problem, situation)
         score = cost - indexer.cost(0.0)
         if state.best.score > score + 1e-3:
-            assert solve_below(score + 1e-4, state, solver).solution.score == pytest.approx(score, abs=1e-6)
-            below = solve_below(score - 1e-4, state, solver)
-            assert (below.solution, below.finished) == (None, True)
+            assert solve_with_best_score(score + 1e-4, state, solver).solution.score == pytest.approx(score, abs=1e-6)
+            below = solve_with_best_score(score - 1e-4, state, solver)
+            assert below.solution is None
+            assert below.finished
 
 
 def test_the_relaxations_never_pass_the_optimum(listing, solved):
@@ -78,7 +87,7 @@ def test_durations_that_differ_by_a_millisecond_are_told_apart(solver):
     third = 100 / 3
     tasks = [Task("a", {"r1": third, "r2": third + 1e-3}), Task("b", {"r1": third + 2e-3, "r2": third})]
     _, state = start_badly(Problem([R1, R2], tasks), Situation())
-    result = solve_below(state.cutoff, state, solver)
+    result = solve_exactly(state, solver)
     assert result.solution.makespan == third
 
 

@@ -8,9 +8,9 @@ import pytest
 from cosim import Problem, Task, solve
 from cosim.model.modes import best_quality_mode, make_mode
 from cosim.model.situation import Situation
-from cosim.planning.bounds.pricing import Pricing
 from cosim.planning.budget import TimeBudget
 from cosim.planning.indexing import Indexer
+from cosim.planning.lagrangian import Pricing
 from experiments.planning.generators import team
 from tests.problems import staffings_of
 

@@ -6,14 +6,13 @@ import pytest
 
 from cosim import Problem, Task, solve
 from cosim.model.situation import Situation
-from cosim.planning.bounds.method import LagrangianBound
-from cosim.planning.dp.cores import CoreDp, FullDp
-from cosim.planning.dp.windows import WindowSearch
+from cosim.planning.bounds import LagrangianBound
+from cosim.planning.decomposition import CoreDp, FullDp, WindowSearch
+from cosim.planning.exact import ModeAssignment
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
 from cosim.planning.indexing import Indexer
-from cosim.planning.method import BASIC_CONSTRAINTS, Constraint, constraints_of
-from cosim.planning.milp.assignment import ModeAssignment
+from cosim.planning.instance import BASIC_CONSTRAINTS, Constraint, constraints_of
 from cosim.planning.schedule import GapFillingBuilder, ScheduleBuilder
 from experiments.planning.generators import mixed
 from tests.planning.conftest import NEVER

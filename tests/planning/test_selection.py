@@ -9,7 +9,6 @@ import pytest
 
 from cosim import Coordinator, Problem, Task, UnavailableError, solve
 from cosim.model.situation import Situation
-from cosim.planning import solvers
 from cosim.planning.exact import ExactMethod
 from cosim.planning.planner import Planner
 from cosim.planning.solvers import BUNDLED_LICENCE, backend
@@ -26,7 +25,7 @@ TINY = Problem([R1], [Task("a", {"r1": 1})])
 @pytest.fixture
 def uninstall(monkeypatch):
     def uninstall(solver, package):
-        monkeypatch.delitem(sys.modules, f"cosim.planning.{solvers._MODULES[solver]}", raising=False)
+        monkeypatch.delitem(sys.modules, f"cosim.planning.milp.{solver}", raising=False)
         for name in [package, *(name for name in sys.modules if name.startswith(f"{package}."))]:
             monkeypatch.setitem(sys.modules, name, None)
 

@@ -1,4 +1,4 @@
-"""The constraints that go beyond the paper, with one function for each. The notation is that of `formulation`."""
+"""The side constraints, which go beyond the paper, with one function for each. The notation is `formulation`'s."""
 
 import math
 from collections import defaultdict
@@ -97,20 +97,22 @@ def conflicts(model: Model, rules: Rules) -> None:
 
     for (task, agent), time in rules.clear_at.items():
         program.at_least_if([does(task, agent)], [(model.start[task], 1.0)], model.units(time))
-    for agent, rivals in enumerate(rules.rivals):
-        for rival, later in product(rivals, instance.users[agent]):
-            for first in instance.users[rival.agent]:
-                lead = rival.ahead.get(rules.names[first], {}).get(rules.names[later])
+    for agent, conflicts in enumerate(rules.conflicts):
+        for conflict, later in product(conflicts, instance.users[agent]):
+            for first in instance.users[conflict.agent]:
+                lead = conflict.ahead.get(rules.names[first], {}).get(rules.names[later])
                 if not lead or first == later or later in instance.ancestors[first]:
                     continue
-                literals, pair = [does(first, rival.agent), does(later, agent)], (min(first, later), max(first, later))
+                literals, pair = (
+                    [does(first, conflict.agent), does(later, agent)],
+                    (min(first, later), max(first, later)),
+                )
                 if first not in instance.ancestors[later]:
                     if pair not in ahead:
                         ahead[pair] = program.binary(f"starts_first_{pair[0]}_{pair[1]}")
                     literals.append((ahead[pair], first < later))
-                program.at_least_if(
-                    literals, [(model.start[later], 1.0), (model.start[first], -1.0)], model.units(lead)
-                )
+                between = [(model.start[later], 1.0), (model.start[first], -1.0)]
+                program.at_least_if(literals, between, model.units(lead))
 
 
 def breaks(model: Model, rules: Rules) -> None:
@@ -127,13 +129,13 @@ def breaks(model: Model, rules: Rules) -> None:
                 program.at_least_if([uses, (sides[key], False)], [(model.start[task], 1.0)], ends)
 
 
-def tools(model: Model, rules: Rules) -> None:
-    """A tool flows from task to task: each gets its amount from the store, or from tasks that have ended."""
+def cumulatives(model: Model, rules: Rules) -> None:
+    """A resource flows from task to task: each gets its amount from the store, or from tasks that have ended."""
     program, instance = model.program, model.instance
-    for number, tool in enumerate(rules.tools):
+    for number, cumulative in enumerate(rules.cumulatives):
         amounts = {task: amount for task, uses in enumerate(rules.uses) for each, amount in uses if each == number}
         inflow: dict[int, Terms] = defaultdict(list)
-        stores = [(0.0, tool.capacity - sum(amount for _, amount in tool.held)), *tool.held]
+        stores = [(0.0, cumulative.capacity - sum(amount for _, amount in cumulative.held)), *cumulative.held]
         for index, (until, amount) in enumerate(stores):
             flows = {task: program.variable(f"takes_{number}_{index}_{task}", 0, max(0, amount)) for task in amounts}
             program.at_least(total(flows.values(), -1), -max(0, amount))
@@ -143,9 +145,8 @@ def tools(model: Model, rules: Rules) -> None:
                     _flows_only_if(model, flow, [(model.start[task], 1.0)], model.units(until))
         for first in amounts:
             later = (task for task in amounts if task != first and task not in instance.ancestors[first])
-            flows = {
-                k: program.variable(f"hands_{number}_{first}_{k}", 0, min(amounts[first], amounts[k])) for k in later
-            }
+            name = f"hands_{number}_{first}"
+            flows = {k: program.variable(f"{name}_{k}", 0, min(amounts[first], amounts[k])) for k in later}
             program.at_least(scaled(_takes_time(model, first), amounts[first]) + total(flows.values(), -1), 0.0)
             for task, flow in flows.items():
                 inflow[task].append((flow, 1.0))
@@ -154,11 +155,11 @@ def tools(model: Model, rules: Rules) -> None:
         for task, amount in amounts.items():
             program.equal(inflow[task] + scaled(_takes_time(model, task), -amount), 0.0)
         work = [term for task, amount in amounts.items() for term in scaled(model.modes[task].duration, -amount)]
-        program.at_least([(model.makespan, tool.capacity), *work], 0.0)
+        program.at_least([(model.makespan, cumulative.capacity), *work], 0.0)
 
 
 def _takes_time(model: Model, task: int) -> Terms:
-    """A task of no length holds nothing."""
+    """Return terms that are 1 if the task has a length, since one of no length holds nothing."""
     return total(column for column, length in model.modes[task].duration if length)
 
 

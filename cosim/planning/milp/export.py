@@ -8,21 +8,21 @@ from cosim.errors import InputError
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.planning import tuning
-from cosim.planning.bounds.method import LagrangianBound
+from cosim.planning.bounds import LagrangianBound
 from cosim.planning.budget import TimeBudget
 from cosim.planning.exact import milp_rows
 from cosim.planning.heuristics.construction import Construction, first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.milp import highs
 from cosim.planning.milp.formulation import objective, whole_model
-from cosim.planning.milp.units import Units
+from cosim.planning.milp.model import Units
 from cosim.planning.state import ReducedInstance, SearchState
 
 _MOST_PAIRS = 200_000
 
 
 def model_file(problem: Problem, suffix: str) -> bytes:
-    """In ".mps" or ".lp" format. Its optimum is the cost of the optimal plan, and its times are seconds."""
+    """Return the model in ".mps" or ".lp" format. Its optimum is the optimal plan's cost, and its times are seconds."""
     if not problem.tasks:
         raise InputError("there is no model to export, as the problem has no tasks")
     unlimited = TimeBudget(math.inf)

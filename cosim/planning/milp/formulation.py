@@ -8,13 +8,13 @@ that can really overlap are ordered, and each pair has its own M.
 from collections.abc import Iterator
 
 from cosim.planning.instance import Instance, Solution
-from cosim.planning.milp import conditions, tuning
-from cosim.planning.milp.cuts import loads_around_tasks, loads_within_makespan
-from cosim.planning.milp.mode_variables import ByMode, ByRole
-from cosim.planning.milp.model import Model
+from cosim.planning.milp import conditions
+from cosim.planning.milp.cuts import break_symmetry, loads_around_tasks, loads_within_makespan
+from cosim.planning.milp.model import ByMode, ByRole, Model, Units
 from cosim.planning.milp.program import Terms, scaled, total
-from cosim.planning.milp.symmetry import break_symmetry
-from cosim.planning.milp.units import Units
+
+QUALITY_UNITS = 1000.0
+"""Qualities are scaled by this, which keeps a solver's tolerance on the minimum quality below ours."""
 
 
 def whole_model(instance: Instance, best: Solution, horizon: float, units: Units) -> Model:
@@ -23,13 +23,16 @@ def whole_model(instance: Instance, best: Solution, horizon: float, units: Units
     places_no_overlap(model)
     if instance.rules:
         conditions.breaks(model, instance.rules)
-        conditions.tools(model, instance.rules)
+        conditions.cumulatives(model, instance.rules)
         model.program.linearise()
     return model
 
 
 def timed_model(instance: Instance, best: Solution, horizon: float, units: Units) -> Model:
-    """All but what CP-SAT states with intervals: no overlap, breaks and tools. `best` stays a solution of it."""
+    """Return the model without what CP-SAT states with intervals: no overlap, breaks and cumulative resources.
+
+    `best` stays a solution of it.
+    """
     model = assignment_model(instance, horizon, units)
     model.add_times()
     duration(model)
@@ -49,7 +52,7 @@ def timed_model(instance: Instance, best: Solution, horizon: float, units: Units
 
 
 def assignment_model(instance: Instance, horizon: float, units: Units) -> Model:
-    """Who does what, with no times: each agent's work only has to fit within the makespan."""
+    """Return the model of who does what, with no times: each agent's work only has to fit within the makespan."""
     model = Model(instance, horizon, units)
     crew_size(model)
     conditions.skills(model)
@@ -67,7 +70,7 @@ def objective(model: Model) -> Terms:
     """
     modes = (term for variables in model.modes for term in variables.cost)
     late = total(model.lateness, model.instance.lateness_cost * model.units.seconds)
-    return [(model.makespan, model.instance.rate * model.units.seconds), *modes, *late]
+    return [(model.makespan, model.instance.cost_per_second * model.units.seconds), *modes, *late]
 
 
 def crew_size(model: Model) -> None:
@@ -94,7 +97,7 @@ def minimum_quality(model: Model) -> None:
     program = model.program
     for task in model.by_role:
         if task.roles.model == "sum":
-            program.at_least(scaled(task.quality, tuning.QUALITY_UNITS), task.roles.required * tuning.QUALITY_UNITS)
+            program.at_least(scaled(task.quality, QUALITY_UNITS), task.roles.required * QUALITY_UNITS)
             continue
         program.equal(total(task.has_quality.values()), 1.0)
         if task.roles.model == "min":
@@ -134,9 +137,8 @@ def busy_agents(model: Model) -> None:
         for task in instance.users[resource]:
             head = units(instance.head[task])
             if (wait := units(free_at) - head) > 0:
-                model.program.at_least(
-                    [(model.start[task], 1.0), *scaled(model.modes[task].uses(resource), -wait)], head
-                )
+                uses = model.modes[task].uses(resource)
+                model.program.at_least([(model.start[task], 1.0), *scaled(uses, -wait)], head)
 
 
 def precedence(model: Model) -> None:
@@ -145,7 +147,7 @@ def precedence(model: Model) -> None:
     for task, predecessors in enumerate(instance.predecessors):
         for earlier in predecessors:
             if instance.descendants[earlier].isdisjoint(predecessors):  # else it follows from the others
-                model.program.at_least([(model.start[task], 1.0), (model.end[earlier], -1.0)], 0.0)
+                model.program.at_least(model.gap(earlier, task), 0.0)
         if not instance.successors[task]:
             model.program.at_least([(model.makespan, 1.0), (model.end[task], -1.0)], 0.0)
 
@@ -165,7 +167,9 @@ def agents_no_overlap(model: Model) -> None:
 
 def places_no_overlap(model: Model) -> None:
     """(1j) and (1k): start_k - end_i >= -M (1 - Z_ik) and start_i - end_k >= -M Z_ik, if D_ik = 1."""
-    for a, b in _pairs_to_order(model) if len(model.instance.free_at) > model.instance.agents else ():
+    if len(model.instance.free_at) == model.instance.agents:  # there are no places
+        return
+    for a, b in _pairs_to_order(model):
         if _share_a_place(model.instance, a, b):
             _one_at_a_time(model, a, b)
 
@@ -175,7 +179,7 @@ def _share_a_place(instance: Instance, a: int, b: int) -> bool:
 
 
 def _pairs_to_order(model: Model) -> Iterator[tuple[int, int]]:
-    """The pairs that can share a resource, and that neither precedence nor their time windows order."""
+    """Yield the pairs that can share a resource, and that neither precedence nor their time windows order."""
     instance = model.instance
     for a in instance.tasks:
         sharing = set().union(*(instance.users[resource] for resource in instance.may_use[a]))
@@ -185,7 +189,7 @@ def _pairs_to_order(model: Model) -> Iterator[tuple[int, int]]:
 
 
 def _one_at_a_time(model: Model, a: int, b: int) -> None:
-    program, instance, start, end = model.program, model.instance, model.start, model.end
+    program, instance = model.program, model.instance
     orders = [pair for pair in ((a, b), (b, a)) if _can_go_first(model, *pair)]
     if not orders or instance.must_use[a].isdisjoint(instance.must_use[b]):
         either = total(_order_binary(model, *pair) for pair in orders)
@@ -193,24 +197,23 @@ def _one_at_a_time(model: Model, a: int, b: int) -> None:
             both = model.modes[a].uses(resource) + model.modes[b].uses(resource)
             program.at_least(either + scaled(both, -1), -1.0)
     elif len(orders) == 1:
-        ((first, second),) = orders
-        program.at_least([(start[second], 1.0), (end[first], -1.0)], 0.0)
+        program.at_least(model.gap(*orders[0]), 0.0)
     else:  # they share a resource in every mode, so one binary decides
-        program.at_least([(start[a], 1.0), (end[b], -1.0), (_order_binary(model, a, b), _big_m(model, b, a))], 0.0)
+        program.at_least([*model.gap(b, a), (_order_binary(model, a, b), _big_m(model, b, a))], 0.0)
 
 
 def _order_binary(model: Model, first: int, second: int) -> int:
     binary = model.before[first, second] = model.program.binary(f"before_{first}_{second}")
     big_m = _big_m(model, first, second)
-    model.program.at_least([(model.start[second], 1.0), (model.end[first], -1.0), (binary, -big_m)], -big_m)
+    model.program.at_least([*model.gap(first, second), (binary, -big_m)], -big_m)
     return binary
 
 
 def _big_m(model: Model, first: int, second: int) -> float:
-    """How far the end of the first can lie after the start of the second: the least M that is safe."""
+    """Return how far the end of the first can lie after the start of the second, which is the least M that is safe."""
     return model.program.upper[model.end[first]] - model.program.lower[model.start[second]]
 
 
 def _can_go_first(model: Model, first: int, second: int) -> bool:
     fits = model.program.lower[model.end[first]] <= model.program.upper[model.start[second]]
-    return fits and (second, first) not in model.twin_order
+    return fits and (second, first) not in model.symmetric_order

@@ -30,7 +30,7 @@ class _Licence:
 
 @cache
 def _licence_of(process: int) -> _Licence:
-    """A forked process cannot use its parent's."""
+    """Return the licence of this process, since a forked one cannot use its parent's."""
     return _Licence()
 
 
@@ -38,14 +38,14 @@ _licence_of(os.getpid())  # made now, so that two threads cannot each make one
 
 
 def require_licence() -> None:
-    """Raises `UnavailableError` if there is none."""
+    """Raise `UnavailableError` if there is no licence."""
     if _licence_of(os.getpid()).environment is None:
         with _model():
             pass
 
 
 def covers(size: int) -> bool:
-    """Whether the licence allows this many variables, or constraints. Raises if there is no licence at all."""
+    """Return whether the licence allows this many variables or constraints. Without any licence, raise."""
     with _model() as model:
         model.addVars(size)
         try:

@@ -9,8 +9,10 @@ from highspy import HighsModelStatus
 
 from cosim.errors import UnavailableError
 from cosim.planning.budget import TimeBudget
-from cosim.planning.milp import tuning
 from cosim.planning.milp.program import MixedIntegerProgram, SolverResult, SolverSettings
+
+HIGHS_NODE_TERMS_PER_EFFORT, HIGHS_TERMS_PER_NODE = 1e6, 500
+"""HiGHS has no work limit, so effort becomes a count of nodes, each costing this plus the model's terms."""
 
 Options = dict[str, bool | float | str]
 
@@ -31,16 +33,13 @@ _BRANCH_ONLY: Options = {
 
 def solve_milp(program: MixedIntegerProgram, settings: SolverSettings, budget: TimeBudget) -> SolverResult:
     options: Options = {"mip_rel_gap": 0.0, "mip_abs_gap": settings.gap, "mip_feasibility_tolerance": 1e-7}
-    nodes = settings.effort * tuning.HIGHS_NODE_TERMS_PER_EFFORT / (tuning.HIGHS_TERMS_PER_NODE + len(program.columns))
+    nodes = settings.effort * HIGHS_NODE_TERMS_PER_EFFORT / (HIGHS_TERMS_PER_NODE + len(program.columns))
     options["mip_max_nodes"] = math.ceil(min(1e9, nodes))
+    if settings.branch_only:
+        options |= _BRANCH_ONLY
     # Presolve has been seen to call feasible models infeasible.
     for presolve in ("choose", "off"):
-        highs = _load(
-            program,
-            options
-            | {"presolve": presolve, "time_limit": budget.left}
-            | (_BRANCH_ONLY if settings.branch_only else {}),
-        )
+        highs = _load(program, options | {"presolve": presolve, "time_limit": budget.left})
         if settings.start:
             solution = highspy.HighsSolution()
             solution.col_value = list(settings.start)
@@ -54,7 +53,7 @@ def solve_milp(program: MixedIntegerProgram, settings: SolverSettings, budget: T
 
 
 def write(program: MixedIntegerProgram, path: Path) -> None:
-    """The suffix gives the format."""
+    """Write the program to a file, in the format that its suffix names."""
     _require_ok(_load(program, {}).writeModel(str(path)), "to write the model")
 
 

@@ -21,7 +21,7 @@ def total(columns: Iterable[int], factor: float = 1.0) -> Terms:
 
 @dataclass
 class MixedIntegerProgram:
-    """Minimise `objective`, with each row at least its `row_lower`. Rows are stored as compressed sparse rows."""
+    """A program that minimises `objective` with each row at least its `row_lower`, in compressed sparse rows."""
 
     names: list[str] = field(default_factory=list)
     lower: list[float] = field(default_factory=list)
@@ -38,7 +38,7 @@ class MixedIntegerProgram:
 
     @property
     def size(self) -> int:
-        """Columns or rows, whichever there are more of."""
+        """The number of columns or of rows, whichever is greater."""
         return max(len(self.lower), len(self.row_lower))
 
     def variable(self, name: str, lower: float, upper: float, *, integer: bool = False) -> int:
@@ -78,10 +78,9 @@ class MixedIntegerProgram:
         self.objective = [merged.get(column, 0.0) for column in range(len(self.lower))]
 
     def rows(self) -> Iterator[tuple[list[int], list[float], float, bool]]:
-        """Each row's columns, coefficients and right-hand side, and whether it is an equality."""
-        for (first, last), bound, equality in zip(
-            pairwise(self.row_starts), self.row_lower, self.row_is_equality, strict=True
-        ):
+        """Yield each row's columns, coefficients and right-hand side, and whether it is an equality."""
+        spans = pairwise(self.row_starts)
+        for (first, last), bound, equality in zip(spans, self.row_lower, self.row_is_equality, strict=True):
             yield self.columns[first:last], self.values[first:last], bound, equality
 
     def _row(self, terms: Terms, bound: float, *, is_equality: bool) -> None:
@@ -98,13 +97,13 @@ class MixedIntegerProgram:
 @dataclass(frozen=True)
 class SolverSettings:
     gap: float
-    """Absolute, in the objective's units."""
+    """The absolute gap at which to stop, in the objective's units."""
     effort: float = math.inf
     """A limit in roughly seconds that, unlike the clock, falls at the same point in every run."""
     start: Sequence[float] | None = None
     """A warm start: a value for every column."""
     branch_only: bool = False
-    """For a model with a cutoff so tight that the solver's own heuristics and cuts cost more than they find."""
+    """Whether to do without the solver's own heuristics and cuts, which a tight cutoff makes a waste."""
     workers: int = 0
     """CP-SAT's threads for a search with large neighbourhoods, or 0 for its plain one."""
 
@@ -112,7 +111,7 @@ class SolverSettings:
 @dataclass(frozen=True)
 class SolverResult:
     values: Sequence[float] | None = None
-    """None when the solver found no solution."""
+    """The value of every column, or None when the solver found no solution."""
     bound: float = -math.inf
     finished: bool = False
     """Whether the search ran to its end."""

@@ -1,57 +1,86 @@
-"""A bound from forgetting who is in each crew: tasks only take so many of each pool of agents, or of a tool.
-
-That is the resource-constrained project scheduling problem, which a depth-first search settles for a few dozen tasks.
-"""
+"""The planning methods that raise the lower bound: Lagrangian relaxation, and the capacity of pools of agents."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from cosim.planning.bounds import tuning
-from cosim.planning.bounds.relaxation import simple_bound
-from cosim.planning.instance import Instance
-from cosim.planning.method import ALL_CONSTRAINTS
-from cosim.planning.pools import all_pools
+from cosim.planning.instance import ALL_CONSTRAINTS, Instance, all_pools
+from cosim.planning.lagrangian import LagrangianRelaxation, simple_bound, with_samples
 from cosim.planning.roles import bits
 from cosim.planning.state import SearchState
 
+EFFORT_PER_ITERATION = 1e-4
+SAMPLING_ROUNDS = 2
+"""New modes move the prices, which then favour other modes. A third round finds few."""
+NODES_PER_STEP, EFFORT_PER_STEP = 100, 0.002
+LOADS_BOUNDED = 4
+"""The work that is left has to fit on this many of the busiest pools."""
+MOST_SETS = 200_000
+"""The most sets of placed tasks that the search remembers. More would take hundreds of megabytes, so it gives up."""
+STAFFING_SHARE = 0.5
+"""The share of its effort that the capacity bound gets on top, for finding crews that fit its schedule."""
 Running = tuple[tuple[float, int], ...]
-"""Ends in order, each with its task."""
-
+"""The ends of the running tasks in order, each with its task."""
 _ROUNDING = 1e-9
 
 
+class LagrangianBound:
+    """A turn that drops the modes that the last prices rule out, and finds prices and a bound for the rest."""
+
+    supports = ALL_CONSTRAINTS
+
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+
+    def run(self, effort: float) -> None:
+        state, iterations = self._state, round(effort / EFFORT_PER_ITERATION)
+        if state.relaxation:
+            state.instance = state.relaxation.narrowed(state.cutoff, state.best)
+        for _ in range(SAMPLING_ROUNDS):
+            if state.instance.unlisted and not state.budget.passed:
+                as_sampled = replace(state.instance, unlisted=frozenset())
+                prices = LagrangianRelaxation(as_sampled, iterations, state.budget).prices
+                state.instance = with_samples(state.instance, prices, state.rng, state.budget)
+        state.relaxation = LagrangianRelaxation(state.instance, iterations, state.budget)
+        state.offer(None, state.relaxation.bound)
+
+
 class CapacityBound:
-    """`staff` is given the starts of the shortest schedule so far, and an effort, to make a solution of them."""
+    """A bound from forgetting who is in each crew, so that tasks only take so much of each pool.
+
+    That is the resource-constrained project scheduling problem, which branch and bound settles for a few dozen tasks.
+    `staff` is given the starts of the shortest schedule so far, and an effort, to make a solution of them.
+    """
 
     supports = ALL_CONSTRAINTS
 
     def __init__(self, state: SearchState, staff: Callable[[Sequence[float], float], None]) -> None:
         self._state, self._staff = state, staff
-        self._search: _TreeSearch | None = None
+        self._search: _BranchAndBound | None = None
         self._steps: Iterator[None] = iter(())
 
     def run(self, effort: float) -> None:
         state = self._state
-        if not state.instance.rate:
+        if not state.instance.cost_per_second:
             return
         if self._search is None:
-            self._search = _TreeSearch(state.instance)
+            self._search = _BranchAndBound(state.instance)
             self._steps = self._search.steps()
         search, instance = self._search, self._search.instance
-        fixed = simple_bound(instance) - instance.rate * instance.critical_path
-        search.shortest = min(search.shortest, (state.best.score - fixed) / instance.rate)
-        for _ in range(math.ceil(effort / tuning.EFFORT_PER_STEP)):
+        fixed = simple_bound(instance) - instance.cost_per_second * instance.critical_path
+        search.shortest = min(search.shortest, (state.best.score - fixed) / instance.cost_per_second)
+        for _ in range(math.ceil(effort / EFFORT_PER_STEP)):
             if state.budget.passed:
                 return
             if next(self._steps, "over"):
-                state.offer(None, fixed + instance.rate * (search.shortest - _ROUNDING))
+                state.offer(None, fixed + instance.cost_per_second * (search.shortest - _ROUNDING))
                 break
-        if search.starts and not state.is_over and fixed + instance.rate * search.found < state.best.score:
-            self._staff(search.starts, effort * tuning.STAFFING_SHARE)
+        if search.starts and not state.is_over and fixed + instance.cost_per_second * search.found < state.best.score:
+            self._staff(search.starts, effort * STAFFING_SHARE)
 
 
-class _TreeSearch:
-    """Adds one task at a time, in order of start. It looks only for makespans below `shortest`."""
+class _BranchAndBound:
+    """A depth-first search that adds one task at a time, in order of start, for makespans below `shortest`."""
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.shortest, self.found = instance, math.inf, math.inf
@@ -60,13 +89,15 @@ class _TreeSearch:
         self._overflow = self._empty = 0
         self._loads = [0] * len(self._length)
         for capacity, demand in pools:  # one field of a number for each, whose top bit is set by too much
-            shift, top = self._overflow.bit_length(), 1 << (capacity + max(demand)).bit_length()
+            shift = self._overflow.bit_length()
+            top = 1 << (capacity + max(demand)).bit_length()
             self._overflow, self._empty = self._overflow | top << shift, self._empty | top - 1 - capacity << shift
             for task, amount in enumerate(demand):
-                self._loads[task] += amount * bool(self._length[task]) << shift
+                if self._length[task]:
+                    self._loads[task] += amount << shift
         shares = [[amount / capacity for amount in demand] for capacity, demand in pools] + self._cliques()
         shares.sort(key=lambda share: -sum(map(math.prod, zip(share, self._length, strict=True))))
-        self._shares = shares[: tuning.LOADS_BOUNDED]
+        self._shares = shares[:LOADS_BOUNDED]
         self._before = [bits(each) for each in instance.predecessors]
         self._rest = [length + tail for length, tail in zip(self._length, instance.tail, strict=True)]
         self._seen: dict[int, list[tuple[float, Running]]] = {}
@@ -74,14 +105,15 @@ class _TreeSearch:
         self._trial = [0.0] * len(self._length)
 
     def steps(self) -> Iterator[None]:
-        """It yields every so often, so that it can be taken up again."""
+        """Search, and yield every so often, so that the search can be taken up again."""
         stack, count = [self._children(0, 0.0, ())], 0
-        while stack and len(self._seen) < tuning.MOST_SETS:
+        while stack and len(self._seen) < MOST_SETS:
             if child := next(stack[-1], None):
                 stack.append(self._children(*child))
             else:
                 stack.pop()
-            if not (count := count + 1) % tuning.NODES_PER_STEP:
+            count += 1
+            if count % NODES_PER_STEP == 0:
                 yield
         while stack:  # it has given up, and must not be taken to have ended
             yield
@@ -90,7 +122,8 @@ class _TreeSearch:
         length, loads, overflow, head = self._length, self._loads, self._overflow, self.instance.head
         eligible = self._remaining(done)[0]
         if not eligible:
-            if (makespan := max(now, self.instance.least_makespan, *(end for end, _ in running))) < self.shortest:
+            makespan = max(now, self.instance.least_makespan, *(end for end, _ in running))
+            if makespan < self.shortest:
                 self.shortest = self.found = makespan
                 self.starts = self._trial[:]
             return
@@ -125,7 +158,8 @@ class _TreeSearch:
         for work, share in zip(works, self._shares, strict=True):
             if work + sum([(end - now) * share[task] for end, task in running]) >= limit:
                 return False
-        ends, seen = {task: end for end, task in running}, self._seen.setdefault(done, [])
+        ends = {task: end for end, task in running}
+        seen = self._seen.setdefault(done, [])
         for then, earlier in seen:
             if then <= now and all(end <= ends.get(task, now) for end, task in earlier):
                 return False
@@ -133,7 +167,7 @@ class _TreeSearch:
         return True
 
     def _remaining(self, done: int) -> tuple[list[int], float, list[float]]:
-        """Of the other tasks: those that may start, their longest path, and their work on each pool that is bounded."""
+        """Return the other tasks that may start, their longest path, and the work left for each bounded pool."""
         if done not in self._left:
             left = [task for task in self.instance.tasks if not done >> task & 1]
             eligible = [task for task in left if not self._before[task] & ~done]
@@ -142,9 +176,10 @@ class _TreeSearch:
         return self._left[done]
 
     def _cliques(self) -> list[list[float]]:
-        """Sets of tasks of which no two can run at once."""
+        """Return sets of tasks of which no two can run at once, each as a 1 or 0 by task."""
         instance, loads = self.instance, self._loads
-        longest_first, cliques = sorted(instance.tasks, key=lambda task: -self._length[task]), set()
+        longest_first = sorted(instance.tasks, key=lambda task: -self._length[task])
+        cliques = set()
 
         def clash(a: int, b: int) -> bool:
             is_ordered = a in instance.ancestors[b] or b in instance.ancestors[a]
@@ -153,6 +188,7 @@ class _TreeSearch:
         for first in longest_first:
             clique = [first]
             for task in longest_first:
-                clique += [task] * (task != first and all(clash(task, other) for other in clique))
+                if task != first and all(clash(task, other) for other in clique):
+                    clique.append(task)
             cliques.add(tuple(float(task in clique) for task in instance.tasks))
         return list(map(list, sorted(cliques)))

@@ -1,15 +1,14 @@
-"""Load a model into OR-Tools CP-SAT, which keeps tasks apart with intervals and needs no M."""
+"""Solve a `Model` with OR-Tools CP-SAT, which takes the MILP's rows but keeps tasks apart with intervals."""
 
 import math
 from collections import defaultdict
 
 from cosim.errors import UnavailableError
 from cosim.planning.budget import TimeBudget
-from cosim.planning.cpsat import tuning
+from cosim.planning.instance import agent_pools, has_large_crews
 from cosim.planning.milp.formulation import objective
 from cosim.planning.milp.model import Model
 from cosim.planning.milp.program import SolverResult, SolverSettings, Terms
-from cosim.planning.pools import agent_pools, has_large_crews
 
 try:
     from ortools.sat.python import cp_model
@@ -18,6 +17,16 @@ except ImportError as error:
     raise UnavailableError(
         'CP-SAT is not installed (pip install "hrc-cosim[cpsat]"; not for Windows on ARM)'
     ) from error
+
+WORK_PER_EFFORT = 0.25
+"""One unit of effort in CP-SAT's deterministic time, which runs at about a quarter of the clock on these models."""
+FRACTION_UNITS = 1e8
+LARGEST_OBJECTIVE = 1e15
+"""CP-SAT takes whole numbers only, and overflows at 2**63."""
+SMALL_NUMBER = 1e6
+"""With none larger in a model, presolve is trusted, and with it the large neighbourhoods."""
+NEIGHBOURHOOD_WORK = 0.1
+"""The deterministic time for one unit of effort, for each worker on the large neighbourhoods."""
 
 
 def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: TimeBudget) -> SolverResult:
@@ -38,13 +47,13 @@ def solve_model(model: Model, cutoff: float, settings: SolverSettings, budget: T
     # beforehand only by their bounds, which misses those that have no length or are tied by maximum lags.
     has_max_lags = bool(model.instance.rules and model.instance.rules.max_lags)
     solver.parameters.use_dynamic_precedence_in_disjunctive = not (loaded.has_instants or has_max_lags)
-    solver.parameters.max_deterministic_time = settings.effort * tuning.WORK_PER_EFFORT
+    solver.parameters.max_deterministic_time = settings.effort * WORK_PER_EFFORT
     if settings.workers and loaded.has_small_numbers:
         solver.parameters.num_workers, solver.parameters.cp_model_presolve = settings.workers, True
         solver.parameters.interleave_search = True  # in fixed batches, which makes several workers repeat
         solver.parameters.subsolvers.append("no_lp")
         solver.parameters.use_dynamic_precedence_in_disjunctive = False
-        solver.parameters.max_deterministic_time = settings.effort * tuning.NEIGHBOURHOOD_WORK * settings.workers
+        solver.parameters.max_deterministic_time = settings.effort * NEIGHBOURHOOD_WORK * settings.workers
     solver.parameters.max_time_in_seconds = budget.left
     if budget.run(lambda: solver.solve(loaded.cp), solver.stop_search) is None:
         return SolverResult()
@@ -64,11 +73,10 @@ class _IntervalModel:
         self._model = model
         self.cp = cp_model.CpModel()
         program = model.program
-        self.x = [
-            self.cp.new_int_var(int(low), int(up), "") for low, up in zip(program.lower, program.upper, strict=True)
-        ]
+        bounds = zip(program.lower, program.upper, strict=True)
+        self.x = [self.cp.new_int_var(int(lower), int(upper), "") for lower, upper in bounds]
         for columns, values, bound, is_equality in program.rows():
-            scale = 1 if all(value % 1 == 0 for value in (bound, *values)) else tuning.FRACTION_UNITS
+            scale = 1 if all(value % 1 == 0 for value in (bound, *values)) else FRACTION_UNITS
             row = LinearExpr.weighted_sum([self.x[c] for c in columns], [round(value * scale) for value in values])
             self.cp.add(row == round(bound * scale) if is_equality else row >= round(bound * scale))
         for literals, terms, bound in program.conditional:
@@ -85,16 +93,15 @@ class _IntervalModel:
         model, terms = self._model, [term for term in objective(self._model) if term[1]]
         instance, (_, per_tick) = model.instance, objective(model)[0]
         largest = sum(abs(value) * model.program.upper[column] for column, value in terms)
-        unit = max(instance.resolution / 8 / len(terms or [0]), largest / tuning.LARGEST_OBJECTIVE)
+        unit = max(instance.resolution / 8 / len(terms or [0]), largest / LARGEST_OBJECTIVE)
         if per_tick:
             # A tick is a whole number of units, since any error in it would count once for every tick.
             unit = per_tick / max(1, round(per_tick / unit))
         weights = [round(v / unit) if column == model.makespan else math.floor(v / unit) for column, v in terms]
         if len(weights) == 1 and per_tick:  # only the makespan counts
             weights, unit = [1], per_tick
-        self.has_small_numbers = (
-            max(map(abs, [*weights, *model.program.upper, *model.program.values])) <= tuning.SMALL_NUMBER
-        )
+        numbers = [*weights, *model.program.upper, *model.program.values]
+        self.has_small_numbers = max(map(abs, numbers)) <= SMALL_NUMBER
         score = LinearExpr.weighted_sum([self.x[column] for column, _ in terms], weights)
         self.cp.add(score <= math.floor(cutoff / unit))
         self.cp.minimize(score)
@@ -122,25 +129,27 @@ class _IntervalModel:
                 else:
                     for length in sorted({length for _, length in load}):
                         used = self._any([column for column, each in load if each == length])
-                        intervals[resource].append(
-                            self.cp.new_optional_fixed_size_interval_var(start, int(length), used, "")
-                        )
+                        interval = self.cp.new_optional_fixed_size_interval_var(start, int(length), used, "")
+                        intervals[resource].append(interval)
         for agent, breaks in enumerate(instance.rules.breaks if instance.rules else ()):
             intervals[agent] += [self._fixed(start, end) for start, end in breaks if start < model.horizon]
         for each in intervals.values():
             self.cp.add_no_overlap(each)
 
     def _capacities(self) -> None:
-        """Tools; and sets of agents, which adds nothing to the above but lets the search see that a crew cannot fit."""
+        """No cumulative resource is used beyond its capacity."""
         instance = self._model.instance
-        for capacity, demand in agent_pools(instance) if has_large_crews(instance) else ():
-            self.cp.add_cumulative(self._whole, demand, capacity)
-        for number, tool in enumerate(instance.rules.tools if instance.rules else ()):
-            assert instance.rules
-            taken = [(self._fixed(0.0, until), amount) for until, amount in tool.held]
-            for whole, uses in zip(self._whole, instance.rules.uses, strict=True):
-                taken += [(whole, amount) for each, amount in uses if each == number]
-            self.cp.add_cumulative([each for each, _ in taken], [amount for _, amount in taken], tool.capacity)
+        if has_large_crews(instance):  # the pools are redundant, but let the search see that a crew cannot fit
+            for capacity, demand in agent_pools(instance):
+                self.cp.add_cumulative(self._whole, demand, capacity)
+        if instance.rules:
+            for number, cumulative in enumerate(instance.rules.cumulatives):
+                taken = [(self._fixed(0.0, until), amount) for until, amount in cumulative.held]
+                for whole, uses in zip(self._whole, instance.rules.uses, strict=True):
+                    taken += [(whole, amount) for each, amount in uses if each == number]
+                intervals = [each for each, _ in taken]
+                demands = [amount for _, amount in taken]
+                self.cp.add_cumulative(intervals, demands, cumulative.capacity)
 
     def _fixed(self, start: float, end: float) -> IntervalVar:
         first, last = (int(self._model.units(min(time, 2 * self._model.horizon + 1))) for time in (start, end))
@@ -150,7 +159,7 @@ class _IntervalModel:
         return LinearExpr.weighted_sum([self.x[column] for column, _ in terms], [int(value) for _, value in terms])
 
     def _any(self, columns: list[int]) -> cp_model.IntVar:
-        """Whether one of these binaries is 1, given that no two are."""
+        """Return a variable for whether one of these binaries is 1, given that no two are."""
         if len(columns) == 1:
             return self.x[columns[0]]
         either = self.cp.new_bool_var("")

@@ -1,1 +1,0 @@
-"""Lower bounds by Lagrangian relaxation, and the modes that they rule out."""
