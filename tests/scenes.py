@@ -10,7 +10,7 @@ from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.physical import PhysicalRun
 from cosim.execution.settings import RunSettings
-from cosim.motion.estimates import derive_problem
+from cosim.motion.problem import derive_problem
 from cosim.scene.cell import Cell
 from cosim.scene.description import SceneDescription
 from cosim.simulators.mujoco.simulator import MujocoSimulator

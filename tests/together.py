@@ -1,6 +1,6 @@
 """Small cells in which agents work together."""
 
-from cosim.motion.estimates import derive_problem
+from cosim.motion.problem import derive_problem
 from tests.cells import part
 from tests.scenes import make_cell
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim import Coordinator
 from cosim.execution.event_log import EventLog
-from cosim.motion.estimates import derive_problem
+from cosim.motion.problem import derive_problem
 from cosim.teleop import sdl
 from cosim.teleop.controls import Controls
 from cosim.teleop.devices import Keyboard, assign_devices
@@ -134,7 +134,7 @@ class PadPlayer:
         here, way = driver.effectors.joints[name][:4], person.way_to_go()
         if way is not None and driver.cell.parts[person.part].group != "item":
             self._corrected = self._corrected or person.part
-            if any(move.part == person.part for move in driver.at_work):
+            if any(move.part == person.part for move in driver.executor.at_work):
                 way = None  # until the arm has left
             elif person.part != self._corrected:
                 self._pad.tap("y")
@@ -175,7 +175,7 @@ class CrewPlayer(PadPlayer):
             self._prompt, self._is_low, self._since = prompt, False, None
             self._pad.hold("a", down=False)
         duty = prompt and prompt["duty"]
-        if driver.monitor._waiting and np.array_equal(here, self._was) and duty != "wait" and not self._since:
+        if driver.monitor.stopped and np.array_equal(here, self._was) and duty != "wait" and not self._since:
             self._gives_way = driver.time + 4  # to an arm that has stopped for the hand
         if driver.time < self._gives_way and not driver.effectors.held_by(name):
             duty = way = None

@@ -9,53 +9,86 @@ from cosim.scene.hand import HandCommand
 from cosim.simulators.protocol import State
 
 GRASP_RANGE = 0.03
-"""The farthest that a tool may be from a part it grasps."""
+"""The farthest that a tool may be from a part that it grasps, in metres."""
 
 
 class Effectors:
+    """The commands for the simulator's next step, and its state after the last. They change only through the methods.
+
+    Attributes:
+        joints: The (joints,) values that each agent is to have.
+        holds: The agents that hold each part that is held.
+        inputs: This tick's command, for each hand that was steered.
+        grips: The new pose in the tool's frame, for each part that turns in a hand in this tick.
+        handovers: The giver, the taker and the part of each handover in this tick.
+        releases: How often each part has been let go.
+    """
+
     def __init__(self, cell: Cell, state: State) -> None:
         self.cell = cell
         self.state = state
         self.joints = {mechanism.name: mechanism.home for mechanism in cell.blueprint.mechanisms}
         self.holds: dict[str, tuple[str, ...]] = {}
         self.inputs: dict[str, HandCommand] = {}
-        """This tick's command for each hand that had one."""
         self.grips: dict[str, Array] = {}
-        """For each part that turns in a hand in this tick, its new pose in the tool's frame."""
-        self.handed_over: list[tuple[str, str, str]] = []
-        """The giver, the taker and the part of each handover in this tick."""
+        self.handovers: list[tuple[str, str, str]] = []
         self.releases: Counter[str] = Counter()
-        self._skins: dict[str, tuple[bytes, Spheres]] = {}
+        self._spheres: dict[str, tuple[bytes, Spheres]] = {}
 
     def pose(self, part: str) -> Array:
+        """Return the (4, 4) pose that the simulator reports for a part."""
         return from_vector(self.state.parts[part])
 
     def box(self, part: str) -> Box:
         return self.cell.box(part, self.pose(part))
 
-    def skin(self, agent: str) -> Spheres:
-        if self._skins.get(agent, (b"",))[0] != (key := self.joints[agent].tobytes()):
-            self._skins[agent] = key, self.cell.agents[agent].spheres.at(self.joints[agent][None])
-        return self._skins[agent][1]
+    def spheres(self, agent: str) -> Spheres:
+        """Return the bounding spheres of an agent at its joint values."""
+        key = self.joints[agent].tobytes()
+        if agent not in self._spheres or self._spheres[agent][0] != key:
+            self._spheres[agent] = key, self.cell.agents[agent].spheres.at(self.joints[agent][None])
+        return self._spheres[agent][1]
 
     def held_by(self, agent: str) -> str | None:
         return next((part for part, holders in self.holds.items() if agent in holders), None)
 
     def distance(self, agent: str, part: str) -> float:
+        """Return the metres from an agent's tool point to a part."""
         return float(self.box(part).distances(self.state.tools[agent][None, :3])[0])
 
+    def begin_tick(self) -> None:
+        self.inputs, self.grips, self.handovers = {}, {}, []
+
+    def end_tick(self, state: State) -> None:
+        self.state = state
+
+    def set_joints(self, agent: str, joints: Array) -> None:
+        self.joints[agent] = joints
+
+    def set_grip(self, part: str, pose_in_tool: Array) -> None:
+        self.grips[part] = pose_in_tool
+
     def take(self, part: str, agents: tuple[str, ...]) -> None:
-        """It takes effect only if every one of them is at the part."""
+        """Have the agents hold a part. It takes effect only if every one of them is at the part."""
         if all(self.distance(agent, part) <= GRASP_RANGE for agent in agents):
             self.holds[part] = agents
+
+    def leave_with(self, part: str, agent: str) -> None:
+        """Have everyone but this agent let go of a part."""
+        self.holds[part] = (agent,)
 
     def let_go(self, part: str) -> None:
         self.holds.pop(part, None)
         self.releases[part] += 1
 
-    def command_hand(self, human: str, command: HandCommand, part: str | None) -> None:
-        """A press of grasp lets go of what the hand holds, or else takes `part`."""
+    def note_handover(self, giver: str, taker: str, part: str) -> None:
+        self.handovers.append((giver, taker, part))
+
+    def note_input(self, human: str, command: HandCommand) -> None:
         self.inputs[human] = command
+
+    def command_hand(self, human: str, command: HandCommand, part: str | None) -> None:
+        """Move a hand by one tick. A press of grasp lets go of what it holds, or else takes `part`."""
         if command.grasp:
             if held := self.held_by(human):
                 self.let_go(held)

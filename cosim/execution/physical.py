@@ -8,11 +8,11 @@ from cosim.control.timetable import ScheduledEvent
 from cosim.errors import BlockedError, CosimError
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
-from cosim.execution.handling import Handling
-from cosim.execution.recovery import Recovery
 from cosim.execution.settings import RunSettings
-from cosim.execution.task_execution import CannotDoError, TaskExecution
-from cosim.execution.timesheet import Timesheet
+from cosim.execution.traffic.timesheet import Timesheet
+from cosim.execution.work.handling import Handling
+from cosim.execution.work.recovery import Recovery, RecoveryLock
+from cosim.execution.work.task_execution import CannotDoError, TaskExecution
 from cosim.model.plan import Assignment
 from cosim.randomness import stream
 from cosim.scene.cell import Cell
@@ -21,11 +21,16 @@ from cosim.simulators.protocol import Simulator
 from cosim.teleop.operators import NoOperator, Observation, Operator
 
 _FINAL_TICKS = 20
-"""After the last move, so that a structure which is about to fall is seen to."""
+"""The run goes on for so many ticks after its last move, so that a structure which is about to fall is seen to."""
 
 
 class PhysicalRun:
-    """Append to `after_tick` to watch the run."""
+    """Carries a coordinator's plan out in a simulator.
+
+    Attributes:
+        after_tick: The functions to call after each tick. Append to it to watch the run.
+        computation: The number of the slow computation that is under way, or 0.
+    """
 
     def __init__(
         self,
@@ -39,21 +44,21 @@ class PhysicalRun:
         self.driver = CellDriver(cell, simulator, dispatcher.log, self._operator.live)
         self.after_tick: list[Callable[[], None]] = []
         self.computation = 0
-        """The number of the slow computation that is under way, or 0."""
         self._dispatcher = dispatcher
         self._may_refuse = settings.allow_refusal
+        lock, seed, noise = RecoveryLock(), settings.seed, settings.noise
         self._new_execution = partial(
-            TaskExecution, driver=self.driver, dispatcher=dispatcher, seed=settings.seed, noise=settings.noise
+            TaskExecution, driver=self.driver, dispatcher=dispatcher, lock=lock, seed=seed, noise=noise
         )
-        self._recovery = Recovery(Handling(self.driver, dispatcher, stream(settings.seed, "recovery"), settings.noise))
+        self._recovery = Recovery(Handling(self.driver, dispatcher, stream(seed, "recovery"), noise), lock)
         self._executions: dict[str, TaskExecution] = {}
         self._planned: dict[str, Assignment] = {}
         self._computations = 0
-        self._timesheet = Timesheet(cell, self.driver.monitor) if cell.scene.has_traffic else None
+        self._timesheet = Timesheet(cell, self.driver.monitor) if self.driver.executor.rule.keeps_timesheet else None
         dispatcher.compute = self._compute
 
     def run(self) -> None:
-        """Raises `CosimError` if a part cannot be placed, the structure falls or the work is blocked."""
+        """Run to the end. Raise `CosimError` if a part cannot be placed, the structure falls or the work is blocked."""
         self._dispatch()
         try:
             try:
@@ -73,9 +78,11 @@ class PhysicalRun:
         return Observation(driver.time, driver.frame(), holding, {n: p.way_to_go() for n, p in driver.people.items()})
 
     def _act(self) -> bool:
+        """Apply the events that are due, advance every task by one tick, and return whether work is left."""
         while change := self._dispatcher.timetable.pop_due(self.driver.time) or self._refusal():
             self._apply(change)
-        if self._dispatcher.tick(self.driver.time) | self._hand_over():
+        may_be_ready = self._dispatcher.tick(self.driver.time)
+        if self._add_players() or may_be_ready:
             self._dispatch()
         self._advance_tasks()
         return not self._dispatcher.is_over()
@@ -89,6 +96,7 @@ class PhysicalRun:
             watcher()
 
     def _compute(self, work: Callable[[], Any]) -> Any:
+        """Do slow work. In a live session the simulator ticks on meanwhile."""
         self.computation = self._computations = self._computations + 1
         try:
             return self._operator.compute(work, self._tick, self.computation)
@@ -97,7 +105,7 @@ class PhysicalRun:
 
     def _come_to_rest(self) -> None:
         self.driver.router.plan_ahead((), ())
-        while self.driver.moves:
+        while self.driver.executor.moves:
             self._tick()
         for _ in range(_FINAL_TICKS):
             self._tick()
@@ -107,21 +115,20 @@ class PhysicalRun:
         except CosimError as error:
             raise self._explained(error) from None
 
-    def _hand_over(self) -> bool:
-        """Give a scripted human's hand to the person who has come for it, once it is between two tasks."""
+    def _add_players(self) -> bool:
+        """Give a scripted hand to the player who has come for it, between two tasks. Return whether any was given."""
         before = len(self.driver.people)
         for human in [name for name in self._operator.live if name not in self.driver.people]:
             theirs = [execution for execution in self._executions.values() if human in execution.task.involved]
-            if not any(execution.started for execution in theirs) and not any(
-                human in m.agents for m in self.driver.moves
-            ):
+            if not any(execution.started for execution in theirs) and not self.driver.executor.move_of(human):
                 for execution in theirs:
                     self._executions.pop(execution.task.name).abandon()
-                self.driver.hand_over(human)
+                self.driver.add_player(human)
         return len(self.driver.people) > before
 
     def _dispatch(self) -> None:
-        self._hand_over()
+        """Make an execution of each task that the coordinator has ready."""
+        self._add_players()
         coordinator = self._dispatcher.coordinator
         ready = {task.name: task for task in coordinator.ready()}
         planned = {task.name: task for task in coordinator.plan.tasks if task.name in ready}
@@ -155,6 +162,7 @@ class PhysicalRun:
             self._finish(execution, result)
 
     def _finish(self, execution: TaskExecution, result: Measurement | None) -> None:
+        """Report a task's measurement to the coordinator, which may plan again."""
         name = execution.task.name
         del self._executions[name]
         dispatcher, intervened = self._dispatcher, execution.intervened
@@ -164,24 +172,22 @@ class PhysicalRun:
         found = execution.found if intervened else None
         dispatcher.finish(name, self.driver.time, quality=quality, intervened=intervened, error=error, found=found)
         if name in dispatcher.finished:
-            self.driver.note_done(name)
-            self.driver.standing |= {} if lies is None else {part: lies}
+            self.driver.workpieces.note_finished(name)
+            if lies is not None:
+                self.driver.workpieces.note_standing(part, lies)
         self._dispatch()
 
     def _refusal(self) -> ScheduledEvent | None:
         for name, person in self.driver.people.items():
-            if person.refused:
-                person.refused = False
-                task = next(
-                    (execution.task.name for execution in self._executions.values() if name in execution.task.involved),
-                    None,
-                )
+            if person.take_refusal():
+                task = next((task for task, each in self._executions.items() if name in each.task.involved), None)
                 if self._may_refuse and task:
                     return ScheduledEvent(self.driver.time, "refuse", name, task)
                 person.tell("there is no task to refuse" if self._may_refuse else "refusing needs --allow-refusal")
         return None
 
     def _apply(self, change: ScheduledEvent) -> None:
+        """Carry out an event. A task that it stops is finished if only the retreat was left, and else broken off."""
         for execution in list(self._executions.values()):
             stopped = change.kind == "leave" or change.task == execution.task.name
             if not (stopped and change.agent in execution.task.involved):
@@ -190,21 +196,18 @@ class PhysicalRun:
                 execution.abandon()
                 self._finish(execution, result)
         for task in change.tasks:
-            if task.name in self.driver.undelivered:
-                self.driver.send_for(task.name)
+            self.driver.workpieces.order(task.name)
         for name in self._dispatcher.apply(change, self.driver.time):
             self._executions.pop(name).abandon()
         self._dispatch()
 
     def _explained(self, error: CosimError, task: str = "") -> CosimError:
-        """With why others could not do the task either, and with the finished parts that lie fallen."""
-        reasons = [*self._dispatcher.ruled_out.get(task, ()), str(error)]
-        if fallen := self.driver.fallen():
-            self._dispatcher.log.record(self.driver.time, "topple", tasks=[self.driver.step_of(n).name for n in fallen])
+        """Add to an error why others could not do the task either, and which finished parts lie fallen."""
+        reasons, workpieces = [*self._dispatcher.ruled_out.get(task, ()), str(error)], self.driver.workpieces
+        if fallen := workpieces.fallen():
+            self._dispatcher.log.record(self.driver.time, "topple", tasks=[workpieces.step_of(n).name for n in fallen])
             listed = ", ".join(f"'{name}'" for name in fallen)
             reasons.insert(0, f"the structure is not standing: finished parts have fallen or moved ({listed})")
-        return (
-            error
-            if len(reasons) == 1 or type(error) not in (CosimError, CannotDoError)
-            else CosimError("; ".join(reasons))
-        )
+        if len(reasons) == 1 or type(error) not in (CosimError, CannotDoError):
+            return error
+        return CosimError("; ".join(reasons))

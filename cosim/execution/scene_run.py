@@ -23,7 +23,7 @@ from cosim.storage.documents import write_atomically
 from cosim.teleop.operators import InputWriter, NoOperator, Operator, read_input
 
 if TYPE_CHECKING:
-    from cosim.execution.live import LiveSetup
+    from cosim.execution.player.live import LiveSetup
     from cosim.teleop.session import Session
 
 
@@ -104,7 +104,7 @@ def open_live_setup(
     """None when nobody plays or watches."""
     if settings.headless and settings.human in ("auto", "scripted"):
         return None
-    from cosim.execution.live import LiveSetup
+    from cosim.execution.player.live import LiveSetup
 
     live = LiveSetup(settings, humans, speed)
     if not live.is_attended:
@@ -118,7 +118,7 @@ def _snapshots(folder: Path, simulator: Simulator, physical: PhysicalRun, first:
     write_atomically(folder / run_folder.SNAPSHOTS / "0000.png", first)
 
     def watch() -> None:
-        if (finished := len(physical.driver.done & physical.driver.cell.goals.keys())) not in taken:
+        if (finished := len(physical.driver.workpieces.finished & physical.driver.cell.goals.keys())) not in taken:
             taken.add(finished)
             write_atomically(folder / run_folder.SNAPSHOTS / f"{finished:04}.png", png(simulator))
 

@@ -126,7 +126,7 @@ def load_job(
     scene = content if isinstance(content, Scene) else None
     arrivals = _read_arrivals(events, scene) if events else _Arrivals(path)
     if isinstance(content, Scene):
-        from cosim.motion.estimates import derive_problem
+        from cosim.motion.problem import derive_problem
 
         cell = cell or _build_cell(content, arrivals)
         understood = tuple(arm.summary for arm in cell.scene.arms if arm.file)

@@ -1,98 +1,211 @@
-"""From a scene to an allocation problem: who can do each task, and how long it takes them."""
+"""Estimate a scene's tasks: which crews can do each, and how long their trajectories take."""
 
-import logging
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+from typing import TypeVar
 
-from cosim.errors import InfeasibleError, InputError
-from cosim.model.entries import problem_settings
-from cosim.model.problem import Problem
-from cosim.model.task import Task, able
-from cosim.motion.advice import advice, handover_advice
-from cosim.motion.estimator import Estimator, Refusals
-from cosim.motion.footprints import Footprint, conflicts, footprints, travel
-from cosim.motion.planner import Method
+import numpy as np
+
+from cosim.model.entries import make_task
+from cosim.model.task import Crew, Task
+from cosim.motion.cache import Endpoints, cache_of
+from cosim.motion.obstacles import Layout
+from cosim.motion.planner import Method, hand_path, plan_move, plan_work, timing_of
+from cosim.motion.refusal import NoMotionError
+from cosim.motion.roles import Roles, possible_roles, skips_parking
+from cosim.motion.search.collision import Obstacles
+from cosim.motion.separation import CREEP, STOP_SHARE, speed_share
+from cosim.motion.together.partners import anchor
+from cosim.motion.trajectory import Segment, Trajectory, total_duration
+from cosim.motion.transit import transit_or_detour
 from cosim.scene.cell import Cell, Step
-from cosim.scene.checks import layout_faults, stability_warnings, value_warnings
+from cosim.scene.description import SceneTask
 
-_log = logging.getLogger(__name__)
-
-
-def derive_problem(cell: Cell) -> Problem:
-    """Raises `InputError` with every fault in the layout, or else `InfeasibleError` with every part out of reach."""
-    scene = cell.scene
-    for doubt in value_warnings(cell):
-        _log.warning("%s", doubt)
-    if faults := list(layout_faults(cell)):
-        raise InputError("\n  ".join(faults))
-    estimator, tasks = _estimated(cell)
-    blocking = {
-        c.obstacle.name
-        for name, task in tasks.items()
-        if not task
-        for r in estimator.refusals[name].values()
-        for c in r.clashes
-    }
-    if not blocking.isdisjoint(cell.arms) and cell.park(over_own_parts=False):
-        estimator, tasks = _estimated(cell)
-    refusals = estimator.refusals
-    if stuck := [cell.steps[name] for name, task in tasks.items() if task is None]:
-        cell.memory["refusals",] = {step.name: refusals[step.name] for step in stuck}
-        raise InfeasibleError("\n  ".join(_why_not(cell, step, refusals[step.name]) for step in stuck))
-    for step in (step for step in cell.steps.values() if step.entry.crews):
-        for who, reason in refusals[step.name].items():
-            _log.warning("%s.crews: not %s, because %s", step.key, who, reason)
-    estimates = [each for own in estimator.estimates.values() for each in own.values()]
-    for (arm, human), task in {pair: each.step.name for each in estimates for pair in each.stops}.items():
-        _log.warning(
-            "humans['%s'].rest: '%s' comes so near to it in task '%s' that it waits for a played hand to move away",
-            *(human, arm, task),
-        )
-    traces = {agent: footprints(cell, agent, list(own.values())) for agent, own in estimator.estimates.items()}
-    space: dict[str, Any] = {"travel": tuple(travel(cell, traces)), "conflicts": tuple(conflicts(traces))}
-    if space["travel"] and scene.time_scale is None:
-        space["time_scale"] = _time_scale(
-            [task for task in tasks.values() if task and task.name not in cell.late], traces
-        )
-    problem = Problem(scene.agents, tuple(task for task in tasks.values() if task), **problem_settings(scene) | space)
-    cell.memory["stations",] = {(a, t): f.station for a, own in traces.items() for t, f in own.items() if f.station}
-    for doubt in stability_warnings(cell, {task.name: able(task) for task in problem.tasks}):
-        _log.warning("%s", doubt)
-    return problem
+Found = TypeVar("Found")
 
 
-def _time_scale(tasks: Sequence[Task], traces: Mapping[str, Mapping[str, Footprint]]) -> float | None:
-    """The sum of each task's longest time from parking to parking, so that T_M is no less than the makespan."""
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What one crew would do for one task.
 
-    def whole(task: Task, agent: str, seconds: float) -> float:
-        station = traces[agent][task.name].station if task.name in traces.get(agent, ()) else None
-        return seconds + (station.out + station.home if station else 0.0)
+    Attributes:
+        segments: The motion between the task's start and its end.
+        seconds: The task's duration.
+        endpoints: Where an arm that skips parking begins and ends. Its transits are then no part of the task.
+        stops: Each arm that would stop for a hand at its rest, with that hand.
+    """
 
-    def longest(task: Task) -> float:
-        own = task.duration.items() if isinstance(task.duration, Mapping) else [("", task.duration)]
-        times = [*own, *((crew.agents[0] if len(crew.agents) == 1 else "", crew.duration) for crew in task.crews)]
-        return max((whole(task, *each) for each in times), default=0.0)
-
-    return round(sum(map(longest, tasks)), 2) or None
-
-
-def _estimated(cell: Cell) -> tuple[Estimator, dict[str, Task | None]]:
-    # Searching would give more agents a share, and so change the plans of scenes that do without it.
-    choices: list[list[Method]] = [["search"]] if cell.scene.always_searches else [["direct"], ["direct", "search"]]
-    for methods in choices:
-        estimator, tasks = Estimator(cell, methods), {}
-        for name, step in cell.steps.items():
-            tasks[name] = estimator.task(step)
-            if tasks[name] is None and methods is not choices[-1]:
-                break
-        if all(tasks.values()):
-            break
-    return estimator, tasks
+    step: Step
+    segments: Sequence[Segment]
+    seconds: float
+    endpoints: Endpoints | None
+    stops: Sequence[tuple[str, str]]
 
 
-def _why_not(cell: Cell, step: Step, refusals: Refusals) -> str:
-    why = "; ".join(f"not {who}, because {reason}" for who, reason in refusals.items())
-    needs = "a crew" if not step.goal else "two arms" if step.entry.carriers == 2 else "an arm or a human"
-    remedies = [*handover_advice(cell, step), *advice(cell, step, refusals.values())]
-    why += f". To change that: {'; or '.join(remedies)}" * bool(refusals)
-    return f"task '{step.name}' cannot be done: {why or f'the scene lacks {needs} for it'}"
+class Estimator:
+    """Turns a scene's tasks into a problem's, trying the `methods` in order for each crew.
+
+    Attributes:
+        tasks: The tasks that someone can do, by name.
+        refusals: Why a crew cannot do a task, by task and crew.
+        estimates: The motion of the smallest and quickest crew that an agent is in, by agent and task.
+    """
+
+    def __init__(self, cell: Cell, methods: Sequence[Method]) -> None:
+        self.tasks: dict[str, Task] = {}
+        self.refusals: dict[str, dict[str, NoMotionError]] = {name: {} for name in cell.steps}
+        self.estimates: dict[str, dict[str, Estimate]] = {name: {} for name in cell.agents}
+        self._cell = cell
+        self._methods = methods
+
+    @property
+    def impossible(self) -> dict[str, dict[str, NoMotionError]]:
+        """The refusals of the tasks that nobody can do."""
+        return {name: by_crew for name, by_crew in self.refusals.items() if name not in self.tasks}
+
+    def add(self, step: Step) -> bool:
+        """Estimate one more task, and return whether anybody can do it."""
+        if task := self._task(step):
+            self.tasks[step.name] = task
+        return task is not None
+
+    def _task(self, step: Step) -> Task | None:
+        cell, entry = self._cell, step.entry
+        lies = (*step.start.box.pose[:2, 3].tolist(), step.start.box.bottom) if step.start else None
+        location = entry.location or (entry.goal.at if entry.goal else lies)
+        task_with = partial(make_task, entry, cell.scene.groups, location=location)
+        if isinstance(entry, SceneTask) and not (step.start and entry.crew):  # nobody has to go anywhere
+            crews = [Crew(crew.agents, crew.duration or 0.0) for crew in entry.crews]
+            return task_with({} if crews else entry.duration or 0.0, crews=crews)
+
+        seconds = self._seconds_by_crew(step)
+        if not seconds:
+            return None
+        holders = {roles.holder for roles in seconds if roles.holder}
+        if entry.crews or holders or (not step.goal and entry.carriers > 1):
+            crews = [Crew(roles.agents, round(time, 2)) for roles, time in seconds.items()]
+            task = replace(task_with({}, crews=crews), crew=1, needs={})
+        else:
+            task = task_with(self._durations(step, {roles.agents: time for roles, time in seconds.items()}))
+        if cell.scene.quality_model != "min":  # holding a part adds nothing to the quality of the work on it
+            workers = {agent for roles in seconds for agent in roles.agents if agent != roles.holder}
+            task = replace(task, quality={**task.quality, **dict.fromkeys(sorted(holders - workers), 0.0)})
+        watching = {h: q for h, q in task.supervision_quality.items() if q and self._can_correct(step, h)}
+        return replace(task, supervision_quality=watching)
+
+    def _seconds_by_crew(self, step: Step) -> dict[Roles, float]:
+        """Return each able crew's time. Where the same agents can share the roles in two ways, the quicker counts."""
+        cell, crews = self._cell, possible_roles(self._cell, step)
+        assert step.start is not None
+        point, has_an_arm = step.start.box.pose[:3, 3], False
+        estimates, refusals = {}, {}
+        for roles in sorted(crews, key=lambda each: sum(math.dist(point, anchor(cell, a, point)) for a in each.agents)):
+            # A detour for an arm that is farther off takes long to find, and would sweep through the others' space.
+            is_one_arm = skips_parking(cell, roles.agents) and not step.entry.crews
+            layout = Layout(trees=0) if is_one_arm and has_an_arm else Layout()
+            try:
+                estimates[roles] = self._by_any_method(partial(self._estimate, step, roles, layout))
+                has_an_arm |= is_one_arm
+            except NoMotionError as reason:
+                refusals[roles] = reason
+        self.refusals[step.name] = {str(roles): refusals[roles] for roles in crews if roles in refusals}
+
+        seconds = {roles: self._seconds(roles, estimates[roles]) for roles in crews if roles in estimates}
+        best: dict[frozenset[str], Roles] = {}
+        for roles in sorted(seconds, key=lambda each: (len(each.agents), seconds[each])):
+            best.setdefault(frozenset(roles.agents), roles)
+            for agent in roles.agents:
+                self.estimates[agent].setdefault(step.name, estimates[roles])
+        cache_of(cell).roles |= {(step.name, agents): roles for agents, roles in best.items()}
+        return {roles: time for roles, time in seconds.items() if roles in best.values()}
+
+    def _estimate(self, step: Step, roles: Roles, layout: Layout, method: Method) -> Estimate:
+        cell = self._cell
+        if step.goal:
+            trajectories = plan_move(cell, step.name, roles, cell.goals[step.name], layout, method)
+        else:
+            trajectories = [plan_work(cell, step.name, roles, layout)]
+        if skips_parking(cell, trajectories[0].agents):
+            segments, endpoints = _without_parking(cell, trajectories)
+        else:
+            segments, endpoints = [segment for each in trajectories for segment in each.segments], None
+        lost, stops = _lost_to_resting_hands(cell, Trajectory(cell, step.part, segments))
+        return Estimate(step, segments, timing_of(cell).task_seconds(total_duration(segments) + lost), endpoints, stops)
+
+    def _seconds(self, roles: Roles, estimate: Estimate) -> float:
+        """Return a crew's time. For a move, one that the scene states or has recorded goes before the estimate."""
+        if not estimate.step.goal:
+            return estimate.seconds
+        if roles.seconds is not None:
+            return roles.seconds
+        if len(roles.agents) == 1 and (hand := self._cell.hands.get(roles.agents[0])):
+            return round(hand.human.recorded.get(estimate.step.name, estimate.seconds) * hand.human.time_factor, 3)
+        return estimate.seconds
+
+    def _durations(self, step: Step, seconds: Mapping[tuple[str, ...], float]) -> dict[str, float]:
+        """Return durations by agent. As these name no crews, every crew of the arms that they list has to work."""
+        arms, size = self._cell.arms, step.entry.carriers
+        humans = {crew[0]: round(time, 3) for crew, time in seconds.items() if crew[0] not in arms}
+        of_arms = [crew for crew in seconds if crew[0] in arms]
+        if not of_arms:
+            return humans
+        listed = list(min(of_arms, key=lambda crew: seconds[crew]))
+        for arm in arms:
+            wider = [name for name in arms if name in listed or name == arm]
+            if all(crew in seconds for crew in combinations(wider, size)):
+                listed = wider
+        crews = list(combinations(listed, size))
+        return {arm: round(min(seconds[crew] for crew in crews if arm in crew), 2) for arm in listed} | humans
+
+    def _can_correct(self, step: Step, human: str) -> bool:
+        """Return whether a person can reach the part at its goal, which they must to supervise the task."""
+        if step.goal is None:
+            return True
+        goal = step.goal.box.pose
+        try:
+            self._by_any_method(
+                partial(hand_path, self._cell, step.name, human, goal, Layout({step.part: goal}), nudge=True)
+            )
+        except NoMotionError:
+            return False
+        return True
+
+    def _by_any_method(self, plan: Callable[[Method], Found]) -> Found:
+        for method in self._methods[:-1]:
+            try:
+                return plan(method)
+            except NoMotionError:
+                continue
+        return plan(self._methods[-1])
+
+
+def _without_parking(cell: Cell, trajectories: Sequence[Trajectory]) -> tuple[list[Segment], Endpoints]:
+    """Cut the transits from and to parking off one arm's trajectories, and join what is left."""
+    first, *others = trajectories
+    arm, outbound, homebound = first.agents[0], first.segments[0], trajectories[-1].segments[-1]
+    segments = first.segments[1:-1]
+    for regrasp in others:
+        start, end = segments[-1].joints[arm][-1], regrasp.segments[0].joints[arm][-1]
+        segments.append(transit_or_detour(cell, cell.arms[arm], start, end, Obstacles(cell.fixtures)))
+        segments += regrasp.segments[1:-1]
+    pregrasp, postgrasp = outbound.joints[arm][-1], homebound.joints[arm][0]
+    return segments, Endpoints(pregrasp, postgrasp, outbound.duration, homebound.duration)
+
+
+def _lost_to_resting_hands(cell: Cell, trajectory: Trajectory) -> tuple[float, list[tuple[str, str]]]:
+    """Return the seconds for which hands at their rests slow a trajectory, and each arm and hand that would stop it."""
+    hands = [hand for name, hand in cell.hands.items() if name not in trajectory.agents]
+    if not (hands and cell.scene.slows_down):
+        return 0.0, []
+    shares, stops = np.ones(len(trajectory.times)), []
+    for name in (name for name in trajectory.agents if name in cell.arms):
+        spheres = cell.arms[name].spheres.at(trajectory.joints[name])
+        for hand in hands:
+            own = speed_share(spheres.gaps(hand.spheres.at(hand.home[None])), hand.human.speed, cell.scene.motion)
+            shares = np.minimum(shares, own.clip(CREEP))
+            if own.min() <= STOP_SHARE:
+                stops.append((name, hand.name))
+    return float((np.diff(trajectory.times) * (1 / shares[:-1] - 1))[trajectory.arm_moves].sum()), stops

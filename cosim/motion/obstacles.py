@@ -1,4 +1,4 @@
-"""What a task's motion has to keep clear of."""
+"""The obstacles that a task's motion has to keep clear of."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,52 +10,62 @@ from cosim.motion.separation import RESUME_SHARE, distance_for
 from cosim.scene.cell import Cell, Step
 from cosim.scene.placement import mates
 
-_SKIN = 0.03
+_SPHERE_EXCESS = 0.03
 """About how much nearer two agents seem by their spheres than they are."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the parts that nobody holds are, and which tasks are finished. Empty before a run.
-
-    A move also keeps clear of every other place that a part may be at, or only of those of the parts in `expected`.
+    """How things lie in the cell when a motion is planned. It is empty for the estimates, which are made before a run.
 
     Attributes:
+        poses: The pose of each part that nobody holds.
+        finished: The tasks that are finished.
+        expected: The parts whose later places are kept free too. None stands for all of them.
         pending: Where the moves that are under way will leave their parts.
-        shuns_hands: Whether arms keep so far from where the hands rest that they need not stop.
-        trees: How many random trees may fail for one move.
+        avoids_hands: Whether arms keep so far from where the hands rest that they need not stop.
+        trees: How often RRT-Connect may fail for one move.
     """
 
     poses: Mapping[str, Array] = field(default_factory=dict)
     finished: Collection[str] = ()
     expected: Collection[str] | None = None
     pending: Mapping[str, Array] = field(default_factory=dict)
-    shuns_hands: bool = False
+    avoids_hands: bool = False
     trees: int = tuning.TREES
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether all parts are taken to lie exactly where the scene puts them."""
+        return not self.poses
 
 
 def start_of(step: Step, layout: Layout) -> Array:
+    """Return the pose in which a task finds its part."""
     assert step.start is not None
     return layout.poses.get(step.part, step.start.box.pose)
 
 
-def obstacles(cell: Cell, step: Step, crew: Sequence[str], layout: Layout) -> list[Box]:
-    """All but the step's own part."""
+def obstacle_boxes(cell: Cell, step: Step, crew: Sequence[str], layout: Layout) -> list[Box]:
+    """Return everything that is in the way of a task's crew, other than the task's own part."""
     return cell.fixtures + idle_agents(cell, crew, layout) + _other_parts(cell, step, layout)
 
 
 def idle_agents(cell: Cell, crew: Sequence[str], layout: Layout) -> list[Box]:
+    """Return the boxes around the other agents, where they park or rest."""
     idle = [box for name, boxes in cell.parked.items() if name not in crew for box in boxes]
-    if not layout.shuns_hands or not cell.hands.keys().isdisjoint(crew):
+    if not layout.avoids_hands or not cell.hands.keys().isdisjoint(crew):
         return idle
     rooms = {name: distance_for(RESUME_SHARE, hand.human.speed, cell.scene.motion) for name, hand in cell.hands.items()}
-    return [replace(b, half=b.half + rooms[b.name] + _SKIN, content=None) if b.name in rooms else b for b in idle]
+    return [
+        replace(b, half=b.half + rooms[b.name] + _SPHERE_EXCESS, content=None) if b.name in rooms else b for b in idle
+    ]
 
 
 def _other_parts(cell: Cell, step: Step, layout: Layout) -> list[Box]:
-    """Every place where another part may be during this step.
+    """Return every place where another part may be during this task.
 
-    It does not depend on the order the plan takes, so the motion that runs is the one that was estimated.
+    These do not depend on the order that the plan takes, so the motion that runs is the one that was estimated.
     """
     boxes, part = [], step.part
     # A part is set against its mates as they lie, which may be a little in the place that one of them has yet to take.

@@ -1,8 +1,13 @@
-"""Plan the motion that takes a part to its goal, among everything else in the cell."""
+"""Plan the trajectory with which a crew does one task, among everything else in the cell.
+
+Every function here raises `NoMotionError`, with the reason, if it finds no motion.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Literal, TypeVar
 
@@ -10,37 +15,114 @@ import numpy as np
 
 from cosim.geometry.poses import Array, tilt, turned
 from cosim.motion import tuning
-from cosim.motion.arm_motion import ArmMotion
-from cosim.motion.direct.arm import direct_motion
-from cosim.motion.direct.carry import Carry
-from cosim.motion.direct.hand import direct_route
-from cosim.motion.hand_route import HandRoute
-from cosim.motion.obstacles import Layout, obstacles, start_of
+from cosim.motion.cache import cache_of
+from cosim.motion.direct import DirectQuery, direct_arm_paths, direct_hand_path
+from cosim.motion.obstacles import Layout, obstacle_boxes, start_of
+from cosim.motion.paths import ArmPath, HandPath
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.search.arm import searched_motion
-from cosim.motion.search.hand import searched_route
-from cosim.motion.search.space import Space, Transfer
+from cosim.motion.roles import Roles
+from cosim.motion.search.arm import search_arm_paths
+from cosim.motion.search.hand import search_hand_path
+from cosim.motion.search.query import Query, make_query, require_payload
+from cosim.motion.tick_timing import TickTiming
+from cosim.motion.timing import Timing
+from cosim.motion.together.handover import handover
+from cosim.motion.together.lift import shared_lift
+from cosim.motion.together.work import work_at_part
+from cosim.motion.trajectory import Trajectory
 from cosim.scene.cell import Cell, Step
-from cosim.scene.placement import aligned, is_upright, look_alikes, mates
+from cosim.scene.placement import aligned, is_upright, mates
 from cosim.scene.stability import support_margin, supports
 
 Method = Literal["direct", "search"]
-Found = TypeVar("Found")
+"""The two ways to find a path."""
+Path = TypeVar("Path")
 
 _NEEDS_REGRASP = math.radians(100)
 
 
-def arm_motions(
+def timing_of(cell: Cell) -> Timing:
+    return TickTiming(cell) if cell.scene.takes_turns else Timing(cell)
+
+
+def plan_move(
+    cell: Cell,
+    task: str,
+    roles: Roles,
+    goal: Array,
+    layout: Layout,
+    method: Method,
+    *,
+    nudge: bool = False,
+    slowdown: float = 1.0,
+) -> list[Trajectory]:
+    """Plan how a crew takes a task's part to `goal`, from parking to parking.
+
+    Args:
+        nudge: Whether a hand only corrects a part that is near its goal already, however heavy that is.
+        slowdown: The factor by which a tired person is slower.
+
+    Returns:
+        One trajectory, or two if the part has to be put down and grasped again.
+    """
+    agents, step, timing = roles.agents, cell.step(task), timing_of(cell)
+    if roles.handover:
+        point = None if roles.handover is True else roles.handover
+        return [handover(cell, step, agents, point, goal, layout)]
+    if cell.hands.keys().isdisjoint(agents):
+        found = _arm_paths_clear_of_hands(cell, task, agents, goal, layout, method)
+        return [timing.of_arms(step.part, paths) for paths in found]
+    if len(agents) > 1:
+        return [shared_lift(cell, step, agents, goal, layout)]
+    return [timing.of_hand(step.part, hand_path(cell, task, agents[0], goal, layout, method, nudge=nudge), slowdown)]
+
+
+def plan_work(cell: Cell, task: str, roles: Roles, layout: Layout) -> Trajectory:
+    """Plan how a crew comes to a task's part, works there for the stated time, and leaves."""
+    return work_at_part(cell, cell.steps[task], roles.agents, roles.holder, max(roles.seconds or 0.0, 1e-3), layout)
+
+
+def hand_path(
+    cell: Cell, task: str, human: str, goal: Array, layout: Layout, method: Method, *, nudge: bool = False
+) -> HandPath:
+    hand, step = cell.hands[human], cell.step(task)
+    lifts = tuning.NUDGE_LIFTS if nudge else tuning.HAND_LIFTS
+    if not nudge:
+        require_payload(cell, step.part, [human])
+    if method == "direct":
+        query = _direct_query(cell, step, [human], goal, layout)
+        return direct_hand_path(hand, query, lifts, cell.scene.motion.clearance)
+    search = partial(search_hand_path, hand, lifts=lifts)
+    return _search(cell, step, [human], (start_of(step, layout), goal), layout, "nudge" if nudge else "", search)
+
+
+def _arm_paths_clear_of_hands(
     cell: Cell, task: str, crew: Sequence[str], goal: Array, layout: Layout, method: Method
-) -> list[ArmMotion]:
-    """One, or two if the part has to be put down and grasped again. Raises `NoMotionError` if there is none."""
-    arms, limits, step = [cell.arms[name] for name in crew], cell.scene.motion, cell.step(task)
+) -> list[list[ArmPath]]:
+    """Prefer paths that keep so far from the resting hands that the arms need not stop for them."""
+    passes_a_rest = cache_of(cell).passes_a_rest
+    if cell.scene.slows_down and cell.hands and (task, *crew) not in passes_a_rest:
+        try:
+            return _arm_paths(cell, task, crew, goal, replace(layout, avoids_hands=True), method)
+        except NoMotionError as refusal:
+            if cell.hands.keys().isdisjoint(collision.obstacle.name for collision in refusal.collisions):
+                raise
+        if layout.is_nominal:
+            passes_a_rest.add((task, *crew))
+    return _arm_paths(cell, task, crew, goal, layout, method)
+
+
+def _arm_paths(
+    cell: Cell, task: str, crew: Sequence[str], goal: Array, layout: Layout, method: Method
+) -> list[list[ArmPath]]:
+    """Return each arm's path, for one pick and place, or for two with a regrasp between them."""
+    arms, step = [cell.arms[name] for name in crew], cell.step(task)
     require_payload(cell, step.part, crew)
     if method == "direct":
-        return [direct_motion(arms, _carry(cell, step, crew, goal, layout), limits)]
+        return [direct_arm_paths(arms, _direct_query(cell, step, crew, goal, layout), cell.scene.motion.clearance)]
 
-    def search(start: Array, end: Array, leg: str) -> ArmMotion:
-        return _searched(cell, step, crew, (start, end), layout, leg, lambda each: searched_motion(arms, each, limits))
+    def search(start: Array, end: Array, label: str) -> list[ArmPath]:
+        return _search(cell, step, crew, (start, end), layout, label, lambda query: next(search_arm_paths(arms, query)))
 
     start = start_of(step, layout)
     try:
@@ -53,73 +135,40 @@ def arm_motions(
         raise
 
 
-def hand_route(
-    cell: Cell, task: str, human: str, goal: Array, layout: Layout, method: Method, *, nudge: bool = False
-) -> HandRoute:
-    """With `nudge`, the route corrects a part that is already near its goal, however heavy it is."""
-    hand, lifts, step = cell.hands[human], tuning.NUDGE_LIFTS if nudge else tuning.HAND_LIFTS, cell.step(task)
-    if not nudge:
-        require_payload(cell, step.part, [human])
-    if method == "direct":
-        return direct_route(hand, _carry(cell, step, [human], goal, layout), lifts, cell.scene.motion.clearance)
-    ends = start_of(step, layout), goal
-    return _searched(cell, step, [human], ends, layout, "nudge" * nudge, lambda each: searched_route(hand, each, lifts))
-
-
-def require_payload(cell: Cell, part: str, crew: Sequence[str]) -> None:
-    mass, payload = cell.parts[part].mass, min(cell.payloads[name] for name in crew)
-    if mass > len(crew) * payload:
-        shared = f", which is {mass / len(crew):g} kg for each," * (len(crew) > 1)
-        reason = f"it weighs {mass:g} kg{shared} and the payload is {payload:g} kg"
-        raise NoMotionError(reason, advice="use a stronger agent, or set its `payload`")
-
-
-def make_transfer(cell: Cell, step: Step, crew: Sequence[str], ends: tuple[Array, Array], layout: Layout) -> Transfer:
-    box, around = cell.box(step.part, ends[0]), obstacles(cell, step, crew, layout)
-    space = Space(around)
-    is_tight = any(
-        other.top > end.bottom + 0.003
-        for end in map(box.at, ends)
-        for other in space.near(end, 0.003)
-        if end.is_near(other, 0.003)
-    )
-    goals, middle = look_alikes(cell.parts[step.part], ends[1], ends[0]), cell.geometry[step.part].mass_distribution[0]
-    return Transfer(box, goals, middle, space, cell.scene.motion.clearance, is_tight, trees_left=layout.trees)
-
-
-def _carry(cell: Cell, step: Step, crew: Sequence[str], goal: Array, layout: Layout) -> Carry:
+def _direct_query(cell: Cell, step: Step, crew: Sequence[str], goal: Array, layout: Layout) -> DirectQuery:
     start = aligned(cell.parts[step.part], start_of(step, layout), goal)
     if not is_upright(start, goal):
         raise NoMotionError("it has fallen over")
     has_mates = bool(step.goal and mates(cell, step.goal))
-    return Carry(cell.box(step.part, start).half, start, goal, obstacles(cell, step, crew, layout), has_mates)
+    boxes = obstacle_boxes(cell, step, crew, layout)
+    return DirectQuery(cell.box(step.part, start).half, start, goal, boxes, has_mates)
 
 
-def _searched(
+def _search(
     cell: Cell,
     step: Step,
     crew: Sequence[str],
     ends: tuple[Array, Array],
     layout: Layout,
-    leg: str,
-    search: Callable[[Transfer], Found],
-) -> Found:
-    transfer, key = make_transfer(cell, step, crew, ends, layout), ("routes", step.name, *crew, leg)
-    transfer.routes |= cell.memory.get(key, {})
-    found = search(transfer)
-    if not layout.poses:
-        cell.memory[key] = transfer.routes
+    label: str,
+    search: Callable[[Query], Path],
+) -> Path:
+    """Run a search that starts from the cached paths. The `label` tells apart the searches for one task and crew."""
+    query, cached, key = make_query(cell, step, crew, ends, layout), cache_of(cell).paths, (step.name, *crew, label)
+    query.known_paths |= cached.get(key, {})
+    found = search(query)
+    if layout.is_nominal:
+        cached[key] = query.known_paths
     return found
 
 
 def _on_its_side(cell: Cell, step: Step, start: Array, layout: Layout) -> Iterator[Array]:
-    """Poses in which it would rest where it is now, turned by a quarter."""
-    box, around = cell.box(step.part, start), obstacles(cell, step, (), layout)
+    """Yield the poses in which the part would rest where it is now, tipped over by a quarter turn."""
+    box, around = cell.box(step.part, start), obstacle_boxes(cell, step, (), layout)
     for axis, sign in product(np.argsort(np.abs(start[2, :3]))[:2], (1, -1)):
         rest = box.at(start @ turned(np.eye(3)[axis], sign * math.pi / 2))
         rest = rest.shifted((0, 0, box.bottom - rest.bottom))
         middle = (rest.pose @ (*cell.geometry[step.part].mass_distribution[0], 1))[:3]
-        if (under := list(supports(rest, around))) and support_margin(
-            middle, np.concatenate([b.points for b in under])
-        ) > 0:
+        under = list(supports(rest, around))
+        if under and support_margin(middle, np.concatenate([b.points for b in under])) > 0:
             yield rest.pose

@@ -11,13 +11,18 @@ PUTTING_DOWN = "putting the part down,"
 
 
 @dataclass(frozen=True, eq=False)
-class Clash:
-    """In one `phase` of a move, a `link` of the agent would hit the `obstacle`; a link of None is the part.
+class Collision:
+    """A collision that a planned motion would have, with what is known of that moment.
 
-    The rest is what is known of that moment: the agent's joints, or else its tool's pose, and where the part is.
+    Attributes:
+        during: The words that say when, such as `GRASPING`.
+        link: The link of the agent that hits the obstacle, or None for the part that it carries.
+        joints: The agent's joint values.
+        tool: The pose of its tool, with the `gap` between its fingers, where the joints are not known.
+        part: The pose of the part.
     """
 
-    phase: str
+    during: str
     link: str | None
     obstacle: Box
     agent: str | None = None
@@ -28,29 +33,50 @@ class Clash:
 
     def __str__(self) -> str:
         what = f"its {self.link}" if self.link else "the part"
-        return f"{self.phase} {what} would hit '{self.obstacle.name.strip()}'"
+        return f"{self.during} {what} would hit '{self.obstacle.name.strip()}'"
 
 
 class NoMotionError(Exception):
-    """The message completes the sentence "it cannot move the part, because ...".
+    """No motion was found. The message completes the sentence "it cannot move the part, because ...".
 
-    `advice` says what to change, if there is no clash to tell that from.
+    Attributes:
+        collisions: The collisions that ruled motions out.
+        advice: What to change in the scene, for use when there is no collision to tell that from.
     """
 
     def __init__(
-        self, reason: str | Clash, clashes: Sequence[Clash] = (), advice: str = "move the part or the agent"
+        self, reason: str | Collision, collisions: Sequence[Collision] = (), advice: str = "move the part or the agent"
     ) -> None:
         super().__init__(str(reason))
         self.advice = advice
-        self.clashes = [reason] if isinstance(reason, Clash) else list(clashes)
+        self.collisions = [reason] if isinstance(reason, Collision) else list(collisions)
 
 
-def combined(failures: Sequence[NoMotionError], furthest: NoMotionError | None = None) -> NoMotionError:
-    """The first with an obstacle, as that grasp is the most natural, and the `furthest` or one with another."""
-    everything = [clash for each in failures for clash in each.clashes]
-    clashes = sorted({clash.obstacle.name: clash for clash in everything[::-1]}.values(), key=everything.index)
-    if not clashes:
-        return furthest or failures[0]
-    first = next(each for each in failures if each.clashes)
-    others = [furthest] if furthest and furthest is not first else clashes[1:2]
-    return NoMotionError(f"{first}" + "".join(f", and held otherwise, {each}" for each in others), clashes)
+class SearchFailedError(NoMotionError):
+    """Both ends of a path were free, but RRT-Connect found nothing between them."""
+
+
+def furthest(failures: Sequence[NoMotionError]) -> NoMotionError:
+    """Return the first failure that got as far as a search, or else the first of all."""
+    return next((each for each in failures if isinstance(each, SearchFailedError)), failures[0])
+
+
+def combine_refusals(failures: Sequence[NoMotionError], other: NoMotionError | None = None) -> NoMotionError:
+    """Sum up the failures of several grasps in one error, which has a collision for each obstacle.
+
+    It tells of the first failure with an obstacle, as that grasp is the most natural, and of the `other` failure. With
+    none given, it tells of a second obstacle.
+    """
+    by_obstacle: dict[str, Collision] = {}
+    for failure in failures:
+        for collision in failure.collisions:
+            by_obstacle.setdefault(collision.obstacle.name, collision)
+    collisions = list(by_obstacle.values())
+    if not collisions:
+        return other or failures[0]
+    first = next(each for each in failures if each.collisions)
+    if other and other is not first:
+        return NoMotionError(f"{first}, and held otherwise, {other}", collisions)
+    if len(collisions) > 1:
+        return NoMotionError(f"{first}, and held otherwise, {collisions[1]}", collisions)
+    return NoMotionError(str(first), collisions)

@@ -11,7 +11,8 @@ from PIL import Image, ImageDraw
 
 from cosim.geometry.poses import Array, moved, to_vector
 from cosim.geometry.volumes import Box
-from cosim.motion.refusal import Clash
+from cosim.motion.cache import cache_of
+from cosim.motion.refusal import Collision
 from cosim.robots.arm import SerialArm
 from cosim.scene.bodies import font
 from cosim.scene.cell import Cell
@@ -29,9 +30,9 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
     joints = {name: agent.home for name, agent in cell.agents.items()}
     frame = Frame(joints, {part.name: to_vector(part.pose) for part in cell.blueprint.parts})
     caption = faults.split("\n")[0]
-    refusals = cell.memory.get(("refusals",), {})
+    refusals = cache_of(cell).refusals
     clashes = [
-        (part, each.clashes[0]) for part, by_crew in refusals.items() for each in by_crew.values() if each.clashes
+        (part, each.collisions[0]) for part, by_crew in refusals.items() for each in by_crew.values() if each.collisions
     ]
     if clashes:
         frame = _at_clash(cell, frame, *clashes[0])
@@ -54,7 +55,7 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
     return buffer.getvalue()
 
 
-def _at_clash(cell: Cell, frame: Frame, task: str, clash: Clash) -> Frame:
+def _at_clash(cell: Cell, frame: Frame, task: str, clash: Collision) -> Frame:
     """The agent and the part as they would be then, seen from close by, with the obstacle outlined."""
     step = cell.steps[task]
     assert step.start is not None
@@ -78,7 +79,7 @@ def _distance(box: Box, point: Array) -> float:
     return float(box.distances(point[None])[0])
 
 
-def _joints(cell: Cell, clash: Clash) -> Array | None:
+def _joints(cell: Cell, clash: Collision) -> Array | None:
     arm = cell.agents[clash.agent or ""]
     if clash.tool is None or not isinstance(arm, SerialArm):
         return clash.joints

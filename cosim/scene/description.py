@@ -624,15 +624,10 @@ class SceneDescription(Record):
         return self.format == 2 if self.motion.slow_down is None else self.motion.slow_down
 
     @property
-    def has_traffic(self) -> bool:
-        """False if moves only ever take turns, from parking to parking, as in format 1."""
-        return (
-            self.shares_space
-            or self.slows_down
-            or not self.parks
-            or bool(self.tasks)
-            or any(p.crews for p in self.parts)
-        )
+    def takes_turns(self) -> bool:
+        """Whether each move waits until its whole way is clear, and goes from parking to parking, as in format 1."""
+        has_joint_work = bool(self.tasks) or any(part.crews for part in self.parts)
+        return self.parks and not (self.shares_space or self.slows_down or has_joint_work)
 
     @property
     def default_policy(self) -> str:

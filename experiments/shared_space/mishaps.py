@@ -56,10 +56,10 @@ def disturbed_run(cell, problem, seed):
         run = PhysicalRun(cell, simulator, dispatcher, RunSettings(seed=seed), Wanderer(cell.scene.humans[0], rng))
         speed, progress = run.driver.monitor.speed, [0, 0.0]
 
-        def delayed(move, guided):
+        def delayed(move):
             if rng.random() < 0.01:
                 stalled[move.agents] = run.driver.time + rng.expovariate(1 / 1.5)
-            return 0.0 if run.driver.time < stalled.get(move.agents, 0.0) else speed(move, guided)
+            return 0.0 if run.driver.time < stalled.get(move.agents, 0.0) else speed(move)
 
         def watch():
             if len(dispatcher.finished) > progress[0]:

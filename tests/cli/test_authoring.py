@@ -7,7 +7,7 @@ import pytest
 
 from cosim import InputError, load_problem
 from cosim.api.schemas import MODELS, json_schema
-from cosim.motion.estimates import derive_problem
+from cosim.motion.problem import derive_problem
 from tests.commands import cosim
 from tests.conftest import ROOT
 from tests.scenes import BENCH, document, make_cell, run_in_mujoco

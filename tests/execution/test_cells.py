@@ -9,7 +9,8 @@ import cosim
 from cosim.files.loading import load_job
 from cosim.geometry.poses import from_vector
 from cosim.motion.obstacles import Layout
-from cosim.motion.planner import arm_motions
+from cosim.motion.planner import plan_move
+from cosim.motion.roles import Roles
 from cosim.reports.playback import Playback
 from tests.cells import CASES, arm, events, housing, part, ring, run_cleanly, scene
 from tests.conftest import ROOT
@@ -110,9 +111,8 @@ def test_a_path_round_a_post_is_the_same_every_time_within_limits_and_as_long_as
     block = part("block", [0.05] * 3, [0.5, -0.3, 0], [0.5, 0.3, 0])
     source = scene([block], [arm("iiwa14", error={"sigma": 0.003}, **mount)], fixtures=[post])
     cells = [load_job(source).cell for _ in range(2)]
-    first, second = (
-        arm_motions(c, "block", ["arm"], c.goals["block"], Layout(), "search")[0].joints["arm"] for c in cells
-    )
+    planned = [plan_move(c, "block", Roles(("arm",)), c.goals["block"], Layout(), "search")[0] for c in cells]
+    first, second = (np.array([each.sample(t)["arm"] for t in np.arange(0, each.duration, 0.05)]) for each in planned)
     kinematics = cells[0].arms["arm"].kinematics
     assert (first == second).all()
     assert ((kinematics.lower - 1e-9 <= first) & (first <= kinematics.upper + 1e-9)).all()

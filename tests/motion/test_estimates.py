@@ -1,9 +1,10 @@
 import pytest
 
 from cosim import InfeasibleError, solve
-from cosim.motion.estimates import derive_problem
 from cosim.motion.obstacles import Layout
-from cosim.motion.planner import arm_motions, hand_route
+from cosim.motion.planner import plan_move
+from cosim.motion.problem import derive_problem
+from cosim.motion.roles import Roles
 from tests.scenes import ASSEMBLY, document, make_cell
 
 
@@ -27,7 +28,7 @@ def test_the_assignment_follows_the_geometry():
 def test_the_assemblys_recorded_times_are_those_of_the_scripted_hand(assembly):
     cell = assembly.cell
     for name, seconds in cell.scene.humans[0].recorded.items():
-        assert hand_route(cell, name, "h1", cell.goals[name], Layout(), "direct").duration == pytest.approx(
+        assert plan_move(cell, name, Roles(("h1",)), cell.goals[name], Layout(), "direct")[0].duration == pytest.approx(
             seconds, rel=0.01
         )
         assert assembly.problem.by_name[name].duration["h1"] == pytest.approx(1.1 * seconds)
@@ -36,7 +37,7 @@ def test_the_assemblys_recorded_times_are_those_of_the_scripted_hand(assembly):
 def test_an_arms_duration_is_its_path_at_the_scenes_speed(assembly):
     cell = assembly.cell
     tools = cell.arms["r1"].kinematics.tool(
-        arm_motions(cell, "3", ["r1"], cell.goals["3"], Layout(), "direct")[0].joints["r1"]
+        plan_move(cell, "3", Roles(("r1",)), cell.goals["3"], Layout(), "direct")[0].joints["r1"]
     )
     length = (((tools[1:, :3, 3] - tools[:-1, :3, 3]) ** 2).sum(axis=1) ** 0.5).sum()
     assert length / assembly.problem.by_name["3"].duration["r1"] == pytest.approx(0.05, rel=0.05)

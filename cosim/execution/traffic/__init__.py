@@ -1,1 +1,1 @@
-"""Arms and hands that share space, and go from part to part."""
+"""Traffic: one executor plays every trajectory, and keeps the arms and hands out of each other's way."""

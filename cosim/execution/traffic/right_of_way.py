@@ -1,181 +1,154 @@
-"""Who may move when, with space shared: each move takes only the stretch just ahead, in an order that cannot deadlock.
+"""The traffic rule for shared space: a move reserves only what lies just ahead, in an order that cannot deadlock.
 
 One move has to go before another while it stands in the way that the other has left to go. A move begins only if that
 leaves no cycle, and never enters the way that is left to one before it. So no cycle arises, the first in the order can
 always go on, and as each ends at its parking place, all of them can end, however long any is delayed.
 """
 
-from collections import Counter
-from collections.abc import Callable, Collection
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
 
 import numpy as np
 
-from cosim.execution.effectors import Effectors
-from cosim.execution.traffic.move import RoutineMove
+from cosim.execution.traffic.monitor import SeparationMonitor
+from cosim.execution.traffic.move import Move
+from cosim.execution.traffic.rules import TrafficRule
 from cosim.geometry.occupancy import Mask
+from cosim.geometry.poses import Array
 from cosim.geometry.solids import Solid
 from cosim.geometry.volumes import Box
-from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Cell
 from cosim.scene.parking import solid_at
 
 RETRY_TICKS = 5
-"""Between tries at beginning a move. Whoever is in its way moves on for so long."""
+"""The ticks between two tries at beginning a move. Whoever is in its way moves on for so long."""
 _MOST_RANKED = 6
 _PASSING_GAP = 0.03
-"""Between an arm that stands still and one that passes. It is more than half of what a link moves between knots."""
+"""The metres between an arm that stands still and one that passes: over half of a link's step between waypoints."""
 
 
 @dataclass(frozen=True)
-class _Pair:
-    """Of one move against another.
+class _Overlap:
+    """Where the swept volume of one move overlaps that of another. In each number, -1 stands for nowhere.
 
     Attributes:
-        meetings: By its intervals and the other's.
-        last: For each of its intervals, the last of the other's that it meets, or -1.
-        passing: Its last knot at the place where the other will put its part, or -1.
-        at_start, at_station: As `last`, for where it stands still. These are exact, as the grid leaves much room.
+        intervals: Whether they overlap, for each interval of the one and each of the other.
+        last: The last interval of the other that it overlaps, for each of its own.
+        at_start: The same while it stands at its start. This is exact, as the grid would leave too much room.
+        at_pregrasp: The same while it waits for its next task.
+        at_destination: Its last waypoint at the place where the other will put its part.
     """
 
-    meetings: Mask
+    intervals: Mask
     last: list[int]
-    passing: int
     at_start: int
-    at_station: int
+    at_pregrasp: int
+    at_destination: int
 
 
-class Traffic:
-    """While it is `closed`, only the moves of those agents begin."""
+class RightOfWay(TrafficRule):
+    """Lets moves share space, each as far as those that go before it have left the way."""
 
-    def __init__(self, cell: Cell) -> None:
-        self.moves: list[RoutineMove] = []
-        self.closed: Collection[str] = ()
-        self.claimed: Counter[str] = Counter()
-        """The arms for which a task is about to begin a move."""
-        self._cell, self._ticks = cell, 0
-        self._pairs: dict[tuple[RoutineMove, RoutineMove], _Pair] = {}
-        self._asked: dict[RoutineMove, int] = {}
-        """For how many more ticks each has to make way."""
+    retry_ticks = RETRY_TICKS
+    tries_known_paths_first = True
+    keeps_timesheet = True
 
-    @property
-    def at_work(self) -> list[RoutineMove]:
-        return [move for move in self.moves if not move.has_left]
+    def __init__(self, cell: Cell, monitor: SeparationMonitor) -> None:
+        super().__init__(cell, monitor)
+        self._overlaps: dict[tuple[Move, Move], _Overlap] = {}
 
-    def move_of(self, agent: str) -> RoutineMove | None:
-        return next((move for move in self.moves if agent in move.agents), None)
-
-    def occupies(self, agents: Collection[str], part: str) -> bool:
-        return any((m.part == part and not m.released) or not {*m.agents}.isdisjoint(agents) for m in self.at_work)
-
-    def send_home(self, agents: Collection[str]) -> None:
-        for move in self.moves:
-            if not {*move.agents}.isdisjoint(agents):
-                move.rest, move.heading = np.inf, None
-
-    def is_making_way(self, move: RoutineMove) -> bool:
-        return move.time >= move.rest and self._is_in_the_way(move)
-
-    def passes(self, box: Box) -> bool:
-        """Whether a move has yet to go through it. One that is only waiting is asked to go on."""
-        found = [move for move in self.moves if move.routine.last_touch(box) >= move.needs_from]
-        self._asked |= dict.fromkeys(found, RETRY_TICKS + 1)
-        return bool(found)
-
-    def make_room(self, point: Box, gap: float) -> None:
-        """Ask arms that wait so near to go on."""
-        for move in (move for move in self.moves if move.time >= move.rest):
-            skin = self._cell.agents[move.agents[0]].spheres.at(move.routine.joints[move.agents[0]][[move.interval]])
-            if skin.first_hit([point], gap):
-                self._asked[move] = RETRY_TICKS + 1
-
-    def begin(self, move: RoutineMove, *, is_return: bool = False) -> bool:
-        """In place of the moves that its agents are in, unless that could end in a deadlock. Says whether it has."""
-        others = [other for other in self.moves if {*other.agents}.isdisjoint(move.agents)]
-        if self.closed and not {*move.agents} <= {*self.closed} and not is_return:
-            return False
+    def admits(self, move: Move, moves: Sequence[Move], *, is_return: bool) -> bool:
+        under_way = set(moves)
+        self._overlaps = {pair: each for pair, each in self._overlaps.items() if under_way.issuperset(pair)}
+        others = [other for other in moves if set(other.agents).isdisjoint(move.agents)]
         for other in others:
-            meetings = move.routine.occupancy.meetings(other.routine.occupancy)
-            self._pairs[move, other] = self._pair(move, other, meetings)
-            self._pairs[other, move] = self._pair(other, move, meetings.T)
-        waits = (
-            not is_return
-            and not self._cell.scene.shares_space
-            and any(self._crosses(move, each) for each in others if not each.has_left)
-        )
-        if is_safe := not waits and self._order([*others, move]) is not None:
-            for replaced in (each for each in self.moves if each not in others):
-                replaced.is_withdrawn = True
-            self.moves = self._ranked([*others, move])
-        elif not move.has_left:
-            self._asked |= {other: RETRY_TICKS + 1 for other in others if self._goes_before(other, move)}
-        self._forget()
-        return is_safe
+            intervals = move.trajectory.occupancy.meetings(other.trajectory.occupancy)
+            self._overlaps[move, other] = self._overlap(move, other, intervals)
+            self._overlaps[other, move] = self._overlap(other, move, intervals.T)
+        needs_clear_way = not (is_return or self._cell.scene.shares_space)
+        has_to_wait = needs_clear_way and any(self._crosses(move, other) for other in others if not other.has_left)
+        if not has_to_wait and self._order([*others, move]) is not None:
+            return True
+        for other in others:
+            if not move.has_left and self._goes_before(other, move):
+                other.ask_to_yield(RETRY_TICKS + 1)
+        return False
 
-    def advance(self, effectors: Effectors, speed: Callable[[RoutineMove], float]) -> list[RoutineMove]:
-        """By one tick, each at that share of its speed. Returns those that were free to go."""
-        self._ticks += 1
-        if self._ticks % RETRY_TICKS == 0:
-            self.moves = self._ranked(self.moves)
-        order, free = self._order(self.moves), []
+    def steps(self, moves: Sequence[Move]) -> Iterator[tuple[Move, float]]:
+        order = self._order(moves)
         assert order is not None
         for rank, move in enumerate(order):
-            is_urgent = not move.has_left or move.rest == np.inf or self._is_in_the_way(move)
-            end = min(move.limit, move.routine.duration, np.inf if is_urgent else move.rest)
+            is_urgent = not move.has_left or move.idle_time == math.inf or self.is_in_the_way(move, moves)
+            end = min(move.hold_time, move.trajectory.duration, math.inf if is_urgent else move.idle_time)
             if move.time >= end:
                 continue
-            time = move.time + TICK * speed(move) / move.slowdown
-            if move.skips_stay and move.stay and move.stay[0] <= time < move.stay[1]:
-                time = move.stay[1]
-            reached = self._as_far_as_free(move, min(time, end), order[:rank], is_urgent)
-            free += [move] * (reached > move.time or time == move.time)
+            wanted = move.time_after_tick(self._monitor.speed(move))
+            reached = self._as_far_as_free(move, min(wanted, end), order[:rank], is_urgent)
             if reached > move.time:
-                move.advance(reached, effectors)
-        self._asked = {move: ticks - 1 for move, ticks in self._asked.items() if ticks > 1}
-        return free
+                yield move, reached
+            elif wanted == move.time:  # it is a hand that stops it, and no other move
+                yield move, move.time
 
-    def drop_finished(self) -> None:
-        if any(move.done for move in self.moves):
-            self.moves = [move for move in self.moves if not move.done]
-            self._forget()
+    def blocks_delivery(self, moves: Sequence[Move], place: Box) -> bool:
+        return self.blocks_hand(moves, place)
 
-    def _as_far_as_free(self, move: RoutineMove, time: float, ahead: list[RoutineMove], is_urgent: bool) -> float:
-        for interval in range(move.interval + 1, move.interval_at(time) + 1):
-            if blockers := [other for other in ahead if self._pairs[move, other].last[interval] >= other.needs_from]:
-                self._asked |= {other: max(2, self._asked.get(other, 0)) for other in blockers if is_urgent}
-                return float(move.routine.times[interval])
-        return time
+    def blocks_hand(self, moves: Sequence[Move], place: Box) -> bool:
+        """Return whether a move has yet to pass through a place, and ask any such move that is idle to go on."""
+        passing = [move for move in moves if move.trajectory.last_touch(place) >= move.first_needed]
+        for move in passing:
+            move.ask_to_yield(RETRY_TICKS + 1)
+        return bool(passing)
 
-    def _ranked(self, moves: list[RoutineMove]) -> list[RoutineMove]:
-        """In the order that holds them up least. It is only a wish: what has to go first still does."""
+    def ranked(self, moves: list[Move]) -> list[Move]:
+        """Return the order that delays the moves least. It is only a wish: one that has to go first still does."""
         if not 1 < len(moves) <= _MOST_RANKED:
             return sorted(moves, key=lambda move: move.has_left)
         delays = {(first, later): self._delay(first, later) for first, later in permutations(moves, 2)}
-        return list(min(permutations(moves), key=lambda order: sum(map(delays.__getitem__, combinations(order, 2)))))
+        return list(min(permutations(moves), key=lambda order: sum(delays[pair] for pair in combinations(order, 2))))
 
-    def _delay(self, first: RoutineMove, later: RoutineMove) -> float:
-        """How long `later` would wait. An arm that stops at a station in its way has to leave that again."""
-        own, theirs = (
-            first.needs_from,
-            slice(later.needs_from, later.interval_at(min(later.rest, later.routine.duration)) + 1),
-        )
-        meetings = self._pairs[first, later].meetings[own:, theirs]
-        if later.time >= later.rest or not meetings.any():
+    def is_in_the_way(self, move: Move, moves: Sequence[Move]) -> bool:
+        if move.is_asked_to_yield:
+            return True
+        at_work = (other for other in moves if not other.has_left)
+        return any(self._goes_before(move, other) and self._crosses(move, other) for other in at_work)
+
+    def destinations(self, moves: Sequence[Move]) -> dict[str, Array]:
+        return {move.part: move.destination for move in moves if move.destination is not None}
+
+    def _as_far_as_free(self, move: Move, time: float, ahead: Sequence[Move], is_urgent: bool) -> float:
+        """Return how far towards `time` a move gets before it would enter the way of one `ahead` of it."""
+        for interval in range(move.interval + 1, move.trajectory.interval_at(time) + 1):
+            blockers = [other for other in ahead if self._overlaps[move, other].last[interval] >= other.first_needed]
+            if is_urgent:
+                for other in blockers:
+                    other.ask_to_yield(2)
+            if blockers:
+                return float(move.trajectory.times[interval])
+        return time
+
+    def _delay(self, first: Move, later: Move) -> float:
+        """Return the seconds that `later` would lose by letting `first` go before it."""
+        overlap = self._overlaps[first, later]
+        last_wanted = later.trajectory.interval_at(min(later.idle_time, later.trajectory.duration))
+        wanted = slice(later.first_needed, last_wanted + 1)
+        overlapping = overlap.intervals[first.first_needed :, wanted]
+        if later.is_idle or not overlapping.any():
             return 0.0
-        clear = np.minimum(first.routine.times[own + 1 :], first.rest) - first.time
-        if first.time < first.rest and self._pairs[first, later].at_station >= later.needs_from:
-            clear = first.routine.times[own + 1 :] - first.time
-        delay = max(0.0, float((clear[:, None] - later.routine.times[theirs] + later.time)[meetings].max()))
+        leaves = first.trajectory.times[first.first_needed + 1 :]
+        # An arm stops at its next pre-grasp configuration, unless it would be in the way there.
+        if first.is_idle or overlap.at_pregrasp < later.first_needed:
+            leaves = np.minimum(leaves, first.idle_time)
+        waits = (leaves - first.time)[:, None] - later.trajectory.times[wanted] + later.time
+        delay = max(0.0, float(waits[overlapping].max()))
         return max(delay - later.slack, 0.05 * delay)
 
-    def _order(self, ranked: list[RoutineMove]) -> list[RoutineMove] | None:
-        """As they are ranked, but each after those that have to go before it. None for a cycle."""
-        if len(ranked) < 2:
-            return ranked
-        order: list[RoutineMove] = []
+    def _order(self, ranked: Sequence[Move]) -> list[Move] | None:
+        """Sort topologically: as ranked, but each after those that have to go before it. Return None for a cycle."""
+        order: list[Move] = []
 
-        def place(move: RoutineMove, waiting: tuple[RoutineMove, ...]) -> bool:
+        def place(move: Move, waiting: tuple[Move, ...]) -> bool:
             if move in waiting:
                 return False
             if move not in order:
@@ -187,56 +160,37 @@ class Traffic:
 
         return order if all(place(move, ()) for move in ranked) else None
 
-    def _goes_before(self, move: RoutineMove, other: RoutineMove) -> bool:
-        pair = self._pairs[move, other]
-        last = (
-            pair.at_start
-            if move.interval < 0
-            else pair.at_station
-            if move.time == move.station
-            else pair.last[move.interval]
-        )
-        return last >= other.needs_from or (pair.passing >= move.needs_from and not other.released)
+    def _goes_before(self, move: Move, other: Move) -> bool:
+        """Return whether a move stands in the other's way, or has yet to pass where the other will put its part."""
+        overlap = self._overlaps[move, other]
+        if move.interval < 0:
+            last = overlap.at_start
+        elif move.time == move.pregrasp_time:
+            last = overlap.at_pregrasp
+        else:
+            last = overlap.last[move.interval]
+        return last >= other.first_needed or (overlap.at_destination >= move.first_needed and not other.has_released)
 
-    def _crosses(self, move: RoutineMove, other: RoutineMove) -> bool:
-        """Whether what is left of it meets what is left of the other's task."""
-        return bool(self._pairs[move, other].meetings[move.needs_from :, self._task_left(other)].any())
+    def _crosses(self, move: Move, other: Move) -> bool:
+        """Return whether what is left of a move overlaps what is left of the other's task."""
+        task = slice(other.first_needed, other.trajectory.interval_at(other.task_end) + 1)
+        return bool(self._overlaps[move, other].intervals[move.first_needed :, task].any())
 
-    def _is_in_the_way(self, move: RoutineMove) -> bool:
-        if move in self._asked or self.closed:
-            return True
-        return any(self._goes_before(move, other) and self._crosses(move, other) for other in self.at_work)
+    def _overlap(self, move: Move, other: Move, intervals: Mask) -> _Overlap:
+        last = np.where(intervals.any(axis=1), intervals.shape[1] - 1 - intervals[:, ::-1].argmax(axis=1), -1).tolist()
+        at_start = at_pregrasp = at_destination = -1
+        if not move.is_parked:
+            at_start = self._last_passing(move, 0, other, last[0])
+        if move.pregrasp_time < math.inf:
+            interval = move.trajectory.interval_at(move.pregrasp_time)
+            at_pregrasp = self._last_passing(move, interval + 1, other, last[interval])
+        if other.destination is not None and other.part != move.part and intervals.any():
+            at_destination = move.trajectory.last_touch(self._cell.box(other.part, other.destination))
+        return _Overlap(intervals, last, at_start, at_pregrasp, at_destination)
 
-    @staticmethod
-    def _task_left(move: RoutineMove) -> slice:
-        return slice(move.needs_from, 0 if move.has_left else move.interval_at(move.leave) + 1)
-
-    def _pair(self, move: RoutineMove, other: RoutineMove, meetings: Mask) -> _Pair:
-        last = np.where(meetings.any(axis=1), meetings.shape[1] - 1 - meetings[:, ::-1].argmax(axis=1), -1)
-        is_passing = other.pending is not None and other.part != move.part and meetings.any()
-        passing = (
-            move.routine.last_touch(self._cell.box(other.part, other.pending))
-            if is_passing and other.pending is not None
-            else -1
-        )
-        rests = move.interval_at(min(move.station, move.routine.duration))
-        at_start = -1 if move.is_parked else self._standing(move, 0, other, int(last[0]))
-        return _Pair(
-            meetings,
-            last.tolist(),
-            passing,
-            at_start,
-            self._standing(move, rests + 1, other, int(last[rests])) if move.station < np.inf else -1,
-        )
-
-    def _standing(self, move: RoutineMove, knot: int, other: RoutineMove, rough: int) -> int:
-        if rough < other.needs_from or not self._cell.hands.keys().isdisjoint((*move.agents, *other.agents)):
-            return rough
-        solid = Solid.joined(
-            [solid_at(self._cell.arms[arm], values[knot]) for arm, values in move.routine.joints.items()]
-        )
-        return min(rough, other.routine.last_near(solid, _PASSING_GAP, _PASSING_GAP))
-
-    def _forget(self) -> None:
-        live = set(self.moves)
-        self._pairs = {pair: each for pair, each in self._pairs.items() if live.issuperset(pair)}
+    def _last_passing(self, move: Move, waypoint: int, other: Move, on_the_grid: int) -> int:
+        """Return the other's last interval near a move that stands at a waypoint. Arms count by their real shapes."""
+        if on_the_grid < other.first_needed or not self._cell.hands.keys().isdisjoint((*move.agents, *other.agents)):
+            return on_the_grid
+        solids = [solid_at(self._cell.arms[arm], values[waypoint]) for arm, values in move.trajectory.joints.items()]
+        return min(on_the_grid, other.trajectory.last_near(Solid.joined(solids), _PASSING_GAP, _PASSING_GAP))

@@ -1,185 +1,229 @@
-"""Join routines up: from where an arm is to its task, on to the next part, and back if a task is broken off."""
+"""Join trajectories up: from where an arm is to its task, on to the next part, and back if a task is broken off."""
 
-import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 from cosim.execution.effectors import Effectors
-from cosim.execution.traffic.move import RoutineMove
-from cosim.execution.traffic.right_of_way import RETRY_TICKS, Traffic
+from cosim.execution.traffic.executor import Executor
+from cosim.execution.traffic.move import Move
+from cosim.execution.traffic.right_of_way import RETRY_TICKS
 from cosim.geometry.poses import Array
 from cosim.model.plan import Assignment
-from cosim.motion.footprints import Station, goes_on
+from cosim.motion.cache import cache_of
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.routine import Kind, Routine, Stretch, backwards, still
-from cosim.motion.search.space import Space
-from cosim.motion.trips import trip, trip_seconds
+from cosim.motion.roles import skips_parking
+from cosim.motion.search.collision import Obstacles
+from cosim.motion.trajectory import Phase, Segment, Trajectory, backwards, still
+from cosim.motion.transit import plan_transit, transit_seconds
 from cosim.scene.blueprint import TICK
 
 _IDLE = 1.0
-"""With so many seconds to spare for it, an arm parks between two tasks."""
+"""An arm parks between two tasks if it has so many seconds to spare after that."""
 
 
 class Router:
-    """A trip is planned among things as they lie, or are about to."""
+    """Makes moves of planned trajectories, which go from parking to parking, and hands them to the executor.
 
-    def __init__(self, traffic: Traffic, effectors: Effectors, layout: Callable[[], Layout]) -> None:
+    For an arm that skips parking it plans new transits, among the parts as they lie or are about to.
+    """
+
+    def __init__(self, executor: Executor, effectors: Effectors, layout: Callable[[], Layout]) -> None:
+        self._executor = executor
+        self._effectors = effectors
+        self._layout = layout
+        self._cell = effectors.cell
+        self._endpoints = cache_of(self._cell).endpoints
+        self._ticks = 0
         self._agenda: Mapping[str, Sequence[Assignment]] = {}
         self._waiting: set[str] = set()
-        self._traffic, self._effectors, self._layout, self._cell = traffic, effectors, layout, effectors.cell
-        self._sent: dict[str, str | None] = {}
-        self._turning: list[RoutineMove] = []
         self._starts: Mapping[str, float] = {}
-        self._resent: dict[str, str | None] = {}
-        self._tried: dict[str, tuple[object, Sequence[Stretch], RoutineMove | None]] = {}
-        self._ticks = 0
+        self._claimed: Counter[str] = Counter()
+        self._to_turn_back: list[Move] = []
+        # By arm, the task that it was last sent towards, and the one that it has been sent towards twice.
+        self._sent: dict[str, str | None] = {}
+        self._sent_again: dict[str, str | None] = {}
+        # By arm, the last move that was made for it, with all that this depended on.
+        self._last_joined: dict[str, tuple[object, Move | None]] = {}
 
     def plan_ahead(self, waiting: Sequence[Assignment], arms: Collection[str]) -> None:
-        """The `waiting` tasks are in order, each with its expected start. The `arms` are those that are there."""
+        """Take note of the tasks that have yet to start, in order, and of the arms that are present."""
         self._agenda = {arm: [row for row in waiting if arm in row.agents] for arm in arms}
-        self._waiting, self._starts = {row.name for row in waiting}, {row.name: row.start for row in waiting}
+        self._waiting = {row.name for row in waiting}
+        self._starts = {row.name: row.start for row in waiting}
 
     def note_start(self, task: str) -> None:
         self._waiting.discard(task)
 
-    def begin(
-        self, task: str, part: str, stretches: Sequence[Stretch], slowdown: float, *, goes_home: bool
-    ) -> RoutineMove | None:
-        """The `stretches` go from parking to parking. None if they cannot begin yet."""
-        traffic, routine = self._traffic, Routine(self._cell, part, stretches)
-        agents, is_parked = routine.agents, not any(map(traffic.move_of, routine.agents))
-        if goes_on(self._cell, agents):
-            heading = None if goes_home else self._next(agents[0], but=task)
-            is_home_at = self._effectors.state.time + routine.duration - routine.begins(1)
-            if heading and self._starts[heading] - self._stations[agents[0], heading].out > is_home_at + _IDLE:
-                heading = None
-            # An arm that stands waiting for its turn need not plan again.
-            state, tried = (self._effectors.joints[agents[0]].tobytes(), is_parked, heading), self._tried.get(agents[0])
-            if not tried or tried[0] != state or tried[1] is not stretches:
-                tried = self._tried[agents[0]] = state, stretches, self._joined(routine, is_parked, heading)
-            move = tried[2]
-        else:
-            move = RoutineMove(routine, slowdown=slowdown) if is_parked else None
-        if move is None:
-            traffic.send_home(agents)
-        elif traffic.begin(move):
-            self._sent |= dict.fromkeys(agents, move.heading)
-            self._resent |= dict.fromkeys(agents)
-            return move
-        return None
-
-    def _joined(self, routine: Routine, is_parked: bool, heading: str | None) -> RoutineMove | None:
-        """From where its arm is, and on to the next task. None if only the way from parking is clear."""
-        (arm,), (out, *own, home) = routine.agents, routine.stretches
-        put = {routine.part: routine.carried[1][-1]} if routine.part and len(routine.carried[0]) else {}
+    @contextmanager
+    def claiming(self, agents: Collection[str]) -> Iterator[None]:
+        """Send these agents nowhere meanwhile, as a task is about to begin a move for them."""
+        self._claimed.update(agents)
         try:
-            out = out if is_parked else self._trip(arm, "out", self._effectors.joints[arm], out.joints[arm][-1])
-        except NoMotionError:
-            return None
-        onward = self._onward(arm, home.joints[arm][0], heading, put) if heading else []
-        joined = Routine(self._cell, routine.part, [out, *own, *(onward or [home])])
-        return RoutineMove(joined, is_parked=is_parked, heading=heading if onward else None)
+            yield
+        finally:
+            self._claimed.subtract(agents)
 
-    def turn_back(self, move: RoutineMove) -> None:
+    def begin(self, task: str, trajectory: Trajectory, slowdown: float, *, goes_home: bool) -> Move | None:
+        """Begin a task's trajectory and return its move, or None if it cannot begin yet."""
+        agents, move = trajectory.agents, None
+        is_parked = not any(self._executor.move_of(agent) for agent in agents)
+        if skips_parking(self._cell, agents):
+            next_task = None if goes_home else self._follows_soon(task, trajectory)
+            # An arm that stands waiting for its turn need not plan again.
+            arm = agents[0]
+            situation = trajectory, self._effectors.joints[arm].tobytes(), is_parked, next_task
+            if arm not in self._last_joined or self._last_joined[arm][0] != situation:
+                self._last_joined[arm] = situation, self._joined(trajectory, is_parked, next_task)
+            _, move = self._last_joined[arm]
+        elif is_parked:
+            move = Move(trajectory, slowdown=slowdown)
+        if move is None:
+            self._executor.send_home(agents)
+            return None
+        if not self._executor.begin(move):
+            return None
+        for agent in agents:
+            self._sent[agent], self._sent_again[agent] = move.next_task, None
+        return move
+
+    def turn_back(self, move: Move) -> None:
         """Undo a move as soon as that is safe. Until then it goes on, so at worst it leaves its part at the goal."""
-        move.skips_stay = True
-        if move.stay and move.has_entered:
-            move.limit = math.inf
-        elif move in self._traffic.moves and not move.has_left and not self._turned(move):
-            self._turning.append(move)
+        if self._executor.rule.retrace(move):
+            return
+        move.skip_work()
+        if move.work and move.has_started:
+            move.resume()
+        elif move in self._executor.moves and not move.has_left and not self._try_turning_back(move):
+            self._to_turn_back.append(move)
 
     def steer(self) -> None:
-        """Once in each tick: send arms that have no task to the part of their next."""
+        """Send the arms that have no task towards their next part. It is called once in each tick."""
+        is_due = self._ticks % RETRY_TICKS == 0
         self._ticks += 1
-        if (self._ticks - 1) % RETRY_TICKS == 0:
-            self._turning = [move for move in self._turning if not (move.has_left or self._turned(move))]
-        for arm in self._cell.arms if not self._cell.scene.parks else ():
-            move = self._traffic.move_of(arm)
-            if (move and not move.has_left) or self._traffic.claimed[arm] or self._traffic.closed:
+        if is_due:
+            self._to_turn_back = [m for m in self._to_turn_back if not (m.has_left or self._try_turning_back(m))]
+        if self._cell.scene.parks or self._executor.reserved_for:
+            return
+        for arm in self._cell.arms:
+            move = self._executor.move_of(arm)
+            if (move and not move.has_left) or self._claimed[arm]:
                 continue
-            if (wanted := self._next(arm)) is None:
-                self._traffic.send_home([arm])
+            if (task := self._next_task(arm)) is None:
+                self._executor.send_home([arm])
                 self._sent[arm] = None
-            elif (self._ticks - 1) % RETRY_TICKS == 0:
-                self._send(arm, move, wanted)
+            elif is_due:
+                self._send(arm, move, task)
 
-    def _send(self, arm: str, move: RoutineMove | None, task: str) -> None:
-        """An arm that has time to park is in nobody's way there, and sets out just in time.
-
-        So does one that has had to make way, but only once, or it could hold another up for ever.
-        """
-        joints, left = self._effectors.joints[arm], self._starts[task] - self._effectors.state.time
-        if move and move.heading == task and move.time <= move.rest:
-            move.slack = max(0.0, left - (move.rest - move.time))
-            return
-        if (move and self._traffic.is_making_way(move)) or self._resent.get(arm) == task:
-            return
-        station, is_again = self._stations[arm, task], self._sent.get(arm) == task
-        way = trip_seconds(self._cell, self._cell.arms[arm], joints, station.enter[None]).item() + station.detours[0]
-        parks = not move or (move.heading is None and left + TICK > move.routine.duration - move.time + station.out)
-        if (parks or is_again) and left > (way if move else station.out) + RETRY_TICKS * TICK:
-            return
-        if not (onward := self._onward(arm, joints, task, {})):
-            self._traffic.send_home([arm])
-        else:
-            self._traffic.begin(RoutineMove(Routine(self._cell, None, onward), is_parked=not move, heading=task))
-        self._sent[arm], self._resent[arm] = task, task if is_again else None
-
-    def _next(self, arm: str, but: str | None = None) -> str | None:
-        """Its next task, if it does that alone and the part is there or on its way."""
-        row = next((row for row in self._agenda.get(arm, ()) if row.name != but and row.name in self._waiting), None)
-        if row is None or row.agents != (arm,) or (arm, row.name) not in self._stations:
+    def _next_task(self, arm: str, after: str | None = None) -> str | None:
+        """Return an arm's next task, if it does that alone and the part is there or on its way."""
+        row = next((row for row in self._agenda.get(arm, ()) if row.name != after and row.name in self._waiting), None)
+        if row is None or row.agents != (arm,) or (arm, row.name) not in self._endpoints:
             return None
         start = self._cell.steps[row.name].start
-        return None if start and start.put != but and start.put in self._waiting else row.name
+        if start and start.put != after and start.put in self._waiting:
+            return None
+        return row.name
 
-    @property
-    def _stations(self) -> Mapping[tuple[str, str], Station]:
-        found: Mapping[tuple[str, str], Station] = self._cell.memory.get(("stations",), {})
-        return found
+    def _follows_soon(self, task: str, trajectory: Trajectory) -> str | None:
+        """Return the arm's task after this one, unless it has time to park in between."""
+        arm = trajectory.agents[0]
+        if (next_task := self._next_task(arm, after=task)) is None:
+            return None
+        parked_at = self._effectors.state.time + trajectory.duration - trajectory.start_time(1)
+        sets_out_at = self._starts[next_task] - self._endpoints[arm, next_task].from_parking
+        return None if sets_out_at > parked_at + _IDLE else next_task
 
-    def _onward(self, arm: str, start: Array, task: str, put: Mapping[str, Array]) -> list[Stretch]:
-        """To that task's station and from there to parking; or nothing, if there is no way."""
-        station, home = self._stations[arm, task].enter, self._cell.arms[arm].home
+    def _joined(self, trajectory: Trajectory, is_parked: bool, next_task: str | None) -> Move | None:
+        """Return a move from where the arm is, and on to its next task. None says that it has to park first."""
+        (arm,), (outbound, *own, homebound) = trajectory.agents, trajectory.segments
+        if not is_parked:
+            try:
+                outbound = self._transit(arm, "outbound", self._effectors.joints[arm], outbound.joints[arm][-1], {})
+            except NoMotionError:
+                return None
+        onward = []
+        if next_task:
+            onward = self._onward(arm, homebound.joints[arm][0], next_task, _left_behind(trajectory))
+        joined = Trajectory(self._cell, trajectory.part, [outbound, *own, *(onward or [homebound])])
+        return Move(joined, is_parked=is_parked, next_task=next_task if onward else None)
+
+    def _send(self, arm: str, move: Move | None, task: str) -> None:
+        """Start an arm's transit to a task, if it is time for that.
+
+        An arm that has time to park is in nobody's way there, and sets out just in time. So does one that has had to
+        make way, but only once, or it could hold another up for ever.
+        """
+        joints, seconds_left = self._effectors.joints[arm], self._starts[task] - self._effectors.state.time
+        if move and move.next_task == task and move.time <= move.idle_time:
+            move.expect_next_task_in(seconds_left)
+            return
+        if (move and self._executor.is_making_way(move)) or self._sent_again.get(arm) == task:
+            return
+        ends, is_again = self._endpoints[arm, task], self._sent.get(arm) == task
+        if move:
+            needed = transit_seconds(self._cell, self._cell.arms[arm], joints, ends.pregrasp[None]).item()
+            needed += ends.detour_in
+            by_way_of_parking = move.trajectory.duration - move.time + ends.from_parking
+            parks = move.next_task is None and seconds_left + TICK > by_way_of_parking
+        else:
+            needed, parks = ends.from_parking, True
+        if (parks or is_again) and seconds_left > needed + RETRY_TICKS * TICK:
+            return
+        if onward := self._onward(arm, joints, task, {}):
+            self._executor.begin(Move(Trajectory(self._cell, None, onward), is_parked=not move, next_task=task))
+        else:
+            self._executor.send_home([arm])
+        self._sent[arm] = task
+        self._sent_again[arm] = task if is_again else None
+
+    def _onward(self, arm: str, start: Array, task: str, put: Mapping[str, Array]) -> list[Segment]:
+        """Return the transits to a task's pre-grasp configuration and from there to parking, or none if one fails."""
+        pregrasp, home = self._endpoints[arm, task].pregrasp, self._cell.arms[arm].home
         try:
-            return [self._trip(arm, "on", start, station, put), self._trip(arm, "home", station, home, put)]
+            onward = self._transit(arm, "onward", start, pregrasp, put)
+            return [onward, self._transit(arm, "homebound", pregrasp, home, put)]
         except NoMotionError:
             return []
 
-    def _trip(self, arm: str, kind: Kind, start: Array, end: Array, put: Mapping[str, Array] | None = None) -> Stretch:
+    def _transit(self, arm: str, phase: Phase, start: Array, end: Array, put: Mapping[str, Array]) -> Segment:
+        """Plan a transit, far from the resting hands if it can be. `put` has parts that will lie elsewhere by then."""
         cell, layout = self._cell, self._layout()
-        poses = [*{**layout.poses, **(put or {})}.items(), *layout.pending.items()]
-        things = Space([*cell.fixtures, *(cell.box(*each) for each in poses)])
+        poses = [*{**layout.poses, **put}.items(), *layout.pending.items()]
+        things = Obstacles([*cell.fixtures, *(cell.box(part, pose) for part, pose in poses)])
         if cell.scene.slows_down and cell.hands:
             with suppress(NoMotionError):
-                return trip(
-                    cell, arm, kind, (start, end), Space(idle_agents(cell, [arm], Layout(shuns_hands=True)), things)
-                )
-        return trip(cell, arm, kind, (start, end), Space(idle_agents(cell, [arm], layout), things))
+                others = idle_agents(cell, [arm], Layout(avoids_hands=True))
+                return plan_transit(cell, arm, phase, (start, end), Obstacles(others, things))
+        return plan_transit(cell, arm, phase, (start, end), Obstacles(idle_agents(cell, [arm], layout), things))
 
-    def _turned(self, move: RoutineMove) -> bool:
-        """Says whether there is nothing more to try."""
-        is_past = move.has_entered and (move.stay is not None or move.released)
+    def _try_turning_back(self, move: Move) -> bool:
+        """Try to replace a move by its way back, and return whether there is nothing more to try."""
+        is_past = move.has_started and (move.work is not None or move.has_released)
         if is_past or move.is_final or move.time > move.guided[0]:
             return True
-        arm = move.agents[0]
         joints = {name: self._effectors.joints[name] for name in move.agents if name != move.played}
-        stretches = backwards(move.routine.until(move.time)) or [still("home", joints, 1e-3)]
+        segments = backwards(move.trajectory.until(move.time)) or [still("homebound", joints, 1e-3)]
         is_parked = move.is_parked and move.interval < 0
-        if goes_on(self._cell, move.agents) and not is_parked:
+        if skips_parking(self._cell, move.agents) and not is_parked:
+            arm = self._cell.arms[move.agents[0]]
             with suppress(NoMotionError):
-                start = stretches[-1].joints[arm][0]
-                held = [stretch.part[-1] for stretch in stretches if stretch.part is not None]
-                stretches[-1] = self._trip(
-                    arm, "home", start, self._cell.arms[arm].home, {move.part: held[-1]} if held else {}
-                )
-            if (stretches[-1].joints[arm][-1] != self._cell.arms[arm].home).any():
+                put = _left_behind(Trajectory(self._cell, move.part, segments))
+                segments[-1] = self._transit(arm.name, "homebound", segments[-1].joints[arm.name][0], arm.home, put)
+            if (segments[-1].joints[arm.name][-1] != arm.home).any():
                 return False
-        back = RoutineMove(Routine(self._cell, move.part, stretches), is_parked=is_parked, slowdown=move.slowdown)
+        back = Move(Trajectory(self._cell, move.part, segments), is_parked=is_parked, slowdown=move.slowdown)
         lying = (self._cell.box(name, pose) for name, pose in self._layout().poses.items() if name != move.part)
-        if not move.played and any(back.routine.last_touch(box) >= 0 for box in lying):
+        if not move.played and any(back.trajectory.last_touch(box) >= 0 for box in lying):
             return False
         back.take_over(move)
         self._sent |= dict.fromkeys(move.agents)
-        return self._traffic.begin(back, is_return=True)
+        return self._executor.begin(back, is_return=True)
+
+
+def _left_behind(trajectory: Trajectory) -> dict[str, Array]:
+    """Return the trajectory's part with the pose in which it is let go, or nothing if none is held."""
+    if trajectory.part and trajectory.destination is not None:
+        return {trajectory.part: trajectory.destination}
+    return {}

@@ -1,1 +1,1 @@
-"""Motions that are searched for among the real shapes: any grasp, and any path."""
+"""The searching planner, which works on the real shapes and takes any grasp and any path. `arm` and `hand` begin it."""

@@ -1,4 +1,4 @@
-"""Search for the route of a hand."""
+"""Search for the path of a hand."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,119 +7,121 @@ from itertools import product
 
 import numpy as np
 
-from cosim.geometry.poses import Array, inverse, pose, through, tilt, wrapped, yaw
+from cosim.geometry.poses import Array, inverse, through, tilt, wrapped, yaw
 from cosim.geometry.solids import Hit
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning
-from cosim.motion.hand_route import HandRoute
-from cosim.motion.refusal import CARRYING, GRASPING, LIFTING, PUTTING_DOWN, Clash, NoMotionError, combined
-from cosim.motion.search.paths import connect, resampled
-from cosim.motion.search.space import Checker, Transfer
-from cosim.motion.search.ways import Load, released, withdrawal
+from cosim.motion.paths import HandPath
+from cosim.motion.refusal import CARRYING, GRASPING, LIFTING, PUTTING_DOWN, Collision, NoMotionError, combine_refusals
+from cosim.motion.search.cartesian import Load, released, retreat_pose
+from cosim.motion.search.collision import CollisionChecker
+from cosim.motion.search.query import Query
+from cosim.motion.search.rrt import connect, resampled
+from cosim.motion.timing import hand_pose
 from cosim.scene.hand import Hand, righting
 
 YAWS = np.radians([0, 45, -45, 90, -90])
-"""Of the hand at the part, from how it rests."""
+"""The yaws to try for the hand at the part, from the one that it rests in."""
 _LEVEL = math.radians(0.5)
 _OUT_OF_REACH = "its start, its goal or the way between is out of reach"
 
 
-def searched_route(hand: Hand, transfer: Transfer, lifts: Sequence[float]) -> HandRoute:
-    """Raises `NoMotionError` with the reason if none is found."""
-    part, failures = transfer.part, []
-    if not all(hand.human.reach.holds((*box.pose[:2, 3], box.top)) for box in (part, part.at(transfer.goals[0]))):
+def search_hand_path(hand: Hand, query: Query, lifts: Sequence[float]) -> HandPath:
+    """Return the path with the first yaw and height of the palm that is clear, or raise `NoMotionError`."""
+    part, failures = query.part, []
+    if not all(hand.human.reach.holds((*box.pose[:2, 3], box.top)) for box in (part, part.at(query.goals[0]))):
         raise NoMotionError(_OUT_OF_REACH)
-    release = released(transfer, transfer.goals[0])
+    release = released(query, query.goals[0])
     for turn, height in product(YAWS, tuning.HAND_HEIGHTS):
         try:
             at_part = np.array([*part.pose[:2, 3], part.top + height, hand.home[3] + turn])
-            return route_from(hand, transfer, at_part, release, lifts)
+            return hand_path_from(hand, query, at_part, release, lifts)
         except NoMotionError as failure:
             failures.append(failure)
-    raise combined(failures)
+    raise combine_refusals(failures)
 
 
-def _tool(point: Array) -> Array:
-    return pose(point[:3], (0, 0, point[3]))
-
-
-def route_from(hand: Hand, transfer: Transfer, at_part: Array, release: Array, lifts: Sequence[float]) -> HandRoute:
-    lifted, turning = _righted(hand, transfer, at_part, release)
-    start, first = (turning[-1].pose, lifted[0]) if turning else (transfer.part.pose, at_part)
-    grip = inverse(start) @ _tool(first)
+def hand_path_from(hand: Hand, query: Query, at_part: Array, release: Array, lifts: Sequence[float]) -> HandPath:
+    """Return the path of a hand that takes the part at the waypoint `at_part`, and lets it go in the pose `release`."""
+    lifted, turning = _righted(hand, query, at_part, release)
+    start, first = (turning[-1].pose, lifted[0]) if turning else (query.part.pose, at_part)
+    grip = inverse(start) @ hand_pose(first)
 
     def holding(part: Array) -> Array:
         tool = part @ grip
         return np.array([*tool[:3, 3], first[3] + wrapped(yaw(tool) - first[3])])
 
-    ends = ((at_part, transfer.part.pose, GRASPING), (holding(release), release, PUTTING_DOWN))
-    out, back = (hover(hand, transfer, *end) for end in ends)
-    carry = _carry(hand, transfer, (start, release), grip, holding, lifts)
-    rest, spaces = hand.home[:4], [transfer.with_part_at(end) for end in (transfer.part.pose, release)]
-    there = connect(Checker(hand, spaces[0], transfer.clearance, "on the way from its rest,"), rest, out, transfer)
-    home = connect(Checker(hand, spaces[1], transfer.clearance, "on the way back to its rest,"), back, rest, transfer)
-    points = np.array([*there, *[at_part] * bool(turning), *carry, *home])
+    ends = ((at_part, query.part.pose, GRASPING), (holding(release), release, PUTTING_DOWN))
+    out, back = (hover(hand, query, *end) for end in ends)
+    transfer = _transfer(hand, query, (start, release), grip, holding, lifts)
+    rest, spaces = hand.home[:4], [query.with_part_at(end) for end in (query.part.pose, release)]
+    there = connect(CollisionChecker(hand, spaces[0], query.clearance, "on the way from its rest,"), rest, out, query)
+    home = connect(
+        CollisionChecker(hand, spaces[1], query.clearance, "on the way back to its rest,"), back, rest, query
+    )
+    held = [at_part, *transfer] if turning else transfer
+    points = np.array([*there, *held, *home])
     if not all(hand.human.reach.holds(tuple(point[:3])) for point in points):
         raise NoMotionError(_OUT_OF_REACH)
-    way = hand.kinematics.tool(resampled(np.array(carry), hand.colliders.levers)) @ inverse(grip)
+    way = hand.kinematics.tool(resampled(np.array(transfer), hand.colliders.levers)) @ inverse(grip)
     if turning:
-        rising = through([transfer.part.pose, turning[0].pose], tuning.KNOT_SPACING)
+        rising = through([query.part.pose, turning[0].pose], tuning.WAYPOINT_SPACING)
         way = np.concatenate([rising, [box.pose for box in turning], way])
-    grips = [inverse(_tool(first)) @ box.pose for box in turning]
-    return HandRoute(hand, points, len(there), len(points) - len(home) - 1, transfer.part.half, way, grips)
+    grips = [inverse(hand_pose(first)) @ box.pose for box in turning]
+    return HandPath(hand, points, len(there), len(points) - len(home) - 1, way, grips)
 
 
-def _righted(hand: Hand, transfer: Transfer, at_part: Array, release: Array) -> tuple[list[Array], list[Box]]:
-    """For a part that has the wrong side up: the point that it is lifted to, and the part at each tick of its turn."""
-    part = transfer.part
+def _righted(hand: Hand, query: Query, at_part: Array, release: Array) -> tuple[list[Array], list[Box]]:
+    """Return the waypoint that an overturned part is lifted to, and the part at each tick of its turn; or nothing."""
+    part = query.part
     if tilt(part.pose, release) < _LEVEL:
         return [], []
     for lift in tuning.HAND_LIFTS:
         raised = part.shifted((0, 0, lift))
         turning = [raised, *righting(raised, release)]
         rising = through([part.pose, raised.pose], 0.006)[1:]
-        hit = transfer.space.hit(part.own_solid, rising, -4e-4)
-        hit = hit or transfer.space.hit(part.own_solid, np.array([box.pose for box in turning]), transfer.clearance)
+        hit = query.obstacles.hit(part.own_solid, rising, -4e-4)
+        hit = hit or query.obstacles.hit(part.own_solid, np.array([box.pose for box in turning]), query.clearance)
         lifted = at_part + np.array([0, 0, lift, 0])
         if not hit:
-            if fault := Checker(hand, transfer.space, transfer.clearance, LIFTING, is_close=True).fault(
-                np.array([at_part, lifted])
-            ):
+            checker = CollisionChecker(hand, query.obstacles, query.clearance, LIFTING, is_close=True)
+            if fault := checker.collision(np.array([at_part, lifted])):
                 raise fault
             return [lifted], turning
-        obstacle = transfer.space.owners[hit.other]
-    raise NoMotionError(Clash("turning it upright,", None, obstacle))
+        obstacle = query.obstacles.owners[hit.other]
+    raise NoMotionError(Collision("turning it upright,", None, obstacle))
 
 
-def hover(hand: Hand, transfer: Transfer, point: Array, part: Array, phase: str) -> Array:
-    """Where the hand comes from to reach a point: above it, or else behind it."""
-    tool, around, hits = _tool(point), transfer.with_part_at(part), []
+def hover(hand: Hand, query: Query, point: Array, part: Array, during: str) -> Array:
+    """Return the waypoint from which the hand approaches `point`: above it, or else behind it."""
+    tool, around, hits = hand_pose(point), query.with_part_at(part), []
     for direction in (tool[:3, 2], -tool[:3, 1]):
-        found = withdrawal(hand.solid, tool, direction, around, transfer.space, transfer.clearance)
+        found = retreat_pose(hand.solid, tool, direction, around, query.obstacles, query.clearance)
         if not isinstance(found, Hit):
             return np.append(found[:3, 3], point[3])
         hits.append(found)
     raise NoMotionError(
-        Clash(phase, "hand", around.owners[hits[0].other], hand.name, np.append(point, (0, 0)), part=part)
+        Collision(during, "hand", around.owners[hits[0].other], hand.name, np.append(point, (0, 0)), part=part)
     )
 
 
-def _carry(
+def _transfer(
     hand: Hand,
-    transfer: Transfer,
+    query: Query,
     ends: tuple[Array, Array],
     grip: Array,
     holding: Callable[[Array], Array],
     lifts: Sequence[float],
 ) -> list[Array]:
-    load = Load(transfer, [hand.solid.placed(grip)], [-grip[:3, 1]], "hand")
+    """Return the waypoints with the part. `holding` gives the hand's waypoint for a pose of the part."""
+    load = Load(query, [hand.solid.placed(grip)], [-grip[:3, 1]], "hand")
     with suppress(NoMotionError):
-        points = [holding(corner) for corner in next(load.ways(*ends, lifts))]
+        points = [holding(corner) for corner in next(load.paths(*ends, lifts))]
         if all(hand.human.reach.holds(tuple(point[:3])) for point in points):
             return points
     out, into = (
-        [holding(corner) for corner in load.way_out(end, phase)]
-        for end, phase in zip(ends, (LIFTING, PUTTING_DOWN), strict=True)
+        [holding(corner) for corner in load.path_out(end, during)]
+        for end, during in zip(ends, (LIFTING, PUTTING_DOWN), strict=True)
     )
-    checker = Checker(hand, transfer.space, transfer.clearance, CARRYING, held=transfer.part.at(inverse(grip)))
-    return [*out, *connect(checker, out[-1], into[-1], transfer)[1:-1], *into[::-1]]
+    checker = CollisionChecker(hand, query.obstacles, query.clearance, CARRYING, held=query.part.at(inverse(grip)))
+    return [*out, *connect(checker, out[-1], into[-1], query)[1:-1], *into[::-1]]

@@ -1,1 +1,1 @@
-"""Work at a part, shared lifts and handovers."""
+"""Trajectories of several agents at one part: timed work, shared lifts and handovers."""

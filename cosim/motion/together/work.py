@@ -10,66 +10,66 @@ import numpy as np
 
 from cosim.geometry.poses import Array, frame, inverse
 from cosim.geometry.volumes import Box
-from cosim.motion.arm_motion import Grasp
 from cosim.motion.obstacles import Layout, start_of
-from cosim.motion.planner import make_transfer
-from cosim.motion.refusal import NoMotionError, combined
-from cosim.motion.routine import Stretch, backwards, still
-from cosim.motion.search.grasps import GraspSearch
+from cosim.motion.paths import Grasp
+from cosim.motion.refusal import NoMotionError, combine_refusals
+from cosim.motion.search.arm import ArmSearch
+from cosim.motion.search.collision import CollisionChecker, Obstacles
+from cosim.motion.search.grasp_selection import GraspSearch
 from cosim.motion.search.hand import hover
-from cosim.motion.search.holder import Holder
-from cosim.motion.search.paths import connect, resampled
-from cosim.motion.search.space import Checker, Space, Transfer
-from cosim.motion.stretches import grip, hand_stretch
-from cosim.motion.together.sides import WORKING_OFFSETS, anchor, hand_spots, near_the_end, sides, standing
-from cosim.motion.trips import arm_stretch
+from cosim.motion.search.query import Query, make_query
+from cosim.motion.search.rrt import connect, resampled
+from cosim.motion.timing import arm_segment, dwell, hand_segment
+from cosim.motion.together.partners import WORKING_OFFSETS, anchor, hand_spots, near_the_end, sides, standing
+from cosim.motion.trajectory import Segment, Trajectory, backwards, still
 from cosim.robots.arm import SerialArm
 from cosim.scene.cell import Cell, Step
 from cosim.scene.hand import Hand
 
-Attempt = Callable[[], list[Stretch]]
+Attempt = Callable[[], list[Segment]]
 
 _MOST_WAYS = 4
-"""For one agent, before another gives way."""
+"""So many paths are tried for one agent, before the one who came earlier takes another."""
 _TOOL_GAP = 0.012
 _HAND_HEIGHTS = (0.004, 0.045, -0.03)
 
 
 def work_at_part(
     cell: Cell, step: Step, agents: Sequence[str], holder: str | None, seconds: float, layout: Layout
-) -> list[Stretch]:
-    """`agents` has the holder too. Raises `NoMotionError` if one of them cannot get to the part."""
+) -> Trajectory:
+    """Plan `seconds` of work by the `agents`, among whom is the `holder`, or raise `NoMotionError`."""
     pose, order = start_of(step, layout), sorted(agents, key=lambda agent: agent != holder)
     failures: list[NoMotionError] = []
 
-    def arrivals(there: dict[str, Array]) -> Iterator[list[list[Stretch]]]:
-        """The ways of those who are not `there` yet."""
+    def arrivals(there: dict[str, Array]) -> Iterator[list[list[Segment]]]:
+        """Yield the segments with which each of those who are not `there` yet could come."""
         if len(there) == len(order):
             yield []
             return
         agent = order[len(there)]
-        transfer = make_transfer(cell, step, [*there, agent], (pose, pose), replace(layout, shuns_hands=False))
-        transfer = replace(transfer, goals=pose[None], space=Space(standing(cell, there), transfer.space), stays=True)
+        query = make_query(cell, step, [*there, agent], (pose, pose), replace(layout, avoids_hands=False))
+        query = replace(
+            query, goals=pose[None], obstacles=Obstacles(standing(cell, there), query.obstacles), stays=True
+        )
         others = [anchor(cell, other, pose[:3, 3]) for other in order if other != agent] or [pose[:3, 3]]
-        own = sides(transfer.part, anchor(cell, agent, pose[:3, 3]) - np.mean(others, axis=0))
+        own = sides(query.part, anchor(cell, agent, pose[:3, 3]) - np.mean(others, axis=0))
         own = [np.zeros(3), *own] if agent == order[-1] else [*own, np.zeros(3)]
-        for way in islice(
-            _found(_attempts(cell, agent, agent == holder, transfer, own, failures), failures), _MOST_WAYS
-        ):
+        for way in islice(_found(_attempts(cell, agent, agent == holder, query, own, failures), failures), _MOST_WAYS):
             yield from ([way, *rest] for rest in arrivals(there | {agent: way[-1].joints[agent][-1]}))
 
     if (ways := next(arrivals({}), None)) is None:
-        raise combined(failures or [NoMotionError("the part is out of reach")])
+        raise combine_refusals(failures or [NoMotionError("the part is out of reach")])
     ends = {agent: way[-1].joints[agent][-1] for agent, way in zip(order, ways, strict=True)}
-    coming = [stretch for way in ways[bool(holder) :] for stretch in way]
-    working = [*coming, still("stay", ends, seconds), *backwards(coming)]
+    coming = [segment for agent, way in zip(order, ways, strict=True) if agent != holder for segment in way]
+    working = [*coming, still("work", ends, seconds), *backwards(coming)]
     if holder is None:
-        return working
-    holding = [*ways[0], grip({holder: ends[holder]}), grip({holder: ends[holder]}, (holder,), pose)]
-    return [*holding, *(stretch.held((holder,), pose) for stretch in working), *backwards(holding)]
+        return Trajectory(cell, step.part, working)
+    holding = [*ways[0], dwell({holder: ends[holder]}), dwell({holder: ends[holder]}, (holder,), pose)]
+    while_held = [segment.held((holder,), pose) for segment in working]
+    return Trajectory(cell, step.part, [*holding, *while_held, *backwards(holding)])
 
 
-def _found(attempts: Iterator[Attempt], failures: list[NoMotionError]) -> Iterator[list[Stretch]]:
+def _found(attempts: Iterator[Attempt], failures: list[NoMotionError]) -> Iterator[list[Segment]]:
     for attempt in attempts:
         try:
             yield attempt()
@@ -78,40 +78,39 @@ def _found(attempts: Iterator[Attempt], failures: list[NoMotionError]) -> Iterat
 
 
 def _attempts(
-    cell: Cell, agent: str, holds: bool, transfer: Transfer, own: Sequence[Array], failures: list[NoMotionError]
+    cell: Cell, agent: str, holds: bool, query: Query, own: Sequence[Array], failures: list[NoMotionError]
 ) -> Iterator[Attempt]:
-    part = transfer.part
+    """Yield the things to try for bringing one agent to the part, at each of its `own` sides in turn."""
+    part = query.part
     for side in own:
         if hand := cell.hands.get(agent):
             spots = hand_spots(hand, part, side, WORKING_OFFSETS if side.any() else (0.0,), _HAND_HEIGHTS)
-            yield from (partial(hand_visit, hand, transfer, spot, part.pose) for spot in spots)
+            yield from (partial(hand_visit, hand, query, spot, part.pose) for spot in spots)
         elif holds:
-            search = GraspSearch(
-                [arm := cell.arms[agent]], replace(transfer, middle=near_the_end(part, side)), failures
-            )
-            yield from (partial(_arm_visit, cell, arm, transfer, choice.grasps[0]) for choice in islice(search, 2))
+            search = GraspSearch([arm := cell.arms[agent]], replace(query, middle=near_the_end(part, side)), failures)
+            yield from (partial(_arm_visit, cell, arm, query, choice.grasps[0]) for choice in islice(search, 2))
         else:
             arm = cell.arms[agent]
             pointing = (each for each in _pointing(arm, part, side) if arm.may_reach((part.pose @ each.tool)[None]))
-            yield from (partial(_arm_visit, cell, arm, transfer, each) for each in pointing)
+            yield from (partial(_arm_visit, cell, arm, query, each) for each in pointing)
 
 
-def hand_visit(hand: Hand, transfer: Transfer, spot: Array, part: Array) -> list[Stretch]:
-    """From its rest to a spot on the part, which is at that pose."""
-    around, phase = transfer.with_part_at(part), "coming to the part,"
-    if fault := Checker(hand, around, transfer.clearance, phase, is_close=True).fault(spot[None]):
+def hand_visit(hand: Hand, query: Query, spot: Array, part: Array) -> list[Segment]:
+    """Return the transit and the approach from a hand's rest to a `spot` on the part, which has the pose `part`."""
+    around, during = query.with_part_at(part), "coming to the part,"
+    if fault := CollisionChecker(hand, around, query.clearance, during, is_close=True).collision(spot[None]):
         raise fault
-    above = hover(hand, transfer, spot, part, phase)
+    above = hover(hand, query, spot, part, during)
     way = connect(
-        Checker(hand, around, transfer.clearance, "on the way from its rest,"), hand.home[:4], above, transfer
+        CollisionChecker(hand, around, query.clearance, "on the way from its rest,"), hand.home[:4], above, query
     )
     if not all(hand.human.reach.holds(point[:3]) for point in way):
         raise NoMotionError("the way to the part is out of reach")
-    return [hand_stretch("out", hand, way), hand_stretch("in", hand, np.array([above, spot]))]
+    return [hand_segment("outbound", hand, way), hand_segment("approach", hand, np.array([above, spot]))]
 
 
 def _pointing(arm: SerialArm, part: Box, side: Array) -> Iterator[Grasp]:
-    """With the closed gripper just clear of the part's top: upright, and leaning out to that side."""
+    """Yield tool poses with the closed gripper just above the part: upright, and leaning out to that side."""
     gap, outwards = arm.gripper.gaps[0], part.pose[:3, :3] @ side
     for lean, height in ((0, 0), (45, 0), (0, 0.045)) if side.any() else ((0, 0), (0, 0.045)):
         approach = -math.cos(math.radians(lean)) * np.array([0, 0, 1.0]) - math.sin(math.radians(lean)) * outwards
@@ -120,17 +119,18 @@ def _pointing(arm: SerialArm, part: Box, side: Array) -> Iterator[Grasp]:
         yield Grasp(inverse(part.pose) @ frame(tip - arm.tip_depth(gap) * approach, approach, across), gap, gap)
 
 
-def _arm_visit(cell: Cell, arm: SerialArm, transfer: Transfer, grasp: Grasp) -> list[Stretch]:
-    around, failures = transfer.with_part_at(transfer.part.pose), []
-    checker = Checker(arm, around, transfer.clearance, "on the way from parking,", grasp.opening)
-    postures = Holder(arm, grasp, transfer, transfer.part.pose).staying()
-    for may_grow, approach in ((may_grow, each.approach) for may_grow in (False, True) for each in postures):
+def _arm_visit(cell: Cell, arm: SerialArm, query: Query, grasp: Grasp) -> list[Segment]:
+    """Return the transit and the approach from parking to a grasp."""
+    around, failures = query.with_part_at(query.part.pose), []
+    checker = CollisionChecker(arm, around, query.clearance, "on the way from parking,", grasp.opening)
+    postures = ArmSearch(arm, grasp, query, query.part.pose).staying()
+    for may_search, approach in ((may_search, each.approach) for may_search in (False, True) for each in postures):
         try:
-            corners = connect(checker, arm.home[: arm.kinematics.chain], approach[0], transfer, may_grow=may_grow)
+            corners = connect(checker, arm.home[: arm.kinematics.chain], approach[0], query, may_search=may_search)
         except NoMotionError as failure:
             failures.append(failure)
             continue
         out = np.vstack([arm.home, arm.with_fingers(resampled(corners, arm.colliders.levers), grasp.opening)])
         inwards = np.vstack([arm.with_fingers(approach, grasp.opening), arm.with_fingers(approach[-1:], grasp.width)])
-        return [arm_stretch(cell, arm, "out", out), arm_stretch(cell, arm, "in", inwards)]
+        return [arm_segment(cell, arm, "outbound", out), arm_segment(cell, arm, "approach", inwards)]
     raise failures[0]

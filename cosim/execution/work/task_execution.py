@@ -1,0 +1,258 @@
+"""One task in the physical cell, from waiting for a clear path to the measurement of its result."""
+
+import math
+from dataclasses import replace
+
+from cosim.errors import CosimError
+from cosim.execution.dispatcher import Dispatcher
+from cosim.execution.driver import CellDriver
+from cosim.execution.player.together import PlayedHandover, PlayedLift
+from cosim.execution.work.handling import Handling, Ticks
+from cosim.execution.work.recovery import Recovery, RecoveryLock
+from cosim.execution.work.timed_work import TimedWork
+from cosim.geometry.poses import angle, distance
+from cosim.model.plan import Assignment
+from cosim.motion.cache import roles_of
+from cosim.motion.refusal import NoMotionError
+from cosim.randomness import stream
+from cosim.scene.blueprint import TICK
+from cosim.scene.placement import Measurement
+
+_MOVED_METRES, _MOVED_RADIANS = 0.002, 0.02
+"""A supervisor who moves a part by more than either has intervened."""
+_MOST_CLEARED = 12
+
+
+class CannotDoError(CosimError):
+    """The crew cannot finish its task, though another may."""
+
+
+class TaskExecution:
+    """Carries out one row of the plan: it moves a part, does timed work, or only lets time pass.
+
+    Attributes:
+        ticks: The work, to be advanced once in each tick. It returns the measurement, or None if no part is moved.
+        started: Whether the coordinator has been told of its start.
+        intervened: Whether a supervisor has stepped in.
+        found: The crew's own quality, if so.
+    """
+
+    def __init__(
+        self, task: Assignment, driver: CellDriver, dispatcher: Dispatcher, lock: RecoveryLock, seed: int, noise: float
+    ) -> None:
+        self.task = task
+        self.started = False
+        self.intervened = False
+        self.found: float | None = None
+        self._driver = driver
+        self._dispatcher = dispatcher
+        self._lock = lock
+        self._misses = dispatcher.misses[task.name]
+        self._end = math.inf
+        self._work: TimedWork | None = None
+        purpose = ["placement", task.name]
+        if self._misses:
+            purpose.append(str(self._misses))
+        self._handling = Handling(driver, dispatcher, stream(seed, *purpose), noise)
+        self._helping = Handling(driver, dispatcher, stream(seed, "recovery", task.name, str(self._misses)), noise)
+        self._recovery = Recovery(self._helping, lock, task.agents)
+        if task.name in driver.cell.steps:
+            self._step = driver.cell.steps[task.name]
+            self.ticks = self._place() if self._step.goal else self._do_work()
+        else:  # an event has added it, with a duration and no part
+            self.ticks = self._spend_time()
+
+    @property
+    def is_time_up(self) -> bool:
+        """Whether a task that moves nothing has had its time."""
+        return self._work.is_done if self._work else self._driver.time >= self._end - TICK / 2
+
+    @property
+    def quality(self) -> float | None:
+        """The quality of timed work, if it has one."""
+        return self._work.quality if self._work else None
+
+    def result_so_far(self) -> Measurement | None:
+        """Return the measurement, if the part lies at its goal already and only the retreat or a check is left."""
+        moves = self._handling.moves
+        if self._work or not moves or not moves[0].has_released or self._step.part in self._driver.effectors.holds:
+            return None
+        result = self._measure()
+        return result if result.placed else None
+
+    def abandon(self) -> None:
+        """Break the task off, and turn its moves back."""
+        self.ticks.close()
+        self._note_intervention()
+        for person in filter(None, map(self._driver.people.get, self.task.involved)):
+            if self.started and (part := self._driver.effectors.held_by(person.name)):
+                person.tell(f"put part {part} down, as its task is broken off")
+        for move in (*self._handling.moves, *self._helping.moves):
+            self._driver.router.turn_back(move)
+        self.intervened &= bool(self._work) or all(move.has_released for move in self._handling.moves)
+
+    def _start(self) -> None:
+        if not self.started:
+            self.started = True
+            self._driver.router.note_start(self.task.name)
+            self._dispatcher.start(self.task, self._driver.time)
+
+    def _record(self, kind: str, **details: object) -> None:
+        self._handling.record(kind, self._step, **details)
+
+    def _measure(self) -> Measurement:
+        return self._handling.measure(self._step)
+
+    def _spend_time(self) -> Ticks[Measurement | None]:
+        while self._driver.executor.occupies(self.task.involved, self.task.name):
+            yield
+        self._start()
+        self._end = self._driver.time + self.task.end - self.task.start
+        with self._driver.keeping_busy(self.task.involved):
+            while not self.is_time_up:
+                yield
+        return None
+
+    def _do_work(self) -> Ticks[Measurement | None]:
+        self._work = TimedWork(self._handling, self._step, self.task, self._start)
+        if self._step.start and self.task.agents:
+            yield from self._recovery.restore_fallen()
+        try:
+            yield from self._work.run()
+        except NoMotionError as refusal:
+            raise CannotDoError(
+                f"{' and '.join(self.task.agents)} cannot work on part '{self._step.part}': {refusal}"
+            ) from None
+        self._note_intervention()
+        return None
+
+    def _note_intervention(self) -> None:
+        if self._work and self._work.found is not None:
+            self.intervened, self.found = True, self._work.found
+
+    def _place(self) -> Ticks[Measurement | None]:
+        """Move the part, have it checked, and measure it. Raise `CannotDoError` if it misses time after time."""
+        name, scene = self._step.part, self._driver.cell.scene
+        retries = scene.motion.retries
+        for attempt in range(retries + 1):
+            yield from self._recovery.restore_fallen()
+            self._driver.workpieces.note_moving_on(name)
+            if self._misses and self._measure().placed:
+                yield from self._correct()
+            else:
+                yield from self._carry_somehow(is_retry=bool(attempt or self._misses))
+                yield from self._supervise()
+            yield from self._handling.await_return()
+            yield from self._recovery.restore_fallen()
+            # The part may have been knocked since it settled, so what counts is measured last.
+            yield from self._handling.settle(name, quiet_ticks=1)
+            if (result := self._measure()).placed:
+                return result
+            self.intervened = False
+            self._handling.forget_moves()
+            self._record("miss", error=result.error, retry=attempt < retries)
+        if self._dispatcher.is_assured and scene.min_quality:
+            return replace(result, quality=0.0)  # it is reworked, perhaps by someone else
+        raise CannotDoError(f"part '{name}' is not at its goal after {retries + 1} attempts ({result.error:.3f} m off)")
+
+    def _correct(self) -> Ticks[None]:
+        """Rework a part that lies near its goal. A person only shifts it, so a supervised crew just stands by."""
+        name, task, driver = self._step.part, self.task, self._driver
+        yield from self._handling.await_turn(name, task.involved)
+        while driver.people.keys() & task.involved and driver.executor.blocks_hand(driver.effectors.box(name)):
+            yield
+        self._start()
+        for agents in [*((human,) for human in task.supervisors), task.agents]:
+            try:
+                yield from self._correct_by(agents)
+            except NoMotionError as reason:
+                self._record("warning", message=f"{' and '.join(agents)} cannot correct part '{name}': {reason}")
+                continue
+            self.intervened = agents != task.agents
+            return
+
+    def _correct_by(self, agents: tuple[str, ...]) -> Ticks[None]:
+        handling, step = self._handling, self._step
+        person = next((self._driver.people[agent] for agent in agents if agent in self._driver.people), None)
+        if person is None:
+            request = handling.request(step, agents, nudge=True)
+        elif len(agents) > 1 and person.cannot_take(step.part, handling.cell.goals[step.name], nudge=True):
+            request = handling.request(step, tuple(agent for agent in agents if agent != person.name))
+        else:
+            yield from handling.leave_to(person, step, "correct")
+            return
+        yield from handling.begin(request)
+        yield from handling.await_release()
+
+    def _carry_somehow(self, *, is_retry: bool) -> Ticks[None]:
+        """Carry the part, with a recovery if the crew cannot as things lie."""
+        try:
+            yield from self._carry(is_retry)
+        except NoMotionError as reason:
+            refusal = reason
+        else:
+            return
+        yield from self._lock.holding(self._carry_with_help(refusal, is_retry))
+
+    def _carry_with_help(self, refusal: NoMotionError, is_retry: bool) -> Ticks[None]:
+        """Move what is in the way. If that does not do it, leave the task to others, or have the part fetched."""
+        name, agents, is_fetched = self._step.part, self.task.agents, False
+        for _ in range(_MOST_CLEARED):
+            if not (yield from self._recovery.clear_way(name, refusal)):
+                if is_fetched or self._dispatcher.has_other_crew(self.task):
+                    break
+                if not (yield from self._recovery.fetch(name)):
+                    break
+                is_fetched = True
+                if self._measure().placed:
+                    return self._start()
+            try:
+                return (yield from self._carry(is_retry))
+            except NoMotionError as reason:
+                refusal = reason
+        raise CannotDoError(f"{' and '.join(agents)} cannot move part '{name}': {refusal}")
+
+    def _carry(self, is_retry: bool) -> Ticks[None]:
+        """Have the crew take the part to its goal, until it lies still there."""
+        step, agents, driver = self._step, self.task.agents, self._driver
+        goal = driver.cell.goals[step.name]
+        if len(agents) > 1 and not driver.people.keys().isdisjoint(agents):
+            crew = PlayedHandover if roles_of(driver.cell, step.name, agents).handover else PlayedLift
+            yield from crew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
+        elif person := driver.people.get(agents[0]):
+            yield from self._handling.await_turn(step.part, agents)
+            while driver.executor.blocks_hand(driver.cell.box(step.part, goal)):
+                yield
+            if reason := person.cannot_take(step.part, goal, nudge=True):
+                raise NoMotionError(reason)
+            self._start()
+            yield from self._handling.leave_to(person, step, "place")
+        else:
+            yield from self._handling.begin(self._handling.request(step, agents, is_retry=is_retry))
+            self._start()
+            yield from self._handling.await_release()
+
+    def _supervise(self) -> Ticks[None]:
+        """Have each supervisor look at the part. A scripted one corrects it only if it is below the minimum quality."""
+        name, handling = self._step.part, self._handling
+        for human in self.task.supervisors:
+            found, lay = self._measure(), self._driver.effectors.pose(name)
+            if person := self._driver.people.get(human):
+                yield from handling.leave_to(person, self._step, "check")
+                lies = self._driver.effectors.pose(name)
+                if distance(lay, lies) > _MOVED_METRES or angle(lay, lies) > _MOVED_RADIANS:
+                    self._intervene(human, found)
+            elif not handling.is_good(found):
+                try:
+                    yield from handling.begin(handling.request(self._step, (human,), nudge=found.placed))
+                except NoMotionError as reason:
+                    self._record("warning", message=f"{human} cannot correct part '{name}': {reason}")
+                    continue
+                self._intervene(human, found)
+                yield from handling.await_release()
+
+    def _intervene(self, human: str, found: Measurement) -> None:
+        if not self.intervened:
+            self.found = found.quality
+        self.intervened = True
+        self._record("intervene", human=human, error=found.error, quality=found.quality)
