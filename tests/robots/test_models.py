@@ -49,7 +49,7 @@ def test_the_sizes_that_a_scene_may_give_are_those_that_the_grippers_take():
 def public():
     """Finds a file by the end of its path."""
     if not (folder := os.environ.get("COSIM_PUBLIC_MODELS")):
-        pytest.skip("COSIM_PUBLIC_MODELS is not set; docs/extending.md says what goes in that folder")
+        pytest.skip("COSIM_PUBLIC_MODELS is not set; CONTRIBUTING.md says what goes in that folder")
     return lambda ending: next(path for path in Path(folder).rglob(Path(ending).name) if path.match(ending))
 
 

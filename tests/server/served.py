@@ -14,6 +14,7 @@ from urllib.parse import quote
 from tests.conftest import ROOT
 
 TOKEN = "test-token"
+_CLIENT = 'python title="client.py"'
 JOB = {
     "min_quality": 0.8,
     "agents": [{"name": "r1", "kind": "robot"}, {"name": "r2", "kind": "robot"}, {"name": "ada", "kind": "human"}],
@@ -103,12 +104,12 @@ class Served:
 
     def robot(self, name):
         """The client of the manual."""
-        return self._run_client(from_the_manual("python robot"), name)
+        return self._run_client(from_the_manual(_CLIENT), name)
 
     def paced_robot(self, name):
         """The same, but the test says when its work ends, and with which quality."""
         work = "print(row['attempt'], flush=True); quality = float(input())"
-        code = from_the_manual("python robot").replace("time.sleep(0.5)", work).replace("0.9", "quality")
+        code = from_the_manual(_CLIENT).replace("time.sleep(0.5)", work).replace("0.9", "quality")
         return PacedRobot(self._run_client(code, name, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
 
     def _run_client(self, code, name, **pipes):
@@ -133,7 +134,7 @@ class PacedRobot:
 
 
 def from_the_manual(opening):
-    page = (ROOT / "docs" / "server.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "how-to" / "serve.md").read_text(encoding="utf-8")
     (code,) = re.findall(rf"```{opening}\n(.*?)```", page, re.DOTALL)
     return code
 
