@@ -82,6 +82,7 @@ nav:
           - how-to/campaigns.md
           - how-to/regression-tests.md
       - Change cosim:
+          - how-to/add-a-gripper.md
           - how-to/extend.md
   - Concepts:
       - concepts/allocation.md

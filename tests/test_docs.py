@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import shutil
 from collections import deque
 from dataclasses import replace
 
@@ -159,6 +160,15 @@ def test_the_tutorial_on_policies_compares_the_two(tmp_path):
     assert rows == ["static", "reallocate", "Careful", "paper", "careful"]
     paper, careful = map(cosim.open_run, sorted(tmp_path.glob("runs/*seed3*")))
     assert careful.plan.tasks != paper.plan.tasks
+
+
+@pytest.mark.long
+def test_the_guide_adds_a_gripper_to_a_copy_of_the_source(tmp_path):
+    shutil.copytree(ROOT / "cosim", tmp_path / "cosim")  # `python -m cosim` looks in the working folder first
+    Reader(tmp_path).follow(blocks(DOCS / "how-to" / "add-a-gripper.md"))
+    (run,) = map(cosim.open_run, tmp_path.glob("runs/*"))
+    assert run.summary["collisions"] == 0
+    assert run.tasks[0].error < 0.001
 
 
 def test_the_reference_has_an_entry_for_every_public_name():
