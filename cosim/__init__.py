@@ -4,13 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cosim.api.authoring import CheckResult, check_scene
     from cosim.api.campaigns import CampaignResult, open_campaign, run_campaign
-    from cosim.api.checking import CheckResult, check_scene
     from cosim.api.comparing import Comparison, compare_runs
     from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
     from cosim.api.run_result import FinishedTask, RunResult, open_run
-    from cosim.api.runs import run_scene, simulate
-    from cosim.api.serving import serve
+    from cosim.api.runs import run_scene, serve, simulate
     from cosim.control.coordinator import Coordinator
     from cosim.control.policies import PaperPolicy
     from cosim.control.policy import LoopState, Policy, Trigger
@@ -77,12 +76,11 @@ __all__ = [
 
 _MODULES = {
     "api.campaigns": ("CampaignResult", "open_campaign", "run_campaign"),
-    "api.checking": ("CheckResult", "check_scene"),
+    "api.authoring": ("CheckResult", "check_scene"),
     "api.comparing": ("Comparison", "compare_runs"),
     "api.plans": ("critical_tasks", "load_table", "plan_figure", "plan_table", "trade_off_figure"),
     "api.run_result": ("FinishedTask", "RunResult", "open_run"),
-    "api.runs": ("run_scene", "simulate"),
-    "api.serving": ("serve",),
+    "api.runs": ("run_scene", "serve", "simulate"),
     "control.coordinator": ("Coordinator",),
     "control.policies": ("PaperPolicy",),
     "control.policy": ("LoopState", "Policy", "Trigger"),

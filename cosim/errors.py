@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 class CosimError(Exception):
-    """Base of every error whose message is meant for the user."""
+    """The base of every error whose message is meant for the user. The command line ends with its `exit_code`."""
 
     exit_code = 1
 
@@ -60,6 +60,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def require_amount(key: str, value: float, most: float = math.inf) -> None:
+    """Refuse the argument `key` unless it is a finite number from 0 to `most`."""
     if not isinstance(value, float | int | Real):
         raise InputError(f"{key}: must be a number, not {value!r:.60}")
     if not (math.isfinite(value) and 0 <= value <= most):
@@ -68,6 +69,7 @@ def require_amount(key: str, value: float, most: float = math.inf) -> None:
 
 
 def as_path(key: str, value: object) -> Path:
+    """Return the argument `key` as a path, with `~` expanded."""
     if not isinstance(value, str | PathLike):
         raise InputError(f"{key}: must be the path of a file or folder, not {value!r:.60}")
     return Path(value).expanduser()

@@ -10,9 +10,8 @@ from cosim.api.listening import listening
 from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
 from cosim.execution.progress import OnProgress
-from cosim.files.campaign_folder import TRIALS
 from cosim.files.loading import JobSource
-from cosim.files.run_folder import SUMMARY, well_formed
+from cosim.files.run_folder import SUMMARY, TRIALS, well_formed
 from cosim.reports.table import ResultTable
 from cosim.storage.documents import naming, read_lines, read_stored
 from cosim.studies.campaign import statistics
@@ -41,24 +40,24 @@ def run_campaign(
     """Run every policy on the same disturbances, trial after trial.
 
     Args:
-        problem: As for `simulate`, and so are `encoding`, `columns` and `sheet`.
-        policies: Those to compare with "static" and "reallocate", which are always there. A dict gives them names.
-        out: The campaign's folder; by default a new one in runs/. The same call goes on from any stop.
-        progress: Is called with a `Progress` after every trial.
-        settings: Any other option of `cosim campaign`, such as `physics=True`. `jobs` is 1 by default.
+        problem: A `Problem`, a `Scene`, or the path of either or of a task table. By default, the paper's assembly.
+        trials: The number of trials.
+        seed: The seed of all randomness.
+        policies: The policies to compare with "static" and "reallocate", which always run. A dict gives them names.
+        out: The campaign's folder, by default a new one in runs/. The same call resumes a campaign that was stopped.
+        progress: A function that is called with a `Progress` after every trial.
+        encoding: The file's code page, as for `load_problem`.
+        columns: What a task table's columns hold, as for `load_problem`.
+        sheet: The name of the workbook's sheet that has the tasks.
+        **settings: Any other option of `cosim campaign`, such as `physics=True`. `jobs` is 1 by default.
+
+    Raises:
+        InputError: A file or a setting is wrong, or `out` holds another campaign.
     """
     from cosim.reports.campaign import write_campaign_report
 
-    chosen = CampaignSettings.of(
-        trials=trials,
-        seed=seed,
-        policies=policies,
-        out=out,
-        encoding=encoding,
-        columns=columns,
-        sheet=sheet,
-        **settings,
-    )
+    settings |= {"encoding": encoding, "columns": columns, "sheet": sheet}
+    chosen = CampaignSettings.of(trials=trials, seed=seed, policies=policies, out=out, **settings)
     with listening(progress) as listener:
         result = open_campaign(run_trials(problem, chosen, listener))
     write_campaign_report(result.folder, result.summary, result.trials)
@@ -74,13 +73,13 @@ def open_campaign(folder: str | PathLike[str]) -> "CampaignResult":
 
 
 class CampaignResult:
-    """The trials of several policies. `run_campaign` and `open_campaign` make it.
+    """The trials of several policies, as `run_campaign` and `open_campaign` return them.
 
     Attributes:
-        folder: Where it is stored.
+        folder: The folder in which the campaign is stored.
         summary: The content of summary.json.
         trials: The entries of trials.jsonl that the summary covers, in order.
-        warnings: What was logged in this process during a campaign that has just ended.
+        warnings: The warnings that this process logged during a campaign that has just ended.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -93,7 +92,10 @@ class CampaignResult:
         self.warnings: tuple[str, ...] = ()
 
     def policy_table(self) -> ResultTable:
-        """Means over the trials. `interval` is half the width of the 95% interval of the paired `cost_less_static`."""
+        """Return a table of each policy's means over the trials.
+
+        `cost_less_static` is paired trial by trial, and `interval` is half the width of its 95% interval.
+        """
         rows = []
         for name, policy in self.summary["policies"].items():
             paired = policy.get("against_static", {}).get("cost", {})
@@ -102,20 +104,21 @@ class CampaignResult:
         return ResultTable.of(("policy", "completed", "cost", "cost_less_static", "interval", *_MEANS[1:]), rows)
 
     def trial_table(self) -> ResultTable:
-        """The rows of trials.csv."""
+        """Return the rows of trials.csv as a table."""
         header, *rows = statistics.trial_rows(self.trials)
         return ResultTable.of(header, rows)
 
     def cost_figure(self) -> "Figure":
-        """Each policy's cost less static's, against how often it changes the plan."""
-        from cosim.reports import campaign, figures
+        """Draw each policy's cost less static's, against how often it changes the plan."""
+        from cosim.reports import campaign
 
-        return figures.styled(lambda: campaign.cost_against_changes(self.summary))
+        return campaign.cost_against_changes(self.summary)
 
     def delta_figure(self) -> "Figure":
-        from cosim.reports import campaign, figures
+        """Draw the drift in cost (delta) after each task, for "static" and "reallocate"."""
+        from cosim.reports import campaign
 
-        return figures.styled(lambda: campaign.delta_after_each_task(self.trials))
+        return campaign.delta_after_each_task(self.trials)
 
     def __repr__(self) -> str:
         return f"{self.summary['name']}: {len(self.trials)} trials\n{self.policy_table()}"

@@ -18,11 +18,11 @@ _NOT_CHECKED = "not checked, as a summary does not hold it"
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """How two runs differ. It is true if they do not.
+    """The differences between two runs. It is true if there are none.
 
     Attributes:
         baseline: The baseline's folder.
-        differences: By check, what differs; or None if a summary is too old to hold what the check needs.
+        differences: For each check, the lines that say what differs, or None if a summary is too old for the check.
         run: The run's folder.
     """
 
@@ -33,17 +33,19 @@ class Comparison:
 
     @property
     def same(self) -> bool:
+        """Whether no check found a difference."""
         return not any(self.differences.values())
 
     def __bool__(self) -> bool:
         return self.same
 
     def table(self) -> ResultTable:
+        """Return a table of each check, its verdict and what differs."""
         rows = [(check, _verdict(found), "; ".join(found or ())) for check, found in self.differences.items()]
         return ResultTable.of(("check", "verdict", "differences"), rows)
 
     def write_junit(self, path: str | PathLike[str]) -> None:
-        """One test case for each check."""
+        """Write a JUnit XML file with one test case for each check."""
         name, failures = self.baseline.resolve().name, sum(map(bool, self.differences.values()))
         counts = {"tests": str(len(self.differences)), "failures": str(failures), "errors": "0"}
         suite = Element("testsuite", {"name": f"cosim compare {name}", **counts})
@@ -56,13 +58,11 @@ class Comparison:
         write_atomically(Path(path), tostring(suite, encoding="utf-8", xml_declaration=True))
 
     def write_html(self, path: str | PathLike[str]) -> None:
-        """A page with both runs side by side at their first difference, in 3D where a folder has its trace."""
+        """Write a page with both runs side by side at their first difference, in 3D where a run has a trace."""
         from cosim.reports.page import write_comparison
 
         folders = (self.baseline, self.run or self.baseline)
-        logs = [read_lines(folder / EVENTS) if (folder / EVENTS).exists() else [] for folder in folders]
-        collisions = [[event["time"] for event in log if event["kind"] == "collision"] for log in logs]
-        collisions = collisions if self.differences.get("collisions") else [[], []]
+        collisions = [_collision_times(folder) if self.differences.get("collisions") else [] for folder in folders]
         first = first_difference(read_summary(folders[0]), read_summary(folders[1]), self._tolerances, collisions)
         write_comparison(as_path("path", path), folders, self.differences, None if self.same else first)
 
@@ -82,13 +82,17 @@ def compare_runs(
     error_tolerance: float = Tolerances.metres,
     quality_tolerance: float = Tolerances.quality,
 ) -> Comparison:
-    """Say how a run differs from a baseline.
+    """Find how a run differs from a baseline.
 
     Args:
-        baseline: A run, or a folder with its summary.json. So is `run`.
-        time_tolerance: Seconds by which a start, end or re-allocation may differ.
-        error_tolerance: Metres by which a placement error may differ.
-        quality_tolerance: By how much a measured quality may differ.
+        baseline: The run to meet, or a folder with its summary.json.
+        run: The run to hold against it, or its folder.
+        time_tolerance: The seconds by which a start, end or re-allocation may differ.
+        error_tolerance: The metres by which a placement error may differ.
+        quality_tolerance: The amount by which a measured quality may differ.
+
+    Raises:
+        InputError: A folder has no summary that can be read, or a tolerance is wrong.
     """
     tolerances = Tolerances(time_tolerance, error_tolerance, quality_tolerance)
     for kind, value in zip(("time", "error", "quality"), vars(tolerances).values(), strict=True):
@@ -97,5 +101,12 @@ def compare_runs(
     return Comparison(old, compare(read_summary(old), read_summary(new), tolerances), new, tolerances)
 
 
+def _collision_times(folder: Path) -> list[float]:
+    events = read_lines(folder / EVENTS) if (folder / EVENTS).exists() else []
+    return [event["time"] for event in events if event["kind"] == "collision"]
+
+
 def _verdict(differences: list[str] | None) -> str:
-    return _NOT_CHECKED if differences is None else "DIFFERS" if differences else "same"
+    if differences is None:
+        return _NOT_CHECKED
+    return "DIFFERS" if differences else "same"

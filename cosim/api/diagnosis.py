@@ -23,7 +23,7 @@ _PAD_SECONDS = 2.0
 
 
 def examine(simulator: SimulatorSettings, tell: Callable[[str], object]) -> bool:
-    """`tell` one line for each check. True if a headless run can work, and CoppeliaSim too if it was named."""
+    """Call `tell` with a line for each check. Return whether a headless run can work, in CoppeliaSim too if named."""
     blueprint = load_cell(None).blueprint
     checks: dict[str, Callable[[], str]] = {
         "MuJoCo": lambda: _mujoco(blueprint),
@@ -37,7 +37,11 @@ def examine(simulator: SimulatorSettings, tell: Callable[[str], object]) -> bool
         "Rendering": lambda: _rendering(blueprint),
         "Video": _video,
     }
-    needed = {"HiGHS", *["MuJoCo"] * bool(find_spec("mujoco")), *["CoppeliaSim"] * simulator.names_a_server}
+    needed = {"HiGHS"}
+    if find_spec("mujoco"):
+        needed.add("MuJoCo")
+    if simulator.names_a_server:
+        needed.add("CoppeliaSim")
     lacking = set()
     for name, check in checks.items():
         try:
@@ -103,7 +107,7 @@ def _gamepad() -> str:
         return ", ".join(sdl.pygame.joystick.Joystick(index).get_name() for index in pads)
     if sdl.controller.get_count():
         raise UnavailableError("a joystick is there, but SDL does not know its layout; set SDL_GAMECONTROLLERCONFIG")
-    rights = " (you must be allowed to read /dev/input)" * (sys.platform == "linux")
+    rights = " (you must be allowed to read /dev/input)" if sys.platform == "linux" else ""
     raise UnavailableError(f"none found; plug one in or wake it{rights}, or use the keyboard")
 
 

@@ -9,7 +9,7 @@ from cosim.execution.progress import OnProgress, Progress
 
 
 class Listener(logging.Handler):
-    """Call it with progress. As a handler, it keeps warnings from Python's last resort of printing them."""
+    """A receiver of progress and of logged warnings, which it keeps from Python's last resort of printing them."""
 
     def __init__(self, progress: OnProgress | None) -> None:
         super().__init__(logging.WARNING)

@@ -14,37 +14,42 @@ if TYPE_CHECKING:
 
 
 def plan_table(plan: Plan) -> ResultTable:
-    """One row for each task, in order of start."""
+    """Return a table of each task's name, agents, supervisors, start and end in seconds, in order of start."""
     return ResultTable.of([field.name for field in fields(Assignment)], list(map(astuple, by_start(plan))))
 
 
 def critical_tasks(problem: Problem, plan: Plan) -> ResultTable:
-    """The chain of tasks that sets the makespan. `waits_for` is empty where one simply comes after the last."""
+    """Return a table of the chain of tasks that sets a plan's makespan.
+
+    The column `waits_for` says what holds each task up, and is empty where it simply comes after the one before.
+    """
     return ResultTable.of(("name", "waits_for"), critical_chain(problem, plan.tasks))
 
 
 def load_table(problem: Problem, plan: Plan) -> ResultTable:
-    """Each agent's seconds of doing and supervising, and their share of the makespan."""
+    """Return a table of each agent's seconds of doing and of supervising, and their share of the makespan."""
     rows = [(name, *each, sum(each) / (plan.makespan or 1)) for name, each in loads(problem, plan.tasks).items()]
     return ResultTable.of(("agent", "doing", "supervising", "share"), rows)
 
 
 def trade_off_figure(problem: Problem, plans: Sequence[Plan]) -> "Figure":
-    """The makespan of each of `trade_off`'s plans against the people's workload, numbered from 1."""
-    from cosim.planning.objectives import has_workloads, people_workload
-    from cosim.reports.figures import styled
-    from cosim.reports.trade_off import trade_off_chart
+    """Draw the makespan of each of `trade_off`'s plans against the people's workload, numbered from 1."""
+    from cosim.planning.objectives import people_workload
+    from cosim.reports.figures import trade_off_chart
 
     points = [(plan.makespan, people_workload(problem)(plan.tasks)) for plan in plans]
-    return styled(
-        lambda: trade_off_chart(points, "people's workload" if has_workloads(problem) else "people's time (s)")
-    )
+    return trade_off_chart(points, workload_label(problem))
+
+
+def workload_label(problem: Problem) -> str:
+    from cosim.planning.objectives import has_workloads
+
+    return "people's workload" if has_workloads(problem) else "people's time (s)"
 
 
 def plan_figure(problem: Problem, plan: Plan, title: str = "Plan") -> "Figure":
-    """A Gantt chart, with one lane for each of the problem's agents."""
-    from cosim.reports.figures import styled
-    from cosim.reports.gantt import gantt
+    """Draw a plan as a Gantt chart, with one lane for each of the problem's agents."""
+    from cosim.reports.figures import gantt
 
     charts = {f"{title}: makespan {plan.makespan:.1f} s": [asdict(task) for task in plan.tasks]}
-    return styled(lambda: gantt([agent.name for agent in problem.agents], charts, problem=problem))
+    return gantt([agent.name for agent in problem.agents], charts, problem=problem)

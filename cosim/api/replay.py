@@ -14,7 +14,6 @@ from cosim.reports.encoder import find_ffmpeg
 from cosim.reports.playback import Playback
 from cosim.reports.video import VideoSpec, make_video
 from cosim.scene.blueprint import Blueprint
-from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Frame, Viewer
 from cosim.simulators.settings import SimulatorSettings
 from cosim.teleop import sdl
@@ -24,13 +23,13 @@ from cosim.teleop.replayer import Replayer
 from cosim.teleop.screen import VIEW_SIZE, Window
 
 _SUPERSAMPLING = 1.5
-"""Drawn larger and then shrunk: in software that smooths edges at half the cost of multisampling."""
+"""How much larger a frame is drawn. In software, shrinking it smooths edges at half the cost of multisampling."""
 _DRAFT_SCALE = 0.75
 _FRAME_SECONDS = 1 / 30
 
 
 def require_video_tools(settings: ReplaySettings, blueprint: Blueprint) -> None:
-    """Name what is missing now, rather than after a run that someone has played."""
+    """Refuse a video that could not be made, so that this is known before a run that someone plays."""
     find_ffmpeg()
     path = cast(Path, settings.video)
     try:
@@ -45,14 +44,13 @@ def require_video_tools(settings: ReplaySettings, blueprint: Blueprint) -> None:
         Renderer(blueprint, 16, 16, smooth=False).close()
 
 
-def write_video(folder: Path, settings: ReplaySettings, progress: OnProgress, cell: Cell | None = None) -> None:
-    playback = Playback(folder, cell)
-    require_video_tools(settings, playback.cell.blueprint)
+def write_video(playback: Playback, settings: ReplaySettings, progress: OnProgress) -> None:
+    """Write the video that the settings ask for, once `require_video_tools` has passed."""
     spec = VideoSpec(cast(Path, settings.video), settings.video_size, settings.speedup, settings.draft)
 
     def counted(times: Sequence[float]) -> Iterator[float]:
         for done, moment in enumerate(times):
-            progress(Progress("video", "", done, len(times), folder=folder))
+            progress(Progress("video", "", done, len(times), folder=playback.folder))
             yield moment
 
     size = spec.view_size(playback.status(0))
@@ -61,7 +59,7 @@ def write_video(folder: Path, settings: ReplaySettings, progress: OnProgress, ce
 
 
 def watch_run(folder: Path, settings: ReplaySettings, progress: OnProgress) -> None:
-    """With no physics or no display, the run's cues go to `progress` instead."""
+    """Play a run back in a window. With no physics or no display, its cues go to `progress` instead."""
     simulator = settings.simulator(headless=False)
     simulator.require_reachable()
     run = read_run(folder)
@@ -101,7 +99,9 @@ def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], Non
 def _viewer(
     blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int, int], is_draft: bool
 ) -> Iterator[Viewer]:
-    scale = _DRAFT_SCALE if is_draft else 1.0 if simulator.is_coppelia else _SUPERSAMPLING
+    scale = 1.0 if simulator.is_coppelia else _SUPERSAMPLING
+    if is_draft:
+        scale = _DRAFT_SCALE
     size = round(scale * size[0]), round(scale * size[1])
     if simulator.is_coppelia:
         from cosim.simulators.coppelia.simulator import CoppeliaViewer

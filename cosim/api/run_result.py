@@ -30,8 +30,8 @@ class FinishedTask(Assignment):
     """A task as it was carried out.
 
     Attributes:
-        error: Metres between its part and the goal; None without physics or a part.
-        quality: As measured; None for a task with no part in a physical run.
+        error: The metres between its part and the goal, or None without physics or a part.
+        quality: The measured quality, or None for a task with no part in a physical run.
         intervened: Whether a supervisor stepped in.
     """
 
@@ -51,15 +51,24 @@ def open_run(folder: str | PathLike[str]) -> "RunResult":
     return RunResult(Path(folder))
 
 
+def report_run(folder: Path, cell: "Cell | None") -> "RunResult":
+    """Open a run that has just ended, and write its report from the `cell` that it had, which saves building it."""
+    from cosim.reports.page import write_report
+
+    result = RunResult(folder)
+    write_report(folder, result._stored, cell)
+    return result
+
+
 class RunResult:
-    """One run. `run_scene`, `simulate` and `open_run` make it.
+    """One run, as `run_scene`, `simulate`, `serve` and `open_run` return it.
 
     Attributes:
-        folder: Where it is stored.
+        folder: The folder in which the run is stored.
         summary: The content of summary.json, with any keys that an earlier cosim did not write.
         events: The entries of events.jsonl.
-        error: Why a run that has just ended did not complete. A stored one has only the summary's "message".
-        warnings: What was logged during a run that has just ended.
+        error: The reason why a run that has just ended did not complete. A stored run has the summary's "message".
+        warnings: The warnings that were logged during a run that has just ended.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -69,16 +78,15 @@ class RunResult:
         self.events: list[dict[str, Any]] = self._stored.events
         self.error: CosimError | None = None
         self.warnings: tuple[str, ...] = ()
-        self._cell: Cell | None = None
 
     @property
     def status(self) -> str:
-        """One of "completed", "blocked", "aborted" and "failed"."""
+        """How the run ended: "completed", "blocked", "aborted" or "failed"."""
         return str(self.summary["status"])
 
     @property
     def makespan(self) -> float:
-        """When the last finished task ended, in simulated seconds."""
+        """The time at which the last finished task ended, in simulated seconds."""
         return max((task.end for task in (*self.tasks, *self.reworks)), default=0.0)
 
     @property
@@ -88,7 +96,7 @@ class RunResult:
 
     @cached_property
     def tasks(self) -> tuple[FinishedTask, ...]:
-        """In the order in which they ended, each with the times of its first attempt and its final quality."""
+        """The finished tasks in the order they ended, each with its first attempt's times and its final quality."""
         return tuple(map(_finished_task, self.summary["tasks"]))
 
     @cached_property
@@ -98,7 +106,7 @@ class RunResult:
 
     @cached_property
     def problem(self) -> Problem:
-        """As it was first planned."""
+        """The problem as it was first planned."""
         with naming(self.folder / run_folder.PROBLEM):
             return parse_problem(self._stored.problem)
 
@@ -109,9 +117,11 @@ class RunResult:
             return parse_plan(self._stored.plan)
 
     def task_table(self) -> ResultTable:
+        """Return the finished tasks as a table, with a column for each field of `FinishedTask`."""
         return ResultTable.of([field.name for field in fields(FinishedTask)], list(map(astuple, self.tasks)))
 
     def reallocation_table(self) -> ResultTable:
+        """Return a table of each re-allocation's time in seconds, its reason, and what it changed."""
         rows = [
             (e["time"], e["reason"], e["detail"], "; ".join(describe_changes(e["before"], e["plan"]["tasks"])))
             for e in self.events
@@ -120,20 +130,22 @@ class RunResult:
         return ResultTable.of(("time", "reason", "detail", "changes"), rows)
 
     def gantt_figure(self) -> "Figure":
-        """The first plan above what was executed."""
-        from cosim.reports import figures, run_figures
+        """Draw the first plan above what was executed, as Gantt charts."""
+        from cosim.reports import figures
 
-        return figures.styled(lambda: run_figures.planned_and_executed(self._stored))
+        return figures.gantt(self._stored.agents, self._stored.charts, self._stored.reallocation_times, self.problem)
 
     def quality_figure(self) -> "Figure":
-        from cosim.reports import figures, run_figures
+        """Draw each task's measured quality, and its position error if the run had physics."""
+        from cosim.reports import figures
 
-        return figures.styled(lambda: run_figures.quality_of_run(self._stored))
+        return figures.quality_and_error(self.summary["tasks"], self.summary["min_quality"], self.summary["reworks"])
 
     def delta_figure(self) -> "Figure":
-        from cosim.reports import figures, run_figures
+        """Draw the drift in cost (delta) over time, with its threshold and the re-allocations."""
+        from cosim.reports import figures
 
-        return figures.styled(lambda: run_figures.delta_of_run(self._stored))
+        return figures.delta_over_time(self._stored.reviews, self._stored.reallocation_times)
 
     def write_report(self) -> Path:
         """Write report.html again and return its path. For a run that was killed, also write its summary."""
@@ -141,23 +153,33 @@ class RunResult:
 
         if not (self.folder / run_folder.SUMMARY).exists():
             write_atomically(self.folder / run_folder.SUMMARY, to_json(self._stored.summary))
-        write_report(self.folder, self._stored, self._cell)
+        write_report(self.folder, self._stored)
         return self.folder / run_folder.REPORT
 
     def write_video(self, path: str | PathLike[str], *, progress: OnProgress | None = None, **settings: Any) -> None:
-        """Write an .mp4 or .gif of a physical run. `settings` are the options of `cosim replay`, such as `speedup`."""
+        """Write a video of a run that had physics.
+
+        Args:
+            path: An .mp4 or .gif file.
+            progress: A function that is called with a `Progress` for every frame.
+            **settings: Any other option of `cosim replay`, such as `speedup=4`.
+        """
         chosen = ReplaySettings.of(video=path, **settings)
         chosen.simulator(headless=True).require_reachable()
 
-        from cosim.api.replay import write_video
+        from cosim.api.replay import require_video_tools, write_video
+        from cosim.reports.playback import Playback
 
         with listening(progress) as listener:
-            write_video(self.folder, chosen, listener)
+            playback = Playback(self.folder)
+            require_video_tools(chosen, playback.cell.blueprint)
+            write_video(playback, chosen, listener)
 
     def __repr__(self) -> str:
         summary = self.summary
         missed = f", below the minimum: {len(self.below_minimum)}" if self.below_minimum else ""
-        missed += f", reworks: {len(self.reworks)}" * bool(self.reworks)
+        if self.reworks:
+            missed += f", reworks: {len(self.reworks)}"
         done = sum(task.name not in summary["blocked"] for task in self.tasks)
         return (
             f"{self.status}: {done} of {self._stored.task_count} tasks in {summary['sim_seconds']:.1f} s "

@@ -1,19 +1,22 @@
-"""Run a scene in physics, or a problem without."""
+"""Run a scene in physics, a problem without physics, or a job in a real cell."""
 
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
 from cosim.api.listening import listening
-from cosim.api.run_result import RunResult, open_run
+from cosim.api.run_result import RunResult, open_run, report_run
 from cosim.control.policies import PolicyChoice
 from cosim.errors import CosimError, InputError, PolicyError, UnavailableError
 from cosim.execution.outcomes import Disturbances, Outcomes
 from cosim.execution.progress import OnProgress, Progress
 from cosim.execution.run import Run
-from cosim.execution.settings import RunSettings, SimulateSettings
+from cosim.execution.settings import RunSettings, ServeSettings, SimulateSettings
 from cosim.execution.without_physics import run_without_physics
 from cosim.files.loading import JobSource, SceneSource, load_job
 from cosim.files.run_folder import REPORT, SUMMARY
@@ -33,14 +36,14 @@ def run_scene(
     """Plan a scene, carry the plan out in physics, and re-allocate as measurements come in.
 
     Args:
-        scene: A `Scene` or the path of one; by default the paper's assembly.
-        seed: The same seed and solver give the same run.
+        scene: A `Scene` or the path of one. By default it is the paper's assembly.
+        seed: The seed of all randomness. The same seed and solver give the same run.
         solver: "auto", "gurobi", "highs" or "cpsat".
         sim: "mujoco" or "coppelia".
-        policy: A built-in name, "module:Class", a class or a `Policy`; by default the scene's, or "paper".
-        out: The run's folder; by default a new one in runs/.
-        progress: Is called with a `Progress` for every cue.
-        settings: Any other option of `cosim run`, such as `noise=0` or `video="run.mp4"`. It is `headless` by default.
+        policy: A built-in name, "module:Class", a class or a `Policy`. By default it is the scene's, or "paper".
+        out: The run's folder, by default a new one in runs/.
+        progress: A function that is called with a `Progress` for every cue.
+        **settings: Any other option of `cosim run`, such as `noise=0` or `video="run.mp4"`. `headless` is the default.
 
     Returns:
         The run, also if it failed or was blocked: see its `status`.
@@ -58,12 +61,13 @@ def run_scene(
     with listening(progress) as listener:
         prepared = prepare_scene_run(scene, chosen, listener)
         if chosen.video:
-            from cosim.api import replay
+            from cosim.api.replay import require_video_tools, write_video
+            from cosim.reports.playback import Playback
 
-            replay.require_video_tools(chosen, prepared.cell.blueprint)
+            require_video_tools(chosen, prepared.cell.blueprint)
         result = execute_and_report(prepared.run, prepared.execute)
         if chosen.video:
-            replay.write_video(result.folder, chosen, listener, prepared.cell)
+            write_video(Playback(result.folder, prepared.cell), chosen, listener)
     result.warnings = tuple(listener.warnings)
     return result
 
@@ -84,13 +88,23 @@ def simulate(
     """Run the loop without physics, on randomly disturbed outcomes.
 
     Args:
-        problem: A `Problem`, a `Scene`, or the path of a problem, task table or scene; by default the paper's assembly.
-        encoding: As for `load_problem`, and so are `columns` and `sheet`.
-        settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`. The rest is as for `run_scene`.
+        problem: A `Problem`, a `Scene`, or the path of either or of a task table. By default, the paper's assembly.
+        seed: The seed of all randomness. The same seed and solver give the same run.
+        solver: "auto", "gurobi", "highs" or "cpsat".
+        policy: A built-in name, "module:Class", a class or a `Policy`. By default it is the scene's, or "paper".
+        out: The run's folder, by default a new one in runs/.
+        progress: A function that is called with a `Progress` for every cue.
+        encoding: The file's code page, as for `load_problem`.
+        columns: What a task table's columns hold, as for `load_problem`.
+        sheet: The name of the workbook's sheet that has the tasks.
+        **settings: Any other option of `cosim simulate`, such as `quality_sigma=0.2`.
+
+    Returns:
+        The run, also if it failed or was blocked: see its `status`. It raises as `run_scene` does.
     """
-    chosen = SimulateSettings.of(
-        seed=seed, solver=solver, policy=policy, out=out, encoding=encoding, columns=columns, sheet=sheet, **settings
-    )
+    reading: dict[str, Any] = {"encoding": encoding, "columns": columns, "sheet": sheet}
+    chosen = SimulateSettings.of(seed=seed, solver=solver, policy=policy, out=out, **reading, **settings)
+    load = partial(load_job, problem, events=chosen.events, profiles=chosen.profiles, method=chosen.method, **reading)
     disturbances = Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma)
 
     def execute() -> None:
@@ -99,19 +113,7 @@ def simulate(
             run_without_physics(run.dispatcher, outcomes, run.job.problem)
 
     with listening(progress) as listener:
-        run = Run(
-            lambda: load_job(
-                problem,
-                events=chosen.events,
-                profiles=chosen.profiles,
-                method=chosen.method,
-                encoding=encoding,
-                columns=columns,
-                sheet=sheet,
-            ),
-            chosen,
-            listener,
-        )
+        run = Run(load, chosen, listener)
         result = execute_and_report(run, execute)
     result.warnings = tuple(listener.warnings)
     return result
@@ -148,9 +150,39 @@ def execute_and_report(run: Run, execute: Callable[[], None]) -> RunResult:
 def _report(run: Run, failure: CosimError | None) -> RunResult | None:
     if run.folder is None or not (run.folder / SUMMARY).exists():
         return None
-    result = open_run(run.folder)
-    result.error, result._cell = failure, run.job.cell
-    result.write_report()
-    result._cell = None
+    result = report_run(run.folder, run.job.cell)
+    result.error = failure
     run.progress(Progress("report", f"{result}\nreport: {run.folder / REPORT}", folder=run.folder))
     return result
+
+
+def serve(
+    problem: JobSource = None,
+    *,
+    port: int = ServeSettings.port,
+    out: str | PathLike[str] | None = None,
+    progress: OnProgress | None = None,
+    stop: threading.Event | None = None,
+    **settings: Any,
+) -> RunResult:
+    """Serve a job to robots and people over HTTP, until Ctrl-C raises `KeyboardInterrupt` or `stop` is set.
+
+    The token is that of the environment's COSIM_TOKEN, or else is made and told to `progress`.
+
+    Args:
+        problem: The job, as for `simulate`. It may be left out where `out` holds a job to resume.
+        port: The port to listen on; 0 takes any that is free.
+        out: The job's folder, by default a new one in runs/.
+        progress: A function that is called with a `Progress` for the addresses and for every cue.
+        stop: An event that another thread sets to end the serving.
+        **settings: Any other option of `cosim serve`, such as `policy="assured"`, `columns` or `sheet`. The names
+            of `--allow-host` are the list `allow_hosts`.
+    """
+    chosen = ServeSettings.of(port=port, out=out, **settings)
+    if missing := [name for name in ("fastapi", "uvicorn", "filelock") if not find_spec(name)]:
+        raise UnavailableError(f"serving needs {' and '.join(missing)}; install cosim with its extra, as '.[server]'")
+
+    from cosim.server.serving import serve_job
+
+    with listening(progress) as listener:
+        return open_run(serve_job(problem, chosen, listener, stop or threading.Event()))

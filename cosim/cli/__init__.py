@@ -1,4 +1,1 @@
-"""One file for each command: arguments in, exit code out.
-
-A command loads its libraries when it runs, so that `--help` is instant.
-"""
+"""The command line: arguments in, exit code out."""

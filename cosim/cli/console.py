@@ -1,4 +1,4 @@
-"""Cues, warnings and progress, all on standard error."""
+"""What the commands print: results on standard output, and cues, warnings and progress on standard error."""
 
 import codecs
 import json
@@ -40,7 +40,7 @@ logging.getLogger("cosim").addHandler(_Warnings())
 
 
 class ConsoleProgress:
-    """Prints cues, keeps a bar going in a terminal, and prints a run's outcome once it has one."""
+    """A receiver of progress that prints cues and a run's outcome, and keeps a bar going in a terminal."""
 
     def __init__(self) -> None:
         self._bar: tuple[str, rich.progress.Progress] | None = None
@@ -78,7 +78,7 @@ class ConsoleProgress:
 
 @contextmanager
 def console_progress() -> Iterator[ConsoleProgress]:
-    """However a run ends, its last line names the tasks that missed the minimum quality."""
+    """Yield a `ConsoleProgress`. However the run ends, the last line names the tasks below the minimum quality."""
     progress = ConsoleProgress()
     try:
         yield progress
@@ -96,25 +96,24 @@ def print_missed_minimum(summary: Mapping[str, Any]) -> None:
     from cosim.model.timing import describe_late
 
     if late := summary.get("late"):
-        print(f"{len(late)} task{'s' * (len(late) > 1)} missed a deadline or lag: {describe_late(late)}")
+        print(f"{len(late)} {'tasks' if len(late) > 1 else 'task'} missed a deadline or lag: {describe_late(late)}")
     if summary["below_minimum"]:
         hint = "; --policy assured reworks such tasks" * (summary.get("policy") != "assured")
         print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]) + hint)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """A result, so on standard output. The first row has the headings."""
-    columns = (
-        Column(title, justify="right" if index else "left", overflow="fold") for index, title in enumerate(rows[0])
-    )
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+    """Print a table, whose first row has the headings, on standard output."""
+    first, *others = rows[0]
+    columns = [Column(title, justify="right", overflow="fold") for title in others]
+    table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows[1:]:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
 
 
 def print_json(text: str) -> None:
-    """Letters beyond ASCII are escaped wherever the reader may not take them for UTF-8, as on Windows."""
+    """Print JSON, with letters beyond ASCII escaped wherever the reader may not take UTF-8, as on Windows."""
     if sys.platform == "win32" or codecs.lookup(sys.stdout.encoding or "utf-8").name != "utf-8":
         text = re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text)
     print(text, end="")

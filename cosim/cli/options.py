@@ -18,12 +18,12 @@ from cosim.simulators.settings import SimulatorName
 CommandFunction = Callable[..., None]
 
 FILE_OPTIONS = ("encoding", "columns", "sheet")
-"""Those that say how a problem, table or scene is read."""
+"""The options that say how a problem, table or scene is read."""
 
 _DEFAULT = "By default, the paper's assembly."
 SceneArgument = Annotated[Path | None, typer.Argument(metavar="SCENE", help=f"A scene file. {_DEFAULT}")]
 JobArgument = Annotated[
-    Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"TOML, JSON, CSV or xlsx. {_DEFAULT}")
+    Path | None, typer.Argument(metavar="PROBLEM_OR_SCENE", help=f"A TOML, JSON, CSV or xlsx file. {_DEFAULT}")
 ]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The folder of a run.")]
 
@@ -45,8 +45,13 @@ def _meanings(text: str) -> dict[str, str]:
     return dict(re.findall(pair, text))
 
 
+def takes(metavar: str, text: str, **limits: Any) -> Any:
+    """Return an option that takes a value, which `--help` calls `metavar`."""
+    return typer.Option(metavar=metavar, help=text, **limits)
+
+
 def amount(text: str, least: float = 0, most: float | None = None) -> Any:
-    return typer.Option(min=least, max=most, callback=_finite, metavar="X", help=text)
+    return takes("X", text, min=least, max=most, callback=_finite)
 
 
 def _option(kind: Any, text: str, metavar: str | None = None, *flags: str, **limits: Any) -> Any:
@@ -59,33 +64,35 @@ def _flag(name: str, text: str) -> Any:
 
 _POLICIES = "assured, always, greedy, threshold=X, or your own as module:Class"
 OPTIONS: dict[str, Any] = {
-    "sim": _option(SimulatorName, "The simulator."),
-    "host": _option(str | None, "Where CoppeliaSim runs. By default, 127.0.0.1.", "H"),
-    "port": _option(int | None, "Its port. By default, 23000.", "P", min=1, max=65535),
+    "sim": _option(SimulatorName, "The simulator to use."),
+    "host": _option(str | None, "The host of CoppeliaSim. By default, 127.0.0.1.", "H"),
+    "port": _option(int | None, "The port of CoppeliaSim. By default, 23000.", "P", min=1, max=65535),
     "launch": _flag("--launch", "Start CoppeliaSim, and end it afterwards."),
-    "human": _option(_HumanInput, "auto takes a pad, else the keyboard, else the scripted human."),
-    "controls": _option(Path | None, "Other bindings for pad and keyboard.", "FILE"),
+    "human": _option(_HumanInput, "Who steers a hand. auto takes a pad, else the keyboard, else the scripted human."),
+    "controls": _option(Path | None, "A file with other bindings for the pad and the keyboard.", "FILE"),
     "recorded": _option(Path | None, "Run a played session again, headless.", "RUN_DIR"),
-    "allow_refusal": _flag("--allow-refusal", "A person may refuse a task."),
-    "headless": _flag("--headless", "No window, and as fast as it goes."),
-    "trials": _option(int, "How many.", "N", min=1, max=1_000_000),
-    "seed": _option(int, "The same seed and solver give the same run.", "N", min=0),
-    "noise": Annotated[float, amount("Scales the scene's placement errors; 0 turns them off.")],
+    "allow_refusal": _flag("--allow-refusal", "Let a person who plays refuse a task."),
+    "headless": _flag("--headless", "Open no window, and run as fast as possible."),
+    "trials": _option(int, "The number of trials.", "N", min=1, max=1_000_000),
+    "seed": _option(int, "The seed of all randomness. The same seed and solver give the same run.", "N", min=0),
+    "noise": Annotated[float, amount("A factor on the scene's placement errors; 0 turns them off.")],
     "policy": _option(
         str | None, f"When and how to plan again: paper, static, {_POLICIES}. By default the scene's, or paper.", "NAME"
     ),
-    "attempts": _option(int, "How often assured has a task done to reach the minimum quality.", "N", min=1, max=100),
+    "attempts": _option(
+        int, "The most attempts at a task under a policy that reworks, as assured does.", "N", min=1, max=100
+    ),
     "policies": _option(list[str] | None, f"Also compare oracle, {_POLICIES}. May be repeated.", "NAME", "--policy"),
     "protocol": _option(_Protocol, "common gives every policy the same outcomes; paper follows the paper's wording."),
     "price_defects": _flag("--price-defects", "Charge every policy for work below the minimum, as with assured."),
     "physics": _flag("--physics", "Run each trial in MuJoCo."),
-    "jobs": _option(int | None, "Processes. By default, one per core.", "N", min=1),
+    "jobs": _option(int | None, "The number of processes. By default, one per core.", "N", min=1),
     "scheduler": _option(str | None, "Run on this Dask cluster.", "ADDRESS"),
-    "solver": _option(Solver, "auto takes Gurobi, else CP-SAT if installed, else HiGHS."),
+    "solver": _option(Solver, "The solver. auto takes Gurobi, else CP-SAT if installed, else HiGHS."),
     "method": _option(Method | None, "milp has the solver prove every plan. By default the file's, or auto."),
     "time_limit": _option(float, "Seconds allowed for each solve.", "S", callback=_finite),
     "threshold": Annotated[
-        float | None, amount("Re-allocate when delta is above this. By default the scene's, or 0.15.")
+        float | None, amount("The drift in cost (delta) above which to re-allocate. By default the scene's, or 0.15.")
     ],
     "smoothing": Annotated[float, amount("The share of a parameter that a measurement leaves as it was.", most=1)],
     "switching_cost": Annotated[float, amount("The cost of changing a human's role in a task.")],
@@ -93,10 +100,10 @@ OPTIONS: dict[str, Any] = {
         float | None, amount("Adapt the threshold to one change of plan per so many seconds.")
     ],
     "fatigue": Annotated[float, amount("How much slower and less exact a simulated human gets per minute of work.")],
-    "initial_sigma": Annotated[float, amount("Spread of the qualities around the minimum; 0 keeps the file's.")],
-    "duration_sigma": Annotated[float, amount("Standard deviation of a duration, as a share of it.")],
-    "quality_sigma": Annotated[float, amount("Standard deviation of a measured quality.")],
-    "workload_sigma": Annotated[float, amount("Standard deviation of a measured workload.")],
+    "initial_sigma": Annotated[float, amount("The spread of qualities around the minimum; 0 keeps the file's.")],
+    "duration_sigma": Annotated[float, amount("The standard deviation of a duration, as a share of it.")],
+    "quality_sigma": Annotated[float, amount("The standard deviation of a measured quality.")],
+    "workload_sigma": Annotated[float, amount("The standard deviation of a measured workload.")],
     "variances": _flag("--variances", "Read the four --*-sigma figures as variances."),
     "persistence": Annotated[float, amount("The share of a disturbance that an agent's group has in common.", most=1)],
     "encoding": _option(str | None, "The code page of a file that is not Unicode, such as cp1251.", "NAME"),
@@ -104,18 +111,18 @@ OPTIONS: dict[str, Any] = {
         Any, 'What a table\'s columns hold, as in "Dauer=duration (days), Notiz=skip".', "LIST", parser=_meanings
     ),
     "sheet": _option(str | None, "The sheet of a workbook that has the tasks.", "NAME"),
-    "events": _option(Path | None, "Agents that leave or join, and new tasks.", "FILE"),
+    "events": _option(Path | None, "A file of agents that leave or join, and of new tasks.", "FILE"),
     "profiles": _option(
         list[Path] | None, "Start from a calibration, or from a run's learned.json.", "FILE", "--profile"
     ),
     "snapshots": _flag("--snapshots", "Save a picture after every task."),
-    "video": _option(Path | None, "Also write a video or a .gif.", "FILE.mp4"),
+    "video": _option(Path | None, "Write a video, as .mp4 or .gif.", "FILE.mp4"),
     "video_size": _option(str, "The video's size in pixels.", "WxH"),
-    "draft": _flag("--draft", "A rougher video, made several times as fast."),
+    "draft": _flag("--draft", "Make a rougher video, several times as fast."),
     "speedup": Annotated[float, amount("How much faster than real time the video plays.", least=0.1)],
     "out": _option(Path | None, "The folder for the results. By default a new one in runs/.", "DIR"),
 }
-"""In the order of `--help`."""
+"""The option for each field of the settings, in the order of `--help`."""
 
 
 def with_options(
@@ -141,9 +148,12 @@ def with_options(
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Without the options that were left out and have no default of their own."""
+    """Return the options without those that were left out and have no default of their own."""
     return {name: value for name, value in options.items() if value is not None}
 
 
 def _as_option(name: str, default: Any) -> Any:
-    return "x".join(map(str, default)) if name == "video_size" else None if default == () else default
+    """Return a field's default as the command line would give it."""
+    if name == "video_size":
+        return "x".join(map(str, default))
+    return None if default == () else default

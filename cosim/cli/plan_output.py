@@ -1,6 +1,6 @@
 """What `cosim plan` shows and writes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,15 +9,14 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
+from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure, workload_label
 from cosim.cli.console import console, print_json, print_table
 from cosim.errors import InputError
 from cosim.files.loading import Job
-from cosim.files.plan_table import plan_csv
-from cosim.files.problem_file import plan_json
+from cosim.files.problem_file import plan_csv, plan_json
 from cosim.model.choices import Objective
 from cosim.model.plan import Plan, describe_proof
-from cosim.planning.objectives import has_workloads, much_quicker, people_workload, plan_for, time_alone, trade_off
+from cosim.planning.objectives import much_quicker, people_workload, plan_for, time_alone, trade_off
 from cosim.planning.planner import Planner
 from cosim.storage.documents import naming, write_atomically
 
@@ -26,21 +25,20 @@ if TYPE_CHECKING:
 
 _HINT_SECONDS = 1.0
 _CHAIN_ENDS = 10
-"""Of a long chain of critical tasks, so many are named at each end."""
+"""The number of tasks that are named at each end of a long critical chain."""
 
 
 def write_model(job: Job, path: Path, objective: str) -> None:
     from cosim.planning.milp.export import model_file
 
     with console.status("Writing the model"), naming(job.path):
-        content = model_file(
-            time_alone(job.problem) if objective == Objective.MAKESPAN else job.problem, path.suffix.lower()
-        )
+        problem = time_alone(job.problem) if objective == Objective.MAKESPAN else job.problem
+        content = model_file(problem, path.suffix.lower())
     write_atomically(path, content)
 
 
 def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str, cores: int | None) -> tuple[Plan, bool]:
-    """The plan, and whether Ctrl-C cut the search short."""
+    """Return the plan, and whether Ctrl-C cut the search short."""
     columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn(f"of {time_limit:g} s {{task.description}}"))
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         line = progress.add_task("")
@@ -72,17 +70,16 @@ def choose(job: Job, solver: str, time_limit: float, chart: Path | None, number:
     with console.status("Planning each trade-off"), naming(job.path, inputs=False):
         plans = trade_off(job.problem, solver=solver, time_limit=time_limit)
     if chart:
-        _write_chart(chart, lambda: trade_off_figure(job.problem, plans))
+        _write_chart(chart, trade_off_figure(job.problem, plans))
     if number is not None:
         if number > len(plans):
             raise InputError(f"--pick: there {'is only plan 1' if len(plans) == 1 else f'are plans 1 to {len(plans)}'}")
         return plans[number - 1]
-    label = "people's workload" if has_workloads(job.problem) else "people's time (s)"
-    figures = [(plan.makespan, people_workload(job.problem)(plan.tasks), plan.cost) for plan in plans]
-    rows = [
-        (str(n), f"{seconds:.2f}", f"{work:.2f}", f"{cost:.4f}") for n, (seconds, work, cost) in enumerate(figures, 1)
-    ]
-    print_table([("plan", "makespan (s)", label, "cost"), *rows])
+    rows = [("plan", "makespan (s)", workload_label(job.problem), "cost")]
+    for number, plan in enumerate(plans, start=1):
+        workload = people_workload(job.problem)(plan.tasks)
+        rows.append((str(number), f"{plan.makespan:.2f}", f"{workload:.2f}", f"{plan.cost:.4f}"))
+    print_table(rows)
     console.print("Add --pick N to the same command for one of these plans.")
     return None
 
@@ -98,12 +95,12 @@ def show(job: Job, plan: Plan, *, as_json: bool) -> None:
         table.add_row(name, ", ".join(agents), ", ".join(supervisors), f"{start:.2f}", f"{end:.2f}")
     Console(markup=False, emoji=False, highlight=False).print(table)
     bound = "" if plan.status == "optimal" else f", lower bound {plan.bound:.6f}"
-    print(
-        f"\n{describe_proof(plan.status, plan.proved_by)}, in {plan.solve_seconds:.2f} s: cost {plan.cost:.6f}{bound}"
-    )
+    proof = describe_proof(plan.status, plan.proved_by)
+    print(f"\n{proof}, in {plan.solve_seconds:.2f} s: cost {plan.cost:.6f}{bound}")
     print(f"makespan {plan.makespan:.2f} s, T_M {job.problem.effective_time_scale:.2f} s")
     if plan.tasks:
-        chain = [name + f" (waits for {cause})" * bool(cause) for name, cause in critical_tasks(job.problem, plan).rows]
+        critical = critical_tasks(job.problem, plan).rows
+        chain = [f"{name} (waits for {cause})" if cause else name for name, cause in critical]
         shown = chain if len(chain) <= 2 * _CHAIN_ENDS else [*chain[:_CHAIN_ENDS], "...", *chain[-_CHAIN_ENDS:]]
         print("critical tasks: " + " > ".join(shown))
         print("load: " + ", ".join(f"{name} {share:.0%}" for name, _, _, share in load_table(job.problem, plan).rows))
@@ -115,13 +112,13 @@ def write_files(job: Job, plan: Plan, table: Path | None, chart: Path | None) ->
     if table:
         write_atomically(table, plan_csv(plan))
     if chart:
-        _write_chart(chart, lambda: plan_figure(job.problem, plan, job.name))
+        _write_chart(chart, plan_figure(job.problem, plan, job.name))
 
 
-def _write_chart(path: Path, draw: "Callable[[], Figure]") -> None:
+def _write_chart(path: Path, figure: "Figure") -> None:
     from cosim.reports.figures import render
 
-    write_atomically(path, render(draw, path.suffix.lower()[1:]))
+    write_atomically(path, render(figure, path.suffix.lower()[1:]))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -19,9 +19,9 @@ def rebase(document: dict[str, Any], old: Path, new: Path) -> bool:
     """Make a scene's paths count from another folder, and say whether any has changed."""
     places = [(entry, "mesh") for entry in _entries(document, "parts", "fixtures") if "mesh" in entry]
     for arm in _entries(document, "arms"):
-        places += [(arm, "model")] * ("." in arm.get("model", "")) + [
-            (arm["packages"], key) for key in arm.get("packages", ())
-        ]
+        if "." in arm.get("model", ""):  # a built-in model has no dot in its name
+            places.append((arm, "model"))
+        places += [(arm["packages"], key) for key in arm.get("packages", ())]
     places = [(table, key) for table, key in places if old != new and not Path(table[key]).expanduser().is_absolute()]
     for table, key in places:
         try:
@@ -52,12 +52,13 @@ def gather(scene: "SceneDescription", document: dict[str, Any]) -> dict[str, Pat
 
 
 def store(files: dict[str, Path | bytes], folder: Path) -> None:
+    """Write the copies that `gather` named into a folder."""
     for name, file in files.items():
         write_atomically(folder / name, _content(file))
 
 
 def fingerprint(scene: "SceneDescription", document: dict[str, Any]) -> str:
-    """Of the content of all its files, which is in their names; empty if it has none."""
+    """Return a hash of the content of all the scene's files, which is in their names, or "" if it has none."""
     names = sorted(gather(scene, document))
     return hashlib.sha256(" ".join(names).encode()).hexdigest() if names else ""
 

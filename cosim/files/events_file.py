@@ -1,9 +1,9 @@
 """`--events`: agents that leave, join or refuse, and tasks that arrive."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import InputError, unknown
@@ -15,14 +15,20 @@ _NEEDS = {"leave": {"agent"}, "join": {"agent"}, "tasks": {"tasks"}, "refuse": {
 
 
 class EventEntry(Record):
+    """One change to the team or the work."""
+
     at: Amount
+    """When it happens, in seconds since the job began."""
     kind: Literal["leave", "join", "tasks", "refuse"]
+    """Whether an agent leaves, an agent joins, new tasks arrive, or a person refuses a task."""
     agent: Name = ""
+    """The agent that leaves, joins or refuses; one whose first event is a join is away until then."""
     task: Name = ""
+    """The task that is refused."""
     announced_at: Amount | None = None
-    tasks: Annotated[
-        tuple[dict[str, Any], ...], Field(description="Tasks as in a problem, or parts as in a scene.")
-    ] = ()
+    """When a leave becomes known, in seconds since the job began, so that the plan can prepare for it."""
+    tasks: tuple[dict[str, Any], ...] = ()
+    """The tasks that arrive, each with the keys of a problem's task or of a scene's part."""
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
@@ -35,46 +41,53 @@ class EventEntry(Record):
 
 
 class EventsFile(Record):
+    """Changes to the team and the work that are due at known times."""
+
     format: Literal[1] = 1
+    """The version of the file's format."""
     events: tuple[EventEntry, ...]
+    """The events, in any order."""
 
 
 def changes(file: EventsFile, arrivals: Mapping[int, Sequence[str]], whole: Problem) -> tuple[ScheduledEvent, ...]:
-    """`whole` has every task, and `arrivals` names those of each event. Refuses what could not happen in time order."""
+    """Return the file's events in order of time, and refuse one that could not happen then.
+
+    Args:
+        arrivals: The names of the tasks that each event brings, by the event's position in the file.
+        whole: The problem with every task, also those that arrive.
+    """
     timed = sorted(enumerate(file.events), key=lambda pair: pair[1].at)
-    found = [
-        ScheduledEvent(
-            event.at, event.kind, event.agent, event.task, tuple(whole.by_name[n] for n in arrivals.get(index, ()))
-        )
-        for index, event in timed
-    ]
-    away = set(Timetable(found).absent)
+    due = []
+    for index, event in timed:
+        tasks = tuple(whole.by_name[name] for name in arrivals.get(index, ()))
+        due.append(ScheduledEvent(event.at, event.kind, event.agent, event.task, tasks))
+    away = set(Timetable(due).absent)
     to_come = {name for names in arrivals.values() for name in names}
-    for (index, _), change in zip(timed, found, strict=True):
+    for (index, _), change in zip(timed, due, strict=True):
         to_come -= {task.name for task in change.tasks}
         if fault := _fault(change, whole, away, to_come):
             raise InputError(f"events[{index}]: {fault}")
         if change.kind in ("leave", "join"):
             away ^= {change.agent}
-    announcements = []
+    with_announcements = []
     for place, (index, event) in enumerate(timed):
         if event.announced_at is not None:
-            theirs = [
-                [each for each in part if each.agent == event.agent and each.kind in ("leave", "join")]
-                for part in (found[:place], found[place + 1 :])
-            ]
-            if theirs[0] and theirs[0][-1].at > event.announced_at:
-                raise InputError(
-                    f"events[{index}]: announce it no earlier than {event.agent}'s join at {theirs[0][-1].at:g} s"
-                )
-            leave = (event.at, theirs[1][0].at if theirs[1] else None)
-            announcements.append((place, ScheduledEvent(event.announced_at, "announce", event.agent, leave=leave)))
-    for place, announcement in reversed(announcements):
-        found.insert(place, announcement)
-    return tuple(found)
+            earlier, later = (_comings_and_goings(event.agent, part) for part in (due[:place], due[place + 1 :]))
+            if earlier and earlier[-1] > event.announced_at:
+                join = f"{event.agent}'s join at {earlier[-1]:g} s"
+                raise InputError(f"events[{index}]: announce it no earlier than {join}")
+            leave = (event.at, later[0] if later else None)
+            with_announcements.append(ScheduledEvent(event.announced_at, "announce", event.agent, leave=leave))
+        with_announcements.append(due[place])
+    return tuple(with_announcements)
+
+
+def _comings_and_goings(agent: str, events: Sequence[ScheduledEvent]) -> list[float]:
+    return [event.at for event in events if event.agent == agent and event.kind in ("leave", "join")]
 
 
 def _fault(change: ScheduledEvent, whole: Problem, away: set[str], to_come: set[str]) -> str | None:
+    """Return why a change cannot happen while some agents are `away` and some tasks are still `to_come`, or None."""
     agents = whole.humans if change.kind == "refuse" else [agent.name for agent in whole.agents]
     if change.agent and change.agent not in agents:
         return unknown("human" if change.kind == "refuse" else "agent", change.agent, agents)

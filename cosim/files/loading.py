@@ -14,8 +14,7 @@ from cosim.files.events_file import EventsFile, changes
 from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
 from cosim.files.scene_file import Scene, description_of, is_scene, parse_part, read_scene, scene_from
 from cosim.files.starters import default_scene
-from cosim.files.tables.sheets import SUFFIXES
-from cosim.files.task_table import read_task_table
+from cosim.files.tables import is_table
 from cosim.model.entries import Tables, validate_groups, warn_of_unused_setups
 from cosim.model.problem import DRIFT_THRESHOLD, Problem
 from cosim.model.timing import in_order, predecessors
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
 SceneSource = Scene | str | PathLike[str] | None
 """A scene, the path of one, or None for the paper's assembly."""
 JobSource = Problem | SceneSource
-"""The same, or a problem, or the path of a problem or task table."""
+"""A `SceneSource`, a problem, or the path of a problem or task table."""
 
 _PART_KEYS = {"size", "mesh", "mass", "start", "goal"}
 
@@ -41,13 +40,16 @@ class Job:
     """All that a run is given to do.
 
     Attributes:
-        path: The file that it came from, for messages; None if it was made in Python.
-        problem: The tasks that are there from the start.
-        scene: With `cell`, None unless it came from a scene.
-        changes: What is due later, from the events file whose content is `events`.
-        profile: All its profiles in one. `problem` has their values already, and `unprofiled` is what it was before.
-        understood: For a task table or a robot's file, lines that say how it was read.
-        groups: Those that later tasks may belong to.
+        path: The file that it came from, for messages, or None if it was made in Python.
+        problem: The tasks that are there from the start, with the values of `profile`.
+        scene: The scene that it came from, if any.
+        cell: The cell that was built from that scene.
+        changes: The events that are due later.
+        events: The content of the events file, to store with a run.
+        profile: All its profiles in one.
+        unprofiled: The problem without the profile's values, or None if there is no profile.
+        understood: Lines that say how a task table or a robot's file was read.
+        groups: The groups that later tasks may belong to.
     """
 
     path: Path | None
@@ -67,14 +69,16 @@ class Job:
 
     @property
     def name(self) -> str:
-        return self.scene.name if self.scene else self.path.stem if self.path else "problem"
+        if self.scene:
+            return self.scene.name
+        return self.path.stem if self.path else "problem"
 
     @property
     def note(self) -> str:
         return self.cell.scene.note if self.cell else ""
 
     def threshold(self, chosen: float | None) -> float:
-        """The limit on delta: the one chosen, else the scene's, else the paper's."""
+        """Return the limit on delta: the one chosen, else the scene's, else the paper's."""
         if chosen is not None:
             return chosen
         return self.cell.scene.drift_threshold if self.cell else DRIFT_THRESHOLD
@@ -99,12 +103,17 @@ def load_problem(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
 ) -> Problem:
-    """The problem in a file or task table, or the one that a scene yields; by default the paper's assembly.
+    """Read a problem from a problem file or a task table, or work it out from a scene.
 
     Args:
+        path: A TOML, JSON, CSV or xlsx file, or a `Scene`. By default it is the paper's assembly.
         encoding: The file's code page, such as "cp1251", if it is not Unicode.
         columns: What a task table's columns hold, by heading, as in `{"Dauer": "duration (days)", "Notiz": "skip"}`.
-        sheet: The sheet of a workbook that has the tasks.
+        sheet: The name of the workbook's sheet that has the tasks.
+
+    Raises:
+        InputError: The file cannot be read, or something in it is wrong. The message names the key or the cell.
+        InfeasibleError: No agent can do one of a scene's tasks.
     """
     return load_job(path, encoding=encoding, columns=columns, sheet=sheet).problem
 
@@ -120,7 +129,7 @@ def load_job(
     sheet: str | None = None,
     cell: "Cell | None" = None,
 ) -> Job:
-    """`cell` is that of the scene, if it has been built already."""
+    """Read a job with its events and profiles. Pass the scene's `cell` if it has been built already."""
     _require_table_options(source, columns, sheet)
     path, content, groups, understood = _open(source, encoding, columns, sheet)
     scene = content if isinstance(content, Scene) else None
@@ -136,13 +145,13 @@ def load_job(
     warn_of_unused_setups(whole, groups)
     profile = _read_profiles(profiles, whole)
     with naming(arrivals.path):
-        due = changes(arrivals.file, arrivals.names, replace(whole, tasks=tuple(map(profile.replaced, whole.tasks))))
+        due = changes(arrivals.file, arrivals.names, _profiled(whole, profile))
     late = {task.name for change in due for task in change.tasks}
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
     if not profile:
         return Job(path, problem, scene, cell, due, arrivals.document, understood=understood, groups=groups)
-    profiled = replace(problem, tasks=tuple(map(profile.replaced, tasks)))
+    profiled = _profiled(problem, profile)
     if profile.slowdowns:
         from cosim.control.slowdowns import costly_pairs, kept_apart
 
@@ -158,27 +167,25 @@ def as_scene(source: JobSource, encoding: str | None = None) -> Scene:
 
 
 def load_cell(source: SceneSource, events: Path | None = None) -> "Cell":
-    """The cell alone, which takes no motion planning."""
+    """Build a scene's cell without its problem, which takes no motion planning."""
     scene = as_scene(source)
     return _build_cell(scene, _read_arrivals(events, scene) if events else _Arrivals(scene.path))
 
 
 def _require_table_options(source: JobSource, columns: object, sheet: object) -> None:
-    is_mapping = isinstance(columns, Mapping) and all(
-        isinstance(text, str) for pair in columns.items() for text in pair
-    )
-    if columns is not None and not is_mapping:
+    is_dict = isinstance(columns, Mapping) and all(isinstance(text, str) for text in (*columns, *columns.values()))
+    if columns is not None and not is_dict:
         raise InputError(f"columns: must be a dict such as {{'Dauer': 'duration (days)'}}, not {columns!r:.60}")
     if not isinstance(sheet, str | None):
         raise InputError(f"sheet: must be the name of a sheet, not {sheet!r:.60}")
-    if (columns or sheet) and not (isinstance(source, str | PathLike) and Path(source).suffix.lower() in SUFFIXES):
+    if (columns or sheet) and not (isinstance(source, str | PathLike) and is_table(Path(source))):
         raise InputError("--columns and --sheet are for a task table, which is a CSV or xlsx file")
 
 
 def _open(
     source: JobSource, encoding: str | None = None, columns: Mapping[str, str] | None = None, sheet: str | None = None
 ) -> tuple[Path | None, Scene | Problem, dict[str, Tables], tuple[str, ...]]:
-    """Its file, its content, the groups that later tasks may belong to, and how a table was understood."""
+    """Return a source's file, its content, the groups that later tasks may belong to, and how it was understood."""
     if isinstance(source, Problem):
         names: list[object] = [*(agent.name for agent in source.agents), *source.by_name]
         if odd := [name for name in names if not isinstance(name, str)]:
@@ -190,7 +197,9 @@ def _open(
         raise InputError(f"expected a problem, a scene or the path of either, not a {type(source).__name__}")
     path = default_scene() if source is None else Path(source)
     with naming(path):
-        if path.suffix.lower() in SUFFIXES:
+        if is_table(path):
+            from cosim.files.tables.reader import read_task_table
+
             document, understood = read_task_table(path, encoding, columns or {}, sheet)
             return path, make_problem(parse(ProblemFile, checked(document))), {}, understood
         text = read_text(path, encoding=encoding)
@@ -207,10 +216,14 @@ def _read_profiles(paths: Sequence[Path], whole: Problem) -> Profile:
         profile = read_profile(path, whole.agents)
         with naming(path):
             if unused := unused_evidence(profile, whole):
-                listed = ", ".join(unused[:5]) + ", ..." * (len(unused) > 5)
+                listed = ", ".join(unused[:5]) + (", ..." if len(unused) > 5 else "")
                 _log.warning("%s: this job has no use for its evidence on %s", path, listed)
         merged = merged.then(profile, whole.by_name)
     return merged
+
+
+def _profiled(problem: Problem, profile: Profile) -> Problem:
+    return replace(problem, tasks=tuple(map(profile.replaced, problem.tasks))) if profile else problem
 
 
 def _with_timed_tasks(problem: Problem, arrivals: _Arrivals, groups: dict[str, Tables]) -> Problem:
@@ -228,11 +241,10 @@ def _build_cell(scene: Scene, arrivals: _Arrivals) -> "Cell":
     from cosim.scene.cell import Cell
 
     description = description_of(scene)
-    with naming(arrivals.path):
-        if arrivals.parts:
-            description = parse(
-                type(description), {**dict(description), "parts": (*description.parts, *arrivals.parts)}
-            )
+    if arrivals.parts:
+        with naming(arrivals.path):
+            keys = dict(description) | {"parts": (*description.parts, *arrivals.parts)}
+            description = parse(type(description), keys)
     with naming(scene.path):
         return Cell(description, {part.name for part in arrivals.parts})
 
@@ -245,9 +257,10 @@ def _read_arrivals(path: Path, scene: Scene | None) -> _Arrivals:
             for entry in event.tasks:
                 where = f"events[{index}].tasks['{entry.get('name', '')}']"
                 if scene and not _PART_KEYS.isdisjoint(entry):
-                    arrivals.parts.append(part := parse_part(scene, entry, where))
-                    arrivals.names.setdefault(index, []).append(part.name)
+                    arrivals.parts.append(parse_part(scene, entry, where))
+                    name = arrivals.parts[-1].name
                 else:
-                    arrivals.tasks.append(task := parse(TaskEntry, entry, where))
-                    arrivals.names.setdefault(index, []).append(task.name)
+                    arrivals.tasks.append(parse(TaskEntry, entry, where))
+                    name = arrivals.tasks[-1].name
+                arrivals.names.setdefault(index, []).append(name)
     return arrivals

@@ -1,5 +1,6 @@
-"""A run's folder: what is written as the run goes, and what can be read back from it."""
+"""The folder of a run or a campaign: what is written as it goes, and what can be read back from it."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,15 +12,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from cosim.errors import InputError
-from cosim.files.campaign_folder import TRIALS
 from cosim.model.quality import below_minimum
-from cosim.storage.documents import naming, parse, read_lines, read_stored
+from cosim.storage.documents import FORMAT, append_line, naming, parse, read_lines, read_stored, write_atomically
 
 Event = dict[str, Any]
 
 PROBLEM, PLAN, EVENTS, SUMMARY, REPORT = ("problem.json", "plan.json", "events.jsonl", "summary.json", "report.html")
 SCENE, TIMETABLE, LEARNED, SNAPSHOTS = "scene.toml", "timetable.json", "learned.json", "snapshots"
-PROFILE = "first_profile.json"
+PROFILE, TRIALS, TABLE = "first_profile.json", "trials.jsonl", "trials.csv"
 
 
 def require_unused(folder: Path | None) -> None:
@@ -31,7 +31,7 @@ def require_unused(folder: Path | None) -> None:
 
 
 def claim(folder: Path | None, seed: int) -> Path:
-    """Take a folder for one run; by default a new one under `runs/`."""
+    """Take a folder for one run, by default a new one under `runs/`, and return it."""
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-seed{seed}"
     for attempt in count(1):
         path = folder or Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
@@ -51,7 +51,7 @@ def claim(folder: Path | None, seed: int) -> Path:
 
 
 def summarise(events: Sequence[Event], planned_makespan: float, min_quality: float) -> dict[str, Any]:
-    """The content of `summary.json`, for events that begin with `begin` and end with `end`."""
+    """Return the content of `summary.json`, for events that begin with `begin` and end with `end`."""
     first, last, tasks = events[0], events[-1], finished_tasks(events)
     return {
         "status": last["status"],
@@ -77,7 +77,7 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
 
 
 def attempts(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """Every attempt that ended, in that order. A part that has fallen since is left out."""
+    """Return every attempt that ended, in that order. A part that has fallen since is left out."""
     toppled = {name for event in events if event["kind"] == "topple" for name in event["tasks"]}
     starts, rows = {}, []
     for event in events:
@@ -93,7 +93,7 @@ def attempts(events: Sequence[Event]) -> list[dict[str, Any]]:
 
 
 def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """Each task's first attempt, with the error and quality of its last, or of when its part was last put back."""
+    """Return each task's first attempt, with the error and quality of its last or of when its part was put back."""
     first: dict[str, dict[str, Any]] = {}
     for row in attempts(events):
         first.setdefault(row["name"], row).update(error=row["error"], quality=row["quality"])
@@ -104,7 +104,7 @@ def finished_tasks(events: Sequence[Event]) -> list[dict[str, Any]]:
 
 
 def reworks(events: Sequence[Event]) -> list[dict[str, Any]]:
-    """The further attempts, each with the quality that it `found`."""
+    """Return the attempts after a task's first, each with the quality that it `found`."""
     last: dict[str, float | None] = {}
     rows = []
     for row in attempts(events):
@@ -147,7 +147,7 @@ class _Minimum(BaseModel):
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    """What two runs can be compared on. What an older summary lacks is None."""
+    """Return what two runs can be compared on. What an older summary lacks is None."""
     document = read_stored(folder / SUMMARY)
     with naming(folder / SUMMARY):
         summary = parse(_Summary, document).model_dump()
@@ -161,6 +161,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class StoredRun:
+    """The content of a run's folder, as the plain data of its files."""
+
     problem: dict[str, Any]
     plan: dict[str, Any]
     summary: dict[str, Any]
@@ -177,6 +179,7 @@ class StoredRun:
 
     @property
     def charts(self) -> dict[str, list[dict[str, Any]]]:
+        """The tasks of the run's two Gantt charts, by title."""
         return {"Planned": self.plan["tasks"], "Executed": [*self.summary["tasks"], *self.summary["reworks"]]}
 
     @property
@@ -185,17 +188,18 @@ class StoredRun:
 
     @property
     def reviews(self) -> list[Event]:
-        """Those that have a delta."""
+        """The `review` events that have a delta."""
         return [event for event in self.events if event["kind"] == "review" and event["delta"] is not None]
 
     @property
     def task_count(self) -> int:
+        """The number of tasks, with those that arrived during the run."""
         arrivals = (event["tasks"] for event in self.events if event["kind"] == "change" and event["change"] == "tasks")
         return len(self.problem["tasks"]) + sum(map(len, arrivals))
 
 
 def read_run(folder: Path) -> StoredRun:
-    """A run that was killed has no last event and no summary, and reads as aborted at its last event."""
+    """Read a run's folder. One that was killed has no last event, and reads as aborted where its events end."""
     if not (folder / EVENTS).exists():
         raise InputError(f"{folder}: is not the folder of a run, as it has no {EVENTS}")
     events = read_lines(folder / EVENTS)
@@ -215,3 +219,25 @@ def well_formed() -> Iterator[None]:
         yield
     except (KeyError, TypeError) as error:
         raise InputError(f"is damaged, or was not written by cosim ({error!r})") from None
+
+
+class TrialLog:
+    """A campaign's finished trials, from which it resumes. A folder with another `identity` is refused."""
+
+    def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
+        self._path = folder / TRIALS
+        header = json.loads(json.dumps({"format": FORMAT, **identity}))
+        self.results: dict[int, dict[str, Any]] = {}
+        if self._path.exists():
+            stored, *trials = read_lines(self._path)
+            if different := [key for key in header | stored if stored.get(key) != header.get(key)]:
+                raise InputError(f"{folder}: holds a campaign with another {different[0]}; choose another --out")
+            self.results = {trial["trial"]: trial for trial in trials}
+        elif (folder / SUMMARY).exists():
+            raise InputError(f"{folder}: already holds summary.json, which would be overwritten; choose another --out")
+        # Written anew, which drops a line that a crash cut short.
+        write_atomically(self._path, "".join(json.dumps(entry) + "\n" for entry in (header, *self.results.values())))
+
+    def add(self, result: dict[str, Any]) -> None:
+        append_line(self._path, result)
+        self.results[result["trial"]] = result

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.errors import InputError
 from cosim.files import assets
 from cosim.files.starters import default_scene
-from cosim.files.tables.sheets import SUFFIXES
+from cosim.files.tables import is_table
 from cosim.storage.documents import as_plain, naming, parse, parse_document, to_json, write_atomically
 from cosim.storage.text import read_text
 
@@ -23,11 +23,13 @@ _NO_SCENE = "is not a scene, as it has no parts; `cosim simulate` runs a problem
 
 @dataclass(frozen=True)
 class Scene:
-    """A cell whose keys are valid. `load_scene` and `build_scene` make one, and `check_scene` checks its layout.
+    """A description of a cell whose keys are valid.
+
+    `load_scene` and `build_scene` make one, and `check_scene` checks its layout.
 
     Attributes:
         text: The content of its file.
-        path: The file that it was read from, if any.
+        path: The file that it was read from, or None if it was built in Python.
     """
 
     text: str = field(repr=False)
@@ -37,16 +39,19 @@ class Scene:
 
     @property
     def name(self) -> str:
+        """The name that reports and windows show."""
         return self._description.name
 
     def to_dict(self) -> dict[str, Any]:
-        """A fresh copy of the keys that its file gives, to change and pass to `build_scene`."""
+        """Return a fresh copy of the keys that the scene's file gives, to change and pass to `build_scene`."""
         return parse_document(self.text, self.path.suffix if self.path else ".toml")
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it as a scene file, in JSON if the name ends in .json. An existing file is replaced.
+        """Write the scene to a file, and replace any that is there.
 
-        In another folder, its paths are changed so that they lead to the same meshes and models.
+        Args:
+            path: The file, which is JSON if its name ends in .json, and else TOML. In another folder, the scene's
+                paths are changed so that they lead to the same meshes and models.
         """
         document = self.to_dict()
         is_moved = assets.rebase(document, self._folder, Path(path).absolute().parent)
@@ -57,28 +62,36 @@ class Scene:
 
 
 def load_scene(path: str | PathLike[str] | None = None) -> Scene:
-    """Read a scene file; by default the paper's assembly. Raises `InputError` with the key that is wrong."""
+    """Read a scene file.
+
+    Args:
+        path: A TOML or JSON file. By default it is the paper's assembly.
+
+    Raises:
+        InputError: The file cannot be read, or a key is wrong. The message names the key.
+    """
     return read_scene(path, None)
 
 
 def read_scene(path: str | PathLike[str] | None, encoding: str | None) -> Scene:
     path = default_scene() if path is None else Path(path)
     with naming(path):
-        if path.suffix.lower() in SUFFIXES:
+        if is_table(path):
             raise InputError(_NO_SCENE)
         text = read_text(path, encoding=encoding)
         return scene_from(text, path, parse_document(text, path.suffix))
 
 
 def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> Scene:
-    """Make a scene from the top-level keys of a scene file, as lists, dicts, numbers and NumPy arrays.
+    """Make a scene from the top-level keys of a scene file.
 
     Args:
-        base: A scene, or a dict of keys, that gives every key which is not named. A key that is None is left out.
-            Paths count from that scene's folder, or else from the working folder.
+        base: A scene, or a dict of keys, that gives every key which is not named. Paths count from that scene's
+            folder, or else from the working folder.
+        **keys: The keys, as lists, dicts, numbers and NumPy arrays. One that is None is left out.
 
     Raises:
-        InputError: A key is wrong.
+        InputError: A key is wrong. The message names it.
     """
     if not isinstance(base, Scene | Mapping | None):
         raise InputError(f"base: must be a Scene or a dict, not {base!r:.60}; `load_scene` reads a file")
@@ -88,9 +101,8 @@ def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> S
         text = to_toml(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
     except TypeError as error:
         raise InputError(f"a scene holds only numbers, text, lists and dicts: {error}") from None
-    return scene_from(
-        text, None, parse_document(text, ".toml") if document else {}, base._folder if isinstance(base, Scene) else None
-    )
+    folder = base._folder if isinstance(base, Scene) else None
+    return scene_from(text, None, parse_document(text, ".toml") if document else {}, folder)
 
 
 def description_of(scene: Scene) -> "SceneDescription":
@@ -106,8 +118,9 @@ def parse_part(scene: Scene, entry: dict[str, Any], where: str) -> "Part":
 
 
 def store_scene(scene: Scene, path: Path) -> None:
-    """With copies of its meshes and models beside it, so that the folder can be moved."""
-    files = assets.gather(scene._description, document := scene.to_dict())
+    """Write the scene with copies of its meshes and models beside it, so that the folder can be moved."""
+    document = scene.to_dict()
+    files = assets.gather(description_of(scene), document)
     assets.store(files, path.parent)
     write_atomically(path, to_toml(document) if files else scene.text)
 

@@ -5,34 +5,21 @@ from pathlib import Path
 
 from cosim.errors import InputError
 
-
-class Starter(StrEnum):
-    SCENE = "scene"
-    PROBLEM = "problem"
-    TABLE = "table"
-    EVENTS = "events"
-    ASSEMBLY = "assembly"
-    PACKS = "packs"
-    KITTING = "kitting"
-    PALLET = "pallet"
-    SHELF = "shelf"
-    GEARS = "gears"
-    DUO = "duo"
-    DRIVE = "drive"
-
+Starter = StrEnum("Starter", "SCENE PROBLEM TABLE EVENTS ASSEMBLY PACKS KITTING PALLET SHELF GEARS DUO DRIVE")
 
 _FILES = {"scene": "desk.toml", "problem": "stool.problem.toml", "table": "stool.csv", "events": "fault.events.toml"}
 _MESHES = {"gears": ["gear.obj"]}
 
 
 def default_scene() -> Path:
-    """The paper's assembly."""
+    """Return the file of the paper's assembly."""
     package = Path(__file__).parent.parent
     in_wheel = package / "scenes" / "assembly.toml"
     return in_wheel if in_wheel.exists() else package.parent / "scenes" / "assembly.toml"
 
 
 def write_starter(kind: Starter, file: Path | None) -> Path:
+    """Copy a bundled file, with any mesh that it needs, and return the copy. No file is overwritten."""
     from cosim.storage.documents import write_atomically
 
     source = default_scene().with_name(_FILES.get(kind, f"{kind}.toml"))

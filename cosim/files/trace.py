@@ -25,7 +25,7 @@ HEADER, BLOCKS, ROWS = "trace.json", "trace.z", "trace.f32"
 
 _UNIT = 1e-6
 _BLOCK_TICKS = 40
-"""So many are lost at most if the run is killed."""
+"""The ticks in a block, which is also the most that are lost if the run is killed."""
 
 Key = tuple[str, str]
 """A kind, "joints" or "pose", and a name."""
@@ -42,6 +42,8 @@ class CellState(Protocol):
 
 
 class TraceWriter:
+    """A writer of the trace in a run's folder. `append` takes the state at each tick, from time 0."""
+
     def __init__(self, folder: Path, blueprint: Blueprint) -> None:
         self._mechanisms = [mechanism.name for mechanism in blueprint.mechanisms]
         self._parts = [part.name for part in blueprint.parts]
@@ -49,7 +51,8 @@ class TraceWriter:
         columns += [("pose", name, 7) for name in self._parts]
         described = [{"kind": kind, "name": name, "width": width} for kind, name, width in columns]
         write_atomically(folder / HEADER, to_json({"tick": TICK, "unit": _UNIT, "columns": described}))
-        self._file, self._packer = (folder / BLOCKS).open("wb"), zlib.compressobj(6, strategy=zlib.Z_FILTERED)
+        self._file = (folder / BLOCKS).open("wb")
+        self._packer = zlib.compressobj(6, strategy=zlib.Z_FILTERED)
         self._rows: list[Array] = []
         self._last = self._step = np.zeros((1, sum(width for *_, width in columns)), dtype=np.int64)
 
@@ -66,21 +69,32 @@ class TraceWriter:
     def _flush(self, mode: int) -> None:
         block = b""
         if self._rows:
-            values, self._rows = np.rint(np.array(self._rows) / _UNIT).astype(np.int64), []
+            values = np.rint(np.array(self._rows) / _UNIT).astype(np.int64)
+            self._rows = []
             steps = np.diff(values, axis=0, prepend=self._last)
             moves = steps.any(axis=0)
-            bends = np.ascontiguousarray(np.diff(steps, axis=0, prepend=self._step)[:, moves].T, dtype="<i4")
-            # With the sign in the lowest bit, a small number leaves its other bytes 0.
-            planes = ((bends << 1) ^ (bends >> 31)).view(np.uint8).reshape(-1, 4).T
-            block = len(values).to_bytes(2, "little") + np.packbits(moves).tobytes() + planes.tobytes()
+            second_differences = np.diff(steps, axis=0, prepend=self._step)[:, moves]
+            block = len(values).to_bytes(2, "little") + np.packbits(moves).tobytes() + byte_planes(second_differences.T)
             self._last, self._step = values[-1:], steps[-1:]
         self._file.write(self._packer.compress(block) + self._packer.flush(mode))
         self._file.flush()
 
 
+def byte_planes(integers: NDArray[Any]) -> bytes:
+    """Return 32-bit integers in zigzag encoding with all their lowest bytes first, so that small ones pack well."""
+    values = np.ascontiguousarray(integers, dtype="<i4")
+    zigzag: NDArray[np.int32] = (values << 1) ^ (values >> 31)
+    return zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
-    """`values` has a row for each of the `ticks`, which holds until the next."""
+    """The values of one mechanism or part over time.
+
+    Attributes:
+        ticks: The ticks at which the values may change, in order from 0.
+        values: A row for each of the `ticks`, which holds until the next.
+    """
 
     ticks: NDArray[np.intp]
     values: Array
@@ -91,7 +105,7 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Trace(Mapping[Key, Array]):
-    """As a mapping, it gives an array with one row per tick from time 0."""
+    """A run's recorded motion. As a mapping, it gives for each key an array of shape (`length`, width)."""
 
     length: int
     tracks: dict[Key, Track]
@@ -107,22 +121,21 @@ class Trace(Mapping[Key, Array]):
 
 
 def read_trace(folder: Path) -> Trace:
-    """What a crash has cut short is left out."""
+    """Read the trace in a run's folder, without whatever a crash has cut short."""
     header = read_stored(folder / HEADER)
     path = folder / (BLOCKS if "unit" in header else ROWS)
     with naming(folder / HEADER), well_formed():
         keys = [(column["kind"], column["name"]) for column in header["columns"]]
         ends = np.cumsum([0, *(column["width"] for column in header["columns"])])
-    raw, length = path.read_bytes() if path.exists() else b"", 0
+    raw = path.read_bytes() if path.exists() else b""
+    blocks = _blocks(raw, int(ends[-1]), header["unit"]) if "unit" in header else _rows(raw, int(ends[-1]))
     pieces: list[list[tuple[Any, Array]]] = [[] for _ in keys]
+    length = 0
     with naming(path):
-        for rows, moves in (
-            _blocks(raw, int(ends[-1]), header["unit"]) if "unit" in header else _rows(raw, int(ends[-1]))
-        ):
+        for rows, moves in blocks:
+            ticks = np.arange(length, length + len(rows))
             for index in np.flatnonzero(np.logical_or.reduceat(moves, ends[:-1]) | (length == 0)):
-                pieces[index].append(
-                    (np.arange(length, length + len(rows)), rows[:, ends[index] : ends[index + 1]].copy())
-                )
+                pieces[index].append((ticks, rows[:, ends[index] : ends[index + 1]].copy()))
             length += len(rows)
         if not length:
             raise InputError("holds no state; the run ended before its first tick")
@@ -131,6 +144,7 @@ def read_trace(folder: Path) -> Trace:
 
 
 def _blocks(raw: bytes, width: int, unit: float) -> Iterator[tuple[Array, NDArray[np.bool_]]]:
+    """Yield each block's values, of shape (ticks, width), and which of the columns change in it."""
     try:
         data = zlib.decompressobj().decompress(raw)
     except zlib.error as error:
@@ -139,7 +153,8 @@ def _blocks(raw: bytes, width: int, unit: float) -> Iterator[tuple[Array, NDArra
     while (body := at + 2 + (width + 7) // 8) <= len(data):
         count = int.from_bytes(data[at : at + 2], "little")
         moves = np.unpackbits(np.frombuffer(data[at + 2 : body], np.uint8), count=width).astype(bool)
-        if (at := body + 4 * count * int(moves.sum())) > len(data) or not count:
+        at = body + 4 * count * int(moves.sum())
+        if at > len(data) or not count:
             return
         folded = np.frombuffer(data[body:at], np.uint8).reshape(4, -1).T.copy().view("<u4").astype(np.int64)
         steps = np.zeros((count, width), np.int64)

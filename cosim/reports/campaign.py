@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cosim.files.run_folder import REPORT
-from cosim.reports.figures import inline_svg, new_figure, render, tidy
+from cosim.reports.charts import ACCENT, CALM
+from cosim.reports.figures import inline_svg, new_figure, render, styled, tidy
 from cosim.reports.page import fill
-from cosim.reports.palette import ACCENT, CALM
 from cosim.storage.documents import write_atomically
 
 Results = Sequence[Mapping[str, Any]]
@@ -20,7 +20,7 @@ PAPER = {"static": {"delta": "0.21", "cost": "2.62 ± 0.68"}, "reallocate": {"de
 
 
 def rows(summary: Mapping[str, Any]) -> list[list[str]]:
-    """The table of policies, headings first."""
+    """Return the table of policies as text, with the headings first."""
 
     def number(value: float | None, spread: float | None = None, sign: str = "") -> str:
         return "-" if value is None else f"{value:{sign}.2f}" + ("" if spread is None else f" ± {spread:.2f}")
@@ -30,35 +30,32 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
         return number(pair.get("difference"), pair.get("interval"), "+")
 
     headings = ["policy", "cost ± sd", "less static's (95%)", "mean delta", "less static's (95%)", "median delta"]
-    counted = {
-        "reallocations": "re-allocations",
-        "plan_changes": "plan changes",
-        "below_minimum": "tasks below minimum",
-    }
-    counted |= {
-        key: key.replace("_", " ")
-        for key in ("defects", "seconds_late")
-        if f"mean_{key}" in summary["policies"]["static"]
-    }
+    counted = {"reallocations": "re-allocations", "plan_changes": "plan changes"}
+    counted["below_minimum"] = "tasks below minimum"
+    for key in ("defects", "seconds_late"):
+        if f"mean_{key}" in summary["policies"]["static"]:
+            counted[key] = key.replace("_", " ")
     table = [[*headings, *counted.values()]]
     for name, policy in summary["policies"].items():
         cost = [number(policy["mean_cost"], policy["std_cost"]), against(policy, "cost")]
         delta = [number(policy["mean_delta"]), against(policy, "delta"), number(policy["median_delta"])]
         counts = [number(policy[f"mean_{key}"]) for key in counted]
         table.append([name, *cost, *delta, *counts])
-    for name, figures in PAPER.items() if summary["is_the_papers_assembly"] else ():
-        table.append([f"the paper's {name}", figures["cost"], "-", figures["delta"], *["-"] * (2 + len(counted))])
+    if summary["is_the_papers_assembly"]:
+        for name, figures in PAPER.items():
+            table.append([f"the paper's {name}", figures["cost"], "-", figures["delta"], *["-"] * (2 + len(counted))])
     return table
 
 
 def write_campaign_report(folder: Path, summary: Mapping[str, Any], results: Results) -> None:
-    plots = {"delta": lambda: delta_after_each_task(results), "cost": lambda: cost_against_changes(summary)}
-    for name, draw in plots.items():
-        write_atomically(folder / f"{name}.png", render(draw, "png"))
-    charts = {name: inline_svg(draw) for name, draw in plots.items()}
+    charts = {}
+    for name, figure in (("delta", delta_after_each_task(results)), ("cost", cost_against_changes(summary))):
+        write_atomically(folder / f"{name}.png", render(figure, "png"))
+        charts[name] = inline_svg(figure)
     write_atomically(folder / REPORT, fill("campaign.html.jinja", summary=summary, rows=rows(summary), **charts))
 
 
+@styled
 def delta_after_each_task(results: Results) -> Figure:
     figure = new_figure(3.6)
     by_mean, by_median = figure.subplots(1, 2)
@@ -83,6 +80,7 @@ def delta_after_each_task(results: Results) -> Figure:
     return figure
 
 
+@styled
 def cost_against_changes(summary: Mapping[str, Any]) -> Figure:
     figure = new_figure(3.8)
     axes = figure.subplots()

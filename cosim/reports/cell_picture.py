@@ -24,7 +24,7 @@ _LINE, _LETTERS, _MOST_LINES = 24, 120, 5
 
 
 def draw_cell(cell: Cell, faults: str) -> bytes:
-    """As PNG. `faults` is the text of the error that the cell gave, if any."""
+    """Return a PNG picture of the cell. `faults` is the text of the error that the cell gave, if any."""
     from cosim.simulators.mujoco.renderer import Renderer
 
     joints = {name: agent.home for name, agent in cell.agents.items()}
@@ -45,18 +45,18 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
         frame = replace(frame, marks={"part": np.concatenate([outline(end.box) for end in ends])} if ends else {})
     with closing(Renderer(cell.blueprint, *_SIZE)) as renderer:
         image = Image.fromarray(renderer.picture(frame))
-    if lines := textwrap.wrap(
-        re.sub(r"^.*?: (?=task '|parts\[|tasks\[)", "", caption.strip()), _LETTERS, max_lines=_MOST_LINES
-    ):
+    caption = re.sub(r"^.*?: (?=task '|parts\[|tasks\[)", "", caption.strip())
+    if lines := textwrap.wrap(caption, _LETTERS, max_lines=_MOST_LINES):
         top, draw = _SIZE[1] - _LINE * len(lines) - 16, ImageDraw.Draw(image)
         draw.rectangle((0, top, *_SIZE), fill=(30, 30, 34))
         draw.multiline_text((12, top + 8), "\n".join(lines), font=font(16), spacing=_LINE - 16)
-    image.save(buffer := io.BytesIO(), "PNG")
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG")
     return buffer.getvalue()
 
 
 def _at_clash(cell: Cell, frame: Frame, task: str, clash: Collision) -> Frame:
-    """The agent and the part as they would be then, seen from close by, with the obstacle outlined."""
+    """Return the agent and the part as they would be at a clash, seen from close by, with the obstacle outlined."""
     step = cell.steps[task]
     assert step.start is not None
     part = step.part

@@ -20,24 +20,28 @@ _OUTPUTS = {
 }
 
 
-def find_ffmpeg() -> str:
+def _ffmpeg_path() -> str:
     try:
-        program = str(imageio_ffmpeg.get_ffmpeg_exe())
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
     except RuntimeError:
         raise UnavailableError("ffmpeg was not found; install it, or set IMAGEIO_FFMPEG_EXE to it") from None
+
+
+def find_ffmpeg() -> str:
+    """Return the path of ffmpeg, having seen it run."""
+    program = _ffmpeg_path()
     try:  # nothing has tried the one that IMAGEIO_FFMPEG_EXE names
         subprocess.run([program, "-version"], stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=60)
     except (OSError, subprocess.SubprocessError) as error:
-        raise UnavailableError(
-            f"ffmpeg does not run ({program}: {error}); set IMAGEIO_FFMPEG_EXE to one that does"
-        ) from None
+        fix = "set IMAGEIO_FFMPEG_EXE to one that does"
+        raise UnavailableError(f"ffmpeg does not run ({program}: {error}); {fix}") from None
     return program
 
 
 def encode(
     path: Path, size: tuple[int, int], fps: int, frames: Iterable[bytes], sound: NDArray[np.int16], rate: int
 ) -> None:
-    """`frames` are RGB. The file appears only once it is whole."""
+    """Write RGB frames of `size` pixels, and mono sound at `rate` in Hz. The file appears only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch, tempfile.TemporaryFile() as log:
         # Absolute, or ffmpeg takes a folder such as "10:30" for a protocol, and "-a" for an option.
@@ -46,7 +50,7 @@ def encode(
             file.setparams((1, 2, rate, len(sound), "NONE", ""))
             file.writeframes(sound.astype("<i2").tobytes())
         pictures = f"-v error -f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {fps} -i -".split()
-        command = [find_ffmpeg(), *pictures, "-i", str(audio), *_OUTPUTS[path.suffix.lower()].split(), str(partial)]
+        command = [_ffmpeg_path(), *pictures, "-i", str(audio), *_OUTPUTS[path.suffix.lower()].split(), str(partial)]
         ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
         try:
             fault = _feed(cast(IO[bytes], ffmpeg.stdin), frames)
@@ -61,12 +65,12 @@ def encode(
         if fault:
             log.seek(0)
             said = log.read().decode(errors="replace").strip()[-300:]
-            raise CosimError(f"{path}: ffmpeg could not write it: {fault}" + f": {said}" * bool(said))
+            raise CosimError(f"{path}: ffmpeg could not write it: {fault}" + (f": {said}" if said else ""))
         partial.replace(path)
 
 
 def _feed(pipe: IO[bytes], frames: Iterable[bytes]) -> str | None:
-    """Write the frames and close the pipe. Returns what went wrong, if anything."""
+    """Write the frames and close the pipe. Return what went wrong, if anything."""
     fault: str | None = "there were no frames"
     try:
         for frame in frames:

@@ -1,4 +1,4 @@
-"""`report.html`: one page that needs no other file."""
+"""The HTML pages of a run and of a comparison, each of which needs no other file."""
 
 import base64
 import io
@@ -17,7 +17,7 @@ from cosim.model.changes import describe_changes
 from cosim.model.plan import describe_proof
 from cosim.model.quality import describe_missed_minimum
 from cosim.model.timing import describe_late
-from cosim.reports.page_charts import delta_svg, gantt_svg, quality_svg
+from cosim.reports.svg import delta_svg, gantt_svg, quality_svg
 from cosim.storage.documents import write_atomically
 from cosim.teleop.cues import cue
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def write_report(folder: Path, run: StoredRun, cell: "Cell | None" = None) -> None:
-    """Pass the run's `cell` if it is at hand."""
+    """Write a run's `report.html`. Pass its `cell` if that is at hand, which saves building it again."""
     data, no_replay = _replay(folder, cell) if run.summary["sim"] != "none" else (None, "")
     reallocations = [event for event in run.events if event["kind"] == "reallocate"]
     cues = [(event["time"], cue(event, ())) for event in run.events]
@@ -59,7 +59,7 @@ def write_report(folder: Path, run: StoredRun, cell: "Cell | None" = None) -> No
 def write_comparison(
     path: Path, folders: Sequence[Path], differences: Mapping[str, list[str] | None], first: tuple[float, str] | None
 ) -> None:
-    """The baseline and the run side by side, at the time of their `first` difference."""
+    """Write a page with the baseline and the run side by side, at the time of their `first` difference."""
     summaries = dict(zip(("Baseline", "Run"), map(read_summary, folders), strict=True))
     replays = {title: _replay(folder, None) for title, folder in zip(summaries, folders, strict=True)}
     charts = {title: [*summary["tasks"], *summary["reworks"]] for title, summary in summaries.items()}
@@ -79,7 +79,7 @@ def write_comparison(
 
 
 def _replay(folder: Path, cell: "Cell | None") -> tuple[dict[str, Any] | None, str]:
-    """Its data, or why there is none. A page is still of use without."""
+    """Return the data of a run's replay, or else why there is none. A page is still of use without it."""
     if not (folder / HEADER).exists():
         return None, "its folder holds no trace of a physical run."
     from cosim.reports.playback import Playback

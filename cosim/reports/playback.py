@@ -13,9 +13,10 @@ from cosim.teleop.status import Status
 
 
 class Playback:
-    """Pass the run's `cell` if it is at hand, which saves building it again."""
+    """A stored run's state at any time in seconds. Pass its `cell` if at hand, which saves building it again."""
 
     def __init__(self, folder: Path, cell: Cell | None = None) -> None:
+        self.folder = folder
         self.run = run_folder.read_run(folder)
         if self.run.summary["sim"] == "none":
             raise InputError(f"{folder}: the run had no physics, so there is nothing to see; it has a report.html")
@@ -36,10 +37,9 @@ class Playback:
 
     def frame(self, time: float) -> Frame:
         tick, status = min(self.trace.length - 1, round(time / TICK)), self.status(time)
-        joints, parts = (
-            {n: track.at(tick) for (k, n), track in self.trace.tracks.items() if k == kind}
-            for kind in ("joints", "pose")
-        )
+        tracks = self.trace.tracks.items()
+        joints = {name: track.at(tick) for (kind, name), track in tracks if kind == "joints"}
+        parts = {name: track.at(tick) for (kind, name), track in tracks if kind == "pose"}
         return Frame(joints, parts, self.cell.hidden_ghosts(status.done, {*self.cell.late} - status.delivered))
 
     def _rewind(self) -> None:

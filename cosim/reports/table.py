@@ -8,18 +8,26 @@ from typing import Any
 
 @dataclass(frozen=True, repr=False)
 class ResultTable:
-    """`print` aligns it, a notebook shows it as HTML, and `pandas.DataFrame(table.records)` takes it further."""
+    """A table of results.
+
+    `print` aligns it, a notebook shows it as HTML, and `pandas.DataFrame(table.records)` takes it further.
+
+    Attributes:
+        columns: The headings.
+        rows: The values of each row, in the order of the columns.
+    """
 
     columns: tuple[str, ...]
     rows: tuple[tuple[Any, ...], ...]
 
     @classmethod
     def of(cls, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> "ResultTable":
+        """Make a table from any sequences of headings and of rows."""
         return cls(tuple(columns), tuple(map(tuple, rows)))
 
     @property
     def records(self) -> list[dict[str, Any]]:
-        """One dict for each row, with the values as they are stored."""
+        """The rows as dicts by heading, with the values as they are stored."""
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
     def __repr__(self) -> str:
@@ -39,7 +47,9 @@ class ResultTable:
 def _text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_text, value))
-    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    return "-" if value is None else str(value)
 
 
 def _html_row(tag: str, texts: Sequence[str]) -> str:

@@ -37,12 +37,9 @@ class VideoSpec:
 
 
 def make_video(
-    playback: Playback,
-    viewer: Viewer,
-    spec: VideoSpec,
-    with_progress: Callable[[Sequence[float]], Iterable[float]] = iter,
+    playback: Playback, viewer: Viewer, spec: VideoSpec, with_progress: Callable[[Sequence[float]], Iterable[float]]
 ) -> None:
-    """`viewer` takes pictures in the proportions of `spec.view_size`. `with_progress` may show progress."""
+    """Write the video. `viewer` takes pictures in the proportions of `spec.view_size`."""
     count = math.ceil((playback.duration / spec.speedup + _LAST_FRAME_SECONDS) * spec.fps)
     times = [min(playback.duration, index * spec.speedup / spec.fps) for index in range(count)]
     surface = pygame.Surface(spec.size)
@@ -73,9 +70,8 @@ def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, spec: Vid
         surface.blit(image, box)
         return box
 
-    plate(
-        f"{playback.cell.scene.name}   {clock(time)}   {spec.speedup:g}x", CUE_COLOURS["progress"], topleft=(size, size)
-    )
+    title = f"{playback.cell.scene.name}   {clock(time)}   {spec.speedup:g}x"
+    plate(title, CUE_COLOURS["progress"], topleft=(size, size))
     recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * spec.speedup]
     # When much happens at once, what calls on a person comes before mere progress.
     shown = sorted(sorted(range(len(recent)), key=lambda i: (recent[i].kind != "progress", i))[-2:])

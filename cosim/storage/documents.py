@@ -36,13 +36,13 @@ def naming(path: Path | None, *, inputs: bool = True) -> Iterator[None]:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """A file that a person may have written."""
+    """Read a TOML or JSON file that a person may have written, with its keys in one spelling."""
     with naming(path):
         return parse_document(read_text(path), path.suffix)
 
 
 def read_stored(path: Path, limit: int | None = MAX_FILE_BYTES) -> dict[str, Any]:
-    """A file that only cosim writes."""
+    """Read a file that only cosim writes, of at most `limit` bytes."""
     with naming(path):
         return _of_known_format(_decode(read_text(path, limit), path.suffix))
 
@@ -52,7 +52,7 @@ def parse_document(text: str, suffix: str) -> dict[str, Any]:
 
 
 def checked(document: dict[str, Any]) -> dict[str, Any]:
-    """In one spelling, within the limits, and of a format that this cosim reads."""
+    """Return a document in one spelling. Refuse one beyond the limits, or of a format that this cosim cannot read."""
     content = {key: value for key, value in _of_known_format(document).items() if key != "$schema"}
     return _of_known_format(tidied(content))
 
@@ -73,20 +73,25 @@ def _decode(text: str, suffix: str) -> dict[str, Any]:
 
 
 def _lookalike(text: str, error: ValueError) -> str:
-    """A sign at the place of the error that a word processor put for a plain one. It is hard to see."""
+    """Return a hint if the error is at a sign that a word processor put for a plain one, which is hard to see."""
     place = re.search(r"line (\d+),? column (\d+)", str(error))
     if not place:
         return ""
-    sign = "".join(text.split("\n")[int(place[1]) - 1 :][:1])[int(place[2]) - 1 :][:1]
+    line, column = int(place[1]), int(place[2])
+    sign = "".join(text.split("\n")[line - 1 : line])[column - 1 : column]
     if sign.isascii() or sign.isalnum():
         return ""
-    return (
-        f"; the sign there is a {unicodedata.name(sign, 'control character').lower()}, so type it again as plain text"
-    )
+    name = unicodedata.name(sign, "control character").lower()
+    return f"; the sign there is a {name}, so type it again as plain text"
 
 
 def parse(model: type[Model], document: dict[str, Any], where: str = "", folder: Path | None = None) -> Model:
-    """`where` is the document's key, if it is part of a larger one. Paths in it count from `folder`."""
+    """Validate a document against a model, and report its first fault by key.
+
+    Args:
+        where: The document's own key, if it is part of a larger one.
+        folder: The folder from which the paths in it count.
+    """
     try:
         return model.model_validate(document, context=folder)
     except ValidationError as failure:
@@ -104,23 +109,22 @@ def parse(model: type[Model], document: dict[str, Any], where: str = "", folder:
     else:
         cause = error["msg"].removeprefix("Input ").replace("valid tuple", "list").replace("Tuple", "the list")
         cause = cause.replace(" after validation", "")
-        cause += "" if ", not " in cause else f", not {error['input']!r:.60}"
+        if error["type"] not in ("too_short", "too_long"):  # those say already how long it is
+            cause += f", not {error['input']!r:.60}"
     key = (where + _describe(document, location)).removeprefix(".")
     raise InputError(f"{key}: {cause}" if key else cause)
 
 
 def as_plain(value: Any) -> Any:
-    """NumPy's numbers and arrays as Python's own, for `json`."""
+    """Return a NumPy number or array as Python's own, for `json`."""
     if not hasattr(value, "tolist"):
         raise TypeError(f"not {value!r:.60}")
     return value.tolist()
 
 
 def to_json(document: dict[str, Any]) -> str:
-    return (
-        json.dumps({"format": FORMAT, **document}, indent=2, ensure_ascii=False, allow_nan=False, default=as_plain)
-        + "\n"
-    )
+    document = {"format": FORMAT, **document}
+    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False, default=as_plain) + "\n"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -147,7 +151,7 @@ def append_line(path: Path, entry: dict[str, Any]) -> None:
 
 
 def read_lines(path: Path) -> list[dict[str, Any]]:
-    """The entries of a JSON Lines file, of which the first carries the format."""
+    """Return the entries of a JSON Lines file, of which the first carries the format."""
     with naming(path):
         # Whatever follows the last line break was cut short by a crash, perhaps in the middle of a character.
         entries = []
@@ -182,7 +186,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _describe(document: Any, location: tuple[int | str, ...]) -> str:
-    """A key as the user would look for it: list entries go by their name where they have one."""
+    """Return a key as the user would look for it: list entries go by their name where they have one."""
     text = ""
     for step in location:
         try:
@@ -199,6 +203,7 @@ def _describe(document: Any, location: tuple[int | str, ...]) -> str:
 
 
 def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    """Return the keys that the model allows in the table at `location`."""
     steps = iter(location)
     for step in steps:
         if isinstance(step, str):

@@ -34,7 +34,7 @@ def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int | None = MAX_FILE_BYTES, *, encoding: str | None = None) -> str:
-    """A byte-order mark counts for more than `encoding`."""
+    """Return a file's text, with plain line breaks. A byte-order mark counts for more than `encoding`."""
     raw = read_bytes(path, limit)
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is not None:
@@ -60,26 +60,23 @@ def _require_encoding(encoding: str) -> None:
 
 
 def _unfenced(text: str) -> str:
-    """Without the Markdown fence of text copied from a page. The lines keep their numbers."""
-    opening, (content, _, closing) = re.match(r"(\s*)```[\w ]*(?=\n)", text), text.rstrip().rpartition("\n")
+    """Return the text without the Markdown fence of one copied from a page. The lines keep their numbers."""
+    opening = re.match(r"(\s*)```[\w ]*(?=\n)", text)
+    content, _, closing = text.rstrip().rpartition("\n")
     return opening[1] + content[opening.end() :] + "\n" if opening and closing.strip() == "```" else text
 
 
 def _as_western(path: Path, raw: bytes, line: int) -> str:
-    """A code page leaves no mark. Windows-1252 is taken only where the result reads as Western European words."""
+    """Decode as Windows-1252, but only if that gives Western European words, since a code page leaves no mark."""
     text = raw.decode("cp1252", errors="replace")
     unusual = re.findall(r"[^\x00-\x7f]+", text)
-    if raw.startswith(codecs.BOM_UTF8) or not all(
-        len(run) <= 2 and all(sign.isalpha() or sign in _WESTERN_SIGNS for sign in run) for run in unusual
-    ):
+    is_western = all(len(run) <= 2 and all(sign.isalpha() or sign in _WESTERN_SIGNS for sign in run) for run in unusual)
+    if raw.startswith(codecs.BOM_UTF8) or not is_western:
         raise InputError(
             f"line {line} is not UTF-8, and its code page cannot be told; "
             "name it, as in --encoding cp1251, or save the file as UTF-8"
         )
     example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-    _log.warning(
-        "%s is not UTF-8; reading it as Windows-1252, which gives '%s'. --encoding names another.",
-        path,
-        example and example[0],
-    )
+    warning = "%s is not UTF-8; reading it as Windows-1252, which gives '%s'. --encoding names another."
+    _log.warning(warning, path, example and example[0])
     return text

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cosim import Assignment, InputError, Plan, load_problem
-from cosim.files.plan_table import plan_csv
+from cosim.files.problem_file import plan_csv
 from tests.conftest import ROOT
 
 TABLE = """min quality,0.8

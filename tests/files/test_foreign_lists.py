@@ -401,6 +401,40 @@ def test_a_task_with_no_estimate_is_said_to_be_missing_from_the_plan(write, capl
     assert "row 3, 'B': has no duration, so it is planned as a milestone; any time that it takes" in caplog.text
 
 
+@pytest.mark.parametrize("setting", ["time unit,min", "min quality,0.5", "humans,Ann"])
+def test_under_any_setting_a_duration_in_words_is_refused(write, setting):
+    with pytest.raises(InputError, match="row 4, 'Duration': 'ongoing' is not a plain, finite number"):
+        load_problem(write(f"{setting}\nTask,Duration\nA,2\nB,ongoing"))
+
+
+def test_a_setting_leaves_the_times_to_be_found_under_another_heading(write):
+    assert seconds(load_problem(write("time unit,min\nTask,Assembly time\nA,2"))) == {"A": 120}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (rb'<c r="B3"', rb'<c s="0" r="B3"'),
+        (rb'<c r="B3"', rb"<c r='B3'"),
+        (rb'<(c|row) r="\w+"', rb"<\1"),
+        (rb"<(/?)(c|f|v)\b", rb"<\1x:\2"),
+        (rb"<f>", rb"\n  <f>"),
+    ],
+    ids=["order of attributes", "single quotes", "no addresses", "namespace prefix", "indented"],
+)
+def test_a_formula_with_no_result_is_found_however_its_xml_is_written(write_book, tmp_path, old, new):
+    with zipfile.ZipFile(write_book(Tasks="Task,Duration\nA,2\nB,=B2")) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    sheet = re.sub(rb'xmlns=("[^"]*")', rb"xmlns=\1 xmlns:x=\1", parts["xl/worksheets/sheet1.xml"], count=1)
+    parts["xl/worksheets/sheet1.xml"], changes = re.subn(old, new, sheet)
+    assert changes
+    with zipfile.ZipFile(tmp_path / "rewritten.xlsx", "w") as book:
+        for name, content in parts.items():
+            book.writestr(name, content)
+    with pytest.raises(InputError, match="the formula in B3 has no stored result"):
+        load_problem(tmp_path / "rewritten.xlsx")
+
+
 def test_a_formula_with_no_result_matters_only_where_it_is_read(write_book):
     assert seconds(load_problem(write_book(Tasks="Task,Duration,Cost\nA,2,=1+1\nTotal,=B2"))) == {"A": 2}
     with pytest.raises(InputError, match="the formula in B3 has no stored result"):

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from cosim.model.changes import changed_tasks, describe_changes
-from cosim.reports.gantt import gantt
+from cosim.reports.figures import gantt
 from tests.commands import cosim
 
 HOSTILE = "<b>$a_1$ & [red]x[/red]"

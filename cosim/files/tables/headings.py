@@ -77,10 +77,12 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
+        """The commonest `cell_kind` among its first cells."""
         return mode([cell_kind(text) for text in self.filled[:200]] or [""])
 
     @property
     def is_key(self) -> bool:
+        """Whether most rows have a cell and no two have the same, as IDs would."""
         return len(set(self.filled)) == len(self.filled) > len(self.cells) / 2
 
     @property
@@ -94,6 +96,7 @@ class Column:
 
 @lru_cache(maxsize=4096)
 def cell_kind(cell: str) -> str:
+    """Return "date", "count", "number", "link type", "unit", "flag" or "text"."""
     if is_date(cell) or re.search(r"\b20\d\d\b.*\d:\d\d", cell):
         return "date"
     if re.search(r"^\d+ ?x? [^\W\d]|\D(: ?| x)\d+}?$", cell) and not UNITS.find(cell):
@@ -113,7 +116,7 @@ def is_time(cell: CellValue) -> bool:
 
 
 def understand(heading: str, team: Collection[str] = ()) -> Column:
-    """Read a heading word by word. `team` has the folded names that are known to be agents."""
+    """Return an empty column with what a heading means. `team` has the folded names that are known to be agents."""
     text, unit = _without_unit(PERSON.sub("", heading.rstrip(":")), team)
     if unit and WORDS.meaning(text) == "filler":  # working days are preferred to plain ones
         return Column("duration", unit=unit, estimate="time")
@@ -128,6 +131,11 @@ def understand(heading: str, team: Collection[str] = ()) -> Column:
         subject, estimate = _without_estimate(subject, team if key == "duration" else [subject.casefold()])
         if is_somebody(subject, team) or (found.re is KEY_FIRST and is_name):
             return Column(key, subject, unit, estimate)
+    return _by_words(heading, text, unit, team)
+
+
+def _by_words(heading: str, text: str, unit: str, team: Collection[str]) -> Column:
+    """Read a heading that has none of cosim's own forms word by word. `text` is the heading without its `unit`."""
     words, rest = WORDS.scan(text)
     is_short = re.fullmatch(r"\w+( \w\w?| ?[+-] ?\w+)?", text) and words.isdisjoint(("duration", "time", "id", "crew"))
     if text.casefold() in team or (is_short and is_somebody(text, team)):
@@ -170,6 +178,7 @@ def kind_of(name: str) -> str:
 
 
 def is_somebody(subject: str, team: Collection[str]) -> bool:
+    """Return whether a text names an agent or a crew."""
     names = CREW_SIGN.split(subject.casefold())
     return all(name in team or kind_of(name) or is_together(name) or re.match(r"h\d+$", name) for name in names)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from cosim.errors import InputError, unknown
 from cosim.files.tables.headings import LINKS
-from cosim.files.tables.lists import LINK_TYPES, link_type, references, split
+from cosim.files.tables.lists import LINK_TYPES, Reference, link_type, references, split
 from cosim.files.tables.rows import Row
-from cosim.files.tables.sheets import as_text, refuse_date
+from cosim.files.tables.sheets import CellValue, as_text, refuse_date
 from cosim.files.tables.values import Values, ends
 from cosim.files.tables.vocabulary import CELLS, UNITS
 from cosim.storage.tidying import MAX_TEXT
@@ -18,10 +18,13 @@ Entry = dict[str, Any]
 """A task as a problem file has it."""
 
 _SHORTEST_PART = 5
+"""Words of fewer letters than this are not looked for inside a name."""
 
 
 @dataclass
 class _Link:
+    """A link as it was written, with its type and its least and greatest lag in seconds."""
+
     text: str
     kind: str = "FS"
     least: float = 0.0
@@ -33,37 +36,40 @@ def read_links(rows: list[Row], values: Values, is_own: bool) -> list[Entry]:
     known, milestones = _index(rows), dict[str, Entry]()
     for row in rows:
         for column, cell in row.each(*LINKS):
-            if (text := as_text(cell)).casefold() not in known:
-                refuse_date(cell)
-                text = re.sub(r"((?:[+:]|\.\.) ?\d+),(\d+) ?([^\W\d]*)", lambda found: _decimal(found, values), text)
-            named = references(text, known)
-            if len(named) > 2 * len(split(text)) and re.search(r"\d ?([-~\u2013]|to) ?\w", text):
-                row.assume("a range such as A1-A4 is read as every row from the one to the other")
-            elif len(named) > 1 and re.fullmatch(r"\d+\.\d+", text):
-                row.assume(f"{text} is read as two tasks, which Excel has made one number")
-            for index, (name, suffix) in enumerate(named):
-                if not suffix and not is_own and (whole := _only_name_with(name, row, rows)):
-                    row.assume(f"'{name}' is read as '{whole}', the only name or ID that it is part of")
-                    name, suffix = references(whole, known)[0]
-                if not suffix:
-                    if CELLS.meaning(name) not in ("nothing", "no"):
-                        hint = "add an ID column that has it, or write 1;2 if Excel made a number of a list"
-                        is_code = name[0].isdecimal()
-                        raise InputError(f"unknown task '{name}'; {hint}" if is_code else unknown("task", name, known))
+            named = _references_in(cell, row, known, values)
+            for index, reference in enumerate(named):
+                name = reference.name
+                if not reference.is_known and CELLS.meaning(name) in ("nothing", "no"):
                     row.assume(f"'{name}' is read as no task")
                     continue
-                other = _find(row, name, known)
+                if not reference.is_known and not is_own and (whole := _only_name_with(name, row, rows)):
+                    row.assume(f"'{name}' is read as '{whole}', the only name or ID that it is part of")
+                    reference = references(whole, known)[0]
+                other = _find(row, reference, known)
                 later, earlier = (other, row) if column.key == "before" else (row, other)
-                link = _link(name, suffix, earlier, values, column.unit)
+                link = _link(reference, earlier, values, column.unit)
                 if column.key in ("after", "before"):
                     _add_columns(link, row, index, len(named), values)
                 _relate(later, earlier, link, column.key, milestones)
         for column, cell in row.each("min_lag", "max_lag"):
-            if not row.text("after", "before") and values.span(cell, column.unit):
+            if not row.has("after", "before") and values.span(cell, column.unit):
                 raise InputError("a lag counts from the end of a predecessor, and this row has none")
-    if not any(row.text("after", "before") for row in rows):
+    if not any(row.has("after", "before") for row in rows):
         _read_arrows(rows)
     return list(milestones.values())
+
+
+def _references_in(cell: CellValue, row: Row, known: dict[str, list[Row]], values: Values) -> list[Reference]:
+    text = as_text(cell)
+    if text.casefold() not in known:
+        refuse_date(cell)
+        text = re.sub(r"((?:[+:]|\.\.) ?\d+),(\d+) ?([^\W\d]*)", lambda found: _decimal(found, values), text)
+    named = references(text, known)
+    if any(each.in_range for each in named) and len(named) > 2 * len(split(text)):
+        row.assume("a range such as A1-A4 is read as every row from the one to the other")
+    elif len(named) > 1 and re.fullmatch(r"\d+\.\d+", text):
+        row.assume(f"{text} is read as two tasks, which Excel has made one number")
+    return named
 
 
 def _index(rows: list[Row]) -> dict[str, list[Row]]:
@@ -74,9 +80,11 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
         if (code := row.text(key)) and known.setdefault(code.casefold(), [row])[0] is not row:
             known[code.casefold()].append(row)
     # MS Project's links count the rows, even where its outline numbers stand beside them.
-    numbers = {name for row in rows for name in re.findall(r"(?:^|[,;] ?)([\d.]+)", row.text("after", "before"))}
-    if key == "outline" and numbers - {"0", *known} and all(map(str.isdecimal, numbers)):
-        known = {}
+    if key == "outline" and known:
+        links = ";".join(row.text(direction) for row in rows for direction in ("after", "before"))
+        numbers = set(re.findall(r"(?:^|[,;] ?)([\d.]+)", links))
+        if numbers - {"0", *known} and all(map(str.isdecimal, numbers)):
+            known = {}
     # With an empty row or a name such as "7", nobody can tell what a number counts.
     if not known and rows[-1].number - rows[0].number < len(rows) and not any(row.name.isdecimal() for row in rows):
         known = {str(position): [row] for position, row in enumerate(rows, start=1)}
@@ -87,9 +95,7 @@ def _index(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def _only_name_with(words: str, row: Row, rows: list[Row]) -> str:
-    """People refer to a task by some words of its name, or by a code that leads it or stands in brackets."""
-    if CELLS.meaning(words) in ("nothing", "no"):
-        return ""
+    """Return the one name or ID that has these words in it, or this code in front or in brackets, or else ""."""
     pattern = rf"^{re.escape(words)}(?:[.):] ?| )(?!\d)|\({re.escape(words)}\)"
     if len(words) >= _SHORTEST_PART and not any(map(str.isdigit, words)):
         pattern = rf"(?i)(?<!\w){re.escape(words)}(?!\w)"
@@ -98,7 +104,12 @@ def _only_name_with(words: str, row: Row, rows: list[Row]) -> str:
     return names[0] if len(names) == 1 else ""
 
 
-def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:
+def _find(row: Row, reference: Reference, known: dict[str, list[Row]]) -> Row:
+    """Return the one row that a link in `row` names."""
+    name = reference.name
+    if not reference.is_known:
+        hint = "add an ID column that has it, or write 1;2 if Excel made a number of a list"
+        raise InputError(f"unknown task '{name}'; {hint}" if name[0].isdecimal() else unknown("task", name, known))
     found = known[name.casefold()]
     first, *others = [each for each in found if name in (each.name, each.text("id"))] or found
     if others and first.text("id") == others[0].text("id") == name:
@@ -113,7 +124,7 @@ def _find(row: Row, name: str, known: dict[str, list[Row]]) -> Row:
 
 
 def _decimal(found: re.Match[str], values: Values) -> str:
-    """A comma in a lag is a decimal mark if a unit follows."""
+    """Return a lag with a point for its comma, if a unit shows the comma to be a decimal mark."""
     if UNITS.meaning(found[3]):
         return f"{found[1]}.{found[2]}000 {found[3]}"
     if not found[3] and values.marks != {"."}:
@@ -121,23 +132,21 @@ def _decimal(found: re.Match[str], values: Values) -> str:
     return found[0]
 
 
-def _link(name: str, suffix: re.Match[str], earlier: Row, values: Values, unit: str) -> _Link:
-    link, lag = _Link(name + suffix[0], LINK_TYPES[(suffix["kind"] or "FS").upper()]), suffix["lag"]
-    sign = -1 if suffix["sign"] in ("-", "\u2212") else 1
-    if sign < 0 and not suffix["kind"]:
+def _link(reference: Reference, earlier: Row, values: Values, unit: str) -> _Link:
+    link = _Link(reference.name + reference.suffix, LINK_TYPES[reference.kind.upper() or "FS"])
+    sign = -1 if reference.sign in ("-", "\u2212") else 1
+    if sign < 0 and not reference.kind:
         raise InputError(f"'{link.text}' is a range or a lead, and neither is read; list the tasks, as in 1;2")
-    if suffix["days"]:
-        link.least = values.span(suffix["days"], "days")
-    elif lag and lag.endswith("%"):
+    if reference.days:
+        link.least = values.span(reference.days, "days")
+    elif reference.lag.endswith("%"):
         if (seconds := _duration(earlier.task)) is None or earlier.members:
             raise InputError(f"'{link.text}' needs the duration of '{earlier.name}', which is not one fixed time")
-        link.least = sign * values.number(lag) * seconds
-    elif lag:
-        (least, *most), unit = ends(lag, unit)
-        link.least, link.most = (
-            sign * values.span(least or 0.0, unit),
-            values.span(most[0], unit) if any(most) else None,
-        )
+        link.least = sign * values.number(reference.lag) * seconds
+    elif reference.lag:
+        (least, *most), unit = ends(reference.lag, unit)
+        link.least = sign * values.span(least or 0.0, unit)
+        link.most = values.span(most[0], unit) if any(most) else None
     return link
 
 
@@ -157,7 +166,10 @@ def _add_columns(link: _Link, row: Row, index: int, count: int, values: Values) 
         elif (seconds := values.span(cell, column.unit)) or column.key == "max_lag":
             if has_lag:
                 raise InputError(f"'{link.text}' has a lag, and so has the row's lag column; keep one")
-            setattr(link, "least" if column.key == "min_lag" else "most", seconds)
+            if column.key == "min_lag":
+                link.least = seconds
+            else:
+                link.most = seconds
 
 
 def _relate(row: Row, earlier: Row, link: _Link, key: str, milestones: dict[str, Entry]) -> None:
@@ -190,7 +202,7 @@ def _follow(task: Entry, earlier: Entry, link: _Link) -> bool:
 
 
 def _overlap(task: Entry, earlier: Entry, link: _Link, milestones: dict[str, Entry]) -> None:
-    """A lag runs from an end to a start, so milestones mark the other moments. Maximum lags tie them to their tasks."""
+    """Write the link through milestones, as a lag only runs from an end to a start. Maximum lags tie them down."""
 
     def start_of(entry: Entry) -> Entry:
         name = f"start of {entry['name']}"[:MAX_TEXT]
@@ -223,7 +235,7 @@ def _duration(task: Entry) -> float | None:
 
 
 def _read_arrows(rows: list[Row]) -> None:
-    """In an activity-on-arrow network, a task follows those that end at the node where it starts."""
+    """Link an activity-on-arrow network, in which a task follows those that end at the node where it starts."""
     arrows = {row: (row.text("tail"), row.text("head")) for row in rows}
     for row in rows:
         if (found := re.fullmatch(r"\(?(\d+) ?[-\u2013,>]+ ?(\d+)\)?", row.name)) and int(found[1]) < int(found[2]):

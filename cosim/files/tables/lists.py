@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Container, Iterable
+from typing import NamedTuple
 
 from cosim.errors import InputError, unknown
 
@@ -22,6 +23,25 @@ _COUNTED = (
     re.compile(r"(?P<name>.+?) ?(?:[=:*\u00d7(\[]| x) ?(?P<count>\d{1,9})[)\]]?"),
     re.compile(r"(?P<count>\d{1,9})(?: ?[x*\u00d7] | ?[*\u00d7]| (?=[^\W\d]))(?P<name>.+)"),
 )
+
+
+class Reference(NamedTuple):
+    """One row that a cell names.
+
+    Attributes:
+        is_known: Whether some row has that name or ID.
+        suffix: All that follows the name. Its parts are the link's `kind`, and a `sign` and `lag` or else `days`.
+        in_range: Whether it is one of the rows in a range such as A1-A4.
+    """
+
+    name: str
+    is_known: bool = True
+    suffix: str = ""
+    kind: str = ""
+    sign: str = ""
+    lag: str = ""
+    days: str = ""
+    in_range: bool = False
 
 
 def split(text: str, names: Container[str] = ()) -> list[str]:
@@ -51,37 +71,36 @@ def spelt(kind: str, name: str, known: Iterable[str]) -> str:
     raise InputError(unknown(kind, name, names))
 
 
-def references(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] | None]]:
-    """Return each name with its link type and lag, or with None if it is not among the folded `known`."""
-    if not any(piece.casefold() in known for piece in split(text, known)):
-        text = re.sub(r"^[\[({](.*)[\])}]$", lambda found: re.sub("['\"]", "", found[1]), text)
-    return [each for piece in split(text, known) for each in _parse(piece, known)]
+def references(text: str, known: Collection[str]) -> list[Reference]:
+    """Return the rows that a cell names. `known` has the folded names and IDs, in the order of the rows."""
+    pieces = split(text, known)
+    if not any(piece.casefold() in known for piece in pieces):
+        pieces = split(re.sub(r"^[\[({](.*)[\])}]$", lambda found: re.sub("['\"]", "", found[1]), text), known)
+    return [each for piece in pieces for each in _parse(piece, known)]
 
 
-def _parse(text: str, known: Collection[str]) -> list[tuple[str, re.Match[str] | None]]:
+def _parse(text: str, known: Collection[str]) -> list[Reference]:
     if text not in known and (whole := re.fullmatch(r"(\d+)(\.0)?", text)):  # pandas writes 1.0 in a column with gaps
         text = f"{whole[1]}.0" if f"{whole[1]}.0" in known else whole[1]
-    if (
-        (ends := _RANGE.fullmatch(text.casefold()))
-        and text.casefold() not in known
-        and ends[1] in known
-        and ends[3] in known
-    ):
+    if text.casefold() in known:
+        return [Reference(text)]
+    if (ends := _RANGE.fullmatch(text.casefold())) and ends[1] in known and ends[3] in known:
         names = list(known)
         if between := names[names.index(ends[1]) : names.index(ends[3]) + 1]:
-            return [(name, _SUFFIX.fullmatch("")) for name in between]
+            return [Reference(name, in_range=True) for name in between]
     for end in range(len(text), max(len(text) - _LONGEST_SUFFIX, 0), -1):
         if (name := text[:end].strip()).casefold() in known and (suffix := _SUFFIX.fullmatch(text, end)):
-            return [(name, suffix)]
+            kind, sign, lag, days = (suffix[part] or "" for part in ("kind", "sign", "lag", "days"))
+            return [Reference(name, suffix=suffix[0], kind=kind, sign=sign, lag=lag, days=days)]
     for separator in (r" (?:and|und|et|y|e) | ?[&|/] ?", " ", "[ +-]+", "(?<=[A-Z])(?=[A-Z])"):
         if len(words := re.split(separator, text)) > 1 and all(word.casefold() in known for word in words):
-            return [(word, _SUFFIX.fullmatch("")) for word in words]
+            return [Reference(word) for word in words]
     # Where the decimal mark is a comma, Excel makes a number of the list 6,7.
     pair = re.fullmatch(r"(\d+)\.(?!\1$)(\d+)", text)
     is_pair = pair and pair[1] in known and pair[2] in known and f"{pair[2]}0" not in known
     if pair and is_pair and not any(re.match(r"\d+\.\d", name) for name in known):
-        return [(name, _SUFFIX.fullmatch("")) for name in pair.groups()]
-    return [(text, None)]
+        return [Reference(name) for name in pair.groups()]
+    return [Reference(text, is_known=False)]
 
 
 def link_type(text: str) -> str:

@@ -6,11 +6,12 @@ _MOST_NAMED, _MOST_QUOTED = 6, 24
 
 
 class Remarks:
-    """Collects `facts` for `check`, and assumptions, which are warnings.
+    """The facts and the assumptions that come up while a table is read. Each assumption becomes a warning.
 
     Attributes:
         chosen: The user's `--columns`.
-        place: What is being read, for an error or an assumption to name.
+        place: The row or cell that is being read, for an error or an assumption to name.
+        facts: The lines that `cosim check` shows.
     """
 
     def __init__(self, chosen: Mapping[str, str]) -> None:

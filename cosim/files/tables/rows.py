@@ -1,24 +1,22 @@
-"""The rows of a table, without its totals."""
+"""A table's rows, each with the cells that say something about its task."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import accumulate
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, LINKS, NOTHING, Column, is_time
-from cosim.files.tables.lists import split
+from cosim.files.tables.headings import BY_AGENT, LEFT_OUT, NOTHING, Column, is_time
 from cosim.files.tables.remarks import Remarks
-from cosim.files.tables.sheets import Bold, CellValue, Date, Formula, as_text
+from cosim.files.tables.sheets import Bold, CellValue, Date, as_text
 from cosim.files.tables.table import Table
 from cosim.files.tables.values import Values
-from cosim.files.tables.vocabulary import CELLS, UNITS, WORDS
+from cosim.files.tables.vocabulary import CELLS, UNITS
 from cosim.storage.tidying import MAX_TEXT
 
-_MOST_SUMMED, _LONGEST_TIME = 500, 22
+_LONGEST_TIME = 22
+"""A cell of more bytes than this is a sentence, unless it begins like a time."""
 _OPTIONAL = (*BY_AGENT, "release", "deadline", "assigned")
 _UNSET = re.compile(r"(?i)na|none|null|unassigned|tbd|\[[a-z ]+\]")
 
@@ -28,12 +26,13 @@ class Row:
     """The cells of one row that hold something.
 
     Attributes:
-        has_notes: A column that is left out says something of it.
-        is_struck: A duration has a dash or the like.
-        dates: Its first two, which are taken for its start and its end.
-        size: The sum of its durations, to compare with other rows'.
-        members: For a summary, the tasks under it, as far as the table shows them.
-        task: For a task, its entry in a problem file.
+        number: The row's number in the sheet, from 1.
+        has_notes: Whether a column that is left out says something of it.
+        is_struck: Whether a duration has a dash or the like in place of a time.
+        dates: Its first two dates, which are taken for its start and its end.
+        size: The sum of its durations in seconds, to compare with other rows'.
+        members: The tasks under a summary, as far as the table shows them, or None if it is no summary.
+        task: The entry of its task in a problem file.
     """
 
     number: int
@@ -48,6 +47,11 @@ class Row:
     size: float = 0.0
     members: "list[Row] | None" = None
     task: dict[str, Any] = field(default_factory=dict)
+    _texts: dict[str, dict[Column, str]] = field(default_factory=dict)
+
+    def put(self, column: Column, cell: CellValue) -> None:
+        self.cells[column] = cell
+        self._texts.setdefault(column.key, {})[column] = as_text(cell)
 
     def each(self, *keys: str) -> Iterator[tuple[Column, CellValue]]:
         """Go through the cells with these keys. Errors and assumptions name the cell, and afterwards the row."""
@@ -61,11 +65,16 @@ class Row:
     def place(self) -> str:
         return f"row {self.number}, '{self.name}'" if self.name else f"row {self.number}"
 
-    def text(self, *keys: str) -> str:
-        return ";".join(as_text(cell) for column, cell in self.cells.items() if column.key in keys)
+    def has(self, *keys: str) -> bool:
+        return not self._texts.keys().isdisjoint(keys)
+
+    def text(self, key: str) -> str:
+        """Return the text of the cells with this key, joined by semicolons."""
+        return ";".join(self._texts[key].values()) if key in self._texts else ""
 
     def flag(self, key: str) -> str:
-        return CELLS.meaning(self.text(key))
+        """Return what the cell means in the vocabulary, such as "yes" or "no"."""
+        return CELLS.meaning(self.text(key)) if self.has(key) else ""
 
     def assume(self, text: str) -> None:
         self.remarks.assume(text)
@@ -76,7 +85,7 @@ class Row:
         self.size = self.size or sum(each.size for each in inner)
 
     def tasks(self) -> list[dict[str, Any]]:
-        """Return what a link to this row stands for."""
+        """Return the tasks that a link to this row stands for."""
         if self.members == []:
             flags = {column.label: "skip" for column in self.cells if column.key == "summary"}
             raise InputError(
@@ -86,93 +95,17 @@ class Row:
         return [row.task for row in self.members or [self] if row.task]
 
 
-def read_rows(table: Table) -> list[Row]:
-    """Return the rows that are no totals."""
-    rows: list[Row] = []
-    linked = {name for column in table.find(*LINKS) for cell in column.filled for name in split(cell)}
-    every = _rows(table)
-    half = sum(row.size for row in every) / 2
-    last = max((row.number for row in every if row.name), default=0)
-    for index, row in enumerate(every):
-        table.remarks.place = row.place
-        above, below = rows[:-_MOST_SUMMED:-1], every[index + 1 : index + _MOST_SUMMED]
-        is_free = not row.name or not (row.text(*LINKS) or row.name in linked)
-        if row.name:
-            # In a long list, a last row that takes as long as all the others is their total in any language.
-            is_footer = len(every) > 5 and 0 < row.size == half and not any(each.size for each in below if each.name)
-        else:
-            is_idle = not (row.size or table.is_own or row.text("after", "before"))
-            is_footer = is_idle or (row.number > last and not row.text(*LINKS))
-        if is_free and (is_footer or _is_total(row, above, below)):
-            if row.cells:
-                row.assume("is a total or the like, and no task, so it is left out")
-        elif formula := next((cell for cell in row.cells.values() if isinstance(cell, Formula)), None):
-            raise InputError(f"the formula in {formula} has no stored result; open the file and save it")
-        elif rows and _repeats(row, rows[-1]):
-            row.assume("is the same task as the row above, with another link")
-            for column, cell in row.each("after", "before"):
-                rows[-1].cells[column] = f"{as_text(rows[-1].cells.get(column, ''))};{as_text(cell)}"
-        elif row.name or (row.size and (row.text("assigned") or row.dates) and not table.is_own):
-            if not row.name:
-                row.assume("has no name, so it is called by its row")
-                row.name = f"row {row.number}"
-            rows.append(row)
-        elif row.cells:
-            raise InputError("the task has no name")
-    table.remarks.place = ""
-    return rows
-
-
-def _is_total(row: Row, above: list[Row], below: list[Row]) -> bool:
-    """Return whether its label or its figure show a row to be a total. Both lists have the nearest row first."""
-    words, rest = CELLS.scan(row.name or row.text(*LINKS))
-    if not row.name:
-        is_sum = _is_sum(row, above) or _is_sum(row, below)
-        return "total" in words or (is_sum and not (row.text("assigned") or row.dates))
-    if "total" not in words or not above:
-        return False
-    is_sum = row.size > above[0].size and _is_sum(row, above)
-    if not WORDS.scan(rest)[1]:
-        return is_sum or row.text("id") in ("", row.name)
-    return is_sum and len(rest.split()) < 4 and not row.text("assigned")
-
-
-def _is_sum(row: Row, neighbours: list[Row]) -> bool:
-    """Return whether it takes as long as the nearest few of them together."""
-    sums = accumulate(each.size for each in neighbours if each.name)
-    return row.size > 0 and any(math.isclose(row.size, total, rel_tol=1e-3) for total in sums)
-
-
-def _repeats(row: Row, above: Row) -> bool:
-    own, theirs = (
-        {c: cell for c, cell in each.cells.items() if c.key not in ("after", "before")} for each in (row, above)
-    )
-    return own == theirs and row.cells != above.cells and bool(above.text("after", "before"))
-
-
-def _rows(table: Table) -> list[Row]:
+def make_rows(table: Table) -> list[Row]:
+    """Return all the rows of a table whose columns have been judged."""
     rows = [Row(number, table.remarks) for number in table.numbers]
-    units = [column.texts for column in table.find("unit")]
-    for column in (column for column in table.columns if column.key not in LEFT_OUT):
-        for index, (row, cell) in enumerate(zip(rows, column.cells, strict=True)):
-            text = as_text(cell)
-            # "NA" is how MS Project writes no date. Elsewhere it may be a name.
-            if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and _UNSET.fullmatch(text)):
-                row.is_struck |= bool(text) and column.key == "duration"
-            elif column.key == "duration" and not table.is_own and _is_no_time(text):
-                table.remarks.assume(f"'{text}' is no time, so the row has no duration", f"row {row.number}")
-            elif units and column.key in ("duration", "min_lag") and not column.unit and re.fullmatch(r"[\d.,]+", text):
-                row.cells[column] = f"{text} {units[0][index]}" if units[0][index] else cell
-            else:
-                row.cells[column] = cell
-            if column.key == "name" and not any(each.subject for each in table.find("duration")):
-                row.indent, row.is_bold = column.indents[index], isinstance(cell, Bold)
+    for column in table.columns:
+        if column.key not in LEFT_OUT:
+            _take_cells(table, column, rows)
     dated = [column.texts for column in table.find("dates") if column.kind == "date"][:2]
     notes = [column.texts for column in table.find("", "dates", "notes")]
     scratch = Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
     for index, row in enumerate(rows):
-        names = (row.text("name"), row.text("id") or row.text("outline"), row.text("tail", "head").replace(";", "-"))
-        row.name = next((name for name in names if 0 < len(name) <= MAX_TEXT), names[0])
+        row.name = _name(row)
         row.has_notes = any(texts[index].strip("0:") not in ("", row.name) for texts in notes)
         row.dates = tuple(texts[index] for texts in dated if texts[index])
         for _, cell in row.each("name", "id", "group", "outline"):
@@ -182,6 +115,36 @@ def _rows(table: Table) -> list[Row]:
             with suppress(InputError):  # it is refused later, if the row is a task
                 row.size += max(scratch.duration(cell, column.unit), 0)
     return rows
+
+
+def _take_cells(table: Table, column: Column, rows: list[Row]) -> None:
+    """Give each row its cell of the column, unless that holds nothing."""
+    may_be_words = column.key == "duration" and not table.is_own
+    units = table.find("unit") if column.key in ("duration", "min_lag") and not column.unit else []
+    for index, (row, cell) in enumerate(zip(rows, column.cells, strict=True)):
+        text = as_text(cell)
+        # "NA" is how MS Project writes no date. Elsewhere it may be a name.
+        if NOTHING.fullmatch(text) or (column.key in _OPTIONAL and _UNSET.fullmatch(text)):
+            row.is_struck |= bool(text) and column.key == "duration"
+        elif may_be_words and _is_no_time(text):
+            table.remarks.assume(f"'{text}' is no time, so the row has no duration", f"row {row.number}")
+        elif units and units[0].texts[index] and re.fullmatch(r"[\d.,]+", text):
+            row.put(column, f"{text} {units[0].texts[index]}")
+        else:
+            row.put(column, cell)
+    if column.key == "name" and not any(each.subject for each in table.find("duration")):
+        for row, cell, indent in zip(rows, column.cells, column.indents, strict=False):
+            row.indent, row.is_bold = indent, isinstance(cell, Bold)
+
+
+def _name(row: Row) -> str:
+    """Return the row's name. If that is missing or too long, its ID or the nodes of its arrow stand in."""
+    name = row.text("name")
+    if 0 < len(name) <= MAX_TEXT:
+        return name
+    nodes = [as_text(cell) for column, cell in row.cells.items() if column.key in ("tail", "head")]
+    others = (row.text("id") or row.text("outline"), ";".join(nodes).replace(";", "-"))
+    return next((other for other in others if 0 < len(other) <= MAX_TEXT), name)
 
 
 def _is_no_time(text: str) -> bool:

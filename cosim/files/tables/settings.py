@@ -34,7 +34,7 @@ def named_agents(cells: Sequence[str]) -> list[str]:
 
 
 class Settings:
-    """What the rows need is read at once. The rest waits for `finish`, as it needs the team and the durations' unit."""
+    """A table's settings. Those that need the team or the durations' unit are read last, by `finish`."""
 
     def __init__(self, rows: Sequence[Sequence[CellValue]], values: Values) -> None:
         self.values, self._remarks = values, values.remarks
@@ -78,11 +78,8 @@ class Settings:
         if texts and difflib.get_close_matches(fold(label), _KEYS, cutoff=0.75):
             raise InputError(unknown("setting", fold(label), _KEYS))
         units = UNITS.scan(" ".join(word for word in [*label.split(), *texts] if len(word) > 2))[0]
-        if (
-            len(units) == 1
-            and re.search(r"(?i)\b(time|duration)s?( are)? in\b", label)
-            and not self.values.default_unit
-        ):
+        names_unit = len(units) == 1 and re.search(r"(?i)\b(time|duration)s?( are)? in\b", label)
+        if names_unit and not self.values.default_unit:
             self.values.default_unit = units.pop()
             self._remarks.assume(f"is read as the row 'time unit,{self.values.default_unit}'")
             return
@@ -109,10 +106,10 @@ class Settings:
                 if key == "setups":
                     setup = _groups(texts[:-1], groups) | {"duration": self.values.span(cells[-1], unit)}
                     document[key].append({"agent": agent["name"], **setup})
+                elif key == "skills":
+                    agent.setdefault(key, []).extend(split(";".join(texts)))
                 else:
-                    agent.setdefault(key, []).extend(
-                        split(";".join(texts)) if key == "skills" else self._breaks(texts, unit)
-                    )
+                    agent.setdefault(key, []).extend(self._breaks(texts, unit))
         return document
 
     def _value(self, key: str, cell: CellValue, unit: str) -> Any:
@@ -133,7 +130,9 @@ class Settings:
 
 def _groups(texts: list[str], groups: Sequence[str]) -> dict[str, Any]:
     names = [name for text in texts for name in re.split(" ?(?:->|>|\u2192) ?", text)]
-    if len(names := names[0].split(" to ") if len(names) == 1 else names) != 2:
+    if len(names) == 1:
+        names = names[0].split(" to ")
+    if len(names) != 2:
         raise InputError("a set-up has two groups and a time, as in 'setup r1,glue,screw,8'")
     spelling = {group.casefold(): group for group in groups}
     first, second = (name if name in groups else spelling.get(name.casefold(), name) for name in names)

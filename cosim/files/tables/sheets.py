@@ -6,27 +6,23 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, iterparse
 
 from cosim.errors import InputError
+from cosim.files.tables import TEXT_SUFFIXES
 from cosim.files.tables.vocabulary import WORDS
 from cosim.storage.text import read_bytes, read_text
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 MAX_ROWS, MAX_COLUMNS = 100_000, 2_000
+_MAX_UNPACKED, _MAX_CELLS, _MAX_MERGED = 256 * 2**20, 20_000_000, 2_000_000
 
-_MAX_UNPACKED = 256 * 2**20
-_MAX_CELLS = 20_000_000
-
-_MOST_MERGED = 2_000_000
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell [^>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
-_NOT_COMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
-_SUM = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]*><f[^>]*>(?:SUM\(\1[0-9]+:\1([0-9]+)\)<|SUBTOTAL\(10?9,\w+\[)')
+_NAMESPACE = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _MONTH = "(jan|feb|mar|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez)"
 _DATE = re.compile(
     rf"\d\d?[-. ]+{_MONTH}([-. ]+\d+)?|{_MONTH}[-. ]+\d+|(\w{{3}} )?\d{{1,4}}([-./])\d\d?\5\d{{2,4}}([ T].*)?",
@@ -34,6 +30,8 @@ _DATE = re.compile(
 )
 
 CellValue = str | float
+Place = tuple[int, int]
+"""A cell's row and column, from 0."""
 
 
 class Date(str):
@@ -56,21 +54,27 @@ class Percentage(float):
     """A number that Excel shows with a per cent sign."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sheet:
-    """Text is trimmed, and an empty cell is "". `label` is a worksheet's name, or a CSV file's delimiter.
+    """A grid of cells. Text is trimmed, and an empty cell is "".
 
-    `merged` gives, for the row and column of a cell that is merged into another, those of the one with the content.
-    `indents` gives the number of spaces that a cell started with, where there were any. `sums` has the cells
-    whose formula adds up those above them.
+    Attributes:
+        label: A worksheet's name, or a CSV file's delimiter.
+        merged: For each cell that is merged into another, the one with the content.
+        indents: The number of spaces that a cell started with, where there were any.
+        sums: The cells whose formula adds up those above them.
     """
 
     label: str
-    rows: list[list[CellValue]]
-    merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
-    indents: dict[tuple[int, int], int] = field(default_factory=dict)
     is_text: bool = False
-    sums: set[tuple[int, int]] = field(default_factory=set)
+    rows: list[list[CellValue]] = field(default_factory=list)
+    merged: dict[Place, Place] = field(default_factory=dict)
+    indents: dict[Place, int] = field(default_factory=dict)
+    sums: set[Place] = field(default_factory=set)
+
+    def origin(self, row: int, column: int) -> Place:
+        """Return the place that has a cell's content, which is its own unless it is merged."""
+        return self.merged.get((row, column), (row, column))
 
 
 def as_text(cell: CellValue) -> str:
@@ -82,7 +86,7 @@ def is_date(cell: CellValue) -> bool:
 
 
 def refuse_date(cell: CellValue) -> None:
-    """What was typed cannot be told from the date, which depends on the country."""
+    """Refuse a date. What was typed cannot be told from it, as that depends on the country."""
     if is_date(cell):
         raise InputError(
             f"'{cell}' is a date, and a plan has no calendar. Excel turns entries such as 1-2 and 1.5 into dates; "
@@ -92,15 +96,19 @@ def refuse_date(cell: CellValue) -> None:
 
 def code_page(path: Path) -> str | None:
     """Return the Japanese or Chinese code page in which the first lines have words that headings use, if any."""
-    head = b"\n".join(read_bytes(path)[:2000].split(b"\n")[:5]) if path.suffix.lower() in SUFFIXES[:3] else b""
-    for name in ("cp932", "gb18030") if "\ufffd" in head.decode(errors="replace")[:-1] else ():
+    if path.suffix.lower() not in TEXT_SUFFIXES:
+        return None
+    head = b"\n".join(read_bytes(path)[:2000].split(b"\n")[:5])
+    if "\ufffd" not in head.decode(errors="replace")[:-1]:  # it is UTF-8, though its last character may be cut
+        return None
+    for name in ("cp932", "gb18030"):
         if len(WORDS.scan(re.sub(r"[\x00-\u024f]", " ", head.decode(name, "replace")))[0]) > 1:
             return name
     return None
 
 
-def readings(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
-    """Every worksheet of a workbook; for text, what it would be with each delimiter."""
+def read_sheets(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
+    """Yield every visible worksheet of a workbook, or the sheet that a text would be with each delimiter."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError("is in a spreadsheet format that cosim does not read; save it as .xlsx or CSV")
     if path.suffix.lower() in (".xlsx", ".xlsm"):
@@ -114,7 +122,7 @@ def readings(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
             io.StringIO(text[declared.end() :] if declared else text), delimiter=delimiter, skipinitialspace=is_padded
         )
         try:
-            yield replace(_sheet(delimiter, reader), is_text=True)
+            yield _filled(Sheet(delimiter, is_text=True), reader)
         except csv.Error as error:
             raise InputError(f"line {reader.line_num} is not CSV: {error}") from None
 
@@ -129,38 +137,59 @@ def _worksheets(raw: bytes) -> list[Sheet]:
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             visible: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             # openpyxl tells merged ranges and formulas only if it reads the workbook again, and whole.
-            sources = (archive.read(sheet._worksheet_path) for sheet in visible)
-            return [
-                _with_merges(replace(_sheet(sheet.title, _rows(sheet, xml)), sums=_sums(xml)), xml)
-                for sheet, xml in zip(visible, sources, strict=True)
-            ]
+            # It has no public name for a worksheet's file.
+            return [_worksheet(sheet, archive.read(sheet._worksheet_path)) for sheet in visible]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways
         raise InputError(f"is not an xlsx workbook that can be read ({error})") from None
 
 
-def _rows(sheet: Any, xml: bytes) -> Iterator[list[Any]]:
-    formulas = {address.decode() for address in _NOT_COMPUTED.findall(xml)}
-    sheet.reset_dimensions()  # some programs store a wrong size
+def _worksheet(source: Any, xml: bytes) -> Sheet:
+    """Read the values of a worksheet from openpyxl's `source`, and its formulas and merged ranges from its `xml`."""
+    sheet, ranges, number = Sheet(source.title), [], 0
+    uncomputed: dict[Place, Formula] = {}
+    for _, element in iterparse(io.BytesIO(xml)):
+        if element.tag == f"{_NAMESPACE}mergeCell":
+            ranges.append(element.get("ref", ""))
+        elif element.tag == f"{_NAMESPACE}row":
+            number = int(float(element.get("r", number + 1)))
+            if any(cell.find(f"{_NAMESPACE}f") is not None for cell in element):
+                _read_formulas(element, number, sheet.sums, uncomputed)
+            element.clear()
+    _filled(sheet, _typed_rows(source, uncomputed))
+    _merge(sheet, ranges)
+    return sheet
+
+
+def _read_formulas(row: Element, number: int, sums: set[Place], uncomputed: dict[Place, Formula]) -> None:
+    """Add the row's formulas that add up the cells above them to `sums`, and those with no result to `uncomputed`."""
+    from openpyxl.utils import coordinate_to_tuple, get_column_letter
+
+    column = 0
+    for cell in row:
+        column = coordinate_to_tuple(address)[1] if (address := cell.get("r")) else column + 1
+        if (formula := cell.findtext(f"{_NAMESPACE}f")) is None:
+            continue
+        place, letter = (number - 1, column - 1), get_column_letter(column)
+        if not cell.findtext(f"{_NAMESPACE}v") and cell.get("t") not in ("str", "inlineStr"):  # text may be empty
+            uncomputed[place] = Formula(f"{letter}{number}")
+        found = re.match(rf"SUM\({letter}\d+:{letter}(\d+)\)$|SUBTOTAL\(10?9,\w+\[", formula, re.ASCII)
+        if found and int(found[1] or 0) < number:
+            sums.add(place)
+
+
+def _typed_rows(source: Any, uncomputed: dict[Place, Formula]) -> Iterator[list[Any]]:
+    source.reset_dimensions()  # some programs store a wrong size
     gap = 0
-    for cells in sheet.iter_rows():
-        row = [
-            Formula(each.coordinate) if getattr(each, "coordinate", "") in formulas else _typed(each) for each in cells
-        ]
+    for index, cells in enumerate(source.iter_rows()):
+        row = [uncomputed.get((index, at)) or _typed(cell) for at, cell in enumerate(cells)]
         # Cells that only have a format may fill a whole row or column.
         while row and row[-1] == "":
             row.pop()
         if row:
             yield from [*([[]] * gap), row]
         gap = 0 if row else gap + 1
-
-
-def _sums(xml: bytes) -> set[tuple[int, int]]:
-    from openpyxl.utils import column_index_from_string
-
-    found = [(column, int(row)) for column, row, last in _SUM.findall(xml) if int(last or 0) < int(row)]
-    return {(row - 1, column_index_from_string(column.decode()) - 1) for column, row in found}
 
 
 def _typed(cell: Any) -> Any:
@@ -182,37 +211,38 @@ def _typed(cell: Any) -> Any:
     return Percentage(value) if "%" in number_format and isinstance(value, int | float) else value
 
 
-def _with_merges(sheet: Sheet, xml: bytes) -> Sheet:
+def _merge(sheet: Sheet, ranges: list[str]) -> None:
     from openpyxl.utils import range_boundaries
 
     covered = 0
-    for reference in _MERGED.findall(xml):
-        left, top, right, bottom = (bound or 1 for bound in range_boundaries(reference.decode()))
+    for reference in filter(re.compile(r"[A-Z]+[0-9]+:[A-Z]+[0-9]+").fullmatch, ranges):
+        left, top, right, bottom = (bound or 1 for bound in range_boundaries(reference))
         rows, columns = range(top - 1, min(bottom, len(sheet.rows))), range(left - 1, min(right, MAX_COLUMNS))
-        if (covered := covered + len(rows) * len(columns)) > _MOST_MERGED:
-            raise InputError(f"has more than the limit of {_MOST_MERGED} merged cells")
+        covered += len(rows) * len(columns)
+        if covered > _MAX_MERGED:
+            raise InputError(f"has more than the limit of {_MAX_MERGED} merged cells")
         if rows and left <= len(sheet.rows[top - 1]):
             sheet.merged.update(dict.fromkeys(islice(product(rows, columns), 1, None), (top - 1, left - 1)))
+
+
+def _filled(sheet: Sheet, rows: Iterable[list[Any]]) -> Sheet:
+    """Put the rows into the sheet, and return it."""
+    cells = 0
+    for index, row in enumerate(rows):
+        cells += len(row)
+        if index >= MAX_ROWS or any(row[MAX_COLUMNS:]) or cells > _MAX_CELLS:
+            raise InputError(f"has more than the limit of {MAX_ROWS} rows, {MAX_COLUMNS} columns or {_MAX_CELLS} cells")
+        for at, value in enumerate(row[:MAX_COLUMNS]):
+            if isinstance(value, str) and value.startswith((" ", "\xa0", "\u3000")):
+                sheet.indents[index, at] = len(value) - len(value.lstrip())
+        sheet.rows.append([_cell(value) for value in row[:MAX_COLUMNS]])
     return sheet
 
 
-def _sheet(label: str, source: Any) -> Sheet:
-    rows, cells, indents = list[list[CellValue]](), 0, {}
-    for row in islice(source, MAX_ROWS + 1):
-        for index, value in enumerate(row[:MAX_COLUMNS]):
-            if isinstance(value, str) and value.startswith((" ", "\xa0", "\u3000")):
-                indents[len(rows), index] = len(value) - len(value.lstrip())
-        rows.append([_cell(value) for value in row[:MAX_COLUMNS]])
-        cells += len(row)
-        if len(rows) > MAX_ROWS or any(row[MAX_COLUMNS:]) or cells > _MAX_CELLS:
-            raise InputError(f"has more than the limit of {MAX_ROWS} rows, {MAX_COLUMNS} columns or {_MAX_CELLS} cells")
-    return Sheet(label, rows, indents=indents)
-
-
 def _cell(value: Any) -> CellValue:
-    if isinstance(value, Date | Clock | Percentage | Formula):
+    if isinstance(value, (Date, Clock, Percentage, Formula)):
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, (int, float)) and not isinstance(value, bool):
         return float(value)
     text = unicodedata.normalize("NFC", " ".join(str(value).split()))
     return Bold(text) if isinstance(value, Bold) else text

@@ -49,6 +49,7 @@ def _outline(rows: list[Row]) -> dict[Row, list[Row]]:
 
 
 def _holds(outer: Row, inner: Row) -> bool:
+    """Return whether levels, codes or indents put one row under another."""
     if outer.text("level") and inner.text("level"):
         return _level(outer) < _level(inner)
     if (code := _code(outer)) and _code(inner):
@@ -74,13 +75,14 @@ def _level(row: Row) -> int:
 
 
 def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
+    """Return whether a row only stands for the `inner` ones that the outline puts under it."""
     codes = [column for column in row.cells if column.key in ("outline", "id")]
     if row.text("level") or any(column.is_chosen and column.key == "outline" for column in codes):
         return True
     sizes = [each.size for each in inner]
     is_unlike = row.size > 0 and (row.size < max(sizes) or (len(sizes) == 1 and row.size != sizes[0]))
     own = [row.name.casefold(), (row.text("id") or row.text("outline")).casefold()]
-    if not any(suffix for each in inner for _, suffix in references(each.text("after"), own)):
+    if not any(link.is_known for each in inner for link in references(each.text("after"), own)):
         is_indented = all(each.indent >= row.indent + 2 and "." in each.text("id") for each in inner)
         if row.text("outline") or is_indented:
             return not (is_grouping and row.size)
@@ -100,7 +102,7 @@ def _is_summary(row: Row, inner: list[Row], is_grouping: bool) -> bool:
 
 
 def _find_by_figures(rows: list[Row]) -> None:
-    """A row is a summary of the next ones if two signs agree, as any one of them also comes about by chance."""
+    """Make a row the summary of the next ones if two signs agree, as any one of them also comes about by chance."""
     below: list[Row] = []
     heads = _heads_of_sums(rows)
     telling = {key for key in ("assigned", "id", "dates") if _is_telling(key, rows)}
@@ -118,9 +120,9 @@ def _find_by_figures(rows: list[Row]) -> None:
 
 def _is_telling(key: str, rows: list[Row]) -> bool:
     """Return whether the rows that lack this often cover the next ones, and so are not just unfinished entries."""
-    if not any(key in _has(row) for row in rows):
+    if not any(key in _details(row) for row in rows):
         return False
-    lacking = [at for at, row in enumerate(rows) if row.size and row.members is None and key not in _has(row)]
+    lacking = [at for at, row in enumerate(rows) if row.size and row.members is None and key not in _details(row)]
     covering = sum(key in _signs(rows[at], rows[at + 1 : at + _MOST_MEMBERS], {key})[0] for at in lacking)
     return 3 * covering >= len(lacking)
 
@@ -141,8 +143,9 @@ def _heads_of_sums(rows: list[Row]) -> list[Row]:
 def _signs(row: Row, following: list[Row], telling: set[str]) -> tuple[set[str], int]:
     """Return the most signs that some of the following rows are under this one, and how many rows those are."""
     best, total = (set[str](), 0), 0.0
-    apart = set() if row.text("after") else telling - _has(row)
-    apart |= {"bold"} if row.is_bold else set()
+    apart = set() if row.text("after") else telling - _details(row)
+    if row.is_bold:
+        apart.add("bold")
     begins = len(set(row.dates)) == 2 and [row.dates[:1]] == [each.dates[:1] for each in following[:1]]
     for count, each in enumerate(following, start=1):
         if each.size > row.size or (total > row.size and not begins and row.text("outline") != "0"):
@@ -151,7 +154,7 @@ def _signs(row: Row, following: list[Row], telling: set[str]) -> tuple[set[str],
             apart.discard("bold")
         total += each.size
         if each.size:
-            apart &= _has(next(iter(each.members or ()), each)) | {"bold"}
+            apart &= _details(next(iter(each.members or ()), each)) | {"bold"}
         signs = {"sum"} if math.isclose(total, row.size, rel_tol=1e-3) else set()
         is_within = apart - {"bold"} or (each.size < row.size and row.dates not in (each.dates, following[0].dates))
         if begins and each.dates[1:] == row.dates[1:] and is_within:
@@ -167,10 +170,11 @@ def _signs(row: Row, following: list[Row], telling: set[str]) -> tuple[set[str],
 
 
 def _weight(signs: set[str]) -> tuple[int, bool]:
-    """A sum counts the members more surely than dates do, but alone it is more often chance."""
+    """Rank the signs. A sum counts the members more surely than dates do, but alone it is more often chance."""
     return len(signs), ("sum" if len(signs) > 1 else "span") in signs
 
 
-def _has(row: Row) -> set[str]:
-    """Return which the row has of what tasks often have and their summaries lack."""
-    return {key for key in ("assigned", "id") if row.text(key)} | ({"dates"} if row.dates else set())
+def _details(row: Row) -> set[str]:
+    """Return which the row has of an agent, an ID and dates, which tasks often have and their summaries lack."""
+    details = {key for key in ("assigned", "id") if row.has(key)}
+    return details | {"dates"} if row.dates else details

@@ -18,7 +18,7 @@ _WITH_UNIT = re.compile(r"([+\u2212-]?[\d.,]+) ?(?:work(?:ing)? |business )?([^\
 _RANGE = re.compile(r"([\d.,]+) ?(?:([^\W\d]*) ?[-~\u2013]| to | a | à | bis ) ?([\d.,]+)( ?[^\W\d].*)?")
 _HEDGE = re.compile(r"(?i)^(?:[~\u2248<]|about|approx\.?|ca\.?) ?|\+$|(?<=[^\W\d])(?: ?\([^()]*\)| (?:plus|incl)\D*)$")
 PERSON = re.compile(r"(?i)\bman[ _-]|person(?:-|[ _](?=days))|(?<=\d |.\()person |[ -](?:homme|hombre|homem|uomo)s?\b")
-"""What makes a day a man-day."""
+"""The words that make a day a man-day."""
 _THREE_POINTS = re.compile(r"[(\[][\d.]+, ?([\d.]+), ?[\d.]+[)\]]")
 _CLOCK = re.compile(r"(?:(\d{1,9}):)?(\d{1,9}):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?", re.IGNORECASE | re.ASCII)
@@ -51,15 +51,15 @@ def plain_time(text: str) -> str:
 
 
 class Values:
-    """Turns cells into numbers, seconds and metres. A `unit` is the one in the cell's heading, or "".
+    """A reader of cells as numbers, seconds and metres. A `unit` is the one in the cell's heading, or "".
 
     Attributes:
+        marks: The decimal marks that the table uses, as those of its `figures` show that leave no doubt.
         settings: The table's `hours per day`, `days per week` and `shift start`.
         of_durations: The units that durations came in, with "" for a bare number.
     """
 
     def __init__(self, figures: Iterable[CellValue], delimiter: str, remarks: Remarks) -> None:
-        """The decimal mark is taken from those `figures` that leave no doubt about it."""
         sure = (cell for cell in figures if isinstance(cell, str) and not _COULD_BE_THOUSANDS.fullmatch(cell))
         self.marks = {found[2] for found in map(_NUMBER.fullmatch, sure) if found and found[2]}
         if not self.marks and delimiter == ",":
@@ -86,11 +86,12 @@ class Values:
         return int(value)
 
     def share(self, cell: CellValue, unit: str) -> float:
-        """Under a heading with (%), 80 is 0.8. A cell that is itself a percentage is divided only once."""
+        """Return a share. Under a heading with (%), 80 is 0.8, and so is a cell that is itself 80%."""
         is_percentage = isinstance(cell, Percentage) or as_text(cell).endswith("%")
         return self.number(cell) / (100 if unit == "%" and not is_percentage else 1)
 
     def duration(self, cell: CellValue, unit: str) -> float:
+        """Return the seconds that a task takes. Of a range or of three estimates, that is the middle."""
         if found := _THREE_POINTS.fullmatch(as_text(cell)):
             self.remarks.assume("of three estimates, the middle one is planned with")
             cell = found[1]
@@ -109,7 +110,7 @@ class Values:
         return seconds
 
     def span(self, cell: CellValue, unit: str) -> float:
-        """Read any other time. A bare number is in the unit of the durations, so those are read first."""
+        """Return the seconds of any other time. A bare number is in the durations' unit, so read those first."""
         seconds, used = self._time(cell, unit)
         others = list(dict.fromkeys("s" if not each or ":" in each else each for each in self.of_durations))
         if used or not seconds or others in ([], ["s"]):
@@ -139,6 +140,7 @@ class Values:
         return self.number(cell) * METRES[unit or "m"]
 
     def _time(self, cell: CellValue, unit: str) -> tuple[float, str]:
+        """Return the seconds, and the unit that they were written in."""
         unit = time_unit(unit) if unit else self.default_unit
         if isinstance(cell, str) and not is_date(cell):
             text = plain_time(cell)
@@ -183,10 +185,13 @@ class Values:
 
 
 def time_of_day(text: str) -> float:
+    """Return the seconds since midnight."""
     found = _TIME_OF_DAY.fullmatch(text)
     if not found or int(found[1]) > (12 if found[4] else 24):
         raise InputError(f"'{text}' is not a time of day, such as 08:00")
-    hour = int(found[1]) % 12 + (12 if found[4].lower() == "pm" else 0) if found[4] else int(found[1])
+    hour = int(found[1])
+    if found[4]:
+        hour = hour % 12 + (12 if found[4].lower() == "pm" else 0)
     return hour * 3600.0 + int(found[2]) * 60 + int(found[3] or 0)
 
 

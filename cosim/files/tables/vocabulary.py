@@ -53,8 +53,11 @@ def _pattern(word: str) -> str:
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
     """Fold case, accents and separators, so that every character keeps its place."""
-    letters = (unicodedata.normalize("NFD", sign)[0].lower() if sign < "\u0500" else sign for sign in text)
-    return re.sub(r"[_.]|(?<=.)-", " ", "".join(letters)).rstrip()
+    if text.isascii():
+        text = text.lower()
+    else:
+        text = "".join(unicodedata.normalize("NFD", sign)[0].lower() if sign < "\u0500" else sign for sign in text)
+    return re.sub(r"[_.]|(?<=.)-", " ", text).rstrip()
 
 
 HEADINGS, WORDS, UNITS, AGENTS, CELLS = map(Lexicon, ("headings", "words", "units", "agents", "cells"))

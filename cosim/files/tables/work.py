@@ -24,10 +24,14 @@ _TEAM_ROWS = "rows such as 'humans,h1,h2' and 'robots,r1' above the header name 
 
 
 class Work:
-    """Reads the tasks of `rows`, without their links and limits. `kinds` has each agent's kind by its name."""
+    """The team of a table. Making it writes each row's `task`, without its links and limits.
 
-    def __init__(self, table: Table, rows: list[Row], settings: Settings, is_own: bool) -> None:
-        self._is_own = is_own
+    Attributes:
+        kinds: Each agent's kind, "human" or "robot", by its name.
+    """
+
+    def __init__(self, table: Table, rows: list[Row], settings: Settings) -> None:
+        self._is_own = table.is_own
         self._table, self._values, self._assume = table, settings.values, table.remarks.assume
         self._resources, self._are_listed = settings.resources, bool(settings.resources)
         self._declared = table.team | {name.casefold() for name in table.listed}
@@ -71,8 +75,9 @@ class Work:
         if self.kinds:
             return [{"name": name, "kind": kind} for name, kind in self.kinds.items()]
         trades = Counter[str]()
-        for task in tasks if not has_skills else ():
-            trades |= Counter({skill.lower(): count for skill, count in task.get("needs", {}).items()})
+        for task in tasks:
+            if "needs" in task and not has_skills:
+                trades |= Counter({skill.lower(): count for skill, count in task["needs"].items()})
         people = [
             {"name": f"{skill} {n + 1}", "skills": [skill]} for skill, size in trades.items() for n in range(size)
         ]
@@ -120,6 +125,7 @@ class Work:
         return list(filter(None, crews))
 
     def _crews_of(self, column: Column) -> list[list[str]]:
+        """Return the crews whose time a column holds."""
         if not self._is_together(column.subject):
             return [[spelt("agent", name, self.kinds) for name in self._members(column.subject)]]
         kinds = ([name for name in self.kinds if self.kinds[name] == kind] for kind in ("human", "robot"))
@@ -154,7 +160,9 @@ class Work:
         return spelt("resource", name, self._resources)
 
     def _who(self, row: Row) -> dict[str, Any]:
-        (options, common), assigned, task = self._times(row), self._assigned(row), row.task
+        """Return the keys of a task that say who can do it, and how long they take."""
+        options, common = self._times(row)
+        assigned, task = self._assigned(row), row.task
         if options and common is not None:
             raise InputError("has one duration for all agents, and some by agent; keep one or the other")
         if task.get("crew") == 0:
@@ -163,8 +171,10 @@ class Work:
             return {"duration": options[0][1] if options else common or 0.0}
         if assigned and common is not None:
             options = [(crew, common) for crew in assigned]
-        elif assigned and options and not (options := [each for each in options if set(each[0]) in map(set, assigned)]):
-            raise InputError(f"is assigned to '{row.text('assigned')}', and has no time for just that crew")
+        elif assigned and options:
+            options = [(crew, seconds) for crew, seconds in options if set(crew) in map(set, assigned)]
+            if not options:
+                raise InputError(f"is assigned to '{row.text('assigned')}', and has no time for just that crew")
         if len({frozenset(crew) for crew, _ in options}) < len(options):
             raise InputError("has two times for the same crew")
         if any(len(crew) > 1 for crew, _ in options):
@@ -190,7 +200,7 @@ class Work:
         return {"duration": {} if common is None else common}
 
     def _times(self, row: Row) -> tuple[list[Option], float | None]:
-        """Return the times by crew, and the one for everybody."""
+        """Return each crew with its seconds, and the seconds for everybody if there are any."""
         options, common = [], None
         for column, cell in row.each("duration"):
             if column.subject and _CANNOT.fullmatch(text := as_text(cell)):

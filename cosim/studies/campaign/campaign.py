@@ -14,10 +14,9 @@ from cosim.errors import InputError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
 from cosim.files import assets
-from cosim.files.campaign_folder import TABLE, TrialLog
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
-from cosim.files.run_folder import SUMMARY
+from cosim.files.run_folder import SUMMARY, TABLE, TrialLog
 from cosim.files.scene_file import description_of
 from cosim.storage.documents import naming, to_json, write_atomically
 from cosim.studies.campaign import statistics, workers

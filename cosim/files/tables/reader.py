@@ -1,4 +1,4 @@
-"""A spreadsheet of tasks as a problem."""
+"""Read a spreadsheet of tasks as the document of a problem file."""
 
 import logging
 from collections import Counter
@@ -11,15 +11,13 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.files.tables.columns import judge_columns
-from cosim.files.tables.headings import BY_AGENT, LINKS, TIMES
+from cosim.files.tables.headings import BY_AGENT, TIMES
 from cosim.files.tables.layout import find_table
 from cosim.files.tables.links import read_links
-from cosim.files.tables.lists import references
 from cosim.files.tables.remarks import Remarks
-from cosim.files.tables.rows import Row, read_rows
+from cosim.files.tables.roles import read_rows
+from cosim.files.tables.rows import Row
 from cosim.files.tables.settings import Settings
-from cosim.files.tables.sheets import as_text
-from cosim.files.tables.summaries import find_summaries
 from cosim.files.tables.table import Table
 from cosim.files.tables.values import Values
 from cosim.files.tables.work import Work
@@ -50,36 +48,33 @@ def _document(table: Table, remarks: Remarks) -> dict[str, Any]:
         raise InputError(f"has {len(table.numbers)} rows below its header, not 1 to {MAX_ENTRIES['tasks']}")
     judge_columns(table)
     above = table.sheet.rows[: table.top]
-    figures = [cell for row in above for cell in row[1:]] + [
-        cell for each in table.find(*_NUMERIC) for cell in each.cells
-    ]
+    figures = [cell for row in above for cell in row[1:]]
+    figures += [cell for column in table.find(*_NUMERIC) for cell in column.cells]
     values = Values(figures, table.sheet.label, remarks)
     settings = Settings(above, values)
     if not values.default_unit and (unit := _unit_by_dates(table)):
         values.default_unit = unit
         remarks.assume(f"the tasks have dates, by which a duration without a unit is read as {unit}", "")
-    rows = read_rows(table)
-    find_summaries(table, rows)
-    is_own = table.is_own or any(settings.keys)
-    if not is_own:
-        rows = _without_headings(table, rows)
-    if not (planned := [row for row in rows if _is_planned(row)]):
+    rows, planned = read_rows(table)
+    if not planned:
         raise InputError("the table has no tasks but summaries, totals and inactive ones")
-    if not any(row.text("duration", "crews", "crew", "milestone") for row in planned):
+    if not any(row.has("duration", "crews", "crew", "milestone") for row in planned):
         raise InputError("no row has a duration; see that the rows have the header's delimiter")
-    work, tasks = Work(table, planned, settings, is_own), [row.task for row in planned]
+    work = Work(table, planned, settings)
+    tasks = [row.task for row in planned]
     _tell_apart(planned)
     remarks.place = ""
-    milestones = read_links(rows, values, is_own)
+    milestones = read_links(rows, values, table.is_own)
     for row in rows:
         for column, cell in row.each("release", "deadline"):
-            seconds, tighter = values.moment(cell, column.unit), max if column.key == "release" else min
+            seconds = values.moment(cell, column.unit)
+            tighter = max if column.key == "release" else min
             for task in row.tasks():
                 task[column.key] = tighter(seconds, task.get(column.key, seconds))
     agents = work.agents(tasks, "skills" in settings.keys)
     document = settings.finish(agents, [task["group"] for task in tasks if "group" in task])
     _match_skills(agents, planned)
-    _tell(table, agents, values, is_own)
+    _note_agents_and_units(table, agents, values)
     return document | {"agents": agents, "tasks": tasks + milestones}
 
 
@@ -99,36 +94,8 @@ def _unit_by_dates(table: Table) -> str:
     return next((unit for unit, (least, most) in _DAYS_PER_UNIT.items() if least <= days <= most), "days")
 
 
-def _without_headings(table: Table, rows: list[Row]) -> list[Row]:
-    """In a list that was written for people, a row that only has a name heads a section, unless a link names it."""
-    if not any(row.size for row in rows):
-        return rows
-    known = {code.casefold() for row in rows for code in (row.name, row.text("id"), row.text("outline"))}
-    cells = [cell for column in table.find(*LINKS) for cell in column.filled]
-    linked = {name.casefold() for cell in cells for name, _ in references(cell, known)}
-    is_counted = not table.find("id", "outline") and any(name[0].isdecimal() for name in linked)
-    kept = []
-    for row in rows:
-        is_bare = all(column.key in ("name", "id", "outline", "level", "parent", "group") for column in row.cells)
-        is_linked = is_counted or any(as_text(cell).casefold() in linked for cell in row.cells.values())
-        if is_bare and (row.is_bold or not row.has_notes) and not is_linked and row.members is None:
-            row.remarks.assume("has no time, agent or link, so it is left out as a heading or a note", row.place)
-        else:
-            kept.append(row)
-    return kept
-
-
-def _is_planned(row: Row) -> bool:
-    is_active = row.flag("active") != "no"
-    if row.members is not None:
-        row.remarks.assume("is a summary, so only the tasks under it are planned, with its links and limits", row.place)
-    elif not is_active:
-        row.remarks.assume("is not active, so it is left out, and so are its links", row.place)
-    return is_active and row.members is None
-
-
 def _tell_apart(rows: list[Row]) -> None:
-    """In a table names may repeat, as long as no link refers to them. In a problem they may not."""
+    """Add the ID or the row to each name that repeats, which a table allows and a problem does not."""
     uses = Counter(row.name for row in rows)
     codes = {row: row.text("id") or row.text("outline") for row in rows if uses[row.name] > 1}
     pairs = Counter((row.name, code) for row, code in codes.items())
@@ -139,7 +106,7 @@ def _tell_apart(rows: list[Row]) -> None:
 
 
 def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:
-    """Letter case does not tell two skills apart."""
+    """Spell each skill in one way, whatever its letter case, and warn of those that nobody has."""
     known: dict[str, str] = {}
     for agent in (agent for agent in agents if "skills" in agent):
         agent["skills"] = list(dict.fromkeys(known.setdefault(skill.casefold(), skill) for skill in agent["skills"]))
@@ -149,9 +116,9 @@ def _match_skills(agents: list[dict[str, Any]], rows: list[Row]) -> None:
             row.remarks.assume(f"nobody has the skill '{skill}'; add a row such as 'skills h1,{skill}'", "")
 
 
-def _tell(table: Table, agents: list[dict[str, Any]], values: Values, is_own: bool) -> None:
+def _note_agents_and_units(table: Table, agents: list[dict[str, Any]], values: Values) -> None:
     used = values.of_durations
-    if "" in used and (used.keys() - {"", "s"} or not is_own):
+    if "" in used and (used.keys() - {"", "s"} or not table.is_own):
         option = values.remarks.option(
             {column.label: f"duration {column.subject} (min)".replace("  ", " ") for column in table.find("duration")}
         )

@@ -1,4 +1,4 @@
-"""Find what is wrong with a scene or a problem before a run."""
+"""Check a scene or a problem before a run, and export a scene."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ from pathlib import Path
 from cosim.api.listening import listening
 from cosim.errors import CosimError, InfeasibleError, InputError
 from cosim.files.loading import Job, JobSource, as_scene, load_cell, load_job
+from cosim.files.starters import default_scene
 from cosim.model.problem import Problem
 from cosim.model.quality import can_reach_minimum, describe_shortfall
 from cosim.model.task import Task
 from cosim.model.timing import in_order, predecessors
 from cosim.reports.table import ResultTable
+from cosim.simulators.settings import SimulatorSettings
 from cosim.storage.documents import naming, write_atomically
 
 
@@ -21,11 +23,11 @@ class CheckResult:
     """What `check_scene` found. It is true if there are no faults.
 
     Attributes:
-        problem: What there is to plan; None if there are faults.
-        error: What a run would raise: an `InputError` for a key or the layout, else an `InfeasibleError`.
-        warnings: What was logged while the file was read.
-        understood: For a task table, its agents and their kinds, its units, and what was left out. For a
-            robot's file, its joints, flange and gripper.
+        problem: The problem that there is to plan, or None if there are faults.
+        error: The error that a run would raise: an `InputError` for a key or the layout, else an `InfeasibleError`.
+        warnings: The warnings that were logged while the file was read.
+        understood: Lines that say how a file was read. For a task table they give its agents, its units and what
+            was left out, and for a robot's file its joints, flange and gripper.
     """
 
     problem: Problem | None
@@ -35,16 +37,17 @@ class CheckResult:
 
     @property
     def faults(self) -> list[str]:
-        """Each names the key or task, and says what to change."""
+        """The faults, each of which names the key or task and says what to change."""
         return str(self.error).split("\n  ") if self.error else []
 
     def __bool__(self) -> bool:
         return self.error is None
 
     def duration_table(self) -> ResultTable:
-        """Seconds by task and agent, with None where the agent cannot do it. It is empty if there are faults.
+        """Return a table of seconds by task and agent, with None where the agent cannot do the task.
 
         Each crew with a time of its own has a column too, and waits and milestones have one called "nobody".
+        The table is empty if there are faults.
         """
         agents, tasks = ([a.name for a in self.problem.agents], self.problem.tasks) if self.problem else ([], [])
         times = [_by_crew(task, agents) for task in tasks]
@@ -69,14 +72,25 @@ def check_scene(
     """Find unreachable goals, overlaps, unsupported parts, cycles and qualities that cannot be met.
 
     Args:
-        scene: A `Scene`, a `Problem` or the path of either; by default the paper's assembly.
-        picture: A .png file to draw the cell in, with its first fault if it has any. Wrong keys then raise.
-        encoding: As for `load_problem`, and so are `columns` and `sheet`.
+        scene: A `Scene`, a `Problem`, or the path of either or of a task table. By default it is the paper's assembly.
+        picture: A .png file to draw the cell in, with its first fault if it has any.
+        encoding: The file's code page, as for `load_problem`.
+        columns: What a task table's columns hold, as for `load_problem`.
+        sheet: The name of the workbook's sheet that has the tasks.
+
+    Returns:
+        The faults and warnings, and the problem if there is no fault.
+
+    Raises:
+        InputError: A picture was asked for, and the scene's keys are too wrong to draw it.
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")
     with listening(None) as listener:
-        cell = None if picture is None else load_cell(scene := as_scene(scene, encoding))
+        cell = None
+        if picture is not None:
+            scene = as_scene(scene, encoding)
+            cell = load_cell(scene)
         understood: tuple[str, ...] = ()
         try:
             job = load_job(scene, encoding=encoding, columns=columns, sheet=sheet, cell=cell)
@@ -112,3 +126,21 @@ def _fault(problem: Problem, task: Task) -> str | None:
     except InfeasibleError as error:
         return str(error)
     return None if reaches else describe_shortfall(problem, task)
+
+
+def export_scene(scene: Path | None, out: Path | None, simulator: SimulatorSettings) -> Path:
+    """Build the cell in CoppeliaSim, save it, and return the file; by default one named after the scene."""
+    if out and out.suffix.lower() != ".ttt":
+        raise InputError(f"--out: '{out}' must end in .ttt")
+    simulator.require_reachable()
+
+    from cosim.simulators.coppelia import workspace
+
+    scene = scene or default_scene()
+    out = out or Path(scene.with_suffix(".ttt").name)
+    if out.exists():
+        raise InputError(f"{out}: exists already, and may hold your own edits; remove it or choose another --out")
+    cell = load_cell(scene)
+    with simulator.connection() as connection:
+        write_atomically(out, workspace.export(connection, cell.blueprint))
+    return out
