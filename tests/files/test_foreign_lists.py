@@ -408,7 +408,12 @@ def test_under_any_setting_a_duration_in_words_is_refused(write, setting):
 
 
 def test_a_setting_leaves_the_times_to_be_found_under_another_heading(write):
-    assert seconds(load_problem(write("time unit,min\nTask,Assembly time\nA,2"))) == {"A": 120}
+    assert seconds(load_problem(write("time unit,min\nID,Task,Assembly time\n1,A,2"))) == {"A": 120}
+
+
+def test_a_team_with_no_column_of_times_is_refused(write):
+    with pytest.raises(InputError, match="has no header row with a column of times"):
+        load_problem(write("humans,Ann\nID,Task,After\n1,A,"))
 
 
 @pytest.mark.parametrize(

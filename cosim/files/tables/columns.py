@@ -44,6 +44,7 @@ _LEFT_OUT_AS = {
     "dates": "the plan sets its own times",
     "beside": "they stand beside the table",
 }
+_NO_TIMES = "has no header row with a column of times, such as 'duration' or 'duration r1'"
 _LEVEL = "(task )?level|n[ií]ve(l|au)|livello|ebene|层级|レベル"
 
 _PREFERRED = ("duration", "time", "mean", "likely", "effort", "total", "other", "low", "high")
@@ -71,6 +72,8 @@ def judge_columns(table: Table) -> None:
         reasons = "; ".join(f"'{column.heading}' {column.doubt}" for column in doubts)
         option = remarks.option({column.label: column.suggestion for column in doubts})
         raise InputError(f"row {table.top + 1}: {reasons}. Say what each column is, or skip it, as in {option}")
+    if not table.find("duration", "crews"):
+        raise InputError(_NO_TIMES)
     for column, key in headed.items():
         if column.key not in (key, *LEFT_OUT) and key not in (*NAMES, "words", "agent"):
             remarks.assume(f"'{column.heading}' is read as '{column.key}'; --columns can change that")
@@ -224,7 +227,7 @@ def _hinted_durations(table: Table) -> list[Column]:
     numeric = [each for each in table.find("", "deadline") if each.kind == "number" and not _is_counter(each)]
     numeric.sort(key=lambda each: (not each.unit, each.is_blank, each.is_key))
     if not (hinted or numeric):
-        raise InputError("has no header row with a column of times, such as 'duration' or 'duration r1'")
+        raise InputError(_NO_TIMES)
     return (hinted or numeric)[:1]
 
 
