@@ -53,16 +53,15 @@ class Kinematics:
         self._parents = [(index, link.parent) for index, link in enumerate(links) if link.parent is not None]
 
     def frames(self, q: Array) -> Array:
-        """Return the poses (..., links, 4, 4) for joint values (..., links). The last links may be residuals out."""
+        """Return the poses (..., links, 4, 4) for joint values (..., links). The last links may be left out."""
         terms = np.empty((*q.shape, 1, 4))
         terms[..., 0, 0], terms[..., 0, 1], terms[..., 0, 2], terms[..., 0, 3] = 1.0, np.cos(q), np.sin(q), q
         frames: Array = (terms @ self._basis[: q.shape[-1]]).reshape(*q.shape, 4, 4)
         by_link = list(frames.swapaxes(0, -3))
         for index, parent in self._parents:
             if index < len(by_link):
-                by_link[index][...] = (
-                    by_link[parent].dot(by_link[index]) if q.ndim == 1 else by_link[parent] @ by_link[index]
-                )
+                above, own = by_link[parent], by_link[index]
+                own[...] = above.dot(own) if q.ndim == 1 else above @ own  # `dot` is quicker for one pair
         return frames
 
     def tool(self, q: Array) -> Array:
@@ -77,7 +76,9 @@ class Kinematics:
 
     def _jacobian(self, frames: Array, tool: Array) -> Array:
         axes = frames[:, :3, 2].T
-        (ax, ay, az), (x, y, z) = axes, tool[:3, 3:] - frames[:, :3, 3].T
+        ax, ay, az = axes
+        x, y, z = tool[:3, 3:] - frames[:, :3, 3].T
+        # A turning joint's column is (axis x lever, axis), and a sliding joint's is (axis, 0).
         jacobian = np.array([ay * z - az * y, az * x - ax * z, ax * y - ay * x, ax, ay, az])
         slides = self.slides[: self.chain]
         jacobian[:3, slides], jacobian[3:, slides] = axes[:, slides], 0
@@ -89,7 +90,7 @@ class Kinematics:
         Args:
             seed: The joint values to start from.
             relax: The number of iterations that also move towards the posture in the null space. Up to 12 more remove
-                the error that is residuals.
+                the error that is left.
             pull: The gain of that motion, as a share of the weighted distance to the posture.
         """
         q = seed[: self.chain]
