@@ -13,6 +13,7 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
 
+extra_css: [style.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
@@ -43,11 +44,14 @@ plugins:
           paths: [.]
           options:
             docstring_section_style: list
+            extensions: [docs/hooks.py:ShowDefaultValues]
             filters: ["!^_"]
             heading_level: 3
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_signature_annotations: true

@@ -5,15 +5,19 @@ page for Python, each list item that is only a public name becomes that name's e
 """
 
 import html
+import inspect
 import json
 import re
 from collections.abc import Iterator, Sequence
+from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import griffe
 import typer.main
 from mkdocs.structure.pages import Page
 
+import cosim
 from cosim.cli.main import app
 
 Schema = dict[str, Any]
@@ -32,6 +36,21 @@ class Entry(NamedTuple):
     name: str
     facts: list[str]
     text: str
+
+
+class ShowDefaultValues(griffe.Extension):
+    """A step in reading the source, after which signatures show `seed=1` and not the name of a constant."""
+
+    def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
+        """Put the values of plain defaults into the signature of each public function and class."""
+        for name in cosim.__all__:
+            documented = pkg[name].members.get("__init__") if pkg[name].is_class else pkg[name]
+            if documented is None:
+                continue
+            for parameter in inspect.signature(getattr(cosim, name)).parameters.values():
+                value = parameter.default.value if isinstance(parameter.default, Enum) else parameter.default
+                if value is None or isinstance(value, str | int | float):
+                    documented.parameters[parameter.name].default = repr(value)
 
 
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
@@ -132,7 +151,7 @@ def _type_of(value: Schema, definitions: Schema) -> str:
     if "prefixItems" in value:
         return f"{len(value['prefixItems'])} numbers"
     if "items" in value:
-        return f"list, each {_type_of(value['items'], definitions)}"
+        return f"list ({_type_of(value['items'], definitions)})"
     if isinstance(value.get("additionalProperties"), dict):
         return f"{_type_of(value['additionalProperties'], definitions)} by name"
     return _TYPE_NAMES.get(value["type"], value["type"]) + _range_of(value)
