@@ -44,7 +44,7 @@ plugins:
           paths: [.]
           options:
             docstring_section_style: list
-            extensions: [docs/hooks.py:ShowDefaultValues]
+            extensions: [docs/hooks.py:TidyPublicNames]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -8,7 +8,7 @@ import html
 import inspect
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,19 +38,43 @@ class Entry(NamedTuple):
     text: str
 
 
-class ShowDefaultValues(griffe.Extension):
-    """A step in reading the source, after which signatures show `seed=1` and not the name of a constant."""
+class TidyPublicNames(griffe.Extension):
+    """A step in reading the source that leaves the public names as their users see them."""
 
     def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
-        """Put the values of plain defaults into the signature of each public function and class."""
+        """Tidy the signature of each public function and class, and the attributes of each class."""
+        griffe.DataclassesExtension().on_package(pkg=pkg)  # it writes their signatures, and would otherwise run later
         for name in cosim.__all__:
-            documented = pkg[name].members.get("__init__") if pkg[name].is_class else pkg[name]
-            if documented is None:
+            documented = pkg[name].final_target
+            if documented.is_function:
+                _tidy_signature(documented, getattr(cosim, name))
                 continue
-            for parameter in inspect.signature(getattr(cosim, name)).parameters.values():
-                value = parameter.default.value if isinstance(parameter.default, Enum) else parameter.default
-                if value is None or isinstance(value, str | int | float):
-                    documented.parameters[parameter.name].default = repr(value)
+            if "__init__" in documented.members:
+                _tidy_signature(documented["__init__"], getattr(cosim, name))
+            _tidy_attributes(documented)
+
+
+def _tidy_signature(documented: griffe.Function, function: Callable[..., Any]) -> None:
+    """Drop private parameters, and show a plain default as its value and not as the name of a constant."""
+    for name, parameter in inspect.signature(function).parameters.items():
+        default = parameter.default.value if isinstance(parameter.default, Enum) else parameter.default
+        if name.startswith("_"):
+            del documented.parameters[name]
+        elif default is None or isinstance(default, str | int | float):
+            documented.parameters[name].default = repr(default)
+
+
+def _tidy_attributes(documented: griffe.Class) -> None:
+    """Hide how attributes are computed, and drop those that the class's signature or docstring already shows."""
+    if documented.docstring:
+        _ = documented.docstring.parsed  # this looks up the attributes' types while they are still there
+    for name, member in list(documented.members.items()):
+        if not member.is_attribute or "property" in member.labels:
+            continue
+        if not member.docstring:
+            del documented.members[name]
+        elif not isinstance(member.value, str):
+            member.value = None
 
 
 def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
