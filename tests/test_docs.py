@@ -1,7 +1,9 @@
 """The examples in the manual work, and what it names exists."""
 
+import json
 import pkgutil
 import re
+import runpy
 import shutil
 from collections import deque
 from dataclasses import replace
@@ -174,6 +176,32 @@ def test_the_guide_adds_a_gripper_to_a_copy_of_the_source(tmp_path):
 def test_the_reference_has_an_entry_for_every_public_name():
     text = (DOCS / "reference" / "python.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^- `cosim\.(\w+)`$", text, re.MULTILINE)) == sorted(cosim.__all__)
+
+
+@pytest.fixture(scope="module")
+def hooks():
+    pytest.importorskip("mkdocs", reason="MkDocs comes with the dev extra")
+    return runpy.run_path(str(DOCS / "hooks.py"))
+
+
+@pytest.mark.parametrize("kind", ["scene", "problem", "events", "profile", "controls"])
+def test_the_reference_has_an_entry_for_every_key(hooks, kind):
+    keys = set()
+
+    def note_keys(part):
+        keys.update(part.get("properties", ()))
+        return part
+
+    json.loads((DOCS / "schemas" / f"{kind}.schema.json").read_text(encoding="utf-8"), object_hook=note_keys)
+    assert set(re.findall(r"^`(\w+)` <small>", hooks["keys"](kind), re.MULTILINE)) == keys
+    assert f"<!-- generate: keys {kind} -->" in "".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+def test_the_reference_gives_a_command_s_options_as_its_help_does(hooks):
+    section = hooks["commands"]().partition("## cosim plan")[2].partition("## cosim")[0]
+    in_help = re.findall(r"^  (--[\w-]+)", commands.cosim("plan", "--help").stdout, re.MULTILINE)
+    assert [*re.findall(r"^`(--[\w-]+)", section, re.MULTILINE), "--help"] == in_help
+    assert "`--time-limit S` <small>default: 60.0</small>" in section
 
 
 def test_each_equation_leads_to_a_function_that_cites_it():
