@@ -10,10 +10,14 @@ if TYPE_CHECKING:
     from cosim.api.plans import critical_tasks, load_table, plan_figure, plan_table, trade_off_figure
     from cosim.api.run_result import FinishedTask, RunResult, open_run
     from cosim.api.runs import run_scene, serve, simulate
-    from cosim.control.coordinator import Coordinator
-    from cosim.control.policies import PaperPolicy
-    from cosim.control.policy import LoopState, Policy, Trigger
-    from cosim.control.review import Reallocation, Review
+    from cosim.control.bayesian import BayesianEstimates
+    from cosim.control.coordinator import Coordinator, JobStatus
+    from cosim.control.estimates import Estimates, PaperEstimates, TaskReport
+    from cosim.control.policies.assured import AssuredPolicy
+    from cosim.control.policies.paper import PaperPolicy
+    from cosim.control.policy import BasePolicy, LoopState, Policy
+    from cosim.control.record import Miss
+    from cosim.control.review import Reallocation, Review, Trigger
     from cosim.errors import CosimError, InfeasibleError, InputError, PolicyError, UnavailableError
     from cosim.execution.progress import Progress
     from cosim.files.loading import load_problem
@@ -27,17 +31,24 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "Assignment",
+    "AssuredPolicy",
+    "BasePolicy",
+    "BayesianEstimates",
     "CampaignResult",
     "CheckResult",
     "Comparison",
     "Coordinator",
     "CosimError",
     "Crew",
+    "Estimates",
     "FinishedTask",
     "InfeasibleError",
     "InputError",
+    "JobStatus",
     "Lag",
     "LoopState",
+    "Miss",
+    "PaperEstimates",
     "PaperPolicy",
     "Plan",
     "Policy",
@@ -51,6 +62,7 @@ __all__ = [
     "Scene",
     "Setup",
     "Task",
+    "TaskReport",
     "Trigger",
     "UnavailableError",
     "Weights",
@@ -81,10 +93,14 @@ _MODULES = {
     "api.plans": ("critical_tasks", "load_table", "plan_figure", "plan_table", "trade_off_figure"),
     "api.run_result": ("FinishedTask", "RunResult", "open_run"),
     "api.runs": ("run_scene", "serve", "simulate"),
-    "control.coordinator": ("Coordinator",),
-    "control.policies": ("PaperPolicy",),
-    "control.policy": ("LoopState", "Policy", "Trigger"),
-    "control.review": ("Reallocation", "Review"),
+    "control.bayesian": ("BayesianEstimates",),
+    "control.coordinator": ("Coordinator", "JobStatus"),
+    "control.estimates": ("Estimates", "PaperEstimates", "TaskReport"),
+    "control.policies.assured": ("AssuredPolicy",),
+    "control.policies.paper": ("PaperPolicy",),
+    "control.policy": ("BasePolicy", "LoopState", "Policy"),
+    "control.record": ("Miss",),
+    "control.review": ("Reallocation", "Review", "Trigger"),
     "errors": ("CosimError", "InfeasibleError", "InputError", "PolicyError", "UnavailableError"),
     "execution.progress": ("Progress",),
     "files.loading": ("load_problem",),

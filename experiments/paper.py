@@ -11,11 +11,10 @@ from pathlib import Path
 import cosim
 from cosim.execution.outcomes import Disturbances
 from cosim.reports.campaign import delta_after_each_task, rows
-from cosim.studies.campaign import workers
-from cosim.studies.campaign.design import PAPER_READINGS, Design
-from cosim.studies.campaign.policies import named_policies
-from cosim.studies.campaign.statistics import summarise
-from cosim.studies.campaign.trial import Trials
+from cosim.studies import workers
+from cosim.studies.policies import named_policies
+from cosim.studies.statistics import summarise
+from cosim.studies.trial import PAPER_READINGS, Design, Trials
 
 OUT = Path("runs", "paper")
 STUDIES = {

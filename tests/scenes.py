@@ -65,7 +65,7 @@ def run_in(
     run = PhysicalRun(
         cell,
         simulator,
-        Dispatcher(coordinator, outcome.log, timetable, settings.fatigue, is_assured=policy == "assured"),
+        Dispatcher(coordinator, outcome.log, timetable, settings.fatigue),
         settings,
         operator,
     )

@@ -14,9 +14,9 @@ from cosim.files.loading import JobSource
 from cosim.files.run_folder import SUMMARY, TRIALS, well_formed
 from cosim.reports.table import ResultTable
 from cosim.storage.documents import naming, read_lines, read_stored
-from cosim.studies.campaign import statistics
-from cosim.studies.campaign.campaign import run_trials
-from cosim.studies.campaign.settings import CampaignSettings
+from cosim.studies import statistics
+from cosim.studies.campaign import run_trials
+from cosim.studies.settings import CampaignSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -108,7 +108,7 @@ def simulate(
     disturbances = Disturbances(chosen.duration_sigma, chosen.quality_sigma, chosen.workload_sigma)
 
     def execute() -> None:
-        outcomes = Outcomes(chosen.seed, disturbances, attentive=run.dispatcher.is_assured)
+        outcomes = Outcomes(chosen.seed, disturbances, attentive=run.dispatcher.reworks)
         with run.recording("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
             run_without_physics(run.dispatcher, outcomes, run.job.problem)
 

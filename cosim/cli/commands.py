@@ -13,8 +13,8 @@ from cosim.execution.settings import ReplaySettings, RunSettings, ServeSettings,
 from cosim.files.starters import Starter, default_scene, write_starter
 from cosim.model.choices import Objective
 from cosim.simulators.settings import SimulatorSettings
-from cosim.studies.campaign.settings import CampaignSettings
 from cosim.studies.comparison import Tolerances
+from cosim.studies.settings import CampaignSettings
 
 _PLANNING = ("solver", "method", "time_limit")
 _LOOP = ("policy", "attempts", "threshold", "smoothing", "switching_cost", "change_interval", "profiles")

@@ -98,7 +98,9 @@ def print_missed_minimum(summary: Mapping[str, Any]) -> None:
     if late := summary.get("late"):
         print(f"{len(late)} {'tasks' if len(late) > 1 else 'task'} missed a deadline or lag: {describe_late(late)}")
     if summary["below_minimum"]:
-        hint = "; --policy assured reworks such tasks" * (summary.get("policy") != "assured")
+        from cosim.control.policies import stored_hooks
+
+        hint = "" if stored_hooks(summary)["reworks"] else "; --policy assured reworks such tasks"
         print(describe_missed_minimum(summary["below_minimum"], summary["min_quality"]) + hint)
 
 

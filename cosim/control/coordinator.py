@@ -1,30 +1,90 @@
 """The loop: say what to start, hear what happened, and re-allocate when the plan no longer fits."""
 
+import logging
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from types import MappingProxyType
 from typing import Self
 
 from cosim.control import clock, reporting, validation
-from cosim.control.assured.reviser import AssuredReviser
-from cosim.control.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from cosim.control.checkpoint import read_checkpoint, with_estimates, write_checkpoint
+from cosim.control.estimates import TaskReport
 from cosim.control.forecast import Forecast
-from cosim.control.options import ASSURED, LoopOptions
 from cosim.control.policies import PolicyChoice, is_built_in, policy_name
-from cosim.control.policy_reviser import PolicyReviser
-from cosim.control.profiles import Profile, profile_of
-from cosim.control.record import LoopRecord
-from cosim.control.review import Review
-from cosim.control.reviser import Reviser
-from cosim.control.setup import first_record
-from cosim.control.update import PaperEstimates
-from cosim.errors import InputError, as_path
+from cosim.control.policy import BasePolicy
+from cosim.control.profiles import Profile, profile_of, read_profile
+from cosim.control.record import OPTIONAL_DEFAULTS, LoopOptions, LoopRecord, Threshold, plain_team
+from cosim.control.replanner import Replanner
+from cosim.control.review import Reallocation, Review
+from cosim.errors import InfeasibleError, InputError, as_path
+from cosim.model.modes import required_quality
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import DRIFT_THRESHOLD, Problem
+from cosim.model.problem import DRIFT_THRESHOLD, Problem, require_problem
+from cosim.model.quality import below_minimum, can_reach_minimum, describe_shortfall
 from cosim.model.task import Task
-from cosim.planning.planner import Planner
+from cosim.model.timing import describe_late
 from cosim.storage.documents import write_atomically
+
+_log = logging.getLogger(__name__)
+
+
+class JobStatus:
+    """How a job stood after one report. It is read-only, and later reports do not change it.
+
+    Attributes:
+        time: The latest time that has been reported, in seconds since the job began.
+        agents: The whole team, with those who are away.
+        absent: The names of the agents who are away.
+        announced: The names of the agents who have announced a leave.
+        tasks: Every task by name, as it was given.
+        finished: The measured quality of each finished task, or None, in the order they ended.
+        running: The row of each task under way.
+        interrupted: The row of each task that was broken off and has not finished since.
+        missed: The last quality of each unfinished task that has ended below the minimum.
+        given_up: The reason for each of those that gets no more attempts.
+        overdue: The running tasks that should have ended well before now.
+        at_risk: The tasks that are expected to miss a deadline or a maximum lag, each by how many seconds.
+        late: The tasks that have missed one, each by how many seconds.
+    """
+
+    def __init__(self, record: LoopRecord, forecast: Forecast, lateness: float) -> None:
+        self._record, self._forecast, self._lateness = record, forecast, lateness
+        self.time = record.now
+        self.agents = tuple(record.team.agents)
+        self.absent = tuple(record.absent)
+        self.announced = tuple(record.announced)
+        self.tasks = MappingProxyType(record.tasks)
+        self.finished = MappingProxyType(record.finished)
+        self.running = MappingProxyType(record.running)
+        self.interrupted = MappingProxyType(record.interrupted)
+        self.missed = {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))}
+        self.given_up = MappingProxyType(record.given_up)
+        self.overdue = tuple(name for name, row in record.running.items() if record.overdue_at(row) <= record.now)
+        self.at_risk = MappingProxyType(record.at_risk)
+        self.late = MappingProxyType(record.late)
+
+    def forecast(self, *, retimed: bool = False) -> list[Assignment]:
+        """Return the waiting tasks in order, with the times that are expected now.
+
+        In a job with no timed constraints they keep the times of the plan, unless they are to be `retimed`.
+        """
+        return self._forecast.waiting(retimed=retimed)
+
+    def is_below_minimum(self, task: str, quality: float | None) -> bool:
+        """Return whether a task that ends with this quality has missed the minimum. A wait never does."""
+        return bool(below_minimum({task: quality}, required_quality(self._record.team, self.tasks[task])))
+
+    def row_ending(self, task: str | Assignment, time: float) -> Assignment:
+        """Return the row that `Coordinator.finish` would end, which may be one that was broken off just before.
+
+        Raises:
+            InputError: No such row can end at that time.
+        """
+        return validation.ending_row(self._record, task, time, self._lateness)
 
 
 class Coordinator:
@@ -35,18 +95,18 @@ class Coordinator:
 
     Args:
         problem: The agents and tasks.
-        solver: As for `solve`.
+        solver: The solver's name, as for `solve`.
         threshold: The paper's limit on delta.
         time_limit: The most seconds for each solve.
-        absent: Agents who have no part until they join; as a dict, with the time that each is due.
+        absent: The agents who have no part until they join; as a dict, with the time that each is due.
         smoothing: The share of a parameter, from 0 to 1, that a measurement leaves as it was.
-        switching_cost: Charged for each change to a human's role in a task.
-        change_interval: Adapts the threshold to one change of plan per so many seconds.
+        switching_cost: The cost of each change to a human's role in a task.
+        change_interval: The seconds per change of plan that the threshold adapts to.
         policy: "paper", "assured" or another built-in name; "module:Class"; a class; or a `Policy`.
         profiles: Files of what is known already, such as `save_profile` writes. The last one wins.
-        attempts: How often "assured" has a task done, at most, to reach the minimum quality.
+        attempts: How often a policy that reworks has a task done, at most, to reach the minimum quality.
         lateness: A report may carry a time that is less than so many seconds before that of the last.
-        wait_for_proof: Under a policy other than "assured", a report's answer takes up to `time_limit` to be optimal.
+        wait_for_proof: Whether an answer may take up to `time_limit` to be optimal. A `continuous` policy never waits.
     """
 
     def __init__(
@@ -68,15 +128,26 @@ class Coordinator:
     ) -> None:
         paper = (threshold, time_limit, smoothing, switching_cost, change_interval)
         self._options = LoopOptions(solver, *paper, policy_name(policy), attempts, lateness, wait_for_proof)
-        self._record = first_record(problem, self._options, absent, profiles, is_assured=policy == ASSURED)
-        self._reviser = _make_reviser(policy, self._options)
-        self._reviser.first_plan(self._record)
-        reporting.review(self._record, self._forecast)  # it warns of what is late from the start
+        self._replanner = Replanner(policy, self._options)
+        self._record = self._first_record(problem, absent, profiles)
+        self._warn_of_unused_options()
+        self._replanner.first_plan(self._record)
+        _note_risks(self._record, self._forecast)
 
     @property
     def problem(self) -> Problem:
         """The problem with everything measured so far."""
         return self._record.whole
+
+    @property
+    def policy(self) -> BasePolicy:
+        """The policy, which has every attribute of `BasePolicy`, such as whether it `reworks`."""
+        return self._replanner.policy
+
+    @property
+    def status(self) -> JobStatus:
+        """A read-only view of how the job stands."""
+        return JobStatus(self._record, self._forecast, self._options.lateness)
 
     @property
     def plan(self) -> Plan:
@@ -106,10 +177,10 @@ class Coordinator:
     @property
     def next_tick(self) -> float | None:
         """The time from which `tick` has something new to look at, if it has. Calling it more often does no harm."""
-        return clock.next_tick(self._record, self._reviser.timers, self._forecast)
+        return clock.next_tick(self._record, self._replanner.timers, self._forecast)
 
     def ready(self) -> list[Assignment]:
-        """The tasks that may start now, all at once or one by one, each with the duration that is expected now."""
+        """Return the tasks that may start now, all at once or one by one, each with the duration expected now."""
         return self._forecast.ready()
 
     def start(self, task: str | Assignment, time: float) -> Review:
@@ -144,14 +215,16 @@ class Coordinator:
         """
 
         def end(record: LoopRecord) -> reporting.Effect:
-            done = reporting.ended_row(record, task, float(time), self._options.lateness)
-            measured = (quality, intervened, {} if workload is None else workload, found)
-            return reporting.finish(record, self._options.attempts, done, *measured)
+            done = validation.ending_row(record, task, float(time), self._options.lateness)
+            expected, is_rework = record.known.by_name[done.name], bool(record.missed_qualities(done.name))
+            workloads = {} if workload is None else workload
+            report = TaskReport(expected, done, quality, intervened, workloads, found, is_rework)
+            return reporting.finish(record, report, self._options.attempts if self.policy.reworks else None)
 
         return self._report(time, end)
 
     def fail(self, task: str | Assignment, time: float) -> Review:
-        """A running task has come to nothing, and goes back to the pool."""
+        """Report that a running task has come to nothing. It goes back to the pool."""
         return self._report(time, lambda record: reporting.fail(record, task, float(time)))
 
     def accept(self, task: str, time: float) -> Review:
@@ -163,73 +236,87 @@ class Coordinator:
         return self._report(time, lambda _: reporting.Effect(occasion="tick"))
 
     def add_tasks(self, tasks: Iterable[Task], time: float) -> Review:
-        """New work has arrived. It may come after any known task, and inherits what was measured of its group."""
+        """Report new work. It may come after any known task, and inherits what was measured of its group."""
         return self._report(time, lambda record: reporting.add_tasks(record, tasks))
 
     def leave(self, agent: str, time: float, *, back_at: float | None = None) -> Review:
-        """An agent has left. A task that it was doing or supervising goes back to the pool.
+        """Report that an agent has left. A task that it was doing or supervising goes back to the pool.
 
-        With `back_at`, the time that it is due, "assured" waits for it where that is best. It still has to `join`.
+        Given `back_at`, the time that it is due, a policy that `watches_clock` may wait for it. It still has to `join`.
         """
-        return self._report(
-            time, lambda record: reporting.leave(record, agent, validation.absence(float(time), back_at))
-        )
+        return self._report(time, lambda record: reporting.leave(record, agent, float(time), back_at))
 
     def announce_leave(
         self, agent: str, time: float, *, leaves_at: float | None, back_at: float | None = None
     ) -> Review:
-        """An agent is going to leave, which the plan works around as it does a break. None takes that back.
+        """Report that an agent is going to leave, which the plan works around as it does a break.
 
-        It still has to `leave` and `join` when the time comes.
+        A `leaves_at` of None takes that back. The agent still has to `leave` and `join` when the time comes.
         """
         return self._report(time, lambda record: reporting.announce(record, agent, leaves_at, back_at))
 
     def join(self, agent: str, time: float) -> Review:
-        """An agent who was absent, or had left, is here."""
+        """Report that an agent who was absent, or had left, is here."""
         return self._report(time, lambda record: reporting.join(record, agent))
 
     def refuse(self, task: str, human: str, time: float) -> Review:
-        """A person will neither do nor supervise an unfinished task. If they were at it, it goes back to the pool."""
+        """Report that a person will neither do nor supervise a task. If they were at it, it goes back to the pool."""
         return self._report(time, lambda record: reporting.refuse(record, task, human, float(time)))
 
     def rule_out(self, task: str, agent: str, time: float) -> Review:
-        """An agent cannot do an unfinished task, and is not given it again. A person may still supervise it."""
+        """Report that an agent cannot do a task, so that it is not given it again. A person may still supervise it."""
         return self._report(time, lambda record: reporting.rule_out(record, task, agent, float(time)))
+
+    def fork(self, policy: PolicyChoice | None = None) -> Self:
+        """Return a coordinator that goes on from here, and whose reports do not change this one.
+
+        Args:
+            policy: Another policy for it, with the same `estimates_type`. By default the two share this one's.
+        """
+        fork = copy(self)  # the record is shared, since a report never changes one
+        if policy is not None:
+            fork._options = replace(self._options, policy=policy_name(policy))
+            fork._replanner = Replanner(policy, fork._options)
+            if fork.policy.estimates_type is not self.policy.estimates_type:
+                raise InputError(f"policy {policy_name(policy)}: its estimates are of another kind")
+        return fork
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that it knows as JSON. The file is replaced in one step, so a crash leaves the old or the new."""
-        write_checkpoint(as_path("path", path), Checkpoint(self._options, self._record))
+        write_checkpoint(as_path("path", path), self._options, self._record)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, solver: str | None = None, policy: PolicyChoice | None = None) -> Self:
         """Go on from where `save` was called.
 
         Args:
-            solver: In place of the one that was saved.
-            policy: Your own, if the saved coordinator had one: a file never makes cosim import anything.
+            solver: A solver to use in place of the one that was saved.
+            policy: Your own policy, if the saved coordinator had one: a file never makes cosim import anything.
         """
         saved = read_checkpoint(as_path("path", path))
-        options = replace(saved.options, solver=solver or saved.options.solver)
-        if policy is None and not is_built_in(options.policy):
-            raise InputError(f"{path}: was saved with the policy {options.policy}; give that as policy=")
-        policy = options.policy if policy is None else policy
-        if (policy == ASSURED) == isinstance(saved.record.estimates, PaperEstimates):
-            raise InputError(f"{path}: was saved with the policy {options.policy}, whose estimates are of another kind")
+        if policy is None and not is_built_in(saved.options.policy):
+            raise InputError(f"{path}: was saved with the policy {saved.options.policy}; give that as policy=")
+        policy = saved.options.policy if policy is None else policy
         loop = cls.__new__(cls)
-        loop._options, loop._record = replace(options, policy=policy_name(policy)), saved.record
-        loop._reviser = _make_reviser(policy, loop._options)
+        loop._options = replace(saved.options, solver=solver or saved.options.solver, policy=policy_name(policy))
+        loop._replanner = Replanner(policy, loop._options)
+        loop._record = with_estimates(saved, loop.policy.estimates_type)
         return loop
 
     def save_profile(self, path: str | PathLike[str], tasks: Collection[str] | None = None) -> None:
         """Write what it has learned, for `profiles=` or `--profile`. With `tasks`, it names no others."""
         record = self._record
-        if isinstance(record.estimates, PaperEstimates):
-            profile = profile_of(task for task in record.whole.tasks if tasks is None or task.name in tasks)
+
+        def is_wanted(name: str) -> bool:
+            return tasks is None or name in tasks
+
+        evidence = record.estimates.kept_evidence()
+        if evidence is None:
+            profile = profile_of(task for task in record.whole.tasks if is_wanted(task.name))
         else:
-            given = {name: each for name, each in record.profile.tasks.items() if tasks is None or name in tasks}
-            profile = Profile(given, record.estimates.evidence)
+            profile = Profile({name: each for name, each in record.profile.tasks.items() if is_wanted(name)}, evidence)
         slowdowns = {
-            task: {by: share for by, share in each.items() if tasks is None or (task in tasks and by in tasks)}
+            task: {by: share for by, share in each.items() if is_wanted(task) and is_wanted(by)}
             for task, each in record.profile.slowdowns.items()
         }
         write_atomically(as_path("path", path), replace(profile, slowdowns=slowdowns).to_json())
@@ -238,19 +325,72 @@ class Coordinator:
     def _forecast(self) -> Forecast:
         return Forecast(self._record)
 
+    def _first_record(self, problem: Problem, absent: object, profiles: object) -> LoopRecord:
+        """Return what is known before the first plan. A task that cannot reach the minimum quality is an error."""
+        require_problem(problem)
+        options, profile = self._options, Profile()
+        for each in profiles if isinstance(profiles, list | tuple) else [profiles]:
+            later = each if isinstance(each, Profile) else read_profile(as_path("profiles", each), problem.agents)
+            profile = profile.then(later, problem.by_name)
+        record = LoopRecord(
+            team=plain_team(problem),
+            estimates=self.policy.estimates_type.first(problem, options.smoothing, profile.evidence),
+            threshold=Threshold(options.threshold, options.change_interval),
+            profile=profile,
+        )
+        record.absent = validation.absences(record, absent)
+        record.admit(problem.tasks)
+        record.has_default_time_scale = problem.time_scale is None and not profile
+        # What an earlier run measured is a shortfall at worst, as it was in that run.
+        for given, task in zip(problem.tasks, record.whole.tasks, strict=True):
+            if not (can_reach_minimum(problem, task) or can_reach_minimum(problem, given)):
+                raise InfeasibleError(describe_shortfall(problem, task))
+        return record
+
+    def _warn_of_unused_options(self) -> None:
+        options = self._options
+        if given := [name for name in self.policy.unused_options if getattr(options, name) != OPTIONAL_DEFAULTS[name]]:
+            _log.warning("The %s policy has no use for %s, which is the paper's", options.policy, " or ".join(given))
+
     def _report(self, time: float, apply: Callable[[LoopRecord], reporting.Effect]) -> Review:
-        """Every report goes this way. It works on a copy, which takes the record's place only if all goes well."""
+        """Take any report. It works on a copy, which takes the record's place only if all goes well."""
         record = self._record.copy()
         record.now = max(record.now, validation.checked_time(record, time, self._options.lateness))
         record.threshold.advance(record.now)
         effect = apply(record)
-        drift, change = reporting.revise(record, self._reviser, effect)
+        drift, change = self._replanner.revise(record, effect)
         forecast = Forecast(record)
-        review = reporting.review(record, forecast, change, drift, effect.interrupted)
+        _note_risks(record, forecast)
+        review = self._review(record, forecast, drift, change, effect.interrupted)
         self._record, self._forecast = record, forecast
         return review
 
+    def _review(
+        self,
+        record: LoopRecord,
+        forecast: Forecast,
+        drift: float | None,
+        change: Reallocation | None,
+        interrupted: tuple[str, ...],
+    ) -> Review:
+        status = JobStatus(record, forecast, self._options.lateness)
+        return Review(
+            delta=drift,
+            threshold=math.inf if "threshold" in self.policy.unused_options else record.threshold.value,
+            reallocation=change,
+            shortfalls=dict(record.shortfalls),
+            interrupted=interrupted,
+            below_minimum=record.below_minimum | {name: status.missed[name] for name in status.given_up},
+            reworks={name: quality for name, quality in status.missed.items() if name not in status.given_up},
+            overdue=status.overdue,
+            at_risk=dict(status.at_risk),
+            late=dict(status.late),
+        )
 
-def _make_reviser(policy: PolicyChoice, options: LoopOptions) -> Reviser:
-    planner = Planner(options.solver, options.time_limit)
-    return AssuredReviser(planner, options) if policy == ASSURED else PolicyReviser(policy, planner, options)
+
+def _note_risks(record: LoopRecord, forecast: Forecast) -> None:
+    """Keep which tasks are expected to be late, and warn of each new one."""
+    at_risk = forecast.at_risk()
+    if new := {name: seconds for name, seconds in at_risk.items() if name not in record.at_risk}:
+        _log.warning("At %.1f s a deadline or lag can no longer be met, for %s", record.now, describe_late(new))
+    record.at_risk = at_risk

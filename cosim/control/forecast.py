@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cached_property
 
 from cosim.control import tuning
-from cosim.control.policy import Trigger
 from cosim.control.record import LoopRecord
 from cosim.control.remaining import RemainingProblem
+from cosim.control.review import Trigger
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.task import among
@@ -16,16 +16,17 @@ from cosim.planning.rules import ON_TIME
 
 
 class Forecast:
-    """Of a record that no longer changes. Without timed constraints it costs next to nothing."""
+    """The times expected for a record that no longer changes. Without timed constraints it costs next to nothing."""
 
     def __init__(self, record: LoopRecord) -> None:
         self._record, self._is_timed = record, record.is_timed
 
     def ready(self) -> list[Assignment]:
-        record, ready = self._record, []
+        """Return the waiting tasks that may start now."""
+        record = self._record
         if not self._is_timed:
             return record.unblocked()
-        used = record.tools_in_use()
+        ready, used = [], record.tools_in_use()
         for row in record.unblocked():
             wanted = used + record.holds(row)
             has_tools = all(wanted[tool] <= record.team.resources[tool] for tool in wanted - used)
@@ -35,17 +36,17 @@ class Forecast:
         return ready
 
     def waiting(self, *, retimed: bool = False) -> list[Assignment]:
-        """Each with the times that are expected now; with no timed constraints, only if they are to be `retimed`."""
+        """Return the waiting tasks with the times expected now; with no timed constraints, only if `retimed`."""
         rows = self._record.waiting
         if not rows or not (retimed or self._is_timed):
-            return rows
+            return list(rows)
         lengths = {row.name: row.end - row.start for row in self._schedule.tasks}
         return [
             replace(row, start=self._starts[row.name], end=self._starts[row.name] + lengths[row.name]) for row in rows
         ]
 
     def changes_at(self) -> list[float]:
-        """When the clock alone makes a task ready, leaves it too little time before a break, or makes it late."""
+        """Return when the clock alone makes a task ready or late, or leaves it too little time before a break."""
         if not self._is_timed:
             return []
         rows, breaks = self._record.unblocked(), {agent.name: agent.breaks for agent in self._record.known.agents}
@@ -58,17 +59,19 @@ class Forecast:
 
     @property
     def lateness(self) -> float:
-        """Of the waiting tasks, in sum."""
+        """The seconds by which the waiting tasks are late, in sum."""
         return self._schedule.lateness if self._is_timed else 0.0
 
     def at_risk(self) -> dict[str, float]:
+        """Return the seconds by which each task is expected to miss its deadline or a maximum lag."""
         if not self._is_timed:
             return {}
-        remaining, known = self._remaining, self._record.known
-        running = [row for row in remaining.running if known.by_name[row.name].deadline is not None]
-        late = {row.name: row.end - (known.by_name[row.name].deadline or 0.0) for row in running}
-        late = {name: seconds for name, seconds in late.items() if seconds > ON_TIME}
-        return late | late_tasks(self._problem, remaining.situation, self._schedule.tasks)
+        late = {}
+        for row in self._remaining.running:
+            deadline = self._record.known.by_name[row.name].deadline
+            if deadline is not None and row.end - deadline > ON_TIME:
+                late[row.name] = row.end - deadline
+        return late | late_tasks(self._problem, self._remaining.situation, self._schedule.tasks)
 
     @cached_property
     def _remaining(self) -> RemainingProblem:
@@ -93,7 +96,7 @@ class Forecast:
         return {row.name: row.start for row in schedule.tasks}
 
     def _held_back_with_margin(self) -> Schedule:
-        """A task is held back a little further than its maximum lag demands, if that delays nothing that matters."""
+        """Hold each task back a little further than its maximum lag demands, if that delays nothing that matters."""
         tasks = []
         for task in self._problem.tasks:
             lags = [
@@ -106,7 +109,7 @@ class Forecast:
         return safer
 
     def _held_back_as_planned(self) -> Schedule:
-        """Where something has to be late, each maximum lag is kept as well as the plan keeps it.
+        """Keep each maximum lag as well as the plan keeps it, for when something has to be late.
 
         Which limit is cheapest to break changes with the clock. Choosing anew at every tick would offer work at a time
         that `next_tick` could not have told, so that choice is left to the next plan.
@@ -123,7 +126,7 @@ class Forecast:
 
 
 def lateness_trigger(record: LoopRecord) -> Trigger | None:
-    """If the plan has become later than it was when it was made."""
+    """Call for a new plan if the old one has become later than it was when it was made."""
     if not record.is_timed or (forecast := Forecast(record)).lateness <= record.planned_lateness + 1e-3:
         return None
     late = describe_late(forecast.at_risk())

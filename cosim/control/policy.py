@@ -1,34 +1,18 @@
-"""What a policy is: the part of the loop that decides when to plan again, and how."""
+"""What a policy is: the part of the loop that decides when to plan again, how to plan, and how to learn."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Protocol, get_args, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
-from cosim.control.review import Reason
-from cosim.errors import InputError, unknown
+from cosim.control.estimates import Estimates, PaperEstimates
+from cosim.control.record import Miss
+from cosim.control.replanning import Replanning
+from cosim.control.review import Trigger
+from cosim.errors import InputError
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
-
-
-@dataclass(frozen=True)
-class Trigger:
-    """A policy's call for a new plan.
-
-    Attributes:
-        reason: "infeasible" if the plan no longer meets a constraint, or "drift" if it may no longer be the best.
-        detail: What people are told. It completes "The plan changed, as ...".
-    """
-
-    reason: Reason
-    detail: str
-
-    def __post_init__(self) -> None:
-        if self.reason not in get_args(Reason):
-            raise InputError(f"Trigger: {unknown('reason', str(self.reason), get_args(Reason))}")
-        if not isinstance(self.detail, str):
-            raise InputError(f"Trigger: the detail must be text, not {self.detail!r:.60}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +20,7 @@ class LoopState:
     """What a policy is shown. The coordinator makes it.
 
     Attributes:
-        time: Seconds since the job began.
+        time: The seconds since the job began.
         problem: The tasks that have not started and that the agents present can do, with all that was measured.
             It is a copy, so a policy may change its tables before it calls `solve`.
         waiting: The tasks of the last plan that have not started, in order. It is empty for the first plan, and after
@@ -46,7 +30,8 @@ class LoopState:
         infeasible: The waiting tasks whose crew and supervisors no longer reach the minimum, with their quality.
         delta: Equation (2) of the paper. It is 0 unless a task has just ended.
         threshold: The limit on delta that the run was given.
-        cause: Why `plan` is called. It is None for the first plan, and in `trigger`.
+        cause: The reason that `plan` is called. It is None for the first plan, and in `trigger`.
+        misses: The earlier attempts at each unfinished task that has had any.
     """
 
     time: float
@@ -58,8 +43,10 @@ class LoopState:
     delta: float
     threshold: float
     cause: Trigger | None = None
+    misses: Mapping[str, tuple[Miss, ...]] = field(default_factory=dict)
     _situation: Situation = field(repr=False)
     _solve: Callable[[Problem], Plan] = field(repr=False)
+    _replanning: Replanning | None = field(default=None, repr=False)
 
     def solve(self, **changes: Any) -> Plan:
         """Plan the tasks of `problem` around the running ones, with the run's solver and time limit.
@@ -74,15 +61,27 @@ class LoopState:
         return self._solve(replace(self.problem, **changes) if changes else self.problem)
 
 
+def situation_of(state: LoopState) -> Situation:
+    """Return what the work under way imposes on a plan. This is for built-in policies, and no public name."""
+    return state._situation
+
+
+def replanning_of(state: LoopState) -> Replanning:
+    """Return the request that a state was made for. This is for built-in policies, and no public name."""
+    if state._replanning is None:
+        raise InputError("this policy needs a state that a coordinator has made")
+    return state._replanning
+
+
 @runtime_checkable
 class Policy(Protocol):
-    """Any object with these two methods. To change one and keep the other, subclass `PaperPolicy`."""
+    """Any object with these two methods. It may also have any attribute of `BasePolicy`, which has the defaults."""
 
     @abstractmethod
     def trigger(self, state: LoopState) -> Trigger | None:
-        """Whether to plan again. It is asked after every finished task, while others are still waiting.
+        """Return why to plan again, or None to keep the plan. It is asked after each finished task while others wait.
 
-        New tasks, and agents who leave, join or refuse, bring a new plan without asking.
+        New tasks, reworks, and agents who leave, join or refuse bring a new plan without asking.
         """
 
     @abstractmethod
@@ -92,3 +91,39 @@ class Policy(Protocol):
         Return the result of `state.solve`, or assignments. Their times give only the order, and without times the list
         does. The coordinator starts each as early as it can, and refuses a plan that breaks a constraint.
         """
+
+
+class BasePolicy:
+    """A `Policy` with every optional hook at its default. Write `trigger` and `plan`, and set any of the attributes.
+
+    Attributes:
+        reworks: Whether a task that ends below the minimum quality is done again, up to the run's `attempts` in all.
+        estimates_type: The subclass of `Estimates` with which it learns from each measurement.
+        watches_clock: Whether it plans again when a task is overdue, and spares a robot that seems to hang. It then
+            also plans with absent agents from the time that they are due back, until they are well past it.
+        continuous: Whether it is meant to search after every report. Each search is then brief, and a plan that changes
+            nobody's work is not announced. People hear only of changes to their own work, and delta leaves out the
+            cost of the time that has passed.
+        replans_when_late: Whether it gets a new plan, unasked, when the old one has become late for a deadline or lag.
+        looks_ahead: Whether its plan is meant to hold beyond the next task, so that delta says something about it.
+        unused_options: The options of a run that it has no use for, which get a warning if they are given. They are
+            among "threshold", "smoothing" and "change_interval".
+        plan_note: What a run says of its plans in place of whether they are optimal, if they minimise something else.
+    """
+
+    reworks: bool = False
+    estimates_type: type[Estimates] = PaperEstimates
+    watches_clock: bool = False
+    continuous: bool = False
+    replans_when_late: bool = True
+    looks_ahead: bool = True
+    unused_options: Sequence[str] = ()
+    plan_note: str | None = None
+
+    @abstractmethod
+    def trigger(self, state: LoopState) -> Trigger | None:
+        """Return why to plan again, or None to keep the plan, as `Policy.trigger` does."""
+
+    @abstractmethod
+    def plan(self, state: LoopState) -> Plan | Sequence[Assignment]:
+        """Plan every task of `state.problem`, as `Policy.plan` does."""

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.control.assured.estimates import GroupEvidence, Parameter
-from cosim.control.assured.evidence import Evidence
+from cosim.control.bayesian import Evidence, EvidenceByGroup, Parameter
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, ByAgent, Name, Number, Record
 from cosim.model.problem import Problem
@@ -73,20 +72,23 @@ class ProfileFile(Record):
 
 @dataclass(frozen=True)
 class Profile:
-    """`tasks` has values that replace a task's own, by table and agent. `evidence` on top of those goes by group.
+    """What is known of a team before a job begins.
 
-    `slowdowns` has the share of its speed that an arm loses, by its task and then by the person's.
+    Attributes:
+        tasks: The values that replace a task's own, by task, table and agent.
+        evidence: What has been measured on top of those, by group, parameter and agent.
+        slowdowns: The share of its speed that an arm loses, by its task and then by the person's.
     """
 
     tasks: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
-    evidence: Mapping[str, GroupEvidence] = field(default_factory=dict)
+    evidence: EvidenceByGroup = field(default_factory=dict)
     slowdowns: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.tasks or self.evidence or self.slowdowns)
 
     def replaced(self, task: Task) -> Task:
-        """A profile changes how well an agent does, never whether it can."""
+        """Return a task with the profile's values, which change how well an agent does and never whether it can."""
         if (measured := self.tasks.get(task.name)) is None:
             return task
         tables: dict[str, Any] = {t: {**getattr(task, t), **measured.get(t, {})} for t in _TABLES}
@@ -99,13 +101,14 @@ class Profile:
         return replace(task, **tables)
 
     def then(self, later: "Profile", tasks: Mapping[str, Task]) -> "Profile":
-        """The later one wins. Its values also set aside the evidence on the values that they replace."""
+        """Return both profiles as one. The later one wins, and sets aside the evidence on the values it replaces."""
         evidence = {key: {name: dict(each) for name, each in group.items()} for key, group in self.evidence.items()}
         values = {name: {table: dict(each) for table, each in tables.items()} for name, tables in self.tasks.items()}
         for name, table, agent, value in _leaves(later.tasks):
             values.setdefault(name, {}).setdefault(table, {})[agent] = value
-            for parameter in (table, f"crew_{table}") if name in tasks else ():
-                evidence.get(group_key(tasks[name]), {}).get(parameter, {}).pop(agent, None)
+            group = evidence.get(group_key(tasks[name]), {}) if name in tasks else {}
+            for parameter in (table, f"crew_{table}"):
+                group.get(parameter, {}).pop(agent, None)
         for key, parameter, agent, each in _leaves(later.evidence):
             evidence.setdefault(key, {}).setdefault(parameter, {})[agent] = each
         slowed = {**self.slowdowns, **later.slowdowns}
@@ -113,7 +116,7 @@ class Profile:
         return Profile(values, evidence, slowdowns)
 
     def with_slowdowns(self, measured: Iterable[Mapping[str, Any]]) -> "Profile":
-        """Each new measurement counts as much as all that went before."""
+        """Return the profile with new slowdowns, each of which counts as much as all that went before."""
         slowdowns = {task: dict(each) for task, each in self.slowdowns.items()}
         for entry in measured:
             known = slowdowns.get(entry["task"], {}).get(entry["by"])
@@ -123,28 +126,27 @@ class Profile:
         return replace(self, slowdowns=slowdowns)
 
     def to_json(self) -> str:
-        entries = [
-            {kind: name, "parameter": parameter, "agent": agent, **asdict(each)}
-            for key, parameter, agent, each in _leaves(self.evidence)
-            for kind, name in [key.split(" ", 1)]
-        ]
-        slowdowns = [
-            {"task": task, "by": by, "share": s} for task, each in self.slowdowns.items() for by, s in each.items()
-        ]
-        return to_json(
-            {"tasks": self.tasks} | {k: v for k, v in (("evidence", entries), ("slowdowns", slowdowns)) if v}
-        )
+        document: dict[str, Any] = {"tasks": self.tasks}
+        for key, parameter, agent, each in _leaves(self.evidence):
+            kind, name = key.split(" ", 1)
+            document.setdefault("evidence", []).append(
+                {kind: name, "parameter": parameter, "agent": agent, **asdict(each)}
+            )
+        for task, shares in self.slowdowns.items():
+            for by, share in shares.items():
+                document.setdefault("slowdowns", []).append({"task": task, "by": by, "share": share})
+        return to_json(document)
 
 
 def personal_profile(scene_name: str) -> Path:
-    """Where `cosim calibrate` stores a person's times, and where played runs look for them."""
+    """Return where `cosim calibrate` stores a person's times, and where played runs look for them."""
     import typer
 
     return Path(typer.get_app_dir("cosim"), "profiles", re.sub(r"\W+", "-", scene_name.lower()) + ".json")
 
 
 def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
-    """With `agents`, it may name no others."""
+    """Read a profile. If `agents` are given, it may name no others."""
     document = read_document(path)
     with naming(path):
         if document.keys() <= {"format"}:
@@ -156,19 +158,18 @@ def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
             figures = {"recent": entry.mean} | entry.model_dump(include={*asdict(Evidence())}, exclude_none=True)
             evidence.setdefault(entry.key, {}).setdefault(entry.parameter, {})[entry.agent] = Evidence(**figures)
         if agents is not None:
-            for name, tables in tasks.items():
-                for table, values in tables.items():
-                    for each in values if table == "crews" else ():
-                        _require_agents(f"tasks.{name}.crews", each, agents)
-                    if table != "crews":
-                        validate_table(f"tasks.{name}", table, values, agents)
+            for name, table, agent, value in _leaves(tasks):
+                if table == "crews":
+                    _require_agents(f"tasks.{name}.crews", agent, agents)
+                else:
+                    validate_table(f"tasks.{name}", table, {agent: value}, agents)
             for entry in file.evidence:
                 _require_agents("evidence", entry.agent, agents)
     return Profile(tasks, evidence).with_slowdowns(entry.model_dump() for entry in file.slowdowns)
 
 
 def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
-    """The groups that it has evidence on and the problem lacks. Raises `InputError` for values of an unknown task."""
+    """Return the groups that it has evidence on and the problem lacks. An unknown task is an `InputError`."""
     for name in profile.tasks:
         if name not in whole.by_name:
             raise InputError(f"tasks: {unknown('task', name, whole.by_name)}")
@@ -180,7 +181,7 @@ def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
 
 
 def profile_of(tasks: Iterable[Task]) -> Profile:
-    """With every value of these tasks."""
+    """Return a profile with every value of these tasks."""
     values = {}
     for task in tasks:
         # A refusal also leaves a supervision quality of 0, and holds for one run only.

@@ -5,21 +5,89 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, Self
 
 from cosim.control import tuning
-from cosim.control.assured.estimates import AssuredEstimates
+from cosim.control.bayesian import BayesianEstimates
+from cosim.control.estimates import Estimates
 from cosim.control.profiles import Profile
 from cosim.control.review import Reason
-from cosim.control.threshold import Threshold
-from cosim.control.update import PaperEstimates
+from cosim.errors import InputError, require_amount
 from cosim.model.modes import crew_duration, make_mode
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import Problem
+from cosim.model.problem import DRIFT_THRESHOLD, Problem
 from cosim.model.task import TABLES, Agent, Crew, Task, among, before, durations
 from cosim.model.timing import in_time_order
 
+OPTIONAL_DEFAULTS = {"threshold": DRIFT_THRESHOLD, "smoothing": 0.0, "change_interval": None}
+"""The options that a policy may have no use for, each with its default."""
+
 _NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
+_THRESHOLD_RANGE = 20.0
+"""The threshold adapts within this factor of its first value, so that a long calm or a burst is soon forgotten."""
+
+
+@dataclass(frozen=True)
+class LoopOptions:
+    """The arguments of `Coordinator` that have the same names. `policy` is only a name here."""
+
+    solver: str
+    threshold: float
+    time_limit: float
+    smoothing: float
+    switching_cost: float
+    change_interval: float | None
+    policy: str
+    attempts: int
+    lateness: float
+    wait_for_proof: bool
+
+    def __post_init__(self) -> None:
+        for name in ("threshold", "time_limit", "change_interval"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) and (value is not None or name != "change_interval"):
+                raise InputError(f"{name}: must be a number, not {value!r:.60}")
+        require_amount("smoothing", self.smoothing, most=1)
+        require_amount("switching_cost", self.switching_cost)
+        require_amount("lateness", self.lateness)
+        if isinstance(self.attempts, bool) or not hasattr(self.attempts, "__index__") or self.attempts < 1:
+            raise InputError(f"attempts: must be a whole number of at least 1, not {self.attempts!r:.60}")
+
+
+@dataclass
+class Threshold:
+    """The limit on delta, which can adapt so that the plan changes about once per `interval` seconds.
+
+    Each change of plan then doubles it, and each interval that passes halves it.
+    """
+
+    first: float
+    interval: float | None
+    adapted: float | None = None
+    time: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.first >= 0:
+            raise InputError(f"threshold: must be at least 0, not {self.first}")
+        if self.interval is not None and not 0 < self.interval < math.inf:
+            raise InputError(f"change_interval: must be a positive number of seconds, not {self.interval}")
+
+    @property
+    def value(self) -> float:
+        return self.first if self.adapted is None else self.adapted
+
+    def advance(self, time: float) -> None:
+        if self.interval:
+            self._adapt(-(time - self.time) / self.interval)
+        self.time = time
+
+    def plan_changed(self) -> None:
+        if self.interval:
+            self._adapt(1.0)
+
+    def _adapt(self, steps: float) -> None:
+        self.adapted = min(self.first * _THRESHOLD_RANGE, max(self.first / _THRESHOLD_RANGE, self.value * 2**steps))
 
 
 @dataclass(frozen=True)
@@ -39,7 +107,7 @@ class Announcement:
 
 @dataclass(frozen=True)
 class Miss:
-    """An attempt that ended below the minimum quality, or failed and so has none."""
+    """An attempt by these `agents` that ended below the minimum quality, or that failed and so has no `quality`."""
 
     agents: tuple[str, ...]
     quality: float | None
@@ -48,30 +116,33 @@ class Miss:
 
 @dataclass(kw_only=True)
 class LoopRecord:
-    """Mappings go by task unless they say otherwise. Only the unfinished tasks are worked on for each report.
+    """All that is known of a job. Mappings go by task unless they say otherwise.
+
+    A report works only on the unfinished tasks, so that its cost does not grow with the job.
 
     Attributes:
         team: The agents and the problem's settings, with no tasks. Its T_M is fixed by the first tasks to arrive.
         tasks: Every task as it was given, after profiles and refusals.
         finished: The measured qualities, in the order the tasks ended. `below_minimum` has those that missed it.
         ended: The rows of the finished tasks, which lags and shared crews may refer to.
-        absent: By agent. So is `last`, the row that each ended or broke off last, and `announced`, its coming leave.
+        absent: The absence of each agent who is away. `announced` has each agent's coming leave.
+        last: The row that each agent ended or broke off last.
         crew_of: The crew of each unfinished task that shares it with a finished one.
-        late: By how many seconds each task has missed its deadline or a maximum lag. `at_risk` has those expected to.
-        planned_lateness: What the plan's tasks were late by in sum, when it was made.
+        late: The seconds by which each task missed its deadline or a maximum lag. `at_risk` has those expected to.
+        planned_lateness: The seconds by which the plan's tasks were late in sum, when it was made.
         waiting: The tasks of the plan that have not started, in order.
         planned: The end and the cost that each unfinished task had at the last planning.
         interrupted: The tasks that were broken off and have not finished since, each with the end that it had then.
         misses: The earlier attempts at unfinished tasks. `given_up` has the reason for those that get no more.
-        overdue: When each overdue task is now thought to end.
-        searches_left: How many more tries the plan gets at improvement, for the `reason` that it was made.
-        searches: How many there have been, so that each has a seed of its own.
-        set_out: By agent, when a new plan last changed the task that it was travelling to.
+        overdue: The time at which each overdue task is now thought to end.
+        searches_left: The number of further searches that the plan gets, for the `reason` that it was made.
+        searches: The number of searches so far, so that each has a seed of its own.
+        set_out: The time at which a new plan last changed the task that each agent was travelling to.
         has_default_time_scale: Whether the problem gave no T_M, and nothing has changed that its default follows from.
     """
 
     team: Problem
-    estimates: PaperEstimates | AssuredEstimates
+    estimates: Estimates
     threshold: Threshold
     profile: Profile
     now: float = 0.0
@@ -125,7 +196,7 @@ class LoopRecord:
 
     @property
     def whole(self) -> Problem:
-        """The same with the finished tasks too. It takes time in proportion to them, so no report needs it."""
+        """All the tasks, with all that has been measured. It takes time in proportion to them, so no report uses it."""
         if self._whole is None:
             tasks = tuple(map(self.estimates.current, self.tasks.values()))
             time_scale = None if self.has_default_time_scale else self.team.time_scale
@@ -133,12 +204,17 @@ class LoopRecord:
         return self._whole
 
     @property
+    def has_plan(self) -> bool:
+        """Whether the first plan has been made."""
+        return bool(self.plan.solver)
+
+    @property
     def is_timed(self) -> bool:
         """Whether a task may have to wait for the clock or a tool, or may be late."""
         return bool(self.announced) or is_timed(self.team, (self.tasks[name] for name in self.unfinished))
 
     def _with_announced_leaves(self, tasks: Sequence[Task]) -> Sequence[Agent]:
-        """Each is a break. One with no end is a long one until it falls due, when its agent is planned without."""
+        """Return the agents with each announced leave as a break. One with no end is a long one until it is due."""
         agents = []
         for agent in self.team.agents:
             leave = self.announced.get(agent.name)
@@ -152,13 +228,15 @@ class LoopRecord:
         return tuple(agents)
 
     def changed(self) -> None:
-        """Call it after a change to the tasks, the estimates or the announcements."""
+        """Forget what was derived from the tasks, the estimates and the announcements, after a change to any."""
         self._known, self._whole, self.has_default_time_scale = None, None, False
 
     def admit(self, tasks: Iterable[Task]) -> None:
-        team, entering = self.team, [plain_task(self.profile.replaced(task)) for task in tasks]
-        if isinstance(self.estimates, PaperEstimates) and self.profile.evidence:
-            means = AssuredEstimates(team.quality_model, team.min_quality, self.profile.evidence)
+        """Add tasks to the job, with the values that the profile has for them."""
+        team = self.team
+        entering = [plain_task(self.profile.replaced(task)) for task in tasks]
+        if self.profile.evidence and self.estimates.kept_evidence() is None:  # they start from its means instead
+            means = BayesianEstimates(team.quality_model, team.min_quality, self.profile.evidence)
             entering = [means.current(task) for task in entering]
         self.tasks |= {task.name: task for task in entering}
         self.unfinished += [task.name for task in entering]
@@ -172,6 +250,7 @@ class LoopRecord:
         self.changed()
 
     def close(self, done: Assignment, quality: float | None) -> None:
+        """Note that a task is finished for good."""
         name = done.name
         self.crew_of |= dict.fromkeys(self.known.same_crew.get(name, ()), done.agents)
         self.unfinished.remove(name)
@@ -181,7 +260,7 @@ class LoopRecord:
         self.changed()
 
     def stop(self, name: str) -> Assignment | None:
-        """It is neither running nor waiting any more. Returns what ran, if anything did."""
+        """Take a task out of the running and the waiting ones. Return its row if it was running."""
         self.waiting = [row for row in self.waiting if row.name != name]
         self.overdue.pop(name, None)
         return self.running.pop(name, None)
@@ -193,19 +272,19 @@ class LoopRecord:
         return {agent: max(self.now, away.back_at) for agent, away in self.absent.items() if away.back_at is not None}
 
     def fixed_crew(self, name: str) -> tuple[str, ...] | None:
-        """The crew of a task that it shares one with, if that has begun."""
+        """Return the crew that a task has to have, if another that shares its crew has begun."""
         for other in self.known.same_crew.get(name, (name,)):
             if other in self.crew_of or (other != name and other in self.running):
                 return self.crew_of[other] if other in self.crew_of else self.running[other].agents
         return None
 
     def fixed_crews(self) -> dict[str, set[str]]:
-        """The same for every task that has not started and has one."""
+        """Return the `fixed_crew` of every task that has not started and has one."""
         sharing = (name for name in (*self.known.same_crew, *self.crew_of) if name not in self.running)
         return {name: {*crew} for name in sharing if (crew := self.fixed_crew(name)) is not None}
 
     def latest_start(self, name: str, ends: Mapping[str, float]) -> float:
-        """By its maximum lags to finished tasks, and to those in `ends`. A rework has none."""
+        """Return a task's latest start by its maximum lags to finished tasks and those in `ends`. A rework has none."""
         lags = [] if self.missed_qualities(name) else [lag for lag in self.tasks[name].lags if lag.max is not None]
         limits = [end + (lag.max or 0.0) for lag in lags if (end := self.end_of(lag.after, ends)) is not None]
         return min(limits, default=math.inf)
@@ -214,7 +293,7 @@ class LoopRecord:
         return self.ended[name].end if name in self.ended else ends.get(name)
 
     def unblocked(self) -> list[Assignment]:
-        """The waiting tasks whose agents, place and predecessors are free, with no earlier one in front."""
+        """Return the waiting tasks whose agents, place and predecessors are free, with no earlier one in front."""
         problem, ahead = self.known, set(self.running)
         taken = {*self.absent, *(agent for row in self.running.values() for agent in row.involved)}
         ready = []
@@ -227,7 +306,7 @@ class LoopRecord:
         return ready
 
     def headings(self) -> dict[str, str | None]:
-        """The next task of each agent that travels and is between two tasks."""
+        """Return the next task of each agent that travels and is between two tasks."""
         busy = {agent for row in self.running.values() for agent in row.involved}
         idle = (each.agent for each in self.team.travel if each.agent not in busy)
         return {agent: next((row.name for row in self.waiting if agent in row.involved), None) for agent in idle}
@@ -236,7 +315,7 @@ class LoopRecord:
         return crew_duration(self.known.by_name[row.name], row.agents)
 
     def holds(self, row: Assignment) -> Counter[str]:
-        """How much of each tool. A task of no length holds nothing."""
+        """Return how much of each tool a row holds. A task of no length holds nothing."""
         return Counter(self.tasks[row.name].uses if self.duration(row) else {})
 
     def tools_in_use(self) -> Counter[str]:
@@ -246,7 +325,7 @@ class LoopRecord:
         return row.start + tuning.OVERDUE_FACTOR * self.duration(row) + tuning.OVERDUE_SECONDS
 
     def adopt(self, plan: Plan, problem: Problem, running: Iterable[Assignment]) -> None:
-        """`problem` has the tasks of `plan`."""
+        """Put a new plan for the tasks of `problem` in the place of the old one."""
         before = self.headings()
         self.plan, self.waiting = plan, in_time_order(problem, plan.tasks, plan.order)
         self.set_out |= {agent: self.now for agent, task in self.headings().items() if task != before[agent]}
@@ -260,7 +339,7 @@ class LoopRecord:
         }
 
     def planned_cost(self, rows: Iterable[Assignment]) -> float:
-        """Equation (1a) for these tasks as they were last planned. One that was not counts for nothing."""
+        """Return equation (1a) for these tasks as they were last planned. One that was not counts for nothing."""
         planned = [self.planned[row.name] for row in rows if row.name in self.planned]
         last = max((end for end, _ in planned), default=0.0)
         return last * self.known.cost_per_second + sum(cost for _, cost in planned)
@@ -273,7 +352,7 @@ def is_timed(team: Problem, tasks: Iterable[Task]) -> bool:
 
 
 def plain_task(task: Task) -> Task:
-    """A copy that shares nothing with the caller's, in the types that it has after `load` too."""
+    """Return a copy that shares nothing with the caller's task, in the types that it has after `load` too."""
     keys: dict[str, Any] = {t: {a: float(v) for a, v in getattr(task, t).items()} for t in ("duration", *TABLES)}
     keys |= {key: tuple(getattr(task, key)) for key in ("after", "apart_from", "lags")}
     keys |= {key: dict(getattr(task, key)) for key in ("needs", "uses")}
@@ -283,7 +362,7 @@ def plain_task(task: Task) -> Task:
 
 
 def plain_team(problem: Problem) -> Problem:
-    """The same for all of a problem but its tasks, which it leaves out."""
+    """Return a copy of a problem without its tasks, in the types that it has after `load` too."""
     agents = tuple(replace(a, skills=tuple(a.skills), breaks=tuple(map(tuple, a.breaks))) for a in problem.agents)
     return replace(
         problem,

@@ -22,8 +22,8 @@ class RemainingProblem:
     """The tasks that have not started, as a problem of their own that works around those still running.
 
     Args:
-        awaited: Absent agents to plan with, each from the time that they are due.
-        spared: Agents who get only the work that nobody else can do to the minimum quality.
+        awaited: The absent agents to plan with, each from the time that they are due.
+        spared: The agents who get only the work that nobody else can do to the minimum quality.
 
     Attributes:
         running: The running tasks, each with the end that is expected now.
@@ -33,7 +33,8 @@ class RemainingProblem:
     def __init__(
         self, record: LoopRecord, awaited: Mapping[str, float] | None = None, spared: Collection[str] = ()
     ) -> None:
-        self._known, now, awaited = record.known, record.now, awaited or {}
+        self._known, now = record.known, record.now
+        self.awaited, self.spared = awaited or {}, spared
         self.running = [
             replace(row, end=max(now, row.start + record.duration(row), record.overdue.get(name, 0.0)))
             for name, row in record.running.items()
@@ -41,7 +42,7 @@ class RemainingProblem:
         # Someone who is due back from a leave that was announced is on a break.
         on_break = {agent for agent, leave in record.announced.items() if leave.back_at is not None}
         off_duty = {agent for agent, leave in record.announced.items() if leave.is_off_duty}
-        absent = (record.absent.keys() - awaited.keys() - on_break) | off_duty
+        absent = (record.absent.keys() - self.awaited.keys() - on_break) | off_duty
         fixed = record.fixed_crews()
         pool = {t.name: _with_crew(t, fixed.get(t.name)) for t in self._known.tasks if t.name not in record.running}
         # Once a shared crew is settled, each of its tasks can be done or not whatever becomes of the others.
@@ -55,11 +56,11 @@ class RemainingProblem:
         self.problem = replace(self._known, tasks=tasks, time_scale=self._known.effective_time_scale)
         self.situation = Situation(
             now=now,
-            busy_until={**awaited, **{agent: row.end for row in self.running for agent in row.involved}},
+            busy_until={**self.awaited, **{agent: row.end for row in self.running for agent in row.involved}},
             not_before={task.name: self._release_time(task.name) for task in tasks},
             lowered_quality=shortfalls(self.problem),
             # Only a first plan for the problem as it was given has to be on time.
-            may_be_late=bool(record.plan.solver or record.absent or record.profile),
+            may_be_late=record.has_plan or bool(record.absent or record.profile),
         )
         if record.is_timed:
             self.situation = _with_history(self.situation, record, self.running, names)
@@ -71,14 +72,21 @@ class RemainingProblem:
                 _log.warning("%s; going on with that", describe_shortfall(self.problem, self.problem.by_name[name]))
         record.shortfalls, record.blocked = dict(self.situation.lowered_quality), self.blocked
 
+    def allows(self, rows: Sequence[Assignment]) -> bool:
+        """Return whether these rows have a valid mode for each task."""
+        return (
+            len(rows) == len(self.problem.tasks) and all(map(self.has_agents_for, rows)) and not self.infeasible(rows)
+        )
+
     def has_agents_for(self, row: Assignment) -> bool:
+        """Return whether a row's crew and supervisors are there, and able."""
         task = self.problem.by_name.get(row.name)
         if task is None or not is_crew(self.problem, task, row.agents):
             return False
         return all(task.supervision_quality.get(human, 0.0) > 0 for human in row.supervisors)
 
     def infeasible(self, waiting: Sequence[Assignment]) -> dict[str, float]:
-        """The waiting tasks whose mode no longer meets (1d) or (1e), each with the quality that it would get."""
+        """Return the waiting tasks whose mode no longer meets (1d) or (1e), each with the quality that it would get."""
         found = {}
         for entry in waiting:
             task = self._known.by_name[entry.name]
@@ -96,7 +104,7 @@ class RemainingProblem:
         return others if can_reach_minimum(self._known, others) or not can_reach_minimum(self._known, task) else task
 
     def _release_time(self, name: str) -> float:
-        """When the running tasks that precede this one, or share its place, will have ended."""
+        """Return when the running tasks that precede this one, or share its place, will have ended."""
         blockers = {*before(self._known.by_name[name]), *self._known.apart[name]}
         return max((task.end for task in self.running if task.name in blockers), default=0.0)
 
@@ -136,7 +144,7 @@ def _can_be_done(known: Problem, sharing: Sequence[Task]) -> bool:
 
 
 def _for_one_crew(known: Problem, sharing: Sequence[Task], planned: Collection[str]) -> dict[str, Task]:
-    """The `planned` ones of tasks that share a crew, tied to each other and to the crews that can do the rest too."""
+    """Return the `planned` ones of tasks that share a crew, tied together and to the crews that can do the rest too."""
     tasks = [task for task in sharing if task.name in planned]
     if not tasks:
         return {}
@@ -165,7 +173,7 @@ def _with_crew(task: Task, crew: Collection[str] | None) -> Task:
 def _with_history(
     situation: Situation, record: LoopRecord, running: Sequence[Assignment], names: Collection[str]
 ) -> Situation:
-    """What lags, set-ups, tools and sequences carry over from the tasks that have begun."""
+    """Return the situation with what lags, set-ups, tools and sequences carry over from the tasks that have begun."""
     ends, not_before = {row.name: row.end for row in running}, dict(situation.not_before)
     last = record.last | {agent: row for row in running for agent in row.involved}
     next_task: dict[str, str] = {}

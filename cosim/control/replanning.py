@@ -1,136 +1,189 @@
-"""Ask a policy for a plan, and make sure that what it returns is one."""
+"""One request to a policy for a plan: solve for it, check its answer, and spare people changes that gain too little."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
 from time import perf_counter
 
-from cosim.control.policies import PolicyChoice, make_policy, policy_name
-from cosim.control.policy import LoopState, Trigger
-from cosim.control.stability import keep_order
-from cosim.errors import InputError, PolicyError
+from cosim.control import tuning
+from cosim.control.record import LoopOptions, LoopRecord
+from cosim.control.remaining import RemainingProblem
+from cosim.errors import PolicyError
+from cosim.model.changes import affected_agents
 from cosim.model.checker import mode_violations
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import Problem
+from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
+from cosim.model.task import able, durations
 from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning.budget import Effort
-from cosim.planning.certification import InvalidScheduleError, certify
+from cosim.planning.certification import Bound, InvalidScheduleError, certify
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import retime
-
-_log = logging.getLogger(__name__)
+from cosim.planning.retiming import Schedule, retime
 
 
-class CheckedPolicy:
-    """Calls a policy, and turns whatever is wrong with its answers into a `PolicyError`."""
+@dataclass(frozen=True)
+class Proposal:
+    """What a search has found.
 
-    def __init__(self, choice: PolicyChoice) -> None:
-        self._policy, self._name = make_policy(choice), policy_name(choice)
-        self._warned = False
-
-    def trigger(self, state: LoopState) -> Trigger | None:
-        with self._blamed():
-            trigger = self._policy.trigger(state)
-        if not isinstance(trigger, Trigger | None):
-            raise PolicyError(f"policy {self._name}: `trigger` must return a Trigger or None, not {trigger!r:.60}")
-        return trigger
-
-    def plan(self, state: LoopState, replanning: "Replanning") -> Plan:
-        with self._blamed():
-            answer = self._policy.plan(state) if state.problem.tasks else state.solve()
-        plan = replanning.accept(answer, self._name)
-        if plan is not answer and state.problem.method == "milp" and not self._warned:
-            self._warned = True
-            _log.warning("The method is milp, but policy %s makes plans of its own, which no solver proves", self._name)
-        return plan
-
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise PolicyError(f"policy {self._name}: {error}") from error
-
-
-class Replanning:
-    """One request to a policy for a plan of `problem`.
-
-    `previous` is the plan that people were told, in its order. If it `is_valid`, it stays unless there is a better one.
+    Attributes:
+        remaining: The problem that it is for.
+        rows: A mode and times for each task of that problem.
+        is_proved: Whether further searches could find nothing better.
+        lateness: The seconds by which its tasks are late in sum, or None to take that from the forecast.
     """
 
-    def __init__(
-        self,
-        planner: Planner,
-        problem: Problem,
-        situation: Situation,
-        previous: Sequence[Assignment],
-        *,
-        is_valid: bool,
-        effort: Effort,
-    ) -> None:
-        self._planner, self.problem, self._situation, self._previous = planner, problem, situation, previous
-        self._is_valid, self._effort = is_valid, effort
+    remaining: RemainingProblem
+    rows: Sequence[Assignment]
+    is_proved: bool
+    lateness: float | None = None
+
+
+@dataclass
+class Replanning:
+    """One request for a plan of the `remaining` problem.
+
+    Attributes:
+        effort: The limit on each search.
+        stopped: The rows that the report took out of the plan, or broke off.
+        may_keep: Whether the previous plan, if it is still valid, stays unless there is a better one.
+        proposal: What a policy that searches by itself has found, so that `trigger` and `plan` share one search.
+        previous: The plan that people were told, in its order.
+    """
+
+    record: LoopRecord
+    remaining: RemainingProblem
+    options: LoopOptions
+    planner: Planner
+    effort: Effort
+    stopped: Sequence[Assignment] = ()
+    may_keep: bool = False
+    proposal: Proposal | None = None
+
+    def __post_init__(self) -> None:
+        self.previous = tuple(self.record.waiting)
+        switching_cost = self.options.switching_cost
+        shown = {row.name: row for row in self.previous} if switching_cost else {}
+        self.situation = replace(self.remaining.situation, shown=shown, switching_cost=switching_cost)
         self._began = perf_counter()
-        self._solved: list[Plan] = []
+        self._certified: list[tuple[Plan, Proposal]] = []
 
     def solve(self, variant: Problem) -> Plan:
-        """`variant` is the problem as the policy sees it, perhaps with values of its own."""
-        problem, situation, previous = self.problem, self._situation, self._previous
+        """Plan the problem as the policy sees it, which may have values of the policy's own."""
+        problem, situation, previous = self.remaining.problem, self.situation, self.previous
         if variant != problem:
             situation = replace(situation, lowered_quality=shortfalls(variant))
-            return keep_order(variant, situation, self._planner.plan(variant, situation), previous)
-        current = retime(problem, situation, previous) if self._is_valid else None
-        found = self._planner.plan(problem, situation, current, self._effort)
-        self._solved.append(keep_order(problem, situation, found, previous))
-        return self._solved[-1]
+            return _keep_order(variant, situation, self.planner.plan(variant, situation), previous)
+        current = retime(problem, situation, previous) if self.may_keep and self.remaining.allows(previous) else None
+        plan = _keep_order(problem, situation, self.planner.plan(problem, situation, current, self.effort), previous)
+        self._certified.append((plan, self._proposal_of(plan)))
+        return plan
 
-    def accept(self, answer: Plan | Sequence[Assignment], policy: str) -> Plan:
-        """The policy's answer, with the times, cost and bound that it has for the real problem."""
-        if solved := next((plan for plan in self._solved if plan is answer), None):
-            return solved
-        problem, situation = self.problem, replace(self._situation, may_be_late=True)  # the loop warns of that
-        tasks = _assignments(answer, policy)
-        self._require_none(mode_violations(problem, situation, tasks), policy)
-        has_times = len({(task.start, task.end) for task in tasks}) > 1
-        order = answer.order if isinstance(answer, Plan) else [task.name for task in tasks]
-        ordered = in_time_order(problem, tasks, order) if has_times or isinstance(answer, Plan) else tasks
-        self._require_none(self._out_of_order(ordered), policy)
-        schedule = retime(problem, situation, ordered)
+    def plan_of(self, proposal: Proposal, solver: str) -> Plan:
+        """Check a proposal, and return it as a plan whose cost is the paper's objective, like that of any other."""
+        problem, situation = proposal.remaining.problem, proposal.remaining.situation
+        schedule = retime(problem, situation, proposal.rows)
+        plan = certify(problem, situation, schedule, solver, perf_counter() - self._began)
+        if self.changes_work(proposal.rows):
+            proposal = replace(proposal, lateness=schedule.lateness)
+        self._certified.append((plan, proposal))
+        return plan
+
+    def changes_work(self, rows: Sequence[Assignment]) -> bool:
+        """Return whether these rows differ from the previous plan in more than their times."""
+        # A wait that comes or goes changes nobody's work, and still changes the plan.
+        if self.stopped or {row.name for row in self.previous} != {row.name for row in rows}:
+            return True
+        return bool(affected_agents(list(map(vars, self.previous)), list(map(vars, rows))))
+
+    def accept(self, answer: Plan | Sequence[Assignment], policy: str) -> tuple[Plan, Proposal]:
+        """Return a policy's answer with its real times, cost and bound, or raise `PolicyError` if it is no plan."""
+        for plan, proposal in self._certified:
+            if plan is answer:
+                return plan, proposal
+        problem = self.remaining.problem
+        situation = replace(self.situation, may_be_late=True)  # the loop warns of lateness
+        rows = _rows(answer, policy)
+        if faults := mode_violations(problem, situation, rows):
+            raise self._blame(policy, faults[0])
+        if isinstance(answer, Plan):
+            rows = in_time_order(problem, rows, answer.order)
+        elif len({(row.start, row.end) for row in rows}) > 1:
+            rows = in_time_order(problem, rows, [row.name for row in rows])
+        if fault := _out_of_order(problem, rows):
+            raise self._blame(policy, fault)
         solver = answer.solver if isinstance(answer, Plan) else policy
         try:
-            return certify(problem, situation, schedule, solver, perf_counter() - self._began)
+            plan = certify(problem, situation, retime(problem, situation, rows), solver, perf_counter() - self._began)
         except InvalidScheduleError as error:
             raise self._blame(policy, error.fault) from None
+        return plan, self._proposal_of(plan)
 
-    def _out_of_order(self, ordered: Sequence[Assignment]) -> list[str]:
-        after, place = predecessors(self.problem), {task.name: index for index, task in enumerate(ordered)}
-        in_order(after)  # a cycle is the problem's fault, and not the policy's
-        return [
-            f"task '{name}' is listed before '{earlier}', which has to end first"
-            for name in place
-            for earlier in after[name]
-            if place[earlier] > place[name]
-        ]
-
-    def _require_none(self, faults: Sequence[str], policy: str) -> None:
-        if faults:
-            raise self._blame(policy, faults[0])
+    def _proposal_of(self, plan: Plan) -> Proposal:
+        return Proposal(self.remaining, plan.tasks, is_proved=plan.status == "optimal")
 
     def _blame(self, policy: str, fault: str) -> PolicyError:
-        when = f"at {self._situation.now:g} s"
-        return PolicyError(f"policy {policy} made a plan {when} that cannot be carried out: {fault}")
+        return PolicyError(f"policy {policy} made a plan at {self.record.now:g} s that cannot be carried out: {fault}")
 
 
-def _assignments(answer: Plan | Sequence[Assignment], policy: str) -> list[Assignment]:
-    tasks = answer.tasks if isinstance(answer, Plan) else answer
-    if not isinstance(tasks, Sequence) or not all(isinstance(task, Assignment) for task in tasks):
+def in_old_order(
+    problem: Problem, situation: Situation, rows: Sequence[Assignment], previous: Sequence[Assignment]
+) -> Schedule:
+    """Schedule the modes of `rows` in the order of `previous`. A task that is new keeps its place in `rows`."""
+    by_name = {row.name: row for row in rows}
+    old = [row.name for row in previous if row.name in by_name]
+    place = {name: float(index) for index, name in enumerate(old)}
+    passed = 0
+    for index, row in enumerate(rows):
+        if row.name in place:
+            passed += 1
+        else:
+            place[row.name] = passed - 1 + (index + 1) / (len(rows) + 1)
+    return retime(problem, situation, [by_name[name] for name in in_order(predecessors(problem), place.__getitem__)])
+
+
+def change_costs(problem: Problem, switching_cost: float) -> dict[str, float]:
+    """Return what one change to each agent's work has to gain. A person's is `switching_cost`, unless that is 0."""
+    seconds = fmean([each for task in problem.tasks if task.crew for each in durations(task)] or [0.0])
+    workload = fmean([task.workload.get(agent, 0.0) for task in problem.tasks for agent in able(task)] or [0.0])
+    cost = tuning.CHANGE_OF_TIME * seconds * problem.cost_per_second
+    cost = max(1e-6, cost + tuning.CHANGE_OF_WORKLOAD * workload * problem.weights.workload)
+    by_kind = {"human": switching_cost or cost, "robot": tuning.ROBOT_SHARE * cost}
+    return {agent.name: by_kind[agent.kind] for agent in problem.agents}
+
+
+def _keep_order(problem: Problem, situation: Situation, plan: Plan, previous: Sequence[Assignment]) -> Plan:
+    """Return the plan with its tasks in the order of `previous`, if that is valid and costs no more."""
+    if not plan.tasks or not {row.name for row in plan.tasks} <= {row.name for row in previous}:
+        return plan
+    kept = in_old_order(problem, situation, in_time_order(problem, plan.tasks, plan.order), previous)
+    if kept.cost > plan.cost + TOLERANCE or kept.lateness:
+        return plan
+    try:
+        return certify(problem, situation, kept, plan.solver, plan.solve_seconds, Bound.of(plan))
+    except InvalidScheduleError:
+        return plan
+
+
+def _rows(answer: Plan | Sequence[Assignment], policy: str) -> list[Assignment]:
+    rows = answer.tasks if isinstance(answer, Plan) else answer
+    if not isinstance(rows, Sequence) or not all(isinstance(row, Assignment) for row in rows):
         raise PolicyError(f"policy {policy}: `plan` must return a Plan or a list of Assignment, not {answer!r:.60}")
-    for task in tasks:
-        if not all(isinstance(names, list | tuple) for names in (task.agents, task.supervisors)):
-            raise PolicyError(
-                f"policy {policy}: the agents and supervisors of task '{task.name}' must be lists of names"
-            )
-    return [replace(task, agents=tuple(task.agents), supervisors=tuple(task.supervisors)) for task in tasks]
+    for row in rows:
+        if not all(isinstance(names, list | tuple) for names in (row.agents, row.supervisors)):
+            fault = f"the agents and supervisors of task '{row.name}' must be lists of names"
+            raise PolicyError(f"policy {policy}: {fault}")
+    return [replace(row, agents=tuple(row.agents), supervisors=tuple(row.supervisors)) for row in rows]
+
+
+def _out_of_order(problem: Problem, rows: Sequence[Assignment]) -> str | None:
+    """Describe the first task that is listed before one of its predecessors, if any is."""
+    after = predecessors(problem)
+    in_order(after)  # a cycle is the problem's fault, and not the policy's
+    place = {row.name: index for index, row in enumerate(rows)}
+    for name in place:
+        for earlier in after[name]:
+            if place[earlier] > place[name]:
+                return f"task '{name}' is listed before '{earlier}', which has to end first"
+    return None

@@ -1,27 +1,19 @@
-"""What each kind of report does to the record under any policy, and the one way in which all are answered."""
+"""What each kind of report does to the record, under any policy."""
 
-import logging
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from cosim.control import clock, validation
-from cosim.control.assured.estimates import AssuredEstimates
+from cosim.control import validation
+from cosim.control.estimates import TaskReport, validate_report
 from cosim.control.forecast import Forecast
-from cosim.control.policy import Trigger
 from cosim.control.record import Absence, Announcement, LoopRecord, Miss
-from cosim.control.review import Reallocation, Review
-from cosim.control.reviser import Reviser
-from cosim.control.task_report import TaskReport
-from cosim.errors import InputError, require_amount, unknown
+from cosim.control.review import Trigger
+from cosim.errors import InputError, PolicyError, require_amount, unknown
 from cosim.model.modes import is_crew, required_quality
 from cosim.model.plan import Assignment
 from cosim.model.quality import below_minimum, format_miss
 from cosim.model.task import Task, without
-from cosim.model.timing import describe_late
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,10 +21,10 @@ class Effect:
     """What a report has done to the record, as far as the plan has to know.
 
     Attributes:
-        trigger: Why the plan no longer fits, if it does not.
+        trigger: The reason that the plan no longer fits, if it does not.
         stopped: The rows that were running or waiting until now, and no longer are.
         interrupted: The tasks that the cell has to stop work on.
-        occasion: What the policy is asked about if the plan still fits.
+        occasion: The kind of report, if the policy is to be asked about it while the plan still fits.
     """
 
     trigger: Trigger | None = None
@@ -41,23 +33,8 @@ class Effect:
     occasion: Literal["finish", "tick"] | None = None
 
 
-def revise(record: LoopRecord, reviser: Reviser, effect: Effect) -> tuple[float | None, Reallocation | None]:
-    """Let lapse what the report's time has made due, and revise the plan once for both. Returns delta too."""
-    drift, change = None, None
-    if effect.occasion == "finish" and any(timer.due(record) for timer in reviser.timers):
-        drift = reviser.drift(record)  # it is that of the plan as it was, which what lapses may undo
-    lapse = clock.expire(record, reviser.timers)
-    if trigger := effect.trigger or lapse:
-        change = reviser.after_change(record, trigger, effect.stopped)
-    elif effect.occasion == "finish":
-        drift, change = reviser.after_finish(record)
-    elif effect.occasion == "tick":
-        change = reviser.after_tick(record)
-    return drift, change
-
-
 def start(record: LoopRecord, task: str | Assignment, time: float, offered: Sequence[Assignment]) -> Effect:
-    """A name stands for its row among those `offered`, or else for the one that has got ready since."""
+    """Start a row. A name stands for its row among those `offered`, or else for the one that has got ready since."""
     name = validation.task_name(record, task)
     if not isinstance(task, Assignment):
         ready = {row.name: row for row in offered}
@@ -80,37 +57,16 @@ def start(record: LoopRecord, task: str | Assignment, time: float, offered: Sequ
     return Effect()
 
 
-def ended_row(record: LoopRecord, task: str | Assignment, time: float, lateness: float) -> Assignment:
-    """The running task; or one that was broken off at about `time`, if its end crossed with that report."""
-    name = validation.task_name(record, task)
-    row, broken = record.running.get(name), record.interrupted.get(name)
-    is_recent = broken is not None and (time <= broken.end or time - broken.end < lateness)
-    if not (broken and is_recent and not _is_other_crew(task, broken)):
-        validation.require_state(name, "running", record.running)
-        row = record.running[name]
-    elif row is None or time < row.start or _is_other_crew(task, row):
-        row = broken
-    _require_same_crew(task, row)
-    if time < row.start and row.start - time >= lateness:
-        raise InputError(f"time: {time} s is before the last report of task '{name}', its start at {row.start} s")
-    return replace(row, end=max(time, row.start))
-
-
-def finish(
-    record: LoopRecord,
-    attempts: int,
-    done: Assignment,
-    quality: float | None,
-    intervened: bool,
-    workload: Mapping[str, float],
-    found: float | None,
-) -> Effect:
-    name, expected = done.name, record.known.by_name[done.name]
-    report = TaskReport(expected, done, quality, intervened, workload, found, bool(record.missed_qualities(name)))
-    report.validate(record.team.quality_model)
-    quality = None if quality is None or not done.agents else float(quality)
+def finish(record: LoopRecord, report: TaskReport, attempts: int | None) -> Effect:
+    """Learn from the end of a task. One below the minimum gets so many `attempts` in all, or with None just ends."""
+    validate_report(report, record.team.quality_model)
+    done, expected, name = report.done, report.expected, report.done.name
+    quality = None if report.quality is None or not done.agents else float(report.quality)
     if done.agents and is_crew(record.known, expected, done.agents):  # unless one has refused it meanwhile
-        record.estimates = record.estimates.after(report, record.tasks[name])
+        learned = record.estimates.after(report, record.tasks[name])
+        if not isinstance(learned, kind := type(record.estimates)):
+            raise PolicyError(f"{kind.__name__}.after must return new estimates of its own type, not {learned!r:.60}")
+        record.estimates = learned
     planned_crews = record.fixed_crews()
     ran = record.stop(name)
     record.last |= {a: done for a in done.involved if a not in record.last or record.last[a].end <= done.end}
@@ -120,7 +76,7 @@ def finish(
     crossed = ran is None or (ran.involved, ran.start) != (done.involved, done.start)
     missed = below_minimum({name: quality}, required_quality(record.team, expected))
     trigger = Trigger("tasks", f"task {name} was done after all") if crossed else None
-    if missed and isinstance(record.estimates, AssuredEstimates):
+    if missed and attempts is not None:
         trigger = _miss(record, attempts, done, missed[name])
     else:
         record.below_minimum |= missed
@@ -136,7 +92,7 @@ def finish(
 def fail(record: LoopRecord, task: str | Assignment, time: float) -> Effect:
     name = validation.task_name(record, task)
     validation.require_state(name, "running", record.running)
-    _require_same_crew(task, record.running[name])
+    validation.require_same_crew(task, record.running[name])
     record.misses[name] = (*record.misses.get(name, ()), Miss(record.running[name].agents, None))
     return _break_off(record, Trigger("tasks", f"task {name} failed"), [name], time)
 
@@ -159,7 +115,8 @@ def add_tasks(record: LoopRecord, tasks: Iterable[Task]) -> Effect:
     return Effect(Trigger("tasks", "new tasks arrived: " + ", ".join(str(task.name) for task in arrived)))
 
 
-def leave(record: LoopRecord, agent: str, absence: Absence) -> Effect:
+def leave(record: LoopRecord, agent: str, time: float, back_at: float | None) -> Effect:
+    absence = validation.absence(time, back_at)
     if validation.known_agent(record, agent) in record.absent:
         raise InputError(f"'{agent}' has left already")
     announced = record.announced.get(agent)
@@ -219,32 +176,6 @@ def rule_out(record: LoopRecord, task: str, agent: str, time: float) -> Effect:
     return _break_off(record, Trigger("agents", f"{agent} cannot do task {name}"), [name] if at_it else [], time)
 
 
-def review(
-    record: LoopRecord,
-    forecast: Forecast,
-    change: Reallocation | None = None,
-    delta: float | None = None,
-    interrupted: tuple[str, ...] = (),
-) -> Review:
-    missed = {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))}
-    at_risk = forecast.at_risk()
-    if new := {name: seconds for name, seconds in at_risk.items() if name not in record.at_risk}:
-        _log.warning("At %.1f s a deadline or lag can no longer be met, for %s", record.now, describe_late(new))
-    record.at_risk = at_risk
-    return Review(
-        at_risk=dict(at_risk),
-        late=dict(record.late),
-        delta=delta,
-        threshold=math.inf if isinstance(record.estimates, AssuredEstimates) else record.threshold.value,
-        reallocation=change,
-        shortfalls=dict(record.shortfalls),
-        interrupted=interrupted,
-        below_minimum=record.below_minimum | {name: missed[name] for name in record.given_up},
-        reworks={name: quality for name, quality in missed.items() if name not in record.given_up},
-        overdue=tuple(name for name, row in record.running.items() if record.overdue_at(row) <= record.now),
-    )
-
-
 def _note_lateness(record: LoopRecord, name: str, seconds: float) -> None:
     if seconds > 1e-6:
         record.late[name] = max(seconds, record.late.get(name, 0.0))
@@ -266,12 +197,3 @@ def _break_off(record: LoopRecord, trigger: Trigger, names: Sequence[str], time:
     record.interrupted |= {row.name: replace(row, end=time) for row in stopped}
     record.last |= {agent: replace(row, end=time) for row in stopped for agent in row.involved}
     return Effect(trigger, stopped, tuple(names))
-
-
-def _is_other_crew(task: str | Assignment, row: Assignment) -> bool:
-    return isinstance(task, Assignment) and sorted(map(str, task.agents)) != sorted(map(str, row.agents))
-
-
-def _require_same_crew(task: str | Assignment, row: Assignment) -> None:
-    if _is_other_crew(task, row):
-        raise InputError(f"task '{row.name}' is running with {' and '.join(row.agents)}, and not as this row has it")

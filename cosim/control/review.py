@@ -2,12 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
+from cosim.errors import InputError, unknown
 from cosim.model.changes import affected_agents
 from cosim.model.plan import Assignment, Plan
 
 Reason = Literal["infeasible", "drift", "tasks", "agents"]
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A call for a new plan.
+
+    Attributes:
+        reason: "infeasible" if the plan no longer meets a constraint, or "drift" if it may no longer be the best.
+        detail: What people are told. It completes "The plan changed, as ...".
+    """
+
+    reason: Reason
+    detail: str
+
+    def __post_init__(self) -> None:
+        if self.reason not in get_args(Reason):
+            raise InputError(f"Trigger: {unknown('reason', str(self.reason), get_args(Reason))}")
+        if not isinstance(self.detail, str):
+            raise InputError(f"Trigger: the detail must be text, not {self.detail!r:.60}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,24 +48,28 @@ class Reallocation:
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
-    """What the coordinator makes of a report. `reallocation` is None if the plan stays."""
+    """What the coordinator makes of a report.
+
+    Attributes:
+        delta: How far the cost has drifted, by equation (2). Only the end of a task has one.
+        threshold: The limit that delta was held against, which is infinite if the policy has none.
+        reallocation: The new plan, or None if the plan stays.
+        shortfalls: The waiting tasks that cannot reach the minimum quality, each with the best that it can.
+        interrupted: The running tasks that went back to the pool. The cell has to stop work on them.
+        below_minimum: Every task that has ended below the minimum quality and will not be reworked, with that quality.
+        reworks: The tasks that were measured below the minimum and are to be done again, each with its quality so far.
+        overdue: The running tasks that should have ended well before now.
+        at_risk: The tasks that are expected to miss a deadline or a maximum lag, each by how many seconds.
+        late: Every task that has missed a deadline or a maximum lag, each by how many seconds.
+    """
 
     delta: float | None
-    """Only a finished task has one."""
     threshold: float
-    """What delta was held against."""
     reallocation: Reallocation | None
     shortfalls: Mapping[str, float]
-    """The waiting tasks that cannot reach the minimum quality, each with the best it can."""
     interrupted: tuple[str, ...]
-    """Running tasks that went back to the pool. The cell has to stop work on them."""
     below_minimum: Mapping[str, float] = field(default_factory=dict)
-    """Every task so far that has ended below the minimum quality and will not be reworked, with that quality."""
     reworks: Mapping[str, float] = field(default_factory=dict)
-    """The tasks that were measured below the minimum and are to be done again, each with its quality so far."""
     overdue: tuple[str, ...] = ()
-    """The running tasks that should have ended well before now."""
     at_risk: Mapping[str, float] = field(default_factory=dict)
-    """The tasks that are expected to miss a deadline or a maximum lag, each by how many seconds."""
     late: Mapping[str, float] = field(default_factory=dict)
-    """Every task so far that has missed one, likewise."""

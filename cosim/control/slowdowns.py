@@ -15,12 +15,12 @@ Pair = tuple[str, str]
 
 _ROUNDS, _SOLVE_SECONDS = 4, 1.0
 _LEAST_LOSS = 0.5
-"""Seconds."""
+"""Two tasks that lose fewer seconds than this are not kept apart."""
 _MOST_SHARE = 0.8
 
 
 def costly_pairs(problem: Problem, slowdowns: Mapping[str, Mapping[str, float]]) -> list[Pair]:
-    """Each round keeps apart the pairs that lose most in the last plan. The best round's are the answer."""
+    """Return the pairs to keep apart. Each round adds those that lose most in the last plan, and the best one wins."""
     pairs: list[Pair] = []
     best, least = list(pairs), float("inf")
     problem = replace(problem, time_scale=problem.effective_time_scale, method="auto")
@@ -45,12 +45,13 @@ def kept_apart(problem: Problem, pairs: Collection[Pair]) -> Problem:
 
 
 def _losses(problem: Problem, plan: Plan, slowdowns: Mapping[str, Mapping[str, float]]) -> dict[Pair, float]:
-    """In seconds, for the pairs that overlap with an arm at the one and a person at the other."""
+    """Return the seconds lost for each pair of tasks, with an arm at the one and a person at the other."""
     rows, humans, losses = {row.name: row for row in plan.tasks}, {*problem.humans}, {}
-    for task, by, share in ((task, by, s) for task, each in slowdowns.items() for by, s in each.items()):
+    shares = {(task, by): min(s, _MOST_SHARE) for task, each in slowdowns.items() for by, s in each.items()}
+    for (task, by), share in shares.items():
         if task in rows and by in rows and {*rows[task].agents} - humans and humans & {*rows[by].involved}:
             overlap = min(rows[task].end, rows[by].end) - max(rows[task].start, rows[by].start)
-            losses[task, by] = max(0.0, overlap) * min(share, _MOST_SHARE) / (1 - min(share, _MOST_SHARE))
+            losses[task, by] = max(0.0, overlap) * share / (1 - share)
     return losses
 
 

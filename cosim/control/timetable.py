@@ -20,10 +20,10 @@ class ScheduledEvent:
     task: str = ""
     tasks: tuple[Task, ...] = ()
     leave: tuple[float, float | None] = (0.0, None)
-    """What is announced: when the agent leaves, and when it is back."""
+    """The announced times at which the agent leaves and is back."""
 
     def report_to(self, coordinator: Coordinator, now: float, back_at: float | None = None) -> Review:
-        """`back_at` is for a leave."""
+        """Tell a coordinator of it. If it is a leave, `back_at` is when the agent is due."""
         if self.kind == "tasks":
             return coordinator.add_tasks(self.tasks, now)
         if self.kind == "refuse":
@@ -36,11 +36,12 @@ class ScheduledEvent:
 
 
 class Timetable:
+    """The events that are still due, in order. Whoever joins before leaving is `absent` at the start."""
+
     def __init__(self, changes: Sequence[ScheduledEvent] = ()) -> None:
         self._pending = deque(sorted(changes, key=lambda change: change.at))
         first = {change.agent: change.kind for change in reversed(self._pending) if change.kind in ("leave", "join")}
         self.absent = [agent for agent, kind in first.items() if kind == "join"]
-        """Whoever joins before leaving is away at the start."""
 
     @property
     def next_time(self) -> float | None:
@@ -54,7 +55,7 @@ class Timetable:
 
     @property
     def tasks(self) -> list[Task]:
-        """Those still to arrive."""
+        """The tasks that are still to arrive."""
         return [task for change in self._pending for task in change.tasks]
 
     def brings(self, kind: str) -> bool:

@@ -6,9 +6,9 @@ OVERDUE_FACTOR, OVERDUE_SECONDS = 1.5, 1.0
 PROVABLE_TASKS, PROVING_EFFORT = 15, 0.3
 """With up to this many tasks left, a report's answer gets this effort, which nearly always proves it optimal."""
 LATER_SEARCHES = 10
-"""How many more brief searches a plan that is not proved gets, one for each report or tick."""
+"""A plan that is not proved optimal gets this many more brief searches, one for each report or tick."""
 SEARCH_INTERVAL = 1.0
-"""Seconds. `next_tick` asks for those searches this far apart."""
+"""`next_tick` asks for those searches this many seconds apart."""
 
 CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.2, 0.04
 """A change to a person's work costs these shares of an average task's time and workload."""
@@ -18,6 +18,8 @@ ROBOT_SHARE = 0.1
 LAG_MARGIN = 0.5
 """The share of a lag's window that is kept in hand against tasks that take longer or shorter than expected."""
 ANNOUNCED_PATIENCE = 10.0
-"""Seconds after the end of a leave that was announced, until the plan stops counting on its agent."""
+"""The plan stops counting on an agent this many seconds after the end of a leave that was announced."""
+LEAST_PATIENCE, PATIENCE_SHARE = 10.0, 0.5
+"""Someone who is due back is given up on after so many seconds more, or this share of their leave if that is longer."""
 LATE_AFTER = 0.01
-"""Seconds after the deadline of a running task, at which `next_tick` has it noticed."""
+"""`next_tick` has a running task noticed this many seconds after its deadline."""

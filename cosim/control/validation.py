@@ -31,7 +31,7 @@ def known_agent(record: LoopRecord, agent: Any) -> str:
 
 
 def absences(record: LoopRecord, absent: Any) -> dict[str, Absence]:
-    """From names, or from the time that each is due."""
+    """Return the first absences, from a list of names or from a dict of the time that each agent is due."""
     if isinstance(absent, str) or not isinstance(absent, Iterable):
         raise InputError(f"absent: must be a list of agents, or a dict of when each is due, not {absent!r:.60}")
     due = absent if isinstance(absent, Mapping) else {known_agent(record, agent): None for agent in absent}
@@ -48,7 +48,7 @@ def absence(since: float, back_at: Any) -> Absence:
 
 
 def task_name(record: LoopRecord, task: Any) -> str:
-    """Of a name or a row."""
+    """Return the name of a known task, which may be given as a row."""
     name: str = task.name if isinstance(task, Assignment) else task
     if not _is_among(name, record.tasks):
         raise InputError(unknown("task", f"{name!s:.60}", map(str, record.tasks)))
@@ -57,12 +57,14 @@ def task_name(record: LoopRecord, task: Any) -> str:
 
 def require_state(name: str, state: str, allowed: Collection[str]) -> None:
     if name not in allowed:
-        listed = ", ".join(map(str, list(allowed)[:20])) + ", ..." * (len(allowed) > 20)
+        listed = ", ".join(map(str, list(allowed)[:20]))
+        if len(allowed) > 20:
+            listed += ", ..."
         raise InputError(f"task '{name}' is not {state}; {state} now: {listed or 'none'}")
 
 
 def startable_row(record: LoopRecord, row: Assignment, time: float) -> Assignment:
-    """It need not be the plan's any more. An agent who left after `time` counts as present."""
+    """Return a row as it starts. It need not be the plan's any more, and an agent who left later counts as present."""
     name = row.name
     if not all(isinstance(names, list | tuple) for names in (row.agents, row.supervisors)):
         raise InputError(f"the agents and supervisors of task '{name}' must be lists of names")
@@ -71,6 +73,27 @@ def startable_row(record: LoopRecord, row: Assignment, time: float) -> Assignmen
     if fault := _why_not_started(record, row):
         raise InputError(f"task '{name}' cannot start: {fault}")
     return row
+
+
+def ending_row(record: LoopRecord, task: str | Assignment, time: float, lateness: float) -> Assignment:
+    """Return the running row; or one that was broken off at about `time`, if its end crossed with that report."""
+    name = task_name(record, task)
+    row, broken = record.running.get(name), record.interrupted.get(name)
+    is_recent = broken is not None and (time <= broken.end or time - broken.end < lateness)
+    if not (broken and is_recent and not _is_other_crew(task, broken)):
+        require_state(name, "running", record.running)
+        row = record.running[name]
+    elif row is None or time < row.start or _is_other_crew(task, row):
+        row = broken
+    require_same_crew(task, row)
+    if time < row.start and row.start - time >= lateness:
+        raise InputError(f"time: {time} s is before the last report of task '{name}', its start at {row.start} s")
+    return replace(row, end=max(time, row.start))
+
+
+def require_same_crew(task: str | Assignment, row: Assignment) -> None:
+    if _is_other_crew(task, row):
+        raise InputError(f"task '{row.name}' is running with {' and '.join(row.agents)}, and not as this row has it")
 
 
 def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
@@ -86,11 +109,11 @@ def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
         replace(record.team, tasks=(*record.tasks.values(), *listed))  # its error can suggest any name
         raise
     names = {task.name for task in listed}
-    for task in (task for task in listed if task.uses):
-        require_tools(record.team, task)
-    followed = [
-        task.continues for task in (*map(record.tasks.get, record.unfinished), *listed) if task and task.continues
-    ]
+    for task in listed:
+        if task.uses:
+            require_tools(record.team, task)
+    unfinished = [record.tasks[name] for name in record.unfinished]
+    followed = [task.continues for task in (*unfinished, *listed) if task.continues]
     if twice := next((name for name, count in Counter(followed).items() if count > 1), None):
         raise InputError(f"tasks: two of them continue '{twice}'")
     in_order({task.name: [name for name in before(task) if name in names] for task in listed})  # refuses cycles
@@ -99,8 +122,10 @@ def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
 
 def _why_not_started(record: LoopRecord, row: Assignment) -> str | None:
     name = row.name
-    if name in record.finished or name in record.running or name in record.given_up:
-        return record.given_up.get(name) or f"it {'is running' if name in record.running else 'has finished'} already"
+    if name in record.given_up:
+        return record.given_up[name]
+    if name in record.finished or name in record.running:
+        return f"it {'is running' if name in record.running else 'has finished'} already"
     task = record.known.by_name[name]
     if (not task.crews and len(row.agents) != task.crew) or len(set(row.involved)) != len(row.involved):
         return f"it takes a crew of {task.crew}, and each agent has one role"
@@ -124,6 +149,10 @@ def _why_not_started(record: LoopRecord, row: Assignment) -> str | None:
             return f"too little of '{tool}' is free"
     near = next((other for other in record.running if other in record.known.apart[name]), None)
     return near and f"'{near}' is using its place"
+
+
+def _is_other_crew(task: str | Assignment, row: Assignment) -> bool:
+    return isinstance(task, Assignment) and sorted(map(str, task.agents)) != sorted(map(str, row.agents))
 
 
 def _is_among(name: Any, names: Mapping[str, Any]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cosim.execution.settings import SimulateSettings
+from cosim.model.modes import COMBINE
 from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.task import Task, able, crew_key, group_key
@@ -18,7 +19,7 @@ LEAST_SUPERVISION_QUALITY = 0.01
 
 @dataclass(frozen=True)
 class Disturbances:
-    """Standard deviations around the problem's own values; the duration's is a share of it."""
+    """The standard deviations around the problem's own values. The duration's is a share of the duration."""
 
     duration: float = SimulateSettings.duration_sigma
     quality: float = SimulateSettings.quality_sigma
@@ -31,33 +32,36 @@ class Disturbances:
 
 @dataclass(frozen=True)
 class Outcomes:
+    """The measurements of a run without physics.
+
+    Attributes:
+        least_quality: The least that each quality can turn out to be, by `parameter_key`.
+        attentive: Whether a supervisor always steps in on work below the minimum, to give it its `corrected_quality`.
+        product: The number of the product. Those of one seed share what persists, and nothing else.
+    """
+
     seed: int
     disturbances: Disturbances
     least_quality: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
-    """By `parameter_key`: the least that a quality can turn out to be."""
     attentive: bool = False
-    """A supervisor always steps in on work below the minimum, and brings it up to that if their quality allows."""
     product: int = 0
-    """Products of one seed share what persists, and nothing else."""
 
     def realise(self, task: Task, row: Assignment, problem: Problem, misses: int) -> Task:
-        """The task as it turns out for this row, after so many earlier attempts."""
+        """Return the task as it turns out for this row, after so many earlier attempts."""
         return self.actual(task, problem.humans, misses)
 
     def actual(self, task: Task, humans: Sequence[str], misses: int = 0) -> Task:
-        """The task with the values that would be measured, whoever does it."""
-        sigma = self.disturbances
-
-        def noise(table: str, agent: str) -> float:
-            return self._noise(task, table, agent, misses)
-
+        """Return the task with the values that would be measured, whoever does it."""
         if not task.crew:  # a wait takes the time that it is given
             return task
+        sigma = self.disturbances
         watching = [human for human in humans if task.supervision_quality.get(human, 0.0) > 0]
 
         def disturbed(table: str, agents: Sequence[str], default: float, deviation: float) -> dict[str, float]:
             nominal = getattr(task, table)
-            return {a: max(0.0, nominal.get(a, default) + deviation * noise(table, a)) for a in agents}
+            return {
+                a: max(0.0, nominal.get(a, default) + deviation * self._noise(task, table, a, misses)) for a in agents
+            }
 
         def quality(table: str, agents: Sequence[str], least: float) -> dict[str, float]:
             values = disturbed(table, agents, 1.0, sigma.quality)
@@ -67,7 +71,7 @@ class Outcomes:
             }
 
         def timed(seconds: float, key: str) -> float:
-            return seconds * max(0.0, 1 + sigma.duration * noise("duration", key))
+            return seconds * max(0.0, 1 + sigma.duration * self._noise(task, "duration", key, misses))
 
         crew = list(able(task))
         return replace(
@@ -84,7 +88,9 @@ class Outcomes:
         return self._stream(misses, "intervention", task.name).random() < self.disturbances.intervention
 
     def _stream(self, misses: int, *purpose: str) -> np.random.Generator:
-        return stream(self.seed, *purpose, *[f"{self.product} {misses}"] * bool(self.product or misses))
+        if self.product or misses:
+            return stream(self.seed, *purpose, f"{self.product} {misses}")
+        return stream(self.seed, *purpose)
 
     def _noise(self, task: Task, table: str, agent: str, misses: int) -> float:
         share = self.disturbances.persistence
@@ -93,6 +99,16 @@ class Outcomes:
         return math.sqrt(1 - share) * own + math.sqrt(share) * common
 
 
+def corrected_quality(quality_model: str, minimum: float, crew: Sequence[float], supervisors: Sequence[float]) -> float:
+    """Return the quality of work below the minimum after its supervisors have stepped in, from each one's own quality.
+
+    They redo it to their own quality, or top it up to the minimum as far as theirs and the crew's together reach.
+    """
+    combine = COMBINE[quality_model]
+    topped_up = min(minimum, combine([*crew, *supervisors]))
+    return min(1.0, max(combine(supervisors), topped_up))
+
+
 def parameter_key(task: Task, table: str, agent: str) -> tuple[str, str, str]:
-    """The same for all the tasks that share this parameter."""
+    """Return a key that is the same for all the tasks that share this parameter."""
     return (group_key(task), table, agent)

@@ -136,7 +136,7 @@ class PhysicalRun:
         for name, execution in list(self._executions.items()):
             if not execution.started and planned.get(name) != self._planned[name]:
                 self._executions.pop(name).abandon()
-        self._planned, waiting = planned, coordinator._forecast.waiting()
+        self._planned, waiting = planned, coordinator.status.forecast()
         arms = self.driver.cell.arms.keys() - self._dispatcher.absent
         self.driver.router.plan_ahead(waiting, arms)
         self._executions |= {

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
-from cosim.control.options import ASSURED
-from cosim.control.policies import PolicyChoice, policy_name
+from cosim.control.policies import PolicyChoice, describe_policy, make_policy
 from cosim.control.timetable import Timetable
 from cosim.errors import InputError
 from cosim.execution.dispatcher import Dispatcher
@@ -25,8 +24,9 @@ from cosim.teleop.cues import Cue
 
 
 def first_coordinator(job: Job, settings: LoopSettings, policy: PolicyChoice, **options: Any) -> Coordinator:
-    if policy != ASSURED and settings.attempts != LoopSettings.attempts:
-        raise InputError(f"attempts: only --policy {ASSURED} reworks a task")
+    """Plan a job with a run's settings, and any further `options` of `Coordinator`."""
+    if settings.attempts != LoopSettings.attempts and not make_policy(policy).reworks:
+        raise InputError("attempts: only --policy assured reworks a task, or one of your own that sets `reworks`")
     with naming(job.path, inputs=False):
         return Coordinator(
             job.unprofiled or job.problem,
@@ -44,7 +44,10 @@ def first_coordinator(job: Job, settings: LoopSettings, policy: PolicyChoice, **
 
 
 class Run:
-    """`folder` is only made once nothing is left that could refuse the run. `load` counts towards its wall time."""
+    """A job that is loaded and planned, both of which count towards its wall time.
+
+    Its `folder` is only made once nothing is left that could refuse the run.
+    """
 
     def __init__(self, load: Callable[[], Job], settings: LoopSettings, progress: OnProgress) -> None:
         self._began = time.perf_counter()
@@ -55,12 +58,10 @@ class Run:
         self.job = job = load()
         timetable = Timetable(job.changes)
         self.policy = job.default_policy if settings.policy is None else settings.policy
-        is_assured = self.policy == ASSURED
         absent = {agent: timetable.next_join(agent) for agent in timetable.absent}
         # Simulated time waits for the solver.
         coordinator = first_coordinator(job, settings, self.policy, absent=absent, wait_for_proof=True)
-        log = EventLog(job.problem.humans)
-        self.dispatcher = Dispatcher(coordinator, log, timetable, settings.fatigue, is_assured=is_assured)
+        self.dispatcher = Dispatcher(coordinator, EventLog(job.problem.humans), timetable, settings.fatigue)
         self._task_count = len(job.problem.tasks) + sum(len(change.tasks) for change in job.changes)
 
     def tell(self, message: str, time: float | None = None, kind: str = "") -> None:
@@ -69,8 +70,9 @@ class Run:
 
     @contextmanager
     def recording(self, sim: str, simulator: str, clock: Callable[[], float]) -> Iterator[Path]:
-        """Yields the run's folder, and leaves a summary in it however the run ends. `clock` gives simulated time."""
-        job, plan, seed = self.job, self.dispatcher.coordinator.plan, self.settings.seed
+        """Yield the run's folder, and leave a summary in it however the run ends. `clock` gives simulated time."""
+        job, seed = self.job, self.settings.seed
+        plan, policy = self.dispatcher.coordinator.plan, self.dispatcher.coordinator.policy
         folder = self.folder = run_folder.claim(self.settings.out, seed)
         if events := deepcopy(job.events):
             if job.cell and sim != "none":
@@ -78,10 +80,10 @@ class Run:
             write_atomically(folder / run_folder.TIMETABLE, to_json(events))
         if job.profile:
             write_atomically(folder / run_folder.PROFILE, job.profile.to_json())
-        proof = describe_proof(plan.status, plan.proved_by, policy_name(self.policy))
+        proof = policy.plan_note or describe_proof(plan.status, plan.proved_by)
         self.tell(f"{job.name}, {simulator}: {len(plan.tasks)} tasks in {plan.makespan:.1f} s, {proof}")
         about = {"name": job.name, "note": job.note, "sim": sim, "simulator": simulator, "seed": seed}
-        with recording(folder, self.dispatcher, clock, self._began, **about, policy=policy_name(self.policy)):
+        with recording(folder, self.dispatcher, clock, self._began, **about, **describe_policy(self.policy, policy)):
             self.dispatcher.log.on_cue(self._tell_cue)
             yield folder
 

@@ -1,10 +1,10 @@
 """A run without physics."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cosim.execution.dispatcher import Dispatcher
-from cosim.execution.outcomes import Outcomes
+from cosim.execution.outcomes import Outcomes, corrected_quality
 from cosim.model.modes import COMBINE, crew_duration, make_mode
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE, Problem
@@ -13,8 +13,7 @@ from cosim.model.task import Task
 _SAME_MOMENT = 1e-9
 
 
-@dataclass(frozen=True)
-class _Outcome:
+class _Outcome(NamedTuple):
     end: float
     quality: float | None
     intervened: bool
@@ -23,16 +22,15 @@ class _Outcome:
 
 
 def run_without_physics(dispatcher: Dispatcher, outcomes: Outcomes, problem: Problem) -> None:
-    """`problem` has the values that `outcomes` disturbs."""
+    """Step from event to event until the job is over. `problem` has the values that `outcomes` disturbs."""
     coordinator, timetable = dispatcher.coordinator, dispatcher.timetable
     nominal = dict(problem.by_name)
     running: dict[str, _Outcome] = {}
     now = 0.0
 
     def finish(name: str) -> None:
-        done = running.pop(name)
-        measured = {key: value for key, value in vars(done).items() if key != "end"}
-        dispatcher.finish(name, now, **measured)
+        _, quality, intervened, workload, found = running.pop(name)
+        dispatcher.finish(name, now, quality=quality, intervened=intervened, workload=workload, found=found)
 
     while True:
         if timetable.next_time is not None and timetable.next_time <= now:
@@ -71,7 +69,7 @@ def _measure(
     quality = min(1.0, combine(supervisors)) if intervened else own
     if outcomes.attentive and supervisors and quality < problem.min_quality - TOLERANCE:
         intervened = True
-        quality = min(1.0, max(combine(supervisors), min(problem.min_quality, combine(crew + supervisors))))
+        quality = corrected_quality(problem.quality_model, problem.min_quality, crew, supervisors)
     workload = {agent: actual.workload[agent] for agent in row.agents}
     workload |= {human: actual.supervision_workload[human] for human in row.supervisors}
     return _Outcome(

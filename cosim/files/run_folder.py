@@ -32,9 +32,8 @@ def require_unused(folder: Path | None) -> None:
 
 def claim(folder: Path | None, seed: int) -> Path:
     """Take a folder for one run, by default a new one under `runs/`, and return it."""
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-seed{seed}"
-    for attempt in count(1):
-        path = folder or Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+    for default in default_folders(f"seed{seed}"):
+        path = folder or default
         require_unused(folder)
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -50,6 +49,14 @@ def claim(folder: Path | None, seed: int) -> Path:
     return path
 
 
+def default_folders(label: str) -> Iterator[Path]:
+    """Yield the names for a new folder under `runs/`, in the order to try them."""
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{label}"
+    yield Path("runs", stem)
+    for attempt in count(2):
+        yield Path("runs", f"{stem}-{attempt}")
+
+
 def summarise(events: Sequence[Event], planned_makespan: float, min_quality: float) -> dict[str, Any]:
     """Return the content of `summary.json`, for events that begin with `begin` and end with `end`."""
     first, last, tasks = events[0], events[-1], finished_tasks(events)
@@ -60,6 +67,7 @@ def summarise(events: Sequence[Event], planned_makespan: float, min_quality: flo
         "simulator": first["simulator"],
         "seed": first["seed"],
         "policy": first.get("policy", "paper"),
+        **({"hooks": first["hooks"]} if "hooks" in first else {}),
         "sim_seconds": last["time"],
         "wall_seconds": last["wall_seconds"],
         "planned_makespan": planned_makespan,

@@ -50,10 +50,8 @@ def by_start(plan: Plan) -> list[Assignment]:
     )
 
 
-def describe_proof(status: str, proved_by: str | None, policy: str = "paper") -> str:
+def describe_proof(status: str, proved_by: str | None) -> str:
     """Whether a plan is optimal and who showed it, in words. An older stored plan does not say who."""
-    if policy == "assured":
-        return "chosen with the risk of rework in its cost"
     if status != "optimal":
         return "feasible, not proved optimal"
     return f"optimal, proved by {_OWN_PROOFS.get(proved_by, proved_by)}" if proved_by else "optimal"

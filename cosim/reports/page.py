@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cosim.control.policies import stored_hooks
 from cosim.errors import CosimError
 from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import REPORT, StoredRun, read_summary, well_formed
@@ -32,6 +33,7 @@ def write_report(folder: Path, run: StoredRun, cell: "Cell | None" = None) -> No
     cues = [(event["time"], cue(event, ())) for event in run.events]
     moments = {"Start": 0, "Middle": len(run.snapshots) // 2, "End": -1} if run.snapshots else {}
     missed = run.summary["below_minimum"]
+    hooks = stored_hooks(run.summary)
     page = fill(
         "report.html.jinja",
         cells={"": data} if data else {},
@@ -41,7 +43,8 @@ def write_report(folder: Path, run: StoredRun, cell: "Cell | None" = None) -> No
         summary=run.summary,
         problem=run.problem,
         plan=run.plan,
-        proof=lambda plan: describe_proof(plan["status"], plan.get("proved_by"), run.summary["policy"]),
+        hooks=hooks,
+        proof=lambda plan: hooks["plan_note"] or describe_proof(plan["status"], plan.get("proved_by")),
         missed=missed and describe_missed_minimum(missed, run.problem["min_quality"]),
         late=describe_late(run.summary["late"]),
         task_count=run.task_count,

@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from cosim.control.coordinator import Coordinator
-from cosim.control.reporting import ended_row
+from cosim.control.coordinator import JobStatus
 from cosim.errors import InputError
 from cosim.files.run_folder import Event
 from cosim.server.reports import OF_ATTEMPTS, ByCrew, Report
@@ -12,7 +11,7 @@ from cosim.server.reports import OF_ATTEMPTS, ByCrew, Report
 
 @dataclass
 class Attempt:
-    """One that has begun. `starts` and `ends` count the reports on it, since each of a crew may send its own."""
+    """An attempt that has begun. `starts` and `ends` count the reports on it, since each of a crew may send its own."""
 
     number: int
     agents: list[str]
@@ -23,12 +22,12 @@ class Attempt:
     ends: int = 0
 
     def fits(self, body: ByCrew) -> bool:
-        """Whether the report names this crew, or names none."""
+        """Return whether a report names this crew, or names none."""
         return body.agents is None or sorted(body.agents) == sorted(self.agents)
 
 
 class Attempts:
-    """It is built from the journal alone, so a restart comes to the same numbers.
+    """The attempts at every task. They are built from the journal alone, so a restart comes to the same numbers.
 
     A task's number rises with each end and each interruption. An end that counts after an interruption therefore
     also withdraws the attempt that had been offered in between, whose number may never be used.
@@ -39,14 +38,14 @@ class Attempts:
         self._ended: Counter[str] = Counter()
 
     def current(self, task: str) -> int:
-        """The number of the attempt that is running, or else of the one to come."""
+        """Return the number of the attempt that is running, or else of the one to come."""
         return self._ended[task] + 1
 
     def find(self, task: str, number: int | None) -> Attempt | None:
         return next((each for each in reversed(self._begun.get(task, ())) if each.number == number), None)
 
     def latest(self, task: str) -> Attempt | None:
-        """The last to have begun."""
+        """Return the last attempt at a task to have begun."""
         return self._begun[task][-1] if task in self._begun else None
 
     def feed(self, event: Event) -> None:
@@ -67,12 +66,12 @@ class Attempts:
                 attempt.ends += 1
 
     def is_awaited(self, kind: str, task: str, number: int | None) -> bool:
-        """Whether a member of the crew has yet to send such a report."""
+        """Return whether a member of the crew has yet to send such a report."""
         attempt = self.find(task, number)
         return attempt is not None and (attempt.starts if kind == "start" else attempt.ends) < len(attempt.agents)
 
-    def meant_by(self, report: Report, time: float, loop: Coordinator) -> int | None:
-        """The attempt that a report names, or else an earlier one that it shows itself to be about."""
+    def meant_by(self, report: Report, time: float, status: JobStatus) -> int | None:
+        """Return the attempt that a report names, or else an earlier one that it shows itself to be about."""
         body, name = report.body, report.name
         if not isinstance(body, ByCrew):
             return None
@@ -80,7 +79,7 @@ class Attempts:
             if body.attempt > (current := self.current(name)):
                 raise InputError(f"attempt: {body.attempt} is still to come; task '{name}' is at attempt {current}")
             return body.attempt
-        row = loop._record.running.get(name)
+        row = status.running.get(name)
         if report.kind == "start" or row is None:
             return None
         *earlier, running = self._begun[name]
@@ -91,29 +90,29 @@ class Attempts:
         return None
 
     def by_default(self, kind: str, task: str) -> int | None:
-        """The attempt that a report is about if nothing in it says which."""
+        """Return the attempt that a report is about if nothing in it says which."""
         if kind == "start":
             return self.current(task)
         return latest.number if kind in OF_ATTEMPTS and (latest := self.latest(task)) else None
 
-    def is_stale(self, report: Report, number: int, time: float, loop: Coordinator) -> bool:
-        """Whether the attempt is over. Raises `InputError` if the report would end another one than it names."""
+    def is_stale(self, report: Report, number: int, time: float, status: JobStatus) -> bool:
+        """Return whether an attempt is over. Raise `InputError` if the report would end another than it names."""
         is_current = number == self.current(report.name)
         if report.kind != "finish":
             return not is_current
-        crossed = self._crossed(report, time, loop)
+        crossed = self._crossed(report, time, status)
         if is_current and crossed is not None:
             raise InputError(f"attempt: {number} of task '{report.name}' had not begun with this crew at {time:g} s")
         return not is_current and crossed != number
 
-    def _crossed(self, report: Report, time: float, loop: Coordinator) -> int | None:
-        """The attempt that was broken off, if the coordinator would count this end for it all the same."""
-        record, task = loop._record, report.row() or report.name
+    def _crossed(self, report: Report, time: float, status: JobStatus) -> int | None:
+        """Return the attempt that was broken off, if the coordinator would count this end for it all the same."""
+        task = report.row() or report.name
         try:
-            ended = ended_row(record, task, time, loop._options.lateness)
+            ended = status.row_ending(task, time)
         except InputError:
             return None
-        running = record.running.get(report.name)
+        running = status.running.get(report.name)
         if running is None:
             return self._begun[report.name][-1].number
         is_running = (ended.involved, ended.start) == (running.involved, running.start)
@@ -121,7 +120,7 @@ class Attempts:
 
 
 def _is_straggler(previous: Attempt, running: Attempt, time: float) -> bool:
-    """Whether an end comes from a member of the crew who is still at the previous attempt.
+    """Return whether an end comes from a member of the crew who is still at the previous attempt.
 
     Such a member reported that start, and has reported neither its end nor the start of the running attempt. A start
     that was sent twice looks the same, so an end is believed once the work has had as long as it took before.

@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cosim.control.coordinator import Coordinator
-from cosim.control.policies import policy_name
+from cosim.control.policies import describe_policy, policy_name
 from cosim.errors import InputError
 from cosim.execution.run import first_coordinator
 from cosim.execution.settings import ServeSettings
@@ -31,7 +31,7 @@ _TABLE = ("columns", "sheet")
 
 @dataclass(frozen=True)
 class Opened:
-    """`loop` has heard the first `known` of the `entries`. `release` lets another server have the folder."""
+    """A folder that is locked until its `release`. Its `loop` has heard the first `known` of the `entries`."""
 
     folder: Path
     header: dict[str, Any]
@@ -46,7 +46,8 @@ def open_folder(source: JobSource, settings: ServeSettings) -> Opened:
     if folder is None or not ((folder / _LOCK).exists() or Journal(folder).exists):
         run_folder.require_unused(folder)
         fresh = _planned(source, settings)  # first, so that a fault in the file leaves no folder
-    lock = _locked(folder := folder or run_folder.claim(None, 0))
+    folder = folder or run_folder.claim(None, 0)
+    lock = _locked(folder)
     try:
         if not (journal := Journal(folder)).exists:
             _begin(folder, *(fresh or _planned(source, settings)))
@@ -66,7 +67,7 @@ def open_folder(source: JobSource, settings: ServeSettings) -> Opened:
 
 
 def _locked(folder: Path) -> FileLock:
-    """The lock's file also marks a folder that a server may have died in before its first report."""
+    """Lock a folder. The lock's file also marks one that a server may have died in before its first report."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / _LOCK, timeout=0, thread_local=False)
@@ -88,8 +89,9 @@ def _planned(source: JobSource, settings: ServeSettings) -> tuple[Coordinator, d
         sheet=settings.sheet,
     )
     policy = job.default_policy if settings.policy is None else settings.policy
+    loop = first_coordinator(job, settings, policy, wait_for_proof=False)
     begin = {"time": 0.0, "kind": "begin", "format": 1, "absent": [], "name": job.name, "note": job.note, "sim": "none"}
-    begin |= {"simulator": "a real cell", "seed": 0, "policy": policy_name(policy)}
+    begin |= {"simulator": "a real cell", "seed": 0, **describe_policy(policy, loop.policy)}
     header = {
         "format": 1,
         "id": secrets.token_hex(8),
@@ -98,7 +100,7 @@ def _planned(source: JobSource, settings: ServeSettings) -> tuple[Coordinator, d
         "groups": {name: group.model_dump(exclude_unset=True) for name, group in job.groups.items()},
         "events": [begin],
     }
-    return first_coordinator(job, settings, policy, wait_for_proof=False), header
+    return loop, header
 
 
 def _begin(folder: Path, loop: Coordinator, header: dict[str, Any]) -> None:
@@ -121,14 +123,17 @@ def _require_same_job(folder: Path, header: dict[str, Any], source: JobSource, s
 
 
 def _chosen(settings: ServeSettings) -> dict[str, Any]:
-    """Those that are not left at their defaults."""
+    """Return the settings that are not left at their defaults."""
     chosen = {
         name: getattr(settings, name)
         for name in (*_PLANNING, *_TABLE)
         if getattr(settings, name) != getattr(ServeSettings, name)
     }
-    chosen |= {"profiles": [_digest(path) for path in settings.profiles]} if settings.profiles else {}
-    return chosen | ({} if settings.policy is None else {"policy": policy_name(settings.policy)})
+    if settings.profiles:
+        chosen["profiles"] = [_digest(path) for path in settings.profiles]
+    if settings.policy is not None:
+        chosen["policy"] = policy_name(settings.policy)
+    return chosen
 
 
 def _digest(source: JobSource) -> str:

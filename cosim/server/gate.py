@@ -15,7 +15,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 MAX_BODY_BYTES = 1_000_000
 MAX_CONNECTIONS, MAX_STREAMS = 256, 64
 SLOWEST_SECONDS = 10.0
-"""For a request's head, and again for its body."""
+"""A request gets this long to send its head, and as long again for its body."""
 
 _HEADERS = {
     "content-security-policy": "default-src 'self'; frame-ancestors 'none'; form-action 'none'; img-src data:",
@@ -38,7 +38,10 @@ def refusal(status: int, message: str) -> JSONResponse:
 
 
 class Gate:
-    """While it `is_local`, it refuses names beyond `allow_hosts`: another site could point one at this machine."""
+    """The middleware that checks each request.
+
+    While it `is_local`, it refuses names beyond `allow_hosts`: another site could point one at this machine.
+    """
 
     def __init__(self, app: ASGIApp, token: str, *, is_local: bool, allow_hosts: Collection[str]) -> None:
         self._app, self._token, self._is_local = app, token.encode(), is_local
@@ -91,7 +94,8 @@ async def _whole_body(receive: Receive) -> bytes | JSONResponse:
                 message = dict(await receive())
                 if message["type"] == "http.disconnect":
                     return refusal(400, "the body was cut short")
-                if len(body := body + message.get("body", b"")) > MAX_BODY_BYTES:
+                body += message.get("body", b"")
+                if len(body) > MAX_BODY_BYTES:
                     return refusal(413, f"a body may have at most {MAX_BODY_BYTES:,} bytes")
     except TimeoutError:
         return refusal(408, f"a body has to arrive within {SLOWEST_SECONDS:g} s")
@@ -99,7 +103,7 @@ async def _whole_body(receive: Receive) -> bytes | JSONResponse:
 
 
 class ImpatientProtocol(H11Protocol):
-    """Uvicorn waits for ever for a request's head, so silent connections would use up the limit."""
+    """A protocol that closes silent connections, which uvicorn would keep for ever, until they used up the limit."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)

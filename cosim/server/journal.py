@@ -15,7 +15,7 @@ JOURNAL = "reports.jsonl"
 
 
 class Journal:
-    """Its first line is about the job. A saved coordinator spares a restart from going through all the others."""
+    """A line about the job, and one for each report. A saved coordinator spares a restart from reading them all."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / JOURNAL
@@ -36,7 +36,7 @@ class Journal:
         return entries
 
     def append(self, entry: dict[str, Any], *, is_first: bool = False) -> None:
-        """Raises `UnavailableError`, and leaves the file as it was, if it cannot."""
+        """Put an entry on disk, or raise `UnavailableError` and leave the file as it was."""
         line = (json.dumps(entry, ensure_ascii=False, default=as_plain) + "\n").encode()
         try:
             with self._path.open("wb" if is_first else "r+b", buffering=0) as file:
@@ -60,13 +60,16 @@ class Journal:
 
     def save(self, loop: Coordinator, count: int) -> None:
         """Save the coordinator as it is after so many reports. Older ones go only once this one is on disk."""
-        loop.save(newest := self._folder / f"coordinator-{count}.json")
+        newest = self._folder / f"coordinator-{count}.json"
+        loop.save(newest)
         for path in self._saved().values():
             if path != newest:
                 path.unlink()
 
     def last_saved(self) -> tuple[Path, int]:
-        count = max(saved := self._saved(), default=0)
+        """Return the newest saved coordinator, and the number of reports that it has heard."""
+        saved = self._saved()
+        count = max(saved, default=0)
         return saved.get(count, self._folder / "coordinator-0.json"), count
 
     def _saved(self) -> dict[int, Path]:

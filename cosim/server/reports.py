@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from cosim.control.coordinator import Coordinator
 from cosim.control.review import Review
 from cosim.errors import InputError
-from cosim.execution.event_log import EventLog
+from cosim.execution.dispatcher import Reporter
 from cosim.files.problem_file import TaskEntry
 from cosim.model.entries import Amount, ByAgent, Name, Record, Tables, validate_groups
 from cosim.model.plan import Assignment
@@ -75,7 +75,7 @@ OF_AGENTS = ("leave", "join", "announce_leave")
 
 @dataclass(frozen=True)
 class Report:
-    """`name` is that of its task or agent, if it has one."""
+    """One report from the cell. `name` is that of its task or agent, if it has one."""
 
     kind: str
     name: str
@@ -83,16 +83,18 @@ class Report:
 
     @property
     def subject(self) -> str:
-        """The same for all the reports that may undo each other."""
+        """A key that is the same for all the reports that may undo each other."""
         names = [task.name for task in self.body.tasks] if isinstance(self.body, NewTasks) else [self.name]
-        return f"{'agent' if self.kind in OF_AGENTS else 'task' if self.kind in OF_TASKS else self.kind} {names}"
+        if self.kind in OF_AGENTS:
+            return f"agent {names}"
+        return f"task {names}" if self.kind in OF_TASKS else f"{self.kind} {names}"
 
     @property
     def content(self) -> dict[str, Any]:
         return self.body.model_dump(mode="json", exclude_unset=True)
 
     def row(self) -> Assignment | None:
-        """The crew that it names."""
+        """Return the crew that it names, if it names one."""
         body = self.body
         if not isinstance(body, ByCrew):
             return None
@@ -103,65 +105,39 @@ class Report:
         return None if body.agents is None else Assignment(self.name, body.agents, body.supervisors, 0.0, 0.0)
 
 
-def tell(loop: Coordinator, report: Report, time: float, groups: Mapping[str, Tables]) -> Review:
-    """Raises `InputError`, and changes nothing, if the report cannot be true."""
-    name, body, task = report.name, report.body, report.row() or report.name
-    match report.kind, body:
+def tell(reporter: Reporter, report: Report, time: float, groups: Mapping[str, Tables]) -> Review:
+    """Pass a report on. Raise `InputError`, and leave the coordinator as it was, if the report cannot be true."""
+    loop, kind, name, body = reporter.coordinator, report.kind, report.name, report.body
+    task = report.row() or name
+    match kind, body:
         case "start", _:
-            return loop.start(task, time)
+            return reporter.report_start(task, time)
         case "finish", Finish():
-            return loop.finish(
+            return reporter.report_finish(
                 task, time, quality=body.quality, intervened=body.intervened, workload=body.workload, found=body.found
             )
         case "fail", _:
-            return loop.fail(task, time)
+            reporter.log.record(time, kind, task=name)
+            call = partial(loop.fail, task)
         case "accept", _:
-            return loop.accept(name, time)
-        case "refuse", ByOne():
-            return loop.refuse(name, body.agent, time)
-        case "rule_out", ByOne():
-            return loop.rule_out(name, body.agent, time)
+            reporter.log.record(time, kind, task=name)
+            call = partial(loop.accept, name)
+        case "refuse" | "rule_out", ByOne():
+            reporter.log_change(time, kind, body.agent, [name])
+            call = partial(loop.refuse if kind == "refuse" else loop.rule_out, name, body.agent)
         case "announce_leave", Announce():
-            return loop.announce_leave(name, time, leaves_at=body.leaves_at, back_at=body.back_at)
+            reporter.log_change(time, "announce", name, [])
+            call = partial(loop.announce_leave, name, leaves_at=body.leaves_at, back_at=body.back_at)
         case "leave", Leave():
-            return loop.leave(name, time, back_at=body.back_at)
+            reporter.log_change(time, kind, name, [])
+            call = partial(loop.leave, name, back_at=body.back_at)
         case "join", _:
-            return loop.join(name, time)
+            reporter.log_change(time, kind, name, [])
+            call = partial(loop.join, name)
         case "add_tasks", NewTasks():
-            validate_groups(groups, "tasks", body.tasks, loop._record.team.agents)
-            return loop.add_tasks([entry.as_task(groups) for entry in body.tasks], time)
-    return loop.tick(time)
-
-
-def log_report(
-    log: EventLog, report: Report, time: float, before: Coordinator, after: Coordinator, review: Review
-) -> None:
-    """As a simulated run would have it."""
-    kind, name, body, was, record = report.kind, report.name, report.body, before._record, after._record
-    if kind == "start":
-        log.started(
-            time, record.running.get(name) or record.interrupted[name], is_rework=bool(was.missed_qualities(name))
-        )
-    elif isinstance(body, Finish):
-        missed = {} if name in record.finished else {"missed": True}
-        log.record(time, "finish", task=name, error=None, quality=body.quality, intervened=body.intervened, **missed)
-        if name in record.given_up:
-            log.record(time, "give_up", task=name, reason=record.given_up[name])
-    elif kind in ("fail", "accept"):
-        log.record(time, kind, task=name)
-    elif kind != "tick":
-        tasks = [name] if kind in OF_TASKS else []
-        if isinstance(body, NewTasks):
-            tasks = [task.name for task in body.tasks]
-        change = {"add_tasks": "tasks", "announce_leave": "announce"}.get(kind, kind)
-        log.record(
-            time, "change", change=change, agent=body.agent if isinstance(body, ByOne) else name or None, tasks=tasks
-        )
-    for task in review.interrupted:
-        log.record(time, "interrupt", task=task)
-    if review.reallocation or kind == "finish":
-        log.reviewed(time, name if kind == "finish" else None, review, only_affected=True)
-    for task in review.at_risk.keys() - was.at_risk.keys():
-        log.record(time, "at_risk", task=task, seconds=review.at_risk[task])
-    for task in (task for task, seconds in review.late.items() if seconds != was.late.get(task)):
-        log.record(time, "late", task=task, seconds=review.late[task])
+            validate_groups(groups, "tasks", body.tasks, loop.status.agents)
+            reporter.log_change(time, "tasks", "", [entry.name for entry in body.tasks])
+            call = partial(loop.add_tasks, [entry.as_task(groups) for entry in body.tasks])
+        case _:
+            call = partial(loop.tick)
+    return reporter.report(time, partial(call, time))

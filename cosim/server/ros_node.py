@@ -24,7 +24,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 _POLL_SECONDS, _TIMEOUT_SECONDS = 0.1, 15.0
 _OF_TASKS, _OF_AGENTS = ("start", "finish", "fail", "rule_out"), ("leave", "join", "announce_leave")
 _TOOLS = ("_ros2cli", "rosbag2_", "rqt_gui", "_NODE_NAME_UNKNOWN_")
-"""How the names of nodes begin that are never a robot. The last stands for one that is not yet discovered."""
+"""The prefixes of the names of nodes that are never a robot. The last stands for one that is not yet discovered."""
 
 
 class BridgeError(Exception):
@@ -38,7 +38,7 @@ class Client:
         self._url, self._token, self._opener = url.rstrip("/"), token, build_opener(ProxyHandler({}))
 
     def call(self, path: str, body: Any = None, key: str = "") -> tuple[int, Any]:
-        """The status and the answer. The status is 503 while the server is away."""
+        """Return the status and the answer of a request. The status is 503 while the server is away."""
         headers = {"Authorization": f"Bearer {self._token}"} | ({"Idempotency-Key": key} if key else {})
         request = Request(f"{self._url}/api/{path}", None if body is None else json.dumps(body).encode(), headers)
         try:
@@ -52,7 +52,7 @@ class Client:
 
 
 def topic_name(agent: str) -> str:
-    """ROS allows letters, digits and single underscores, and no digit in front."""
+    """Return an agent's name as ROS allows it: letters, digits and single underscores, and no digit in front."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", agent).strip("_")
     return name if name[:1].isalpha() else f"robot_{name}".rstrip("_")
 
@@ -62,13 +62,15 @@ def task_of(state: dict[str, Any], robot: str) -> dict[str, Any]:
         for row in (row for row in state[kind] if robot in row["agents"]):
             crew = {role: row[role] for role in ("agents", "supervisors")}
             return {"state": kind, "task": row["name"], "attempt": row["attempt"], **crew}
+    if state["status"] == "completed":
+        return {"state": "completed", "task": None}
     is_away = any(agent["name"] == robot and agent["away"] for agent in state["agents"])
-    return {"state": "completed" if state["status"] == "completed" else "away" if is_away else "idle", "task": None}
+    return {"state": "away" if is_away else "idle", "task": None}
 
 
 @dataclass
 class Report:
-    """`id` is the robot's own name for it, and `key` the server's."""
+    """One report from a robot. `id` is the robot's own name for it, and `key` the server's."""
 
     kind: str
     task: str | None = None
@@ -111,7 +113,7 @@ class Attempts:
         return offers[max(offers) if report.kind == "start" else self._at_work.get(name, max(offers))]
 
     def answered(self, report: Report, row: dict[str, Any], is_taken: bool) -> None:
-        """A robot that has begun is at that attempt. One that has stopped turns to whatever it was told last."""
+        """Note an answer. A robot that has begun is at that attempt, and one that has stopped at the last offered."""
         if report.key in self._supplied:
             return
         if is_taken and row and report.id is not None:
@@ -147,7 +149,7 @@ def _nodes(endpoints: Sequence[Any]) -> set[tuple[str, str]]:
 
 
 class Bridge:
-    """Reports are passed on in order, and wait while the server is away."""
+    """Publishes each robot's task, and passes its reports on in order. They wait while the server is away."""
 
     def __init__(self, node: Any, client: Client, robots: list[str], patience: float) -> None:
         from rclpy.clock import Clock, ClockType
@@ -198,14 +200,16 @@ class Bridge:
             self._queue.popleft()
         status, state = self._client.call("state")
         self._complain("" if status == 200 else state["error"])
-        for robot, publisher in self._tasks.items() if status == 200 else ():
+        if status != 200:
+            return
+        for robot, publisher in self._tasks.items():
             if (task := task_of(state, robot)) != self._published.get(robot):
                 self._published[robot] = task
                 self._attempts[robot].offer(task)
                 publisher.publish(self._message(data=json.dumps(task)))
 
     def _pass_on(self, robot: str, report: Report) -> bool:
-        """Send a report to the server, and its answer to the robot. Returns False while the server is away."""
+        """Send a report to the server, and its answer to the robot. Return False while the server is away."""
         route, name, body, row = "tasks", str(report.task), report.body, {}
         if report.kind in _OF_AGENTS:
             route, name = "agents", robot
@@ -222,7 +226,7 @@ class Bridge:
         return True
 
     def _notice_absences(self) -> None:
-        """A robot that has listened for its tasks, and then stops, has left until it listens again."""
+        """Report that a robot has left when it stops listening for its tasks, and that it is back when it listens."""
         for robot, presence in self._presence.items():
             if is_here := presence.is_here():
                 self._seen[robot] = time.monotonic()
@@ -248,7 +252,7 @@ def _about(report: Report) -> dict[str, Any]:
 
 
 def bridge(url: str, namespace: str, patience: float, ros_args: Sequence[str] = ()) -> None:
-    """Until it is interrupted. Raises `BridgeError` if it cannot begin."""
+    """Run the node until it is interrupted. Raise `BridgeError` if it cannot begin."""
     try:
         import rclpy
         from rclpy.executors import ExternalShutdownException
@@ -260,7 +264,8 @@ def bridge(url: str, namespace: str, patience: float, ros_args: Sequence[str] = 
         raise BridgeError("needs the server's URL, such as http://127.0.0.1:8470, and its token in COSIM_TOKEN", 2)
     if not re.fullmatch(r"(/?[A-Za-z]\w*)+", namespace, re.ASCII):
         raise BridgeError(f"--namespace: '{namespace}' is no name in ROS", 2)
-    status, state = (client := Client(url, token)).call("state")
+    client = Client(url, token)
+    status, state = client.call("state")
     if status != 200:
         raise BridgeError(state["error"], 4 if status >= 500 else 2)
     robots = [agent["name"] for agent in state["agents"] if agent["kind"] == "robot"]

@@ -9,7 +9,7 @@ import time
 import wave
 from collections.abc import AsyncIterator, Callable
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import Annotated, Any
 
@@ -22,7 +22,7 @@ from starlette.exceptions import HTTPException
 from cosim.errors import CosimError, InputError, unknown
 from cosim.server.answers import AgentState, Answer, Refusal, State
 from cosim.server.gate import MAX_STREAMS, refusal
-from cosim.server.reports import BODIES, OF_AGENTS, OF_TASKS, Report
+from cosim.server.reports import BODIES, OF_TASKS, Report
 from cosim.server.service import Service, UnknownNameError
 from cosim.server.state import agent_state
 from cosim.teleop.cues import RATE, cue, tone
@@ -41,6 +41,7 @@ _SUMMARIES = {
     "add_tasks": "New work has arrived.",
     "tick": "Look at the clock now. The server does so by itself too.",
 }
+_OTHER_PATHS = {"add_tasks": "/tasks", "tick": "/tick"}
 _PAGES = {
     "/": ("overview.html", "text/html"),
     "/operator": ("operator.html", "text/html"),
@@ -51,7 +52,7 @@ _Key = Annotated[str | None, Header(max_length=200, description="A request with 
 
 
 def make_app(service: Service, stopping: threading.Event) -> FastAPI:
-    """It has to stand behind a `Gate`. Its streams end when the server is `stopping`."""
+    """Return the routes, which have to stand behind a `Gate`. Their streams end when the server is `stopping`."""
     app = FastAPI(
         title="cosim",
         version="1",
@@ -71,8 +72,8 @@ def make_app(service: Service, stopping: threading.Event) -> FastAPI:
     @api.get("/agents/{name:path}", response_model=AgentState)
     async def agent(name: str) -> Response:
         """What one agent has to do now and next."""
-        if (found := agent_state(now := service.state, name)) is None:
-            raise UnknownNameError(unknown("agent", name[:200], [each["name"] for each in now["agents"]]))
+        if (found := agent_state(service.state, name)) is None:
+            raise UnknownNameError(unknown("agent", name[:200], [each["name"] for each in service.state["agents"]]))
         return JSONResponse(found)
 
     @api.get("/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
@@ -88,8 +89,7 @@ def make_app(service: Service, stopping: threading.Event) -> FastAPI:
         return StreamingResponse(_stream(service, sent, streams, stopping), 200, unbuffered, "text/event-stream")
 
     for kind, summary in _SUMMARIES.items():
-        path = f"/{'tasks' if kind in OF_TASKS else 'agents'}/{{name:path}}/{kind}"
-        path = path if kind in (*OF_TASKS, *OF_AGENTS) else {"add_tasks": "/tasks", "tick": "/tick"}[kind]
+        path = _OTHER_PATHS.get(kind) or f"/{'tasks' if kind in OF_TASKS else 'agents'}/{{name:path}}/{kind}"
         api.post(path, response_model=Answer, summary=summary, operation_id=kind)(_reporting(service, kind))
     app.include_router(api)
     for path, page in _PAGES.items():
@@ -104,23 +104,22 @@ def _reporting(service: Service, kind: str) -> Callable[..., Response]:
     def route(body: Any, name: str = "", idempotency_key: str | None = None) -> Response:
         return JSONResponse(service.report(Report(kind, name, body), idempotency_key))
 
-    wanted: dict[str, Any] = {"name": str} if kind in (*OF_TASKS, *OF_AGENTS) else {}
-    given = [
-        inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, annotation=a)
-        for n, a in (wanted | {"body": BODIES[kind]}).items()
-    ]
-    key = inspect.Parameter("idempotency_key", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Key)
-    route.__signature__ = inspect.Signature([*given, key])  # type: ignore[attr-defined]
+    parameter = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+    given = [parameter("body", annotation=BODIES[kind]), parameter("idempotency_key", default=None, annotation=_Key)]
+    if kind not in _OTHER_PATHS:
+        given.insert(0, parameter("name", annotation=str))
+    route.__signature__ = inspect.Signature(given)  # type: ignore[attr-defined]
     return route
 
 
 async def _stream(service: Service, sent: int, streams: list[int], stopping: threading.Event) -> AsyncIterator[str]:
-    humans, alive_at = [agent["name"] for agent in service.state["agents"] if agent["kind"] == "human"], 0.0
+    alive_at = 0.0
     streams[0] += 1
     try:
         while not stopping.is_set():
             for event in service.events[sent : service.state["last_event"]]:
-                sent, found = sent + 1, cue(event, humans)
+                sent += 1
+                found = cue(event, service.humans)
                 yield f"id: {sent}\ndata: {json.dumps(event | {'cue': found and asdict(found)})}\n\n"
             if time.monotonic() >= alive_at:
                 alive_at = time.monotonic() + _ALIVE_SECONDS
@@ -143,7 +142,8 @@ def _sound(kind: str) -> Response:
 def _wav(kind: str) -> bytes:
     if (samples := tone(kind)) is None:
         raise HTTPException(404)
-    with wave.open(buffer := io.BytesIO(), "wb") as file:
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
         file.setparams((1, 2, RATE, len(samples), "NONE", ""))
         file.writeframes(samples.astype("<i2").tobytes())
     return buffer.getvalue()
@@ -154,13 +154,11 @@ def _refused(_request: Request, error: Exception) -> Response:
         return refusal(error.status_code, f"{error.detail}; /openapi.json has the routes and their bodies")
     if isinstance(error, RequestValidationError):
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        cause = (
-            "is no key of this report"
-            if first["type"] == "extra_forbidden"
-            else first["msg"].removeprefix("Value error, ")
-        )
+        cause = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            cause = "is no key of this report"
         where = first["loc"][:1] if first["type"] == "json_invalid" else first["loc"][1:] or first["loc"]
         return refusal(422, f"{'.'.join(map(str, where)):.200}: {cause}")
-    return refusal(
-        404 if isinstance(error, UnknownNameError) else 409 if isinstance(error, InputError) else 503, str(error)
-    )
+    if isinstance(error, UnknownNameError):
+        return refusal(404, str(error))
+    return refusal(409 if isinstance(error, InputError) else 503, str(error))

@@ -4,12 +4,13 @@ import json
 import threading
 import time
 from contextlib import suppress
-from copy import copy
 from dataclasses import asdict
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
+from cosim.control.review import Review
 from cosim.errors import CosimError, InputError, unknown
+from cosim.execution.dispatcher import Reporter
 from cosim.execution.event_log import EventLog
 from cosim.files import run_folder
 from cosim.files.run_folder import Event
@@ -18,40 +19,26 @@ from cosim.reports.page import write_report
 from cosim.server.attempts import Attempts
 from cosim.server.folder import Opened
 from cosim.server.journal import JOURNAL, Journal
-from cosim.server.reports import (
-    BODIES,
-    OF_AGENTS,
-    OF_ATTEMPTS,
-    OF_TASKS,
-    ByCrew,
-    Finish,
-    Report,
-    Timed,
-    log_report,
-    tell,
-)
+from cosim.server.reports import BODIES, OF_AGENTS, OF_ATTEMPTS, OF_TASKS, ByCrew, Finish, Report, Timed, tell
 from cosim.server.state import Board
 from cosim.storage.documents import naming, parse, to_json, write_atomically
 
 _AHEAD = 1.0
-"""Seconds by which a report's own time may be ahead of the job's clock."""
+"""A report's own time may be this many seconds ahead of the job's clock."""
 _SAVE_EVERY = 50
 
 
 class UnknownNameError(InputError):
-    pass
+    """A request names a task or an agent that the job does not have."""
 
 
 class Service:
-    """Any thread may call it. `state` and `events` can be read without waiting for a report that is being handled."""
+    """A served job, which any thread may call. Its `state` and `events` can be read while a report is handled."""
 
     def __init__(self, opened: Opened) -> None:
-        self.folder, self._opened, self._loop, self._journal = (
-            opened.folder,
-            opened,
-            opened.loop,
-            Journal(opened.folder),
-        )
+        self.folder, self._opened, self._loop = opened.folder, opened, opened.loop
+        self._journal = Journal(opened.folder)
+        self.humans = [agent.name for agent in self._loop.status.agents if agent.kind == "human"]
         self._lock, self._closing = threading.Lock(), threading.RLock()
         self._answers: dict[str, dict[str, Any]] = {}
         self._last: dict[str, dict[str, Any]] = {}
@@ -64,13 +51,13 @@ class Service:
             self.id: str = header["id"]
             self.events: list[Event] = []
             self._groups = {name: parse(Tables, group) for name, group in header["groups"].items()}
-            self._board = Board(self._loop._record.team, header["events"][0]["name"], self.id, self._attempts)
+            self._board = Board(self.humans, header["events"][0]["name"], self.id, self._attempts)
             self._note_events(header["events"])
             for entry in opened.entries:
                 self._hear_again(entry, is_known=self._count < opened.known)
             # The job went on while no server ran.
-            self._zero = time.monotonic() - max(time.time() - header["began"], self._loop._record.now)
-        self.state = self._board.state(self._loop)
+            self._zero = time.monotonic() - max(time.time() - header["began"], self._loop.status.time)
+        self._show()
         self._write_events()
 
     @property
@@ -78,19 +65,20 @@ class Service:
         return round(time.monotonic() - self._zero, 3)
 
     def report(self, report: Report, key: str | None = None) -> dict[str, Any]:
-        """The answer. Raises `InputError` if the report cannot be true. An error has changed nothing."""
+        """Take a report and return the answer. Raise `InputError`, with nothing changed, if it cannot be true."""
         with self._lock:
             self._require_known(report)
             if key and key in self._answers:
                 return self._first_answer(report, key) | {"repeated": True}
-            at = max(self.now, self._loop._record.now) if report.body.time is None else report.body.time
-            meant = self._attempts.meant_by(report, at, self._loop)
+            status = self._loop.status
+            at = max(self.now, status.time) if report.body.time is None else report.body.time
+            meant = self._attempts.meant_by(report, at, status)
             attempt = meant or self._attempts.by_default(report.kind, report.name)
             if (earlier := self._earlier(report, meant)) is not None:
                 answer = dict(earlier["answer"])
             elif report.body.time is not None and at > self.now + _AHEAD:
                 raise InputError(f"time: {at:g} s is still to come; the job's clock is at {self.now:g} s")
-            elif meant is not None and self._attempts.is_stale(report, meant, at, self._loop):
+            elif meant is not None and self._attempts.is_stale(report, meant, at, status):
                 answer = self._last_answer | {"time": at, "stale": True, "reallocation": None, "interrupted": []}
             else:
                 return self._take(report, at, key, attempt)
@@ -100,9 +88,9 @@ class Service:
             return answer | {"repeated": True}
 
     def keep_time(self) -> None:
-        """Call it several times a second. It reports the time and does the waits, and keeps the folder whole."""
+        """Report the time, do the waits, and keep the folder whole. It is called several times a second."""
         with self._lock:
-            loop, now = self._loop, max(self.now, self._loop._record.now)
+            loop, now = self._loop, max(self.now, self._loop.status.time)
             due = [Report("finish", row.name, Finish()) for row in loop.running if not row.agents and row.end <= now]
             due += [Report("start", row.name, ByCrew()) for row in loop.ready() if not row.agents]
             if loop.next_tick is not None and loop.next_tick <= now:
@@ -111,7 +99,7 @@ class Service:
                 with suppress(InputError):  # an earlier one has changed the plan
                     self._take(report, now, None, self._attempts.by_default(report.kind, report.name))
             loop, count = self._loop, self._count
-        if count - self._saved >= max(_SAVE_EVERY, len(loop._record.tasks) // 4):
+        if count - self._saved >= max(_SAVE_EVERY, len(loop.status.tasks) // 4):
             self._save(loop, count)
         if loop.done and not self._has_ended:
             self._write_results()
@@ -126,41 +114,38 @@ class Service:
             self._opened.release()
 
     def _take(self, report: Report, at: float, key: str | None, attempt: int | None) -> dict[str, Any]:
-        before, loop, log = self._loop, copy(self._loop), EventLog(self._loop._record.team.humans)
-        review = tell(loop, report, at, self._groups)
-        log_report(log, report, max(at, self.events[-1]["time"]), before, loop, review)
-        for event in log.events:
+        """Tell a fork of the coordinator, which takes its place only once the report is on disk."""
+        loop = self._loop.fork()
+        review, events = self._tell(loop, report, at)
+        for event in events:
             if event["kind"] in OF_ATTEMPTS:
                 event["attempt"] = attempt
             elif event["kind"] == "interrupt":
                 event["attempt"] = self._attempts.current(event["task"])
-        change, row = review.reallocation, loop._record.running.get(report.name) if report.kind == "start" else None
-        answer = {
-            "time": at,
-            "repeated": False,
-            "stale": False,
-            "reallocation": change
-            and {"reason": change.reason, "detail": change.detail, "affected": list(change.affected)},
-            **{
-                field: value
-                for field, value in vars(review).items()
-                if field not in ("reallocation", "threshold", "delta")
-            },
-        }
-        if report.kind == "tick" and not log.events and not key:  # nothing that a restart would miss
-            self._loop, self.state, self._last_answer = loop, self._board.state(loop), answer
+        answer = _answer(review, at)
+        if report.kind == "tick" and not events and not key:  # nothing that a restart would miss
+            self._loop, self._last_answer = loop, answer
+            self._show()
             return answer
-        entry = _entry(report, at, key, attempt, answer) | {"events": log.events}
+        entry = _entry(report, at, key, attempt, answer) | {"events": events}
         if report.kind == "start":
-            entry["row"] = asdict(row or loop._record.interrupted[report.name])
+            entry["row"] = asdict(loop.status.running.get(report.name) or loop.status.interrupted[report.name])
         self._commit(entry, loop)
         return answer
+
+    def _tell(self, loop: Coordinator, report: Report, at: float) -> tuple[Review, list[Event]]:
+        log = EventLog(self.humans, since=self.events[-1]["time"])
+        reporter = Reporter(loop, log, only_affected=True, since=loop.status)
+        return tell(reporter, report, at, self._groups), log.events
+
+    def _show(self) -> None:
+        self.state = self._board.state(self._loop, last_event=len(self.events))
 
     def _commit(self, entry: dict[str, Any], loop: Coordinator) -> None:
         self._journal.append(entry)
         self._loop = loop
         self._note(entry)
-        self.state = self._board.state(loop)
+        self._show()
         if self._has_ended and entry["events"]:
             self._has_ended = False
             self._write_events()
@@ -193,22 +178,18 @@ class Service:
         self.events += events
 
     def _hear_again(self, entry: dict[str, Any], *, is_known: bool) -> None:
-        """A start is told with its row, so every report holds even where a solver now comes to another plan."""
+        """Go through an entry of the journal. A start has its row, so it holds even if the plan turns out otherwise."""
         if not is_known and not entry.get("is_repeat"):
             body = entry["body"] | {role: entry["row"][role] for role in ("agents", "supervisors") if "row" in entry}
-            tell(
-                self._loop,
-                Report(entry["kind"], entry["name"], parse(BODIES[entry["kind"]], body)),
-                entry["time"],
-                self._groups,
-            )
+            report = Report(entry["kind"], entry["name"], parse(BODIES[entry["kind"]], body))
+            self._tell(self._loop, report, entry["time"])
         self._note(entry)
 
     def _require_known(self, report: Report) -> None:
-        record = self._loop._record
-        if report.kind in OF_TASKS and report.name not in record.tasks:
-            raise UnknownNameError(unknown("task", report.name[:200], record.tasks))
-        if report.kind in OF_AGENTS and report.name not in (names := [agent.name for agent in record.team.agents]):
+        status = self._loop.status
+        if report.kind in OF_TASKS and report.name not in status.tasks:
+            raise UnknownNameError(unknown("task", report.name[:200], status.tasks))
+        if report.kind in OF_AGENTS and report.name not in (names := [agent.name for agent in status.agents]):
             raise UnknownNameError(unknown("agent", report.name[:200], names))
 
     def _first_answer(self, report: Report, key: str) -> dict[str, Any]:
@@ -220,21 +201,21 @@ class Service:
         return dict(first["answer"])
 
     def _earlier(self, report: Report, attempt: int | None) -> dict[str, Any] | None:
-        """The report that this one repeats. With an `attempt`, it can only repeat a report on the same one."""
-        record = self._loop._record
+        """Return the report that this one repeats. With an `attempt`, it can only repeat a report on the same one."""
+        status = self._loop.status
         last = self._last_start.get(report.name) if report.kind == "start" else self._last.get(report.subject)
         if last is None or last["kind"] != report.kind or attempt not in (None, last["attempt"]):
             return None
         if report.kind == "start":  # by each of a crew, perhaps
-            running, named = record.running.get(report.name), report.row()
+            running, named = status.running.get(report.name), report.row()
             return last if running and (named is None or {*named.involved} == {*running.involved}) else None
         if report.kind == "finish" and (ended := self._attempts.find(report.name, last["attempt"])):
             is_shared = last["body"].get("intervened") or len(ended.agents) > 1
             return last if is_shared or _is_same(last, report) else None  # the first to report has spoken for all
-        if report.kind == "announce_leave" and bool(report.content["leaves_at"] is None) == (
-            report.name in record.announced
-        ):
-            return None
+        if report.kind == "announce_leave":
+            is_taken_back = report.content["leaves_at"] is None
+            if is_taken_back == (report.name in status.announced):  # the earlier one no longer holds
+                return None
         return last if _is_same(last, report) else None
 
     def _save(self, loop: Coordinator, count: int) -> None:
@@ -249,7 +230,7 @@ class Service:
             write_atomically(self.folder / run_folder.EVENTS, _lines(self.events))
 
     def _write_results(self) -> None:
-        """As at the end of any run. They are taken back if more work comes."""
+        """Write the results as at the end of any run. They are taken back if more work comes."""
         with self._closing, self._lock:
             loop, status, self._has_ended = self._loop, self.state["status"], True
             messages = {"running": "the server was stopped", "blocked": "the work that is left is blocked"}
@@ -263,8 +244,18 @@ class Service:
             write_atomically(self.folder / run_folder.SUMMARY, to_json(run.summary))
 
 
+def _answer(review: Review, at: float) -> dict[str, Any]:
+    """Return the fields of `Answer` for a report that was taken."""
+    answer: dict[str, Any] = {"time": at, "repeated": False, "stale": False, "reallocation": None}
+    if change := review.reallocation:
+        answer["reallocation"] = {"reason": change.reason, "detail": change.detail, "affected": list(change.affected)}
+    return answer | {
+        key: value for key, value in vars(review).items() if key not in ("reallocation", "threshold", "delta")
+    }
+
+
 def _entry(report: Report, at: float, key: str | None, attempt: int | None, answer: dict[str, Any]) -> dict[str, Any]:
-    """What the journal keeps of every report."""
+    """Return what the journal keeps of every report."""
     said = {"kind": report.kind, "name": report.name, "body": report.content, "time": at, "key": key}
     return said | {"subject": report.subject, "attempt": attempt, "answer": answer}
 

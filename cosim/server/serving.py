@@ -40,7 +40,7 @@ class _Server(uvicorn.Server):
 
 
 def serve_job(source: JobSource, settings: ServeSettings, progress: OnProgress, stopping: threading.Event) -> Path:
-    """Until it is `stopping` or interrupted. Returns the job's folder."""
+    """Serve a job until it is `stopping` or interrupted, and return its folder."""
     given = os.environ.get("COSIM_TOKEN", "").strip()
     if not (given.isascii() and given.isprintable()):
         raise InputError("COSIM_TOKEN: may hold only ASCII letters, digits and signs, as it goes in a header")
@@ -83,7 +83,7 @@ def serve_job(source: JobSource, settings: ServeSettings, progress: OnProgress, 
 
 
 def _bound(host: str, port: int) -> socket.socket:
-    """It does not listen yet, so a client is turned away at once while the job is planned."""
+    """Return a socket that does not listen yet, so that a client is turned away at once while the job is planned."""
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except OSError as error:
@@ -99,7 +99,7 @@ def _bound(host: str, port: int) -> socket.socket:
 
 
 def _own_token(job: str) -> str:
-    """It is kept for a restart, but not in the job's folder, which people pass on."""
+    """Return a job's token. It is kept for a restart, but not in the job's folder, which people pass on."""
     path = Path(typer.get_app_dir("cosim"), "tokens", "".join(filter(str.isalnum, job)))
     with suppress(OSError):
         if kept := path.read_text(encoding="ascii"):
@@ -117,27 +117,31 @@ def _own_token(job: str) -> str:
 
 def _welcome(service: Service, listener: socket.socket, token: str, *, is_resumed: bool) -> list[str]:
     host, port = listener.getsockname()[:2]
-    host = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    if host in ("0.0.0.0", "::"):
+        host = socket.gethostname()
+    elif ":" in host:
+        host = f"[{host}]"
     state, address = service.state, f"http://{host}:{port}"
     done = f", going on after {len(state['finished'])} finished tasks" if is_resumed else ""
     overview = f"{address}/#token={token}" if token else f"{address}/"
     lines = [f"{state['name']} is served from {service.folder}{done}", f"overview: {overview}"]
-    for name in (agent["name"] for agent in state["agents"] if agent["kind"] == "human"):
+    for name in service.humans:
         page = f"{address}/operator#agent={quote(name)}"
         lines.append(f"{name}: {page}&token={token}" if token else f"{name}: {page}")
     return [*lines, f"token: {token}" if token else "The token is that of COSIM_TOKEN."]
 
 
 def _keep_time(service: Service, server: uvicorn.Server, stopping: threading.Event, progress: OnProgress) -> None:
-    humans = [agent["name"] for agent in service.state["agents"] if agent["kind"] == "human"]
-    told, last_fault = len(service.events), ""
+    told, last_warning = len(service.events), ""
     while not stopping.wait(_CLOCK_SECONDS):
         try:
             service.keep_time()
         except (CosimError, OSError) as fault:
-            if str(fault) != last_fault:
-                _log.warning("%s", last_fault := str(fault))
-        for event in service.events[told : (told := len(service.events))]:
-            if found := cue(event, humans):
+            if (message := str(fault)) != last_warning:  # a fault that lasts is told once
+                _log.warning("%s", message)
+                last_warning = message
+        for event in service.events[told:]:
+            told += 1
+            if found := cue(event, service.humans):
                 progress(Progress("running", found.text, time=event["time"], kind=found.kind, folder=service.folder))
     server.should_exit = True

@@ -1,13 +1,13 @@
 """How a served job stands, as its clients are shown it."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from cosim.control.coordinator import Coordinator
 from cosim.files.run_folder import Event
 from cosim.model.changes import describe_own_changes
 from cosim.model.plan import Assignment
-from cosim.model.problem import Problem
 from cosim.server.attempts import Attempts
 
 Row = dict[str, Any]
@@ -16,16 +16,15 @@ _HISTORY = 200
 
 
 class Board:
-    """It is fed the job's events, for what the coordinator does not keep."""
+    """What clients are shown: the coordinator's status, and what only the job's events tell."""
 
-    def __init__(self, team: Problem, name: str, job: str, attempts: Attempts) -> None:
-        self._team, self._about, self._events = team, {"name": name, "job": job}, 0
-        self._attempts = attempts
+    def __init__(self, humans: Sequence[str], name: str, job: str, attempts: Attempts) -> None:
+        self._humans, self._attempts = humans, attempts
+        self._about = {"name": name, "job": job}
         self._history: deque[Row] = deque(maxlen=_HISTORY)
         self._changes: dict[str, dict[str, Any]] = {}
 
     def feed(self, event: Event) -> None:
-        self._events += 1
         if event["kind"] == "finish":
             name = event["task"]
             # The events of a journal from before attempts were numbered have none.
@@ -34,29 +33,31 @@ class Board:
             row = {"name": name, "agents": ended.agents, "supervisors": ended.supervisors, "attempt": ended.number}
             self._history.append(row | {"start": ended.start, "end": event["time"], "quality": event["quality"]})
         elif event["kind"] == "reallocate":
-            for human in self._team.humans:
-                if text := describe_own_changes(human, event["before"], event["plan"]["tasks"]).removeprefix(
-                    f"{human}: "
-                ):
-                    self._changes[human] = {"time": event["time"], "why": event["detail"], "what": text}
+            for human in self._humans:
+                text = describe_own_changes(human, event["before"], event["plan"]["tasks"])
+                if what := text.removeprefix(f"{human}: "):
+                    self._changes[human] = {"time": event["time"], "why": event["detail"], "what": what}
 
-    def state(self, loop: Coordinator) -> dict[str, Any]:
-        record, running = loop._record, loop.running
-        is_stuck = not running and not record.waiting
+    def state(self, loop: Coordinator, last_event: int) -> dict[str, Any]:
+        """Return the fields of `State`, all but the time."""
+        status = loop.status
+        waiting = status.forecast(retimed=True)
+        unfinished = [*status.running, *(row.name for row in waiting), *loop.blocked]
+        progress = "running" if status.running or waiting else "blocked"
         return {
             **self._about,
-            "status": "completed" if loop.done else "blocked" if is_stuck else "running",
-            "last_event": self._events,
-            "agents": [{"name": a.name, "kind": a.kind, "away": a.name in record.absent} for a in self._team.agents],
+            "status": "completed" if loop.done else progress,
+            "last_event": last_event,
+            "agents": [{"name": a.name, "kind": a.kind, "away": a.name in status.absent} for a in status.agents],
             "ready": list(map(self._row, loop.ready())),
-            "running": list(map(self._row, running)),
-            "waiting": list(map(self._row, loop._forecast.waiting(retimed=True))),
-            "finished": list(record.finished),
-            "blocked": dict(record.blocked),
-            "reworks": {name: qualities[-1] for name in record.misses if (qualities := record.missed_qualities(name))},
-            "attempts": {name: number for name in record.unfinished if (number := self._attempts.current(name)) > 1},
-            "overdue": [row.name for row in running if record.overdue_at(row) <= record.now],
-            "at_risk": dict(record.at_risk),
+            "running": list(map(self._row, loop.running)),
+            "waiting": list(map(self._row, waiting)),
+            "finished": list(status.finished),
+            "blocked": loop.blocked,
+            "reworks": status.missed,
+            "attempts": {name: number for name in unfinished if (number := self._attempts.current(name)) > 1},
+            "overdue": list(status.overdue),
+            "at_risk": dict(status.at_risk),
             "changes": dict(self._changes),
             "history": list(self._history),
         }
@@ -73,7 +74,7 @@ class Board:
 
 
 def agent_state(state: dict[str, Any], agent: str) -> dict[str, Any] | None:
-    """None if there is no such agent."""
+    """Return one agent's part of a state, or None if there is no such agent."""
     if (found := next((each for each in state["agents"] if each["name"] == agent), None)) is None:
         return None
     rows = {

@@ -17,11 +17,11 @@ class Tolerances:
     seconds: float = 1.0
     metres: float = 0.003
     quality: float = 0.03
-    """A little over what 3 mm and 1 degree cost at a scene's default tolerances."""
+    """The default is a little over what 3 mm and 1 degree cost at a scene's default tolerances."""
 
 
 def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str, list[str] | None]:
-    """For each check, what differs; or None if a summary is too old to hold what the check needs."""
+    """Return what differs for each check, or None if a summary is too old to hold what the check needs."""
     old, new = ({task["name"]: task for task in summary["tasks"]} for summary in (baseline, run))
     both = [(name, old[name], new[name]) for name in old if name in new]
     was, now = queues([a for _, a, _ in both]), queues([b for _, _, b in both])
@@ -58,30 +58,22 @@ def compare(baseline: Summary, run: Summary, tolerances: Tolerances) -> dict[str
 def first_difference(
     baseline: Summary, run: Summary, tolerances: Tolerances, collisions: Sequence[Sequence[float]]
 ) -> tuple[float, str] | None:
-    """When it shows, and what it is. `collisions` has the times of each run's, as far as they are known."""
+    """Return when the runs first differ, and how. `collisions` has the times of each run's, as far as known."""
     old, new = ({task["name"]: task for task in summary["tasks"]} for summary in (baseline, run))
+    limits = {"start": (tolerances.seconds, "s"), "end": (tolerances.seconds, "s"), "error": (tolerances.metres, "m")}
+    if baseline["has_quality"] and run["has_quality"]:
+        limits["quality"] = (tolerances.quality, "")
     found: list[tuple[float, str | None]] = []
     for name in old | new:
         a, b = old.get(name), new.get(name)
         start, end = (min(each[key] for each in (a, b) if each) for key in ("start", "end"))
         differs = _differs(f"task {name}", _describe_assignment(a), _describe_assignment(b))
         found.append((end if a and b and describe_mode(a) == describe_mode(b) else start, differs))
-        limits = (
-            ("start", tolerances.seconds, "s"),
-            ("end", tolerances.seconds, "s"),
-            ("error", tolerances.metres, "m"),
-        )
-        for key, limit, unit in (
-            *limits,
-            *[("quality", tolerances.quality, "")] * (baseline["has_quality"] and run["has_quality"]),
-        ):
-            if a and b:
-                found.append(
-                    (
-                        start if key == "start" else end,
-                        _beyond_tolerance(f"the {key} of task {name}", a[key], b[key], limit, unit),
-                    )
-                )
+        if not (a and b):
+            continue
+        for key, (limit, unit) in limits.items():
+            beyond = _beyond_tolerance(f"the {key} of task {name}", a[key], b[key], limit, unit)
+            found.append((start if key == "start" else end, beyond))
     moments: dict[str, Sequence[Sequence[float]]] = {
         "re-allocates": [[each["time"] for each in summary["reallocations"]] for summary in (baseline, run)],
         "reworks a task": [[each["start"] for each in summary["reworks"]] for summary in (baseline, run)],
@@ -95,7 +87,7 @@ def first_difference(
 
 
 def _missed(summary: Summary, other: Summary) -> Mapping[str, float] | None:
-    """An older summary does not list these tasks, but its qualities show them, given the minimum of either run."""
+    """Return the tasks below the minimum. An older summary shows them only by their qualities and either minimum."""
     if summary["below_minimum"] is not None:
         return dict(summary["below_minimum"])
     minimum = other["min_quality"] if summary["min_quality"] is None else summary["min_quality"]
@@ -113,9 +105,10 @@ def _by_task(what: str, old: Mapping[str, float] | None, new: Mapping[str, float
 
 
 def _describe_assignment(task: Mapping[str, Any] | None) -> str:
-    return (
-        "not done" if task is None else f"done by {describe_mode(task)}" + " with an intervention" * task["intervened"]
-    )
+    if task is None:
+        return "not done"
+    done = f"done by {describe_mode(task)}"
+    return f"{done} with an intervention" if task["intervened"] else done
 
 
 def _describe_reworks(summary: Summary) -> str:
@@ -129,8 +122,9 @@ def _common(old: list[str], new: list[str]) -> tuple[str, str]:
 def _reallocations(old: list[Summary], new: list[Summary], seconds: float) -> Iterator[str | None]:
     reasons = [", ".join(each["reason"] for each in found) or "none" for found in (old, new)]
     yield _differs("the list of re-allocations", *reasons)
-    for number, (a, b) in enumerate(zip(old, new, strict=True) if reasons[0] == reasons[1] else (), start=1):
-        yield _beyond_tolerance(f"the time of re-allocation {number}", a["time"], b["time"], seconds, "s")
+    if reasons[0] == reasons[1]:
+        for number, (a, b) in enumerate(zip(old, new, strict=True), start=1):
+            yield _beyond_tolerance(f"the time of re-allocation {number}", a["time"], b["time"], seconds, "s")
 
 
 def _differs(what: str, old: object, new: object) -> str | None:
@@ -140,5 +134,7 @@ def _differs(what: str, old: object, new: object) -> str | None:
 def _beyond_tolerance(what: str, old: float | None, new: float | None, tolerance: float, unit: str) -> str | None:
     if old is None or new is None:
         return _differs(what, *("not measured" if value is None else "measured" for value in (old, new)))
-    within, unit = abs(old - new) <= tolerance + 1e-9, unit and f" {unit}"
-    return None if within else f"{what} was {old:.4g}{unit}, and is {new:.4g}{unit} (tolerance {tolerance:g}{unit})"
+    if abs(old - new) <= tolerance + 1e-9:
+        return None
+    unit = f" {unit}" if unit else ""
+    return f"{what} was {old:.4g}{unit}, and is {new:.4g}{unit} (tolerance {tolerance:g}{unit})"

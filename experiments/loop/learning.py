@@ -19,9 +19,7 @@ from cosim.model.quality import rework_cost, shortfalls
 from cosim.model.situation import Situation, Surcharge
 from cosim.model.task import TABLES
 from cosim.planning.planner import Planner
-from cosim.studies.campaign.design import Design, with_random_qualities
-from cosim.studies.campaign.scoring import score
-from cosim.studies.campaign.trial import Trials
+from cosim.studies.trial import Design, Trials, score, with_random_qualities
 from experiments.loop.pooling import difference, each, shown
 from experiments.planning.generators import mixed
 
@@ -88,8 +86,8 @@ def informed_plan(problem, outcomes):
     return Planner("highs", TIME_LIMIT).plan(known, Situation(lowered_quality=shortfalls(known), surcharges=surcharges))
 
 
-def cost_of(coordinator, problem, outcomes, *, is_assured=False):
-    dispatcher = Dispatcher(coordinator, EventLog(problem.humans), is_assured=is_assured, accepts=True)
+def cost_of(coordinator, problem, outcomes):
+    dispatcher = Dispatcher(coordinator, EventLog(problem.humans), accepts=True)
     run_without_physics(dispatcher, outcomes, problem)
     truth = replace(problem, tasks=[outcomes.actual(task, problem.humans) for task in problem.tasks])
     return score(dispatcher.log.events, truth, measured=False, priced_by=problem)["cost"]
@@ -113,7 +111,7 @@ def series(seed, sigma):
                 path = Path(folder, f"{name}.json")
                 settings = {"solver": "highs", "time_limit": TIME_LIMIT, "profiles": [path] * path.exists()}
                 loop = cosim.Coordinator(problem, policy=name, **settings)
-                costs[name].append(cost_of(loop, problem, outcomes, is_assured=name == "assured"))
+                costs[name].append(cost_of(loop, problem, outcomes))
                 loop.save_profile(path)
     return costs
 

@@ -51,7 +51,7 @@ def disturbed_run(cell, problem, seed):
     coordinator = cosim.Coordinator(problem, solver="highs", policy="assured", time_limit=0.1)
     away, at = rng.choice(list(cell.arms)), rng.uniform(0, coordinator.plan.makespan)
     timetable = Timetable([ScheduledEvent(at, "leave", away), ScheduledEvent(at + rng.uniform(2, 15), "join", away)])
-    dispatcher = Dispatcher(coordinator, EventLog(problem.humans), timetable, is_assured=True)
+    dispatcher = Dispatcher(coordinator, EventLog(problem.humans), timetable)
     with closing(MujocoSimulator(cell.blueprint)) as simulator:
         run = PhysicalRun(cell, simulator, dispatcher, RunSettings(seed=seed), Wanderer(cell.scene.humans[0], rng))
         speed, progress = run.driver.monitor.speed, [0, 0.0]

@@ -35,7 +35,7 @@ TWIN_REPORTS = 3
 BRIEF_SEARCHES = {
     "cosim.control.tuning.LATER_SEARCHES": 1,
     "cosim.control.tuning.PROVING_EFFORT": 1e-4,
-    "cosim.control.assured.tuning.FIRST_PLAN_SHARE": 1e-7,
+    "cosim.control.policies.assured.FIRST_PLAN_SHARE": 1e-7,
     "cosim.planning.tuning.BRIEF_SEARCH": 1e-3,
     "cosim.planning.tuning.BRIEF_LATENESS": 3e-4,
     "cosim.planning.tuning.FIRST_PRICES": {"small": 1e-4, "large": 1e-4},

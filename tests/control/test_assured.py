@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim import Assignment, Coordinator, InfeasibleError, Problem, Task, solve
-from cosim.control.assured.estimates import AssuredEstimates
-from cosim.control.task_report import TaskReport
+from cosim.control.bayesian import BayesianEstimates
+from cosim.control.estimates import TaskReport
 from cosim.model.modes import make_mode
 from cosim.model.objective import objective, surcharges
 from cosim.model.situation import Situation, Surcharge
@@ -41,7 +41,7 @@ def work(loop, outcome, count=1000):
 
 
 def after(qualities, estimates=None, task=ONE, agents=("r1",)):
-    estimates = estimates or AssuredEstimates("sum", 0.0)
+    estimates = estimates or BayesianEstimates("sum", 0.0)
     for quality in qualities:
         report = TaskReport(estimates.current(task), Assignment("t", agents, (), 0, 10), quality)
         estimates = estimates.after(report, task)
@@ -57,8 +57,8 @@ def test_one_measurement_moves_the_estimate_a_little_and_many_move_it_all_the_wa
     one, many = after([0.8]), after(noisy(0.8, 60))
     assert 0.72 < one.current(ONE).quality["r1"] < 0.78
     assert many.current(ONE).quality == {"r1": pytest.approx(0.8, abs=0.02), "r2": 0.7}
-    assert many.estimate(ONE, "quality", "r1").uncertainty < one.estimate(ONE, "quality", "r1").uncertainty / 10
-    assert many.estimate(ONE, "quality", "r1").noise == pytest.approx(0.05**2, rel=0.4)
+    assert many.posterior(ONE, "quality", "r1").uncertainty < one.posterior(ONE, "quality", "r1").uncertainty / 10
+    assert many.posterior(ONE, "quality", "r1").noise == pytest.approx(0.05**2, rel=0.4)
 
 
 def test_a_shift_is_followed_after_a_long_calm_and_one_mishap_is_forgiven():
@@ -78,7 +78,7 @@ def test_a_crews_result_leaves_what_is_known_of_a_member_alone():
 def test_two_supervisors_who_step_in_are_not_halved():
     task = replace(ONE, supervision_quality={"h1": 0.9, "h2": 0.9})
     report = TaskReport(task, Assignment("t", ("r1",), ("h1", "h2"), 0, 10), 0.95, intervened=True)
-    learned = AssuredEstimates("sum", 0.8).after(report, task).current(task)
+    learned = BayesianEstimates("sum", 0.8).after(report, task).current(task)
     assert learned.supervision_quality == task.supervision_quality
     assert learned.quality["r1"] < 0.7  # it needed correcting
 

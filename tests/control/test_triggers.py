@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from cosim import Coordinator, InfeasibleError, InputError, Problem, Task
-from cosim.control.threshold import Threshold
+from cosim.control.record import Threshold
 from tests.problems import H1, R1, R2
 
 TEAM = [R1, R2, H1]

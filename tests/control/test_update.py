@@ -1,8 +1,7 @@
 import pytest
 
 from cosim import Assignment, Problem, Task
-from cosim.control.task_report import TaskReport
-from cosim.control.update import PaperEstimates
+from cosim.control.estimates import PaperEstimates, TaskReport
 from tests.problems import H1, R1, R2
 
 TABLES = {

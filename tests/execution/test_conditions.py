@@ -27,7 +27,7 @@ EXACT = {"duration_sigma": 0, "quality_sigma": 0, "workload_sigma": 0}
 
 def executed(problem, policy, disturbances, changes=()):
     loop, log = Coordinator(problem, solver="highs", policy=policy), EventLog(problem.humans)
-    dispatcher = Dispatcher(loop, log, Timetable(changes), is_assured=policy == "assured", accepts=True)
+    dispatcher = Dispatcher(loop, log, Timetable(changes), accepts=True)
     first = loop.plan
     run_without_physics(dispatcher, Outcomes(1, disturbances), problem)
     rows = [

@@ -10,10 +10,9 @@ import pytest
 
 from cosim import load_problem
 from cosim.execution.outcomes import Disturbances, Outcomes
-from cosim.studies.campaign.design import Design
-from cosim.studies.campaign.policies import named_policies
-from cosim.studies.campaign.statistics import paired
-from cosim.studies.campaign.trial import Trials
+from cosim.studies.policies import named_policies
+from cosim.studies.statistics import paired
+from cosim.studies.trial import Design, Trials
 from tests.commands import cosim, finish, start
 from tests.conftest import ROOT
 from tests.scenes import BENCH

@@ -8,9 +8,7 @@ import cosim
 from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
 from cosim.execution.outcomes import Disturbances
-from cosim.studies.campaign.design import PAPER_READINGS, with_random_qualities
-from cosim.studies.campaign.paper_protocol import PaperOutcomes
-from cosim.studies.campaign.scoring import score
+from cosim.studies.trial import PAPER_READINGS, PaperOutcomes, score, with_random_qualities
 from tests import commands
 from tests.conftest import ROOT
 from tests.problems import H1, R1

@@ -151,7 +151,7 @@ class TaskExecution:
             self.intervened = False
             self._handling.forget_moves()
             self._record("miss", error=result.error, retry=attempt < retries)
-        if self._dispatcher.is_assured and scene.min_quality:
+        if self._dispatcher.reworks and scene.min_quality:
             return replace(result, quality=0.0)  # it is reworked, perhaps by someone else
         raise CannotDoError(f"part '{name}' is not at its goal after {retries + 1} attempts ({result.error:.3f} m off)")
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from cosim.execution.outcomes import corrected_quality
 from cosim.execution.player.person import Person
 from cosim.execution.settings import SimulateSettings
 from cosim.execution.traffic.move import Move
@@ -157,7 +158,5 @@ class TimedWork:
         if self._row.supervisors and self.quality < scene.min_quality - TOLERANCE:
             watching = [task.supervision_quality.get(human, 0.0) / slowdown(human) for human in self._row.supervisors]
             handling.record("intervene", self._step, human=self._row.supervisors[0], error=None, quality=self.quality)
-            self.found, self.quality = (
-                self.quality,
-                min(1.0, max(combine(watching), min(scene.min_quality, combine(own + watching)))),
-            )
+            self.found = self.quality
+            self.quality = corrected_quality(scene.quality_model, scene.min_quality, own, watching)

@@ -20,7 +20,7 @@ class CampaignSettings(Settings):
     price_defects: bool = False
     physics: bool = False
     jobs: int = 1
-    """0 is one for each core."""
+    """The number of processes, where 0 is one for each core."""
     scheduler: str | None = None
     solver: str = LoopSettings.solver
     time_limit: float = LoopSettings.time_limit

@@ -15,7 +15,7 @@ from typing import Any
 
 from cosim.errors import InputError, UnavailableError
 from cosim.planning.parallel import available_cores
-from cosim.studies.campaign.trial import Trials
+from cosim.studies.trial import Trials
 
 _AGAIN = "the same command goes on where it stopped"
 _MOST_ON_WINDOWS = 61
@@ -27,7 +27,7 @@ def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
 
 
 def run(trials: Trials, numbers: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
-    """Results as they come. `jobs` of 0 is one process for each core."""
+    """Yield the results as they come. `jobs` of 0 is one process for each core."""
     return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or available_cores())
 
 
@@ -52,7 +52,7 @@ def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict
 
 
 def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator[dict[str, Any]]:
-    """The scheduler gives the trials of a worker that dies to the others."""
+    """Yield the results from a Dask cluster, whose scheduler gives the trials of a worker that dies to the others."""
     try:
         import distributed
     except ImportError:
@@ -72,7 +72,7 @@ def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator
 
 
 def _require_importable(trials: Trials) -> None:
-    """A worker is a new process, which has to find each policy's class by importing it."""
+    """Check that a worker, which is a new process, can find each policy's class by importing it."""
     for name, policy in trials.policies.items():
         module = sys.modules[(policy if isinstance(policy, type) else type(policy)).__module__]
         try:

@@ -6,26 +6,27 @@ from copy import deepcopy
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from cosim.control.options import ASSURED
-from cosim.control.policies import PolicyChoice, is_built_in, make_policy, policy_name
+from cosim.control.estimates import Estimates
+from cosim.control.policies import PolicyChoice, identity_of, is_built_in, make_policy, policy_name
 from cosim.errors import InputError
 
+BASELINE = "static"
+"""The policy that every other is held against, which keeps its first plan."""
 ORACLE = "oracle"
-"""It keeps its first plan, like "static", but is given the actual outcomes to make it."""
+"""The baseline's policy, but given the actual outcomes to make its plan."""
 
 _NOT_USERS = ("builtins", "typing", "cosim")
 
 
 def named_policies(chosen: Sequence[PolicyChoice] | Mapping[str, PolicyChoice]) -> dict[str, PolicyChoice]:
-    """The fixed plan and the paper's re-allocation, and then the chosen ones. Raises `InputError` if one is wrong."""
+    """Return the baseline, the paper's re-allocation and the chosen policies. Raise `InputError` if one is wrong."""
     if not isinstance(chosen, Mapping | list | tuple):
         raise InputError(f"policies: must be a list of policies, or a dict of them by name, not {chosen!r:.60}")
     named = chosen.items() if isinstance(chosen, Mapping) else [(policy_name(each), each) for each in chosen]
-    found: dict[str, PolicyChoice] = {"static": "static", "reallocate": "reallocate"}
+    found: dict[str, PolicyChoice] = {BASELINE: BASELINE, "reallocate": "reallocate"}
     for name, choice in named:
-        policy = "static" if choice == ORACLE else choice
-        if policy != ASSURED:
-            make_policy(policy, other_names=(ORACLE,))
+        policy = BASELINE if choice == ORACLE else choice
+        make_policy(policy, other_names=(ORACLE,))
         if found.setdefault(name, policy) != policy or (name == ORACLE) != (choice == ORACLE):
             raise InputError(f"policies: the name '{name}' is taken; pass a dict that gives each a name of its own")
         try:
@@ -36,15 +37,14 @@ def named_policies(chosen: Sequence[PolicyChoice] | Mapping[str, PolicyChoice]) 
 
 
 def fingerprint(policies: Mapping[str, PolicyChoice]) -> str | None:
-    """It changes when a user's class or attributes do, so that old and new trials are never mixed."""
+    """Return a hash that changes when a user's class or attributes do, so that old and new trials are never mixed."""
     own = {name: each for name, each in policies.items() if name != ORACLE and not (is_built_in(each) and each == name)}
-    made = {name: each if each == ASSURED else make_policy(each) for name, each in own.items()}
-    described = _describe(made, frozenset())
+    described = _describe({name: identity_of(each) for name, each in own.items()}, frozenset())
     return hashlib.sha256(repr(described).encode()).hexdigest() if own else None
 
 
 def _describe(value: Any, inside: Set[int]) -> Any:
-    """Its content as plain data, which unlike a pickle has the code of classes and is the same in every process."""
+    """Return a value as plain data, which unlike a pickle has the code of classes and is the same in every process."""
     if id(value) in inside or isinstance(value, ModuleType):
         return None
     inside = {*inside, id(value)}
@@ -66,17 +66,14 @@ def _describe(value: Any, inside: Set[int]) -> Any:
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
         return _describe((value.__code__, value.__defaults__, enclosed, used), inside)
     if isinstance(value, type):
-        is_policy = hasattr(value, "trigger")
-        bases = [
-            vars(base) for base in value.__mro__ if is_policy and base.__module__.partition(".")[0] not in _NOT_USERS
-        ]
-        return value.__name__, _describe(bases, inside)
-    content = (
-        value.tolist() if hasattr(value, "tolist") else getattr(value, "__func__", getattr(value, "__dict__", None))
-    )
-    return _describe((type(value), content), inside)
+        bases = value.__mro__ if hasattr(value, "trigger") or issubclass(value, Estimates) else ()
+        own = [vars(base) for base in bases if base.__module__.partition(".")[0] not in _NOT_USERS]
+        return value.__name__, _describe(own, inside)
+    if hasattr(value, "tolist"):
+        return _describe((type(value), value.tolist()), inside)
+    return _describe((type(value), getattr(value, "__func__", getattr(value, "__dict__", None))), inside)
 
 
 def _is_bookkeeping(key: Any) -> bool:
-    """What Python itself stores in a class."""
+    """Return whether a key is one that Python itself stores in a class."""
     return isinstance(key, str) and key.startswith(("__", "_abc_")) and key != "__init__"

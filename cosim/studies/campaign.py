@@ -4,30 +4,26 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime
-from itertools import count as counting
 from pathlib import Path
 
-from cosim.control.options import ASSURED
-from cosim.control.policies import PolicyChoice
+from cosim.control.policies import PolicyChoice, make_policy
 from cosim.errors import InputError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
 from cosim.files import assets
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
-from cosim.files.run_folder import SUMMARY, TABLE, TrialLog
+from cosim.files.run_folder import SUMMARY, TABLE, TrialLog, default_folders
 from cosim.files.scene_file import description_of
 from cosim.storage.documents import naming, to_json, write_atomically
-from cosim.studies.campaign import statistics, workers
-from cosim.studies.campaign.design import PAPER_READINGS, Design
-from cosim.studies.campaign.policies import ORACLE, fingerprint, named_policies
-from cosim.studies.campaign.settings import CampaignSettings
-from cosim.studies.campaign.trial import Trials
+from cosim.studies import statistics, workers
+from cosim.studies.policies import ORACLE, fingerprint, named_policies
+from cosim.studies.settings import CampaignSettings
+from cosim.studies.trial import PAPER_READINGS, Design, Trials
 
 
 def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgress) -> Path:
-    """Returns the folder, with its summary and table."""
+    """Run a campaign, and return its folder, which then has the summary and the table."""
     policies = named_policies(settings.policies)
     if settings.physics and ORACLE in policies:
         raise InputError("--policy oracle cannot know in advance how placements turn out in --physics")
@@ -39,7 +35,7 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
     job = load_job(given, encoding=settings.encoding, columns=settings.columns, sheet=settings.sheet)
     design = _design(settings, policies, job)
     trials = Trials(design, job.problem, policies, job.cell.scene if job.cell and design.physics else None)
-    folder = settings.out or _new_folder()
+    folder = settings.out or next(path for path in default_folders("campaign") if not path.exists())
     code = {"policy": own} if (own := fingerprint(policies)) else {}
     log = TrialLog(folder, {"problem": _digest(job, design), **design.stored(), **code})
     numbers = range(1, settings.trials + 1)
@@ -75,21 +71,15 @@ def _design(settings: CampaignSettings, policies: Mapping[str, PolicyChoice], jo
         initial_sigma=settings.initial_sigma,
         disturbances=Disturbances(*sigmas, persistence=settings.persistence),
         physics=settings.physics,
-        price_defects=settings.price_defects or ASSURED in policies.values(),
+        price_defects=settings.price_defects or any(make_policy(each).reworks for each in policies.values()),
         readings=PAPER_READINGS if settings.protocol == "paper" else (),
     )
     return design.with_variances() if settings.variances else design
 
 
 def _digest(job: Job, design: Design) -> str:
-    """The method changes who proves a plan and not the plan, so a campaign can go on under another."""
+    """Return a hash of the job without its method, which changes who proves a plan and not the plan."""
     if job.scene and design.physics:
         files = assets.fingerprint(description_of(job.scene), job.scene.to_dict())
         return hashlib.sha256((re.sub(r"(?m)^method *=.*\n", "", job.scene.text) + files).encode()).hexdigest()
     return hashlib.sha256(problem_json(replace(job.problem, method="auto")).encode()).hexdigest()
-
-
-def _new_folder() -> Path:
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-campaign"
-    names = (Path("runs", f"{stem}-{attempt}" if attempt > 1 else stem) for attempt in counting(1))
-    return next(folder for folder in names if not folder.exists())

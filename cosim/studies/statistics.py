@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from cosim.studies.policies import BASELINE
+
 Results = Sequence[dict[str, Any]]
 
 _COLUMNS = ("completed", "cost", "makespan", "reallocations", "plan_changes", "below_minimum", "collisions")
 
 
 def _columns(results: Results) -> tuple[str, ...]:
-    return (*_COLUMNS, *(key for key in ("defects", "seconds_late") if key in results[0]["policies"]["static"]))
+    return (*_COLUMNS, *(key for key in ("defects", "seconds_late") if key in results[0]["policies"][BASELINE]))
 
 
 def summarise(results: Results) -> dict[str, dict[str, Any]]:
-    """By policy. A trial that one policy failed to complete is left out for all, so that the rest stay paired."""
+    """Return each policy's figures. A trial that one failed to complete is left out for all, so they stay paired."""
     usable = [trial["policies"] for trial in results if all(run["completed"] for run in trial["policies"].values())]
 
     def column(policy: str, key: str) -> list[float]:
-        return [_mean(trial[policy]["deltas"]) or 0.0 if key == "delta" else trial[policy][key] for trial in usable]
+        if key == "delta":
+            return [_mean(trial[policy]["deltas"]) or 0.0 for trial in usable]
+        return [trial[policy][key] for trial in usable]
 
     summary = {}
     for policy in results[0]["policies"]:
@@ -34,22 +38,23 @@ def summarise(results: Results) -> dict[str, dict[str, Any]]:
             "std_cost": float(np.std(column(policy, "cost"), ddof=1)) if len(usable) > 1 else 0.0,
             **{f"mean_{key}": _mean(column(policy, key)) for key in _columns(results)[1:]},
         }
-        if policy != "static":
+        if policy != BASELINE:
+            keys = ("cost", "delta") if deltas else ("cost",)
             summary[policy]["against_static"] = {
-                key: paired(column(policy, key), column("static", key)) for key in ("cost", "delta")[: 1 + bool(deltas)]
+                key: paired(column(policy, key), column(BASELINE, key)) for key in keys
             }
     return summary
 
 
 def paired(ours: Sequence[float], theirs: Sequence[float]) -> dict[str, float | None]:
-    """The mean difference, and half the width of its 95% interval by Student's t."""
+    """Return the mean difference, and half the width of its 95% interval by Student's t."""
     differences = np.subtract(ours, theirs)
     half_width = stats.t.ppf(0.975, len(ours) - 1) * stats.sem(differences) if len(ours) > 1 else None
     return {"difference": _mean(differences.tolist()), "interval": None if half_width is None else float(half_width)}
 
 
 def trial_rows(results: Results) -> list[tuple[Any, ...]]:
-    """One for each trial and policy, headings first."""
+    """Return the headings, and then a row for each trial and policy."""
     rows = [
         (trial["trial"], policy, *(run[key] for key in _columns(results)), _mean(run["deltas"]))
         for trial in results

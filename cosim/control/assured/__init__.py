@@ -1,1 +1,0 @@
-"""The assured policy: estimates with their uncertainty, plans that price the risk of rework, and few changes."""

@@ -1,1 +1,0 @@
-"""Many trials of several policies on the same disturbances."""
