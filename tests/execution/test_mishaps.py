@@ -4,8 +4,8 @@ from contextlib import closing
 from dataclasses import replace
 
 from cosim.execution.effectors import GRASP_RANGE
+from cosim.files.run_folder import summarise
 from cosim.simulators.mujoco.simulator import MujocoSimulator
-from cosim.studies.statistics import summarise
 from tests.scenes import document, make_cell, run_in
 
 
