@@ -4,7 +4,7 @@ Orders that lead to the same tasks done by the same times merge, which is what a
 """
 
 import math
-from collections.abc import Hashable, Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
@@ -85,25 +85,18 @@ class Subproblem:
         )
 
 
-def core(instance: Instance, inside: Set[int]) -> Subproblem:
-    """Return the relaxation in which the tasks outside the core cost their least and are in nobody's way."""
-    tasks = [task for task in instance.order if task in inside]
+def whole_problem(instance: Instance) -> Subproblem:
+    tasks = instance.order
     position = {task: index for index, task in enumerate(tasks)}
-    nearest: dict[int, set[int]] = {}
-    for task in instance.order:
-        reached = ({position[other]} if other in inside else nearest[other] for other in instance.predecessors[task])
-        nearest[task] = set().union(*reached)
     return Subproblem(
         tasks=tasks,
         modes=[instance.modes[task] for task in tasks],
-        predecessors=[sorted(nearest[task]) for task in tasks],
+        predecessors=[sorted(position[other] for other in instance.predecessors[task]) for task in tasks],
         heads=Margins([instance.head[task] for task in tasks], instance.free_at),
         tails=Margins([instance.tail[task] for task in tasks], [0.0] * len(instance.free_at)),
         least_makespan=instance.critical_path,
         cost_per_second=instance.cost_per_second,
-        fixed_cost=math.fsum(
-            min(mode.cost for mode in instance.modes[task]) for task in instance.tasks if task not in inside
-        ),
+        fixed_cost=0.0,
     )
 
 

@@ -15,7 +15,7 @@ from typing import Protocol
 from cosim.planning import tuning
 from cosim.planning.bounds import CapacityBound, LagrangianBound
 from cosim.planning.budget import TimeBudget
-from cosim.planning.decomposition import CoreDp, CoreSolver, FullDp, WindowSearch
+from cosim.planning.decomposition import FullDp, WindowSearch
 from cosim.planning.exact import CpSat, ExactMethod, Milp, ModeAssignment, cumulative_uses
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
@@ -53,13 +53,10 @@ class Search:
         self._state, self._solver, self._cores, self._any_solver = state, solver, cores, any_solver
         self._background: list[Background] = []
         self._size = "small" if len(state.instance.roles) <= tuning.SMALL_PROBLEM else "large"
-        core_solver = CoreSolver(state)
         self._bound, self._construction = LagrangianBound(state), Construction(state)
         self._local_search = LocalSearch(state)
         self._assignment = ModeAssignment(state, solver)
-        self._windows = WindowSearch(state)
-        self._full_dp = FullDp(core_solver)
-        self._core_dp = CoreDp(core_solver)
+        self._windows, self._full_dp = WindowSearch(state), FullDp(state)
         self._milp, self._cpsat = Milp(state, solver), CpSat(state)
         self._sequencing = Sequencing(state)
         self._capacity = CapacityBound(state, self._sequencing.start_from)
@@ -223,7 +220,6 @@ class Search:
         yield self._bound, tuning.LATER_PRICES
         if self._size == "small":
             yield self._full_dp, effort["full_dp"]
-        yield self._core_dp, effort["core_dp"]
         if not with_solver:
             return
         for exact in self._exact_methods():

@@ -58,9 +58,9 @@ FIRST_SEQUENCING_PER_TASK, FIRST_CAPACITY = 1e-3, 0.05
 FIRST_ROUND, GROWTH, LAST_ROUND = 0.25, 3, 1e6
 """Each round has three times the effort of the last, so that repeated work is at most half of the new."""
 ROUND_SHARES = {
-    "small": {"assignment": 0.25, "local_search": 0.5, "windows": 2, "full_dp": 12, "core_dp": 4, "solver": 8},
-    "crews": {"assignment": 0.05, "local_search": 0.1, "windows": 0.2, "full_dp": 2, "core_dp": 0.5, "solver": 1},
-    "large": {"assignment": 0.25, "local_search": 2, "windows": 2, "core_dp": 4, "solver": 0.5},
+    "small": {"assignment": 0.25, "local_search": 0.5, "windows": 2, "full_dp": 12, "solver": 8},
+    "crews": {"assignment": 0.05, "local_search": 0.1, "windows": 0.2, "full_dp": 2, "solver": 1},
+    "large": {"assignment": 0.25, "local_search": 2, "windows": 2, "solver": 0.5},
 }
 """Each method's multiple of a round's effort. Small problems spend it on proofs, and large ones on solutions."""
 SEQUENCING_SHARE, CAPACITY_SHARE, POOLED_SHARE = 2, 1, 3

@@ -37,7 +37,6 @@ STEPS = {
     "tabu": "heuristics.local_search.TabuSearch.improve",
     "windows": "decomposition.WindowSearch.run",
     "dp": "decomposition.FullDp.run",
-    "cores": "decomposition.CoreDp.run",
     "assignment": "exact.ModeAssignment.run",
     "milp": "exact.ExactMethod.run",
 }
@@ -47,8 +46,12 @@ STEPS = {
 class Family(NamedTuple):
     problems: list[Problem]
     seconds: float = 4
+    effort: float | None = math.inf
+    """None is the brief search with which the loop answers a report."""
 
 
+Variant = tuple[tuple[str, ...], int]
+"""The steps to leave out, and the seed of the search."""
 Run = list[Result]
 """One result for each problem of a family."""
 
@@ -103,14 +106,17 @@ def _families(instances: Instances) -> dict[str, Family]:
         "constraints": Family(constrained),
         # The first steps matter most under a short limit, and the last get few turns without a long one.
         "500 to 5,000 tasks, 1 s": Family(fresh("mixed500 " * 3 + "crowd500 mixed5000 mixed5000"), seconds=1),
+        "140 to 500 tasks, brief": Family(fresh("mixed140 " * 3 + "mixed500 " * 3), seconds=60, effort=None),
         "30 to 60 tasks, 20 s": Family(fresh("mixed60 " * 8 + "mixed30 " * 8), seconds=20),
     }
 
 
-def _measure(family: Family, variants: list[tuple[tuple[str, ...], int]]) -> list[Run]:
-    """Return a run for each variant: the steps to leave out, and a seed. Each core takes one problem at a time."""
+def _measure(family: Family, variants: list[Variant]) -> list[Run]:
+    """Return a run for each variant. Each core takes one problem at a time."""
     with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_load_solver) as pool:
-        by_problem = list(pool.map(_solve_variants, family.problems, repeat(family.seconds), repeat(variants)))
+        by_problem = list(
+            pool.map(_solve_variants, family.problems, repeat(family.seconds), repeat(family.effort), repeat(variants))
+        )
     return [list(run) for run in zip(*by_problem, strict=True)]
 
 
@@ -118,14 +124,14 @@ def _load_solver() -> None:
     solve(load_problem(), solver="highs")
 
 
-def _solve_variants(problem: Problem, seconds: float, variants: list[tuple[tuple[str, ...], int]]) -> list[Result]:
+def _solve_variants(problem: Problem, seconds: float, effort: float | None, variants: list[Variant]) -> list[Result]:
     results = []
     for left_out, seed in variants:
         with ExitStack() as patches:
             for step in left_out:
                 patches.enter_context(patch(f"cosim.planning.{STEPS[step]}", _nothing))
             # One core, because a search in another process would not be patched.
-            plan = Planner("highs", seconds, cores=1).plan(problem, Situation(), effort=Effort(math.inf, seed))
+            plan = Planner("highs", seconds, cores=1).plan(problem, Situation(), effort=Effort(effort, seed))
         results.append(Result(plan.cost, plan.bound, plan.solve_seconds))
     return results
 

@@ -57,7 +57,7 @@ def ours(problem: Problem, solver: str, seconds: float) -> Result:
 
 def solver_alone(problem: Problem, solver: str, seconds: float) -> Result:
     """Ours with no bound or proof from the dynamic programme, which shows what the tighter model is worth by itself."""
-    with patch("cosim.planning.decomposition.MOST_TASKS", 0):
+    with patch("cosim.planning.decomposition.MOST_MODES", 0):
         return ours(problem, solver, seconds)
 
 

@@ -10,9 +10,9 @@ from cosim import InfeasibleError, Problem, Task, solve
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
 from cosim.planning.budget import TimeBudget
-from cosim.planning.decomposition import CoreDp, CoreSolver, improve_windows
-from cosim.planning.dp import core, solve_dp, window
-from cosim.planning.heuristics.construction import complete
+from cosim.planning.decomposition import improve_windows
+from cosim.planning.dp import solve_dp, whole_problem, window
+from cosim.planning.heuristics.construction import from_sequence
 from experiments.planning.generators import job_shop, mixed, towers
 from tests.planning.conftest import NEVER, solve_exactly, start_badly
 from tests.problems import R1, R2, awkward
@@ -22,7 +22,7 @@ WIDE = 10**6
 
 
 def whole(state):
-    return core(state.instance, set(state.instance.tasks))
+    return whole_problem(state.instance)
 
 
 def least_score_by_milp(state):
@@ -57,7 +57,7 @@ def test_the_dp_has_the_optimum_and_the_fewest_supervisions(solved, turned):
     for problem, situation, cost, supervisions in solved:
         indexer, state = start_badly(problem, situation)
         result = solve_dp(turned(whole(state)), state.prices, math.inf, WIDE, NEVER)
-        best = indexer.schedule(complete(state.instance, result.placed, NEVER))
+        best = indexer.schedule(from_sequence(state.instance, result.placed, NEVER))
         assert violations(problem, situation, best.tasks, best.makespan, best.cost) == []
         assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
             True,
@@ -72,7 +72,7 @@ def test_a_cutoff_just_above_the_milp_optimum_keeps_it_and_one_below_leaves_noth
         _, state = start_badly(problem, situation)
         subproblem = turned(whole(state))
         above, below = (solve_dp(subproblem, state.prices, score + step, WIDE, NEVER) for step in (1e-7, -1e-7))
-        found = complete(state.instance, above.placed, NEVER).score
+        found = from_sequence(state.instance, above.placed, NEVER).score
         assert (above.bound, found) == pytest.approx((score, score), abs=1e-7)
         assert (below.placed, below.finished, below.bound) == ([], True, score - 1e-7)
 
@@ -85,7 +85,7 @@ def test_the_dp_that_is_too_narrow_has_a_true_bound_and_claims_no_proof(larger, 
         result = solve_dp(whole(state), state.prices, state.cutoff, 8, NEVER, beam=beam)
         assert result.bound <= score + 1e-9
         if result.finished:
-            assert complete(state.instance, result.placed, NEVER).score == pytest.approx(score, abs=1e-7)
+            assert from_sequence(state.instance, result.placed, NEVER).score == pytest.approx(score, abs=1e-7)
         unfinished += not result.finished
     assert unfinished > 10
 
@@ -99,25 +99,6 @@ def test_the_dp_that_runs_out_of_time_has_a_true_bound(larger, monkeypatch):
         result = solve_dp(whole(state), state.prices, state.cutoff, WIDE, NEVER)
         assert (result.finished, result.placed) == (False, [])
         assert result.bound <= score + 1e-9
-
-
-def test_any_core_is_a_relaxation_and_completes_to_a_valid_plan(larger, turned):
-    rng = random.Random(0)
-    for problem, situation, score in larger:
-        indexer, state = start_badly(problem, situation)
-        inside = set(rng.sample(state.instance.tasks, rng.randint(1, 6)))
-        result = solve_dp(turned(core(state.instance, inside)), state.prices, math.inf, WIDE, NEVER)
-        assert result.bound <= score + 1e-9
-        best = indexer.schedule(complete(state.instance, result.placed, NEVER))
-        assert violations(problem, situation, best.tasks, best.makespan, best.cost) == []
-
-
-def test_a_growing_core_ends_at_the_optimum(larger):
-    for problem, situation, score in larger:
-        _, state = start_badly(problem, situation)
-        CoreDp(CoreSolver(state)).run(1e3)
-        assert state.closed
-        assert state.best.score == pytest.approx(score, abs=1e-7)
 
 
 def test_a_window_foresees_the_score_of_the_whole_plan(larger, turned):
@@ -150,7 +131,7 @@ def test_twin_tasks_are_placed_in_one_order_only():
     _, state = start_badly(Problem([R1, R2], [replace(task, name=str(n)) for n in range(30)]), Situation())
     result = solve_dp(whole(state), state.prices, math.inf, 100, NEVER)
     assert result.finished
-    assert complete(state.instance, result.placed, NEVER).makespan == 52
+    assert from_sequence(state.instance, result.placed, NEVER).makespan == 52
 
 
 @pytest.mark.parametrize(("seed", "cost"), [(1, -3.094615), (2, -5.504363)])

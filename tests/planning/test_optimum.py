@@ -61,7 +61,7 @@ def test_matches_the_model_as_printed_at_the_size_of_the_paper(assembly):
 @pytest.mark.parametrize(("name", "cost"), [("tower14", 1.038994), ("mixed14", -2.204841), ("mixed20", -3.478984)])
 def test_proves_the_known_optimum(shared, solver, name, cost, with_dp, monkeypatch):
     if not with_dp:
-        monkeypatch.setattr("cosim.planning.decomposition.MOST_TASKS", 0)
+        monkeypatch.setattr("cosim.planning.decomposition.MOST_MODES", 0)
     plan = solve(load_problem(shared / "problems" / f"{name}.json"), solver=solver, method="milp")
     assert (plan.proved_by, plan.cost) == (solver, pytest.approx(cost, abs=1e-6))
 

@@ -7,7 +7,7 @@ import pytest
 from cosim import Problem, Task, solve
 from cosim.model.situation import Situation
 from cosim.planning.bounds import LagrangianBound
-from cosim.planning.decomposition import CoreDp, FullDp, WindowSearch
+from cosim.planning.decomposition import FullDp, WindowSearch
 from cosim.planning.exact import ModeAssignment
 from cosim.planning.heuristics.construction import Construction
 from cosim.planning.heuristics.local_search import LocalSearch
@@ -18,7 +18,7 @@ from experiments.planning.generators import mixed
 from tests.planning.conftest import NEVER
 from tests.problems import H1, R1, R2, awkward
 
-OWN_METHODS = (LagrangianBound, Construction, LocalSearch, WindowSearch, FullDp, CoreDp, ModeAssignment)
+OWN_METHODS = (LagrangianBound, Construction, LocalSearch, WindowSearch, FullDp, ModeAssignment)
 
 
 @pytest.mark.parametrize("seed", range(5))

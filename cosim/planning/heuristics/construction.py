@@ -71,15 +71,10 @@ def _place_best(
     return best
 
 
-def complete(instance: Instance, placed: Sequence[tuple[int, IndexedMode]], budget: TimeBudget) -> Solution:
-    """Return a solution around some tasks in a given order. The others go into the gaps, each in its cheapest mode."""
-    chosen = [min(modes, key=lambda mode: mode.cost) for modes in instance.modes]
-    turn = [float(len(placed))] * len(chosen)
-    for position, (task, mode) in enumerate(placed):
-        chosen[task], turn[task] = mode, position
-    for task in reversed(instance.order):
-        turn[task] = min([turn[task], *(turn[other] for other in instance.successors[task])])
-    order = sorted(_longest_chain_first(instance), key=turn.__getitem__)
+def from_sequence(instance: Instance, placed: Sequence[tuple[int, IndexedMode]], budget: TimeBudget) -> Solution:
+    """Return a compact solution, given every task in order with its mode."""
+    order = [task for task, _ in placed]
+    chosen = [mode for _, mode in sorted(placed)]
     starts = _fill_gaps(instance, order, chosen).starts
     order.sort(key=lambda task: 2 * starts[task] + chosen[task].duration)
     return compact(instance, instance.solution(order, chosen), budget)

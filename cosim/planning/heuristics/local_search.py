@@ -53,7 +53,8 @@ class LocalSearch:
         state = self._state
         instance, ranked, prices = state.instance, state.shortlist(), state.prices
         if any(len(mode.resources) > 1 for mode in start.chosen):
-            effort, prices = effort / 2, crew_prices(prices)
+            effort /= 2
+            prices = [CREW_PRICE_SHARE * price for price in prices]
             moves = self._moves(effort, *MICROSECONDS_PER_JUSTIFICATION)
             start = state.offer_each(anneal(instance, ranked, start, moves, state.rng, state.budget)) or start
         if not state.is_over:
@@ -62,10 +63,6 @@ class LocalSearch:
 
     def _moves(self, effort: float, fixed: int, per_task: int) -> int:
         return int(effort * 1e6 / (fixed + per_task * len(self._state.instance.roles)))
-
-
-def crew_prices(prices: Sequence[float]) -> list[float]:
-    return [CREW_PRICE_SHARE * price for price in prices]
 
 
 def anneal(
