@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim.control.record import Absence, LoopRecord
 from cosim.errors import InputError, require_amount, unknown
-from cosim.model.modes import is_crew, require_tools
+from cosim.model.modes import is_crew, require_resources
 from cosim.model.plan import Assignment
 from cosim.model.task import Task, able, among, before, related
 from cosim.model.timing import in_order
@@ -111,7 +111,7 @@ def new_tasks(record: LoopRecord, tasks: Any) -> list[Task]:
     names = {task.name for task in listed}
     for task in listed:
         if task.uses:
-            require_tools(record.team, task)
+            require_resources(record.team, task)
     unfinished = [record.tasks[name] for name in record.unfinished]
     followed = [task.continues for task in (*unfinished, *listed) if task.continues]
     if twice := next((name for name, count in Counter(followed).items() if count > 1), None):

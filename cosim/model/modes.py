@@ -68,7 +68,7 @@ def first_crew(problem: Problem, task: Task, ranked: Iterable[str]) -> list[str]
     return crew if len(crew) == task.crew else None
 
 
-def require_tools(problem: Problem, task: Task) -> None:
+def require_resources(problem: Problem, task: Task) -> None:
     for resource, amount in task.uses.items():
         if amount > (capacity := problem.resources[resource]) and any(durations(task)):
             raise InfeasibleError(f"task '{task.name}' uses {amount} of '{resource}', and there is only {capacity}")
@@ -76,7 +76,7 @@ def require_tools(problem: Problem, task: Task) -> None:
 
 def require_crew(problem: Problem, task: Task) -> None:
     """Raise `InfeasibleError` if the task cannot be done even with nothing else going on."""
-    require_tools(problem, task)
+    require_resources(problem, task)
     if has_crew(problem, task):
         return
     known = {skill for agent in problem.agents for skill in agent.skills}

@@ -1,5 +1,6 @@
 """The answer to an allocation problem."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,7 @@ _OWN_PROOFS = {"bounds": "cosim's lower bounds", "dp": "cosim's dynamic programm
 
 @dataclass(frozen=True)
 class Assignment:
-    """Who does one task, who supervises it, and when (seconds)."""
+    """One task of a plan: who does it, who supervises it, and its start and end in seconds."""
 
     name: str
     agents: tuple[str, ...]
@@ -23,7 +24,9 @@ class Assignment:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """`cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6.
+    """An assignment for every task, with what the plan costs and what is proved about that.
+
+    `cost` is the paper's objective and `bound` a lower bound on it; `optimal` means within 1e-6.
 
     `tasks` are in the problem's order. `order` names them in order of start, and so says which comes first of tasks of
     no length at one moment. A plan that an older cosim stored has no `order`.
@@ -42,12 +45,16 @@ class Plan:
     order: tuple[str, ...] = ()
 
 
+def tie_breaks(tasks: Iterable[Assignment], order: Sequence[str]) -> dict[str, int]:
+    """Return each task's key for when times tie: its place in `order` if it has no length, and otherwise 0."""
+    rank = {name: index for index, name in enumerate(order)}
+    return {task.name: rank.get(task.name, 0) if task.start == task.end else 0 for task in tasks}
+
+
 def by_start(plan: Plan) -> list[Assignment]:
     """Return the plan's tasks as people read them: by start, then by end, and those of no length in its order."""
-    rank = {name: index for index, name in enumerate(plan.order)}
-    return sorted(
-        plan.tasks, key=lambda row: (row.start, row.end, rank.get(row.name, 0) if row.start == row.end else 0)
-    )
+    tie_break = tie_breaks(plan.tasks, plan.order)
+    return sorted(plan.tasks, key=lambda row: (row.start, row.end, tie_break[row.name]))
 
 
 def describe_proof(status: str, proved_by: str | None) -> str:

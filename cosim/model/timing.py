@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from cosim.errors import InfeasibleError
-from cosim.model.plan import Assignment
+from cosim.model.plan import Assignment, tie_breaks
 from cosim.model.problem import Problem
 from cosim.model.situation import Situation
 from cosim.model.task import before
@@ -28,16 +28,15 @@ def in_time_order(problem: Problem, tasks: Iterable[Assignment], order: Sequence
     on it. `order`, which a plan has, settles that.
     """
     by_name = {task.name: task for task in tasks}
-    rank = {name: index for index, name in enumerate(order)}
+    tie_break = tie_breaks(by_name.values(), order)
 
     def priority(name: str) -> Priority:
         row = by_name[name]
-        tie_break = rank.get(name, 0) if row.start == row.end else 0
         if problem.resources or problem.conflicts:
             # Tasks that share a resource or space may overlap, and take it in the order of their starts.
-            return row.start, row.end, tie_break
+            return row.start, row.end, tie_break[name]
         # Midpoints, unlike starts, put a task of no length on the right side of its neighbour.
-        return row.start + row.end, tie_break
+        return row.start + row.end, tie_break[name]
 
     return [by_name[name] for name in in_order(predecessors(problem), priority)]
 
