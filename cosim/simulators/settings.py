@@ -55,8 +55,7 @@ class SimulatorSettings:
 
         if not self.launch:
             with self.connection() as connection:
-                if not connection.takes_pictures:
-                    raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, or with a window")
+                connection.require_pictures()
         elif lacks_display():
             raise UnavailableError("CoppeliaSim takes no pictures without a display; install Xvfb, or set DISPLAY")
 

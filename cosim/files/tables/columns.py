@@ -393,7 +393,7 @@ def _drop_prefixes(table: Table) -> None:
 
 
 def _find_links(table: Table) -> None:
-    """Find the columns whose cells name other rows. The order of the rows must bear out a guessed direction."""
+    """Settle which columns hold links."""
     known = _rows_by(*table.find("name", "outline", "id"))
     if not table.find("id"):
         known = {str(row + 1): row for row in range(len(table.numbers))} | known
@@ -403,8 +403,14 @@ def _find_links(table: Table) -> None:
             column.key = "notes"
             column.ask("may be part of a matrix of links, which is not read")
     _keep_typed_links(table, known)
+    if candidates := table.find("links", "", "needs", "parent", "notes"):
+        _guess_links(table, candidates, known)
+
+
+def _guess_links(table: Table, candidates: list[Column], known: dict[str, int]) -> None:
+    """Read those of the columns as links whose cells name other rows. The rows' order must bear out the direction."""
     given = {frozenset(pair) for column in table.find("after", "before", "lags") for pair in _pairs(column, known)}
-    for column in table.find("links", "", "needs", "parent", "notes"):
+    for column in candidates:
         is_hinted = column.key == "links"
         pairs = [] if is_hinted and set(column.filled) == {"0", "1"} and given else _pairs(column, known)
         is_list = len(pairs) > len(dict(pairs))
@@ -436,7 +442,7 @@ def _find_links(table: Table) -> None:
 def _keep_typed_links(table: Table, known: dict[str, int]) -> None:
     """Leave out a column that repeats the links of one with types or lags, as it would make them finish-to-start."""
     columns = table.find("after", "before")
-    if typed := next((each for each in columns if _has_types(each, known)), None):
+    if len(columns) > 1 and (typed := next((each for each in columns if _has_types(each, known)), None)):
         pairs = set(map(frozenset, _pairs(typed, known)))
         for column in columns:
             is_own = column.key == typed.key and _has_types(column, known)

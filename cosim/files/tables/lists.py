@@ -16,6 +16,7 @@ _SUFFIX = re.compile(
     r"(?:[=>]P(?P<days>-?\d+)D|(?P<sign>[+:\u2212-]|(?<=[SF] )) ?(?P<lag>[\d.][^)\]]*))?(?(kind)[)\]]?)"
 )
 _LONGEST_SUFFIX = 60
+_SEMICOLON = re.compile("[;\uff1b]")
 _COMMA = re.compile("[,\uff0c\u3001]| [\u00b7\u2022] ")
 # Both ends are numbered alike, as in A1-A4 or 2.1-2.5. A plain 1-2 may be a lead, and A-C a list.
 _RANGE = re.compile(r"((\D+|[\d.]+\.)\d+) ?(?:[-~\u2013]|to) ?(\2\d+)")
@@ -46,9 +47,12 @@ class Reference(NamedTuple):
 
 def split(text: str, names: Container[str] = ()) -> list[str]:
     """Split at semicolons, and at commas too unless that would cut one of the folded `names` in two."""
-    pieces = [text] if text.casefold() in names else map(str.strip, re.split("[;\uff1b]", text))
-    parts = ([piece] if piece.casefold() in names else _COMMA.split(piece) for piece in pieces)
-    return [name.strip() for part in parts for name in part if name.strip()]
+    if text.casefold() in names:
+        return [text.strip()] if text.strip() else []
+    parts = []
+    for piece in map(str.strip, _SEMICOLON.split(text)):
+        parts += [piece] if piece.casefold() in names else _COMMA.split(piece)
+    return list(filter(None, map(str.strip, parts)))
 
 
 def counts(text: str, names: Container[str] = ()) -> dict[str, int]:
@@ -74,14 +78,16 @@ def spelt(kind: str, name: str, known: Iterable[str]) -> str:
 def references(text: str, known: Collection[str]) -> list[Reference]:
     """Return the rows that a cell names. `known` has the folded names and IDs, in the order of the rows."""
     pieces = split(text, known)
-    if not any(piece.casefold() in known for piece in pieces):
+    if text.startswith(("[", "(", "{")) and not any(piece.casefold() in known for piece in pieces):
         pieces = split(re.sub(r"^[\[({](.*)[\])}]$", lambda found: re.sub("['\"]", "", found[1]), text), known)
     return [each for piece in pieces for each in _parse(piece, known)]
 
 
 def _parse(text: str, known: Collection[str]) -> list[Reference]:
-    if text not in known and (whole := re.fullmatch(r"(\d+)(\.0)?", text)):  # pandas writes 1.0 in a column with gaps
-        text = f"{whole[1]}.0" if f"{whole[1]}.0" in known else whole[1]
+    number = text.removesuffix(".0")  # pandas writes 1.0 in a column with gaps
+    if number.isdecimal():
+        name = next((each for each in (text, f"{number}.0") if each in known), number)
+        return [Reference(name, is_known=name in known)]
     if text.casefold() in known:
         return [Reference(text)]
     if (ends := _RANGE.fullmatch(text.casefold())) and ends[1] in known and ends[3] in known:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from cosim.errors import InputError
@@ -103,7 +104,10 @@ def make_rows(table: Table) -> list[Row]:
             _take_cells(table, column, rows)
     dated = [column.texts for column in table.find("dates") if column.kind == "date"][:2]
     notes = [column.texts for column in table.find("", "dates", "notes")]
-    scratch = Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({}))
+    # These times only serve to compare rows, so what is assumed about them is not kept.
+    seconds = lru_cache(typed=True)(
+        Values(table.find("duration", "crews")[0].cells, table.sheet.label, Remarks({})).duration
+    )
     for index, row in enumerate(rows):
         row.name = _name(row)
         row.has_notes = any(texts[index].strip("0:") not in ("", row.name) for texts in notes)
@@ -113,7 +117,7 @@ def make_rows(table: Table) -> list[Row]:
                 row.assume("Excel holds this as a date; if it was typed as 1-2 or 1.5, format it as text")
         for column, cell in row.each("duration"):
             with suppress(InputError):  # it is refused later, if the row is a task
-                row.size += max(scratch.duration(cell, column.unit), 0)
+                row.size += max(seconds(cell, column.unit), 0)
     return rows
 
 

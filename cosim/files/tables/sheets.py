@@ -232,10 +232,11 @@ def _filled(sheet: Sheet, rows: Iterable[list[Any]]) -> Sheet:
         cells += len(row)
         if index >= MAX_ROWS or any(row[MAX_COLUMNS:]) or cells > _MAX_CELLS:
             raise InputError(f"has more than the limit of {MAX_ROWS} rows, {MAX_COLUMNS} columns or {_MAX_CELLS} cells")
-        for at, value in enumerate(row[:MAX_COLUMNS]):
+        row = row[:MAX_COLUMNS]
+        for at, value in enumerate(row):
             if isinstance(value, str) and value.startswith((" ", "\xa0", "\u3000")):
                 sheet.indents[index, at] = len(value) - len(value.lstrip())
-        sheet.rows.append([_cell(value) for value in row[:MAX_COLUMNS]])
+        sheet.rows.append(list(map(_cell, row)))
     return sheet
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from cosim.errors import InputError
 from cosim.files.tables.remarks import Remarks
@@ -34,6 +35,7 @@ def time_unit(text: str) -> str:
     return unit
 
 
+@lru_cache(maxsize=4096)
 def plain_time(text: str) -> str:
     """Return a time such as "about half a day (est.)" or "1h30" as numbers with units."""
     if _NUMBER.fullmatch(text):

@@ -154,7 +154,7 @@ class Connection:
             self._client.may_show_dialog = patient
             self.version = self._greet()
             mode = self.call("sim.getIntProperty", APP, "headlessMode")
-            self.takes_pictures: bool = mode != _TRUE_HEADLESS
+            self._takes_pictures: bool = mode != _TRUE_HEADLESS
             self._client.may_show_dialog = patient and mode == _WITH_WINDOW
         except BaseException:
             self._client.close()
@@ -168,6 +168,11 @@ class Connection:
     def is_frozen(self) -> bool:
         """Whether a call ended in a long silence, so that a new connection would fare no better."""
         return self._client.is_frozen
+
+    def require_pictures(self) -> None:
+        """Refuse a CoppeliaSim that was started with no means to render."""
+        if not self._takes_pictures:
+            raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
 
     def call(self, function: str, *arguments: Any, seconds: float = CALL_SECONDS) -> Any:
         with holding(self._lock):

@@ -246,8 +246,7 @@ class CoppeliaViewer:
 
 
 def _take_picture(connection: Connection, script: int, blueprint: Blueprint, size: tuple[int, int]) -> Picture:
-    if not connection.takes_pictures:
-        raise UnavailableError("CoppeliaSim takes no pictures under -H; start it with -h, under Xvfb if need be")
+    connection.require_pictures()
     (sensor,) = workspace.in_script(connection, script, "picture", *size, view_angle(blueprint, *size))
     pixels, _ = connection.call("sim.getVisionSensorImg", sensor)
     return np.frombuffer(pixels, np.uint8).reshape(size[1], size[0], 3)[::-1].copy()  # it comes bottom row first
