@@ -165,14 +165,14 @@ class CrewPlayer(PadPlayer):
     def __init__(self, pad, human, cruise_height, seconds=2.0):
         super().__init__(pad, human, cruise_height)
         self._seconds, self._since, self._was, self._prompt, self._is_low = seconds, None, None, None, False
-        self._gives_way = 0.0
+        self._gives_way, self._stands_back = 0.0, False
 
     def __call__(self, run):
         driver, name = run.driver, self._human
         person, here = driver.people[name], driver.effectors.joints[name][:4]
         prompt, way = run._operator._status.duties.get(name), person.way_to_go()
         if prompt is not self._prompt:
-            self._prompt, self._is_low, self._since = prompt, False, None
+            self._prompt, self._is_low, self._since, self._stands_back = prompt, False, None, False
             self._pad.hold("a", down=False)
         duty = prompt and prompt["duty"]
         if driver.monitor.stopped and np.array_equal(here, self._was) and duty != "wait" and not self._since:
@@ -185,7 +185,12 @@ class CrewPlayer(PadPlayer):
                 self._pressed_at = driver.time
                 self._pad.tap("a")
         elif way is None or duty in ("wait", "check"):
-            way = driver.cell.hands[name].home[:4] - here
+            hand = driver.cell.hands[name]
+            way = hand.home[:4] - here
+            # A part that was put down beside the rest brings the arm so near that the hand is in its way even there.
+            self._stands_back |= bool(driver.monitor.stopped) and not prompt and np.abs(way).max() < 0.004
+            if self._stands_back:
+                way[1:3] = hand.human.reach.low[1] - here[1], hand.human.reach.high[2] - here[2]
             if duty == "check":
                 self._pad.tap("y")
         elif duty == "work" and (not person.part or person.is_at(person.part)):

@@ -32,7 +32,9 @@ class Progress:
     def __str__(self) -> str:
         if self.time is not None:
             return f"{self.time:7.1f} s  {self.message}"
-        return self.message or self.stage + f": {self.done} of {self.total}" * bool(self.total)
+        if self.message:
+            return self.message
+        return f"{self.stage}: {self.done} of {self.total}" if self.total else self.stage
 
 
 OnProgress = Callable[[Progress], object]

@@ -18,7 +18,13 @@ from cosim.storage.documents import append_line, to_json, write_atomically
 def recording(
     folder: Path, dispatcher: Dispatcher, clock: Callable[[], float], began: float, **about: Any
 ) -> Iterator[None]:
-    """`clock` gives simulated time, `began` is a `time.perf_counter`, and `about` goes in the first event."""
+    """Keep the run's folder meanwhile.
+
+    Args:
+        clock: Returns the simulated time.
+        began: The `time.perf_counter` at which the run began.
+        about: What the first event says of the run.
+    """
     coordinator, log = dispatcher.coordinator, dispatcher.log
     first_problem, first_plan = coordinator.problem, coordinator.plan
     write_atomically(folder / run_folder.PROBLEM, problem_json(first_problem))

@@ -24,6 +24,7 @@ def settings_to_record(settings: RunSettings, chosen: PolicyChoice) -> dict[str,
 
 
 def with_recorded_settings(settings: RunSettings, stored: Mapping[str, Any], *, has_scene: bool) -> RunSettings:
+    """Return the settings of the session that `stored` describes. Raise `InputError` if others are given too."""
     if has_scene or any(getattr(settings, name) != getattr(RunSettings, name) for name in _IN_THE_FOLDER):
         raise InputError("--recorded brings its own scene, human, seed and settings; give none of them with it")
     with naming(settings.recorded), run_folder.well_formed():
@@ -40,10 +41,10 @@ def with_recorded_settings(settings: RunSettings, stored: Mapping[str, Any], *, 
 
 
 def load_recorded_job(folder: Path) -> Job:
-    """With the estimates that the session had, which may have come from a profile."""
+    """Return a recorded session's job, with the estimates that it had, which may have come from a profile."""
     events, profile = folder / run_folder.TIMETABLE, folder / run_folder.PROFILE
     scene = as_scene(folder / run_folder.SCENE)
-    job = load_job(scene, events=events if events.exists() else None, profiles=[profile] * profile.exists())
+    job = load_job(scene, events=events if events.exists() else None, profiles=[profile] if profile.exists() else [])
     document = read_document(folder / run_folder.PROBLEM)
     with naming(folder / run_folder.PROBLEM):
         problem = parse_problem(document)

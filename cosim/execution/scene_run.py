@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SceneRun:
-    """With `live` it runs in real time. With neither that nor a `recorded` operator, every human is scripted."""
+    """A run of a scene, in real time if it is `live`. Without that or a `recorded` operator, all is scripted."""
 
     run: Run
     settings: RunSettings
@@ -41,7 +41,7 @@ class SceneRun:
         return cast(Cell, self.run.job.cell)
 
     def execute(self) -> None:
-        """Raises `CosimError` if the run fails or is blocked. The folder has its summary even then."""
+        """Run to the end. Raise `CosimError` if the run fails or is blocked; the folder has its summary even then."""
         run, cell, settings = self.run, self.cell, self.settings
         with ExitStack() as stack:
             session: Session | None = None
@@ -101,7 +101,7 @@ def prepare_scene_run(source: SceneSource, settings: RunSettings, progress: OnPr
 def open_live_setup(
     settings: RunSettings, humans: Sequence[str], progress: OnProgress, speed: int = 1
 ) -> "LiveSetup | None":
-    """None when nobody plays or watches."""
+    """Open the devices, or return None if nobody plays or watches."""
     if settings.headless and settings.human in ("auto", "scripted"):
         return None
     from cosim.execution.player.live import LiveSetup
@@ -113,7 +113,7 @@ def open_live_setup(
 
 
 def _snapshots(folder: Path, simulator: Simulator, physical: PhysicalRun, first: bytes) -> Callable[[], None]:
-    """Takes a picture whenever another part is finished."""
+    """Return a function for each tick that takes a picture whenever another part is finished."""
     taken = {0}
     write_atomically(folder / run_folder.SNAPSHOTS / "0000.png", first)
 

@@ -21,7 +21,7 @@ PROTOCOLS = ("common", "paper")
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Checks its fields when it is made, and turns them into plain numbers, text and paths.
+    """The base of all settings, which checks its fields and turns them into plain numbers, text and paths.
 
     A field may be None only if that is its default.
     """
@@ -49,7 +49,7 @@ class Settings:
 
     @classmethod
     def of(cls, **given: Any) -> Self:
-        """Raises `InputError` for a name that is no field, too."""
+        """Make the settings. Raise `InputError` for a wrong value, and for a name that is no field."""
         known = [field.name for field in fields(cls)]
         if wrong := next((name for name in given if name not in known), None):
             raise InputError(unknown("setting", wrong, known))
@@ -112,7 +112,7 @@ class SimulateSettings(LoopSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class ServeSettings(LoopSettings):
-    """A real cell brings its own chance, fatigue and events."""
+    """The settings of a server. A real cell brings its own chance, fatigue and events, so it takes none of these."""
 
     COUNTS: ClassVar[dict[str, tuple[int, float]]] = Settings.COUNTS | {"port": (0, 65535)}
 
@@ -191,7 +191,7 @@ def _within(name: str, value: Any, kind: type, wanted: str, least: float, most: 
 
 
 def _video_size(size: Any) -> tuple[int, int]:
-    """From a pair, or from text such as 1280x720."""
+    """Return the width and height in a pair, or in text such as 1280x720."""
     text = "x".join(map(str, size)) if isinstance(size, list | tuple) else str(size)
     sides = [int(side) if side.isdecimal() else 0 for side in text.lower().split("x")]
     if len(sides) != 2 or any(side % 2 or not 180 <= side <= 4096 for side in sides):

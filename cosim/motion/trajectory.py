@@ -116,7 +116,7 @@ class Trajectory:
 
     def interval_at(self, time: float) -> int:
         """Return the interval that contains a time. A waypoint belongs to the interval that ends at it."""
-        return max(0, bisect_left(self._times, time) - 1)
+        return max(0, bisect_left(self._times, time, hi=len(self._times) - 1) - 1)
 
     def segment_of(self, interval: int) -> int:
         return bisect_right(self._first_waypoints, interval) - 1
