@@ -24,7 +24,7 @@ from cosim.simulators.mujoco.opengl import GlContext
 from cosim.simulators.mujoco.renderer import BackgroundRenderer
 from cosim.simulators.mujoco.simulator import MujocoSimulator
 from cosim.simulators.protocol import Frame
-from cosim.studies.workers import pool_size
+from cosim.studies.campaign import pool_size
 from tests.commands import cosim
 from tests.conftest import ROOT
 from tests.scenes import BENCH, make_cell

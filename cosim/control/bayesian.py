@@ -48,7 +48,7 @@ _NORMAL = NormalDist()
 Parameter = Literal[
     "duration", "quality", "workload", "crew_duration", "crew_quality", "supervision_quality", "supervision_workload"
 ]
-"""How a crew does is kept apart from how its members do alone."""
+"""The things that there is evidence on. How a crew does is kept apart from how its members do alone."""
 
 
 class Variances(NamedTuple):

@@ -10,7 +10,7 @@ from os import PathLike
 from types import MappingProxyType
 from typing import Self
 
-from cosim.control import clock, reporting, validation
+from cosim.control import clock, reporting
 from cosim.control.checkpoint import read_checkpoint, with_estimates, write_checkpoint
 from cosim.control.estimates import TaskReport
 from cosim.control.forecast import Forecast
@@ -19,7 +19,7 @@ from cosim.control.policy import BasePolicy
 from cosim.control.profiles import Profile, profile_of, read_profile
 from cosim.control.record import OPTIONAL_DEFAULTS, LoopOptions, LoopRecord, Threshold, plain_team
 from cosim.control.replanner import Replanner
-from cosim.control.review import Reallocation, Review
+from cosim.control.review import Review
 from cosim.errors import InfeasibleError, InputError, as_path
 from cosim.model.modes import required_quality
 from cosim.model.plan import Assignment, Plan
@@ -84,7 +84,7 @@ class JobStatus:
         Raises:
             InputError: No such row can end at that time.
         """
-        return validation.ending_row(self._record, task, time, self._lateness)
+        return reporting.ending_row(self._record, task, time, self._lateness)
 
 
 class Coordinator:
@@ -215,7 +215,7 @@ class Coordinator:
         """
 
         def end(record: LoopRecord) -> reporting.Effect:
-            done = validation.ending_row(record, task, float(time), self._options.lateness)
+            done = reporting.ending_row(record, task, float(time), self._options.lateness)
             expected, is_rework = record.known.by_name[done.name], bool(record.missed_qualities(done.name))
             workloads = {} if workload is None else workload
             report = TaskReport(expected, done, quality, intervened, workloads, found, is_rework)
@@ -338,7 +338,7 @@ class Coordinator:
             threshold=Threshold(options.threshold, options.change_interval),
             profile=profile,
         )
-        record.absent = validation.absences(record, absent)
+        record.absent = reporting.first_absences(record, absent)
         record.admit(problem.tasks)
         record.has_default_time_scale = problem.time_scale is None and not profile
         # What an earlier run measured is a shortfall at worst, as it was in that run.
@@ -355,31 +355,20 @@ class Coordinator:
     def _report(self, time: float, apply: Callable[[LoopRecord], reporting.Effect]) -> Review:
         """Take any report. It works on a copy, which takes the record's place only if all goes well."""
         record = self._record.copy()
-        record.now = max(record.now, validation.checked_time(record, time, self._options.lateness))
+        record.now = max(record.now, reporting.checked_time(record, time, self._options.lateness))
         record.threshold.advance(record.now)
         effect = apply(record)
         drift, change = self._replanner.revise(record, effect)
         forecast = Forecast(record)
         _note_risks(record, forecast)
-        review = self._review(record, forecast, drift, change, effect.interrupted)
-        self._record, self._forecast = record, forecast
-        return review
-
-    def _review(
-        self,
-        record: LoopRecord,
-        forecast: Forecast,
-        drift: float | None,
-        change: Reallocation | None,
-        interrupted: tuple[str, ...],
-    ) -> Review:
         status = JobStatus(record, forecast, self._options.lateness)
+        self._record, self._forecast = record, forecast
         return Review(
             delta=drift,
             threshold=math.inf if "threshold" in self.policy.unused_options else record.threshold.value,
             reallocation=change,
             shortfalls=dict(record.shortfalls),
-            interrupted=interrupted,
+            interrupted=effect.interrupted,
             below_minimum=record.below_minimum | {name: status.missed[name] for name in status.given_up},
             reworks={name: quality for name, quality in status.missed.items() if name not in status.given_up},
             overdue=status.overdue,

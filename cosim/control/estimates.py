@@ -93,7 +93,7 @@ class Estimates:
         return self
 
     def current(self, task: Task) -> Task:
-        """Return a task, which comes as it was given, with the values that are expected now."""
+        """Return a task, which comes as it was given, with the values expected now. Who can do it must not change."""
         return task
 
     def kept_evidence(self) -> "EvidenceByGroup | None":

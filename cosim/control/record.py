@@ -13,7 +13,7 @@ from cosim.control.bayesian import BayesianEstimates
 from cosim.control.estimates import Estimates
 from cosim.control.profiles import Profile
 from cosim.control.review import Reason
-from cosim.errors import InputError, require_amount
+from cosim.errors import InputError, PolicyError, require_amount
 from cosim.model.modes import crew_duration, make_mode
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import DRIFT_THRESHOLD, Problem
@@ -190,7 +190,7 @@ class LoopRecord:
         """The unfinished tasks, with all that has been measured."""
         if self._known is None:
             names = set(self.unfinished)
-            tasks = [among(self.estimates.current(self.tasks[name]), names) for name in self.unfinished]
+            tasks = [among(self._current(self.tasks[name]), names) for name in self.unfinished]
             self._known = replace(self.team, tasks=tasks, agents=self._with_announced_leaves(tasks))
         return self._known
 
@@ -198,7 +198,7 @@ class LoopRecord:
     def whole(self) -> Problem:
         """All the tasks, with all that has been measured. It takes time in proportion to them, so no report uses it."""
         if self._whole is None:
-            tasks = tuple(map(self.estimates.current, self.tasks.values()))
+            tasks = tuple(map(self._current, self.tasks.values()))
             time_scale = None if self.has_default_time_scale else self.team.time_scale
             self._whole = replace(self.team, tasks=tasks, time_scale=time_scale)
         return self._whole
@@ -212,6 +212,13 @@ class LoopRecord:
     def is_timed(self) -> bool:
         """Whether a task may have to wait for the clock or a tool, or may be late."""
         return bool(self.announced) or is_timed(self.team, (self.tasks[name] for name in self.unfinished))
+
+    def _current(self, given: Task) -> Task:
+        task = self.estimates.current(given)
+        if not isinstance(task, Task) or task.duration.keys() != given.duration.keys():
+            name = type(self.estimates).__name__
+            raise PolicyError(f"{name}.current must return task '{given.name}' with the same agents in its `duration`")
+        return task
 
     def _with_announced_leaves(self, tasks: Sequence[Task]) -> Sequence[Agent]:
         """Return the agents with each announced leave as a break. One with no end is a long one until it is due."""

@@ -77,7 +77,7 @@ class Replanning:
             return _keep_order(variant, situation, self.planner.plan(variant, situation), previous)
         current = retime(problem, situation, previous) if self.may_keep and self.remaining.allows(previous) else None
         plan = _keep_order(problem, situation, self.planner.plan(problem, situation, current, self.effort), previous)
-        self._certified.append((plan, self._proposal_of(plan)))
+        self._certified.append((plan, Proposal(self.remaining, plan.tasks, is_proved=plan.status == "optimal")))
         return plan
 
     def plan_of(self, proposal: Proposal, solver: str) -> Plan:
@@ -102,9 +102,12 @@ class Replanning:
         for plan, proposal in self._certified:
             if plan is answer:
                 return plan, proposal
-        problem = self.remaining.problem
-        situation = replace(self.situation, may_be_late=True)  # the loop warns of lateness
-        rows = _rows(answer, policy)
+        rows, remaining, situation = _rows(answer, policy), self.remaining, self.situation
+        if self.proposal and not remaining.allows(rows):
+            # It may be an edited version of a plan that waits for fewer of the absent agents.
+            remaining, situation = self.proposal.remaining, self.proposal.remaining.situation
+        problem = remaining.problem
+        situation = replace(situation, may_be_late=True)  # the loop warns of lateness
         if faults := mode_violations(problem, situation, rows):
             raise self._blame(policy, faults[0])
         if isinstance(answer, Plan):
@@ -118,10 +121,7 @@ class Replanning:
             plan = certify(problem, situation, retime(problem, situation, rows), solver, perf_counter() - self._began)
         except InvalidScheduleError as error:
             raise self._blame(policy, error.fault) from None
-        return plan, self._proposal_of(plan)
-
-    def _proposal_of(self, plan: Plan) -> Proposal:
-        return Proposal(self.remaining, plan.tasks, is_proved=plan.status == "optimal")
+        return plan, Proposal(remaining, plan.tasks, is_proved=plan.status == "optimal")
 
     def _blame(self, policy: str, fault: str) -> PolicyError:
         return PolicyError(f"policy {policy} made a plan at {self.record.now:g} s that cannot be carried out: {fault}")

@@ -126,7 +126,7 @@ class Attempts:
 
 
 class Presence:
-    """Whether a robot listens for its tasks. A node that only listens, such as a recorder, does not stand for it."""
+    """Tells whether a robot listens for its tasks. A node that only listens, such as a recorder, is not the robot."""
 
     def __init__(self, node: Any, task_topic: str, report_topic: str) -> None:
         self._node, self._task_topic, self._report_topic = node, task_topic, report_topic

@@ -20,11 +20,10 @@ from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
 from cosim.errors import CosimError, InputError, unknown
-from cosim.server.answers import AgentState, Answer, Refusal, State
 from cosim.server.gate import MAX_STREAMS, refusal
 from cosim.server.reports import BODIES, OF_TASKS, Report
 from cosim.server.service import Service, UnknownNameError
-from cosim.server.state import agent_state
+from cosim.server.state import AgentState, Answer, Refusal, State, agent_state
 from cosim.teleop.cues import RATE, cue, tone
 
 _LOOK_SECONDS, _ALIVE_SECONDS = 0.03, 2.0

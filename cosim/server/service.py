@@ -16,10 +16,8 @@ from cosim.files import run_folder
 from cosim.files.run_folder import Event
 from cosim.model.entries import Tables
 from cosim.reports.page import write_report
-from cosim.server.attempts import Attempts
-from cosim.server.folder import Opened
-from cosim.server.journal import JOURNAL, Journal
-from cosim.server.reports import BODIES, OF_AGENTS, OF_ATTEMPTS, OF_TASKS, ByCrew, Finish, Report, Timed, tell
+from cosim.server.folder import JOURNAL, Journal, Opened
+from cosim.server.reports import BODIES, OF_AGENTS, OF_ATTEMPTS, OF_TASKS, Attempts, ByCrew, Finish, Report, Timed, tell
 from cosim.server.state import Board
 from cosim.storage.documents import naming, parse, to_json, write_atomically
 

@@ -1,18 +1,99 @@
-"""How a served job stands, as its clients are shown it."""
+"""What clients are shown: the answers, and how a served job stands. Times are seconds on the job's clock."""
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
 
 from cosim.control.coordinator import Coordinator
 from cosim.files.run_folder import Event
 from cosim.model.changes import describe_own_changes
 from cosim.model.plan import Assignment
-from cosim.server.attempts import Attempts
-
-Row = dict[str, Any]
+from cosim.server.reports import Attempts
 
 _HISTORY = 200
+
+Status = Literal["running", "blocked", "completed"]
+
+
+class Refusal(BaseModel):
+    error: str
+
+
+class Row(BaseModel):
+    name: str
+    agents: list[str]
+    supervisors: list[str]
+    start: float
+    end: float
+    attempt: int = Field(description="It rises when the task ends or is broken off. Send it with a report on the row.")
+
+
+class EndedRow(Row):
+    quality: float | None
+
+
+class Agent(BaseModel):
+    name: str
+    kind: Literal["robot", "human"]
+    away: bool
+
+
+class Change(BaseModel):
+    time: float
+    why: str
+    what: str
+
+
+class State(BaseModel):
+    time: float
+    name: str
+    job: str = Field(description="Stays the same when the server is started again on the same folder.")
+    status: Status
+    last_event: int = Field(description="Ask for the events after this id.")
+    agents: list[Agent]
+    ready: list[Row]
+    running: list[Row]
+    waiting: list[Row] = Field(description="The tasks of the plan that have not started, the ready ones too.")
+    finished: list[str]
+    blocked: dict[str, str]
+    reworks: dict[str, float] = Field(description="The tasks that were below the minimum, each with its quality.")
+    attempts: dict[str, int] = Field(description="Which attempt a task is at, if that is not its first.")
+    overdue: list[str]
+    at_risk: dict[str, float]
+    changes: dict[str, Change] = Field(description="For each person, the last change to their own plan.")
+    history: list[EndedRow] = Field(description="The last 200 attempts that have ended.")
+
+
+class AgentState(Agent):
+    status: Status
+    ready: Row | None
+    running: Row | None
+    attempt: int | None
+    next: list[Row]
+
+
+class Reallocation(BaseModel):
+    reason: Literal["infeasible", "drift", "tasks", "agents"]
+    detail: str
+    affected: list[str]
+
+
+class Answer(BaseModel):
+    time: float
+    repeated: bool = Field(
+        description="It had been reported already, so nothing has changed. The rest is as it was then."
+    )
+    stale: bool = Field(description="It is about an attempt that is over: do no more work on it. It is `repeated` too.")
+    reallocation: Reallocation | None
+    interrupted: list[str] = Field(description="Tasks to stop work on.")
+    overdue: list[str]
+    reworks: dict[str, float]
+    below_minimum: dict[str, float]
+    shortfalls: dict[str, float]
+    at_risk: dict[str, float]
+    late: dict[str, float]
 
 
 class Board:
@@ -21,7 +102,7 @@ class Board:
     def __init__(self, humans: Sequence[str], name: str, job: str, attempts: Attempts) -> None:
         self._humans, self._attempts = humans, attempts
         self._about = {"name": name, "job": job}
-        self._history: deque[Row] = deque(maxlen=_HISTORY)
+        self._history: deque[dict[str, Any]] = deque(maxlen=_HISTORY)
         self._changes: dict[str, dict[str, Any]] = {}
 
     def feed(self, event: Event) -> None:
@@ -62,7 +143,7 @@ class Board:
             "history": list(self._history),
         }
 
-    def _row(self, row: Assignment) -> Row:
+    def _row(self, row: Assignment) -> dict[str, Any]:
         return {
             "name": row.name,
             "agents": list(row.agents),

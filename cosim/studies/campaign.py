@@ -1,13 +1,23 @@
-"""Run the trials that a campaign's folder lacks, and summarise them all."""
+"""Run the trials that a campaign's folder lacks, on local cores or on a Dask cluster, and summarise them all."""
 
 import hashlib
+import logging
+import multiprocessing
+import os
+import pickle
 import re
-from collections.abc import Mapping
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cosim.control.policies import PolicyChoice, make_policy
-from cosim.errors import InputError
+from cosim.errors import InputError, UnavailableError
 from cosim.execution.outcomes import Disturbances
 from cosim.execution.progress import OnProgress, Progress
 from cosim.files import assets
@@ -15,11 +25,16 @@ from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json
 from cosim.files.run_folder import SUMMARY, TABLE, TrialLog, default_folders
 from cosim.files.scene_file import description_of
+from cosim.planning.parallel import available_cores
 from cosim.storage.documents import naming, to_json, write_atomically
-from cosim.studies import statistics, workers
+from cosim.studies import statistics
 from cosim.studies.policies import ORACLE, fingerprint, named_policies
 from cosim.studies.settings import CampaignSettings
 from cosim.studies.trial import PAPER_READINGS, Design, Trials
+
+_AGAIN = "the same command goes on where it stopped"
+_MOST_ON_WINDOWS = 61
+"""Windows waits on 63 handles at once, and the pool needs two for itself."""
 
 
 def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgress) -> Path:
@@ -44,7 +59,7 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
         message = f"{job.name}: {len(to_do)} of {count} trials to run; --out {folder} goes on from any stop"
         progress(Progress("trials", message, count - len(to_do), count, folder=folder))
         with naming(job.path, inputs=False):
-            results = workers.run(trials, to_do, settings.jobs, settings.scheduler)
+            results = on_workers(trials, to_do, settings.jobs, settings.scheduler)
             for done, result in enumerate(results, start=count - len(to_do) + 1):
                 log.add(result)
                 progress(Progress("trials", "", done, count, folder=folder))
@@ -83,3 +98,77 @@ def _digest(job: Job, design: Design) -> str:
         files = assets.fingerprint(description_of(job.scene), job.scene.to_dict())
         return hashlib.sha256((re.sub(r"(?m)^method *=.*\n", "", job.scene.text) + files).encode()).hexdigest()
     return hashlib.sha256(problem_json(replace(job.problem, method="auto")).encode()).hexdigest()
+
+
+def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
+    return min(jobs, trials, _MOST_ON_WINDOWS if system == "win32" else jobs)
+
+
+def on_workers(trials: Trials, numbers: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
+    """Yield the results as they come. `jobs` of 0 is one process for each core."""
+    return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or available_cores())
+
+
+def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
+    if jobs == 1 or len(numbers) < 2:
+        yield from map(trials.run, numbers)
+        return
+    _require_importable(trials)
+    # Spawned, because solvers and renderers do not survive a fork.
+    context = multiprocessing.get_context("spawn")
+    stop_reader, stop_writer = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(pool_size(jobs, len(numbers)), context, _prepare_worker, (stop_reader,))
+    try:
+        for future in as_completed([pool.submit(trials.run, number) for number in numbers]):
+            yield future.result()
+        pool.shutdown()
+    except BrokenProcessPool:
+        raise UnavailableError(f"a worker process died; {_AGAIN}") from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        stop_writer.close()
+
+
+def on_cluster(trials: Trials, numbers: Sequence[int], address: str) -> Iterator[dict[str, Any]]:
+    """Yield the results from a Dask cluster, whose scheduler gives the trials of a worker that dies to the others."""
+    try:
+        import distributed
+    except ImportError:
+        raise UnavailableError('--scheduler needs Dask: pip install "hrc-cosim[cluster]"') from None
+    try:
+        client = distributed.Client(address, timeout=5)
+    except (OSError, ValueError) as error:
+        raise UnavailableError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        if not client.scheduler_info()["workers"]:
+            logging.getLogger(__name__).warning("The scheduler has no workers yet; waiting for one.")
+        try:
+            for future in distributed.as_completed(client.map(trials.run, numbers, pure=False)):
+                yield future.result()
+        except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
+            raise UnavailableError(f"the cluster at {address} was lost ({error!r}); {_AGAIN}") from None
+
+
+def _require_importable(trials: Trials) -> None:
+    """Check that a worker, which is a new process, can find each policy's class by importing it."""
+    for name, policy in trials.policies.items():
+        module = sys.modules[(policy if isinstance(policy, type) else type(policy)).__module__]
+        try:
+            pickle.dumps(policy)
+            found = module.__name__ != "__main__" or Path(getattr(module, "__file__", "")).is_file()
+        except (pickle.PicklingError, AttributeError, TypeError):
+            found = False
+        if not found:
+            raise InputError(f"policy {name} cannot be sent to other processes; put it in a module, or use jobs=1")
+
+
+def _prepare_worker(stop: Any) -> None:
+    def end_with_the_parent() -> None:
+        try:
+            stop.recv()
+        finally:  # the pipe closes when the parent is done, interrupted or killed
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.getLogger("cosim").setLevel(logging.ERROR)
+    threading.Thread(target=end_with_the_parent, daemon=True).start()

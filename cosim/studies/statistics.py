@@ -1,4 +1,4 @@
-"""From trials to a campaign's summary and table."""
+"""A campaign's summary and table, from its trials."""
 
 import csv
 import io

@@ -183,6 +183,17 @@ def test_a_subclass_of_assured_decides_the_plan_and_has_it_checked():
         cosim.Coordinator(PAIR, policy=AllTo("r3"))
 
 
+def test_an_edited_plan_of_assured_may_count_on_a_hung_robot_sooner_than_wait_for_another():
+    class Copying(cosim.AssuredPolicy):
+        def plan(self, state):
+            return list(super().plan(state).tasks)
+
+    loop = cosim.Coordinator(PAIR, policy=Copying, absent={"r2": 1000.0})
+    loop.start("a", 0)
+    assert loop.tick(20).overdue == ("a",)
+    assert [row.agents for row in loop.waiting] == [("r1",)]
+
+
 @pytest.mark.parametrize(("watches_clock", "crews"), [(False, [("r2",)]), (True, [])])
 def test_any_policy_may_wait_for_someone_who_is_due_back(watches_clock, crews):
     policy = type("Mine", (cosim.PaperPolicy,), {"watches_clock": watches_clock})
@@ -221,6 +232,12 @@ def test_estimates_that_return_nothing_leave_the_report_untaken():
     with pytest.raises(cosim.PolicyError, match="must return new estimates of its own type, not None"):
         loop.finish("a", 10)
     assert list(loop.status.running) == ["a"]
+
+
+def test_estimates_may_not_change_who_can_do_a_task():
+    strict = type("Strict", (cosim.Estimates,), {"current": lambda _, task: replace(task, duration={"r1": 10})})
+    with pytest.raises(cosim.PolicyError, match="must return task 'a' with the same agents"):
+        cosim.Coordinator(PAIR, policy=type("Mine", (cosim.PaperPolicy,), {"estimates_type": strict}))
 
 
 def test_a_fork_goes_its_own_way():
