@@ -149,15 +149,12 @@ def load_job(
     late = {task.name for change in due for task in change.tasks}
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
-    if not profile:
-        return Job(path, problem, scene, cell, due, arrivals.document, understood=understood, groups=groups)
-    profiled = _profiled(problem, profile)
     if profile.slowdowns:
         from cosim.control.slowdowns import costly_pairs, kept_apart
 
-        pairs = costly_pairs(profiled, profile.slowdowns)
-        profiled, problem = kept_apart(profiled, pairs), kept_apart(problem, pairs)
-    return Job(path, profiled, scene, cell, due, arrivals.document, profile, problem, understood, groups)
+        problem = kept_apart(problem, costly_pairs(_profiled(problem, profile), profile.slowdowns))
+    profiled, unprofiled = _profiled(problem, profile), problem if profile else None
+    return Job(path, profiled, scene, cell, due, arrivals.document, profile, unprofiled, understood, groups)
 
 
 def as_scene(source: JobSource, encoding: str | None = None) -> Scene:

@@ -9,7 +9,7 @@ import imageio_ffmpeg
 import numpy as np
 import pytest
 
-from cosim import UnavailableError
+from cosim import UnavailableError, run_scene
 from cosim.files.loading import load_job
 from cosim.reports.playback import Playback
 from cosim.simulators.mujoco.renderer import Renderer
@@ -75,6 +75,14 @@ def test_a_missing_gl_library_is_named_before_the_run_starts(tmp_path):
     options = ["--video", tmp_path / "a.mp4", "--out", tmp_path / "run"]
     result = cosim("run", BENCH, "--headless", *options, MUJOCO_GL="glfw", **NO_DISPLAY)
     assert (result.returncode, "osmesa" in result.stderr, (tmp_path / "run").exists()) == (4, True, False)
+
+
+def test_a_run_with_a_video_tries_ffmpeg_once(renderer, tmp_path, monkeypatch):
+    commands, run = [], subprocess.run
+    monkeypatch.setattr(subprocess, "run", lambda command, **keys: commands.append(command) or run(command, **keys))
+    run_scene(BENCH, out=tmp_path / "run", video=tmp_path / "a.mp4", video_size=(180, 180), speedup=50, draft=True)
+    assert (tmp_path / "a.mp4").stat().st_size > 0
+    assert commands.count([imageio_ffmpeg.get_ffmpeg_exe(), "-version"]) == 1
 
 
 def test_playback_can_jump_back_and_forth(folder):

@@ -2,11 +2,13 @@
 
 import pytest
 
+from cosim.files.events_file import EventsFile
+from cosim.files.problem_file import ProblemFile
 from cosim.scene.description import SceneDescription
 from cosim.teleop.controls import Controls
 
 
-@pytest.mark.parametrize("model", [SceneDescription, Controls])
+@pytest.mark.parametrize("model", [SceneDescription, Controls, ProblemFile, EventsFile])
 def test_every_key_has_a_description(model):
     schema = model.model_json_schema()
     undescribed = [

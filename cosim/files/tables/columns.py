@@ -118,6 +118,12 @@ def _find_agents(table: Table, *, is_unassigned: bool) -> None:
     headings = {column.heading: column for column in table.find("")}
     if headings.keys() >= {"R", "A", "C", "I"}:  # who is responsible, accountable, consulted and informed
         headings["R"].key = "owner"
+    _find_needs(table, is_common)
+    _find_assignments(table, is_common, is_unassigned)
+
+
+def _find_needs(table: Table, is_common: bool) -> None:
+    """Settle the columns of skills and trades. `is_common` says that the durations are for everybody."""
     for column in table.find("needs"):
         is_list = any(len(split(cell)) > 1 for cell in column.filled) and column.kind != "count"
         if is_list and "skill" in column.heading.lower() and not (column.is_chosen or table.is_own or table.top):
@@ -130,6 +136,10 @@ def _find_agents(table: Table, *, is_unassigned: bool) -> None:
                 column.key, column.subject = "needs", column.heading
             else:
                 column.ask("may count people, as 'needs NAME' would, or hours")
+
+
+def _find_assignments(table: Table, is_common: bool, is_unassigned: bool) -> None:
+    """Let the first column of owners, roles or head counts say who works, if no other column does."""
     for column in table.find("helpers"):
         column.key = ""
         if column.kind == "text" and is_common and not table.find("assigned", "owner", "crews"):
