@@ -48,10 +48,10 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
 
 
 def write_campaign_report(folder: Path, summary: Mapping[str, Any], results: Results) -> None:
-    charts = {}
-    for name, figure in (("delta", delta_after_each_task(results)), ("cost", cost_against_changes(summary))):
-        write_atomically(folder / f"{name}.png", render(figure, "png"))
-        charts[name] = inline_svg(figure)
+    # Each file gets a figure of its own, as saving one moves its layout a little.
+    write_atomically(folder / "delta.png", render(delta_after_each_task(results), "png"))
+    write_atomically(folder / "cost.png", render(cost_against_changes(summary), "png"))
+    charts = {"delta": inline_svg(delta_after_each_task(results)), "cost": inline_svg(cost_against_changes(summary))}
     write_atomically(folder / REPORT, fill("campaign.html.jinja", summary=summary, rows=rows(summary), **charts))
 
 

@@ -49,7 +49,7 @@ def split(text: str, names: Container[str] = ()) -> list[str]:
     """Split at semicolons, and at commas too unless that would cut one of the folded `names` in two."""
     if text.casefold() in names:
         return [text.strip()] if text.strip() else []
-    parts = []
+    parts: list[str] = []
     for piece in map(str.strip, _SEMICOLON.split(text)):
         parts += [piece] if piece.casefold() in names else _COMMA.split(piece)
     return list(filter(None, map(str.strip, parts)))
