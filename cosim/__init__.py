@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cosim.control.record import Miss
     from cosim.control.review import Reallocation, Review, Trigger
     from cosim.errors import CosimError, InfeasibleError, InputError, PolicyError, UnavailableError
-    from cosim.execution.progress import Progress
+    from cosim.execution.run.progress import Progress
     from cosim.files.loading import load_problem
     from cosim.files.scene_file import Scene, build_scene, load_scene
     from cosim.model.plan import Assignment, Plan
@@ -102,7 +102,7 @@ _MODULES = {
     "control.record": ("Miss",),
     "control.review": ("Reallocation", "Review", "Trigger"),
     "errors": ("CosimError", "InfeasibleError", "InputError", "PolicyError", "UnavailableError"),
-    "execution.progress": ("Progress",),
+    "execution.run.progress": ("Progress",),
     "files.loading": ("load_problem",),
     "files.scene_file": ("Scene", "build_scene", "load_scene"),
     "model.plan": ("Assignment", "Plan"),

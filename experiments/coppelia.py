@@ -24,10 +24,10 @@ from pathlib import Path
 import numpy as np
 
 from cosim import Coordinator
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.physical import PhysicalRun
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.physical import PhysicalRun
+from cosim.execution.run.settings import RunSettings
 from cosim.files.loading import load_job
 from cosim.files.trace import read_trace
 from cosim.scene.blueprint import TICK

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import cosim
-from cosim.execution.outcomes import Disturbances
+from cosim.execution.run.without_physics import Disturbances
 from cosim.reports.campaign import delta_after_each_task, rows
 from cosim.studies.campaign import on_workers
 from cosim.studies.policies import named_policies

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from cosim import Coordinator, CosimError
 from cosim.control.timetable import Timetable
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.physical import PhysicalRun
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.physical import PhysicalRun
+from cosim.execution.run.settings import RunSettings
 from cosim.motion.problem import derive_problem
 from cosim.scene.cell import Cell
 from cosim.scene.description import SceneDescription

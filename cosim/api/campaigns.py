@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cosim.api.listening import listening
 from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
-from cosim.execution.progress import OnProgress
+from cosim.execution.run.progress import OnProgress
 from cosim.files.loading import JobSource
 from cosim.files.run_folder import SUMMARY, TRIALS, well_formed
 from cosim.reports.table import ResultTable

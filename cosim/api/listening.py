@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cosim.errors import InputError
-from cosim.execution.progress import OnProgress, Progress
+from cosim.execution.run.progress import OnProgress, Progress
 
 
 class Listener(logging.Handler):

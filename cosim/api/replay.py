@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import cast
 
 from cosim.errors import InputError
-from cosim.execution.progress import OnProgress, Progress
-from cosim.execution.settings import ReplaySettings
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.settings import ReplaySettings
 from cosim.files.run_folder import read_run
 from cosim.reports.encoder import find_ffmpeg
 from cosim.reports.playback import Playback

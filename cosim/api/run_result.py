@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from cosim.api.listening import listening
 from cosim.errors import CosimError
-from cosim.execution.progress import OnProgress
-from cosim.execution.settings import ReplaySettings
+from cosim.execution.run.progress import OnProgress
+from cosim.execution.run.settings import ReplaySettings
 from cosim.files import run_folder
 from cosim.files.problem_file import parse_plan, parse_problem
 from cosim.model.changes import describe_changes

@@ -13,11 +13,10 @@ from cosim.api.listening import listening
 from cosim.api.run_result import RunResult, open_run, report_run
 from cosim.control.policies import PolicyChoice
 from cosim.errors import CosimError, InputError, PolicyError, UnavailableError
-from cosim.execution.outcomes import Disturbances, Outcomes
-from cosim.execution.progress import OnProgress, Progress
-from cosim.execution.run import Run
-from cosim.execution.settings import RunSettings, ServeSettings, SimulateSettings
-from cosim.execution.without_physics import run_without_physics
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.recording import Run
+from cosim.execution.run.settings import RunSettings, ServeSettings, SimulateSettings
+from cosim.execution.run.without_physics import Disturbances, Outcomes, run_without_physics
 from cosim.files.loading import JobSource, SceneSource, load_job
 from cosim.files.run_folder import REPORT, SUMMARY
 
@@ -56,7 +55,7 @@ def run_scene(
     chosen = RunSettings.of(seed=seed, solver=solver, sim=sim, policy=policy, out=out, **settings)
     chosen.simulator(headless=chosen.headless).require_reachable()
 
-    from cosim.execution.scene_run import prepare_scene_run
+    from cosim.execution.run.scene_run import prepare_scene_run
 
     with listening(progress) as listener:
         prepared = prepare_scene_run(scene, chosen, listener)
@@ -123,7 +122,7 @@ def calibrate(
     scene: SceneSource, agent: str | None, profile: Path | None, progress: OnProgress, **settings: Any
 ) -> Path:
     """Time a person at every task they can do, and return the profile that their times went into."""
-    from cosim.execution.calibration import Calibration
+    from cosim.execution.run.calibration import Calibration
 
     calibration = Calibration(scene, agent, profile, RunSettings.of(**settings), progress)
     if error := execute_and_report(calibration.scene_run.run, calibration.scene_run.execute).error:

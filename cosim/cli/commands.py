@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 
 from cosim.cli.options import FILE_OPTIONS, JobArgument, RunArgument, SceneArgument, amount, given, takes, with_options
 from cosim.errors import InputError, UnavailableError
-from cosim.execution.settings import ReplaySettings, RunSettings, ServeSettings, SimulateSettings
+from cosim.execution.run.settings import ReplaySettings, RunSettings, ServeSettings, SimulateSettings
 from cosim.files.starters import Starter, default_scene, write_starter
 from cosim.model.choices import Objective
 from cosim.simulators.settings import SimulatorSettings

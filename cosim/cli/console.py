@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
-from cosim.execution.progress import Progress
+from cosim.execution.run.progress import Progress
 
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 

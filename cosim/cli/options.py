@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cosim.execution.settings import HUMAN_INPUTS, PROTOCOLS, Settings
+from cosim.execution.run.settings import HUMAN_INPUTS, PROTOCOLS, Settings
 from cosim.model.choices import Method, Solver
 from cosim.simulators.settings import SimulatorName
 

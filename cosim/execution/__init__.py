@@ -1,1 +1,1 @@
-"""One run, with physics or without, from its settings to a recorded folder."""
+"""Carry a plan out. Each folder has a job, and the modules beside them keep the cell's state, which all share."""

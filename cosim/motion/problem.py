@@ -1,19 +1,25 @@
-"""From a scene to an allocation problem: who can do each task, and how long it takes them."""
+"""Derive an allocation problem from a scene, or say which task nobody can do and what to change."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from typing import Any
+
+import numpy as np
 
 from cosim.errors import InfeasibleError, InputError
 from cosim.model.entries import problem_settings
 from cosim.model.problem import Problem
 from cosim.model.task import Task, able
-from cosim.motion.advice import why_nobody_can
 from cosim.motion.cache import Endpoints, cache_of
 from cosim.motion.conflicts import conflicts, sweep_tasks, travel
 from cosim.motion.estimates import Estimator
+from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method
-from cosim.scene.cell import Cell
+from cosim.motion.refusal import Collision, NoMotionError
+from cosim.motion.together.handover import handover, reaches
+from cosim.scene.cell import Cell, Step
 from cosim.scene.checks import layout_faults, stability_warnings, value_warnings
 
 _log = logging.getLogger(__name__)
@@ -40,7 +46,7 @@ def derive_problem(cell: Cell) -> Problem:
     cache = cache_of(cell)
     if impossible := estimator.impossible:
         cache.refusals = impossible
-        reasons = [why_nobody_can(cell, cell.steps[name], by_crew) for name, by_crew in impossible.items()]
+        reasons = [_why_nobody_can(cell, cell.steps[name], by_crew) for name, by_crew in impossible.items()]
         raise InfeasibleError("\n  ".join(reasons))
     _warn_of_estimates(cell, estimator)
 
@@ -99,3 +105,66 @@ def _time_scale(tasks: Sequence[Task], endpoints: Mapping[tuple[str, str], Endpo
         return max((with_transits(task, agent, seconds) for agent, seconds in times), default=0.0)
 
     return round(sum(map(longest, tasks)), 2) or None
+
+
+def _why_nobody_can(cell: Cell, step: Step, refusals: Mapping[str, NoMotionError]) -> str:
+    """Return a message with each crew's reason for refusing a task, and with what to change."""
+    if not refusals:
+        needed = "a crew"
+        if step.goal:
+            needed = "two arms" if step.entry.carriers == 2 else "an arm or a human"
+        return f"task '{step.name}' cannot be done: the scene lacks {needed} for it"
+    reasons = "; ".join(f"not {who}, because {reason}" for who, reason in refusals.items())
+    found = [_remedy(cell, step, each.collisions[0]) if each.collisions else each.advice for each in refusals.values()]
+    remedies = [*_handover_remedies(cell, step), *dict.fromkeys(filter(None, found))]
+    return f"task '{step.name}' cannot be done: {reasons}. To change that: {'; or '.join(remedies)}"
+
+
+def _handover_remedies(cell: Cell, step: Step) -> list[str]:
+    """Return what to do about a move whose two ends only different agents reach."""
+    if step.start is None or step.goal is None or step.entry.carriers > 1 or any(c.handover for c in step.entry.crews):
+        return []
+    strong = [name for name, payload in cell.payloads.items() if payload >= cell.parts[step.part].mass]
+    starting, ending = ({a for a in strong if reaches(cell, a, end.box)} for end in (step.start, step.goal))
+    pairs = [(a, b) for a, b in permutations(cell.agents, 2) if a in starting - ending and b in ending - starting]
+    pairs += [
+        (a, b)
+        for a, b in permutations(cell.agents, 2)
+        if a in starting and b in ending and (a not in ending) != (b not in starting)
+    ]
+    for crew in [pair for pair in pairs if not cell.arms.keys().isdisjoint(pair)][:2]:
+        try:
+            handover(cell, step, crew, None, step.goal.box.pose, Layout())
+        except NoMotionError:
+            continue
+        return [
+            f"add a handover, with crews = [{{ agents = {json.dumps(crew, ensure_ascii=False)}, handover = true }}]"
+        ]
+    return [
+        f"as no handover in the air was found, let {a} put it down where {b} takes it on, in two `tasks`"
+        for a, b in pairs[:1]
+    ]
+
+
+def _remedy(cell: Cell, step: Step, collision: Collision) -> str:
+    """Return what would take the obstacle of a collision out of the way."""
+    name, task = collision.obstacle.name, step.name
+    if name in cell.arms:
+        return f"'{name}' waits there: change its `park`, `park_deg` or `base`"
+    if name in cell.hands:
+        return f"'{name}' waits there: move their `rest`"
+    if name == step.part:
+        return "use another gripper"
+    remedy = "leave more room"
+    if collision.agent not in cell.hands and collision.link and collision.link.startswith(("finger", "gripper")):
+        remedy += ", or use a slimmer gripper such as suction"
+    if name not in cell.parts:
+        return f"{remedy}, or move the part or '{name.strip()}'"
+    place = min(cell.places_of[name], key=lambda each: float(np.abs(each.box.pose - collision.obstacle.pose).sum()))
+    if place.taken and task not in cell.ancestors[place.taken]:
+        remedy += f", or add '{place.taken}' to the `after` of '{task}'"
+    elif place.put and place.put not in cell.ancestors[task]:
+        remedy += f", or add '{task}' to the `after` of '{place.put}'"
+    if place.put is None:
+        return f"'{name}' starts there: {remedy}"
+    return f"'{name}' {'lies' if place.taken else 'ends'} there: {remedy}"

@@ -16,8 +16,8 @@ from filelock import FileLock, Timeout
 from cosim.control.coordinator import Coordinator
 from cosim.control.policies import describe_policy, policy_name
 from cosim.errors import InputError, UnavailableError
-from cosim.execution.run import first_coordinator
-from cosim.execution.settings import ServeSettings
+from cosim.execution.run.recording import first_coordinator
+from cosim.execution.run.settings import ServeSettings
 from cosim.files import run_folder
 from cosim.files.loading import JobSource, load_job
 from cosim.files.problem_file import plan_json, problem_json

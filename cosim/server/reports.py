@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from cosim.control.coordinator import JobStatus
 from cosim.control.review import Review
 from cosim.errors import InputError
-from cosim.execution.dispatcher import Reporter
+from cosim.execution.run.dispatcher import Reporter
 from cosim.files.problem_file import TaskEntry
 from cosim.files.run_folder import Event
 from cosim.model.entries import Amount, ByAgent, Name, Record, Tables, validate_groups

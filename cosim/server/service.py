@@ -10,8 +10,8 @@ from typing import Any
 from cosim.control.coordinator import Coordinator
 from cosim.control.review import Review
 from cosim.errors import CosimError, InputError, unknown
-from cosim.execution.dispatcher import Reporter
 from cosim.execution.event_log import EventLog
+from cosim.execution.run.dispatcher import Reporter
 from cosim.files import run_folder
 from cosim.files.run_folder import Event
 from cosim.model.entries import Tables

@@ -14,8 +14,8 @@ import typer
 import uvicorn
 
 from cosim.errors import CosimError, InputError, UnavailableError
-from cosim.execution.progress import OnProgress, Progress
-from cosim.execution.settings import ServeSettings
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.settings import ServeSettings
 from cosim.files.loading import JobSource
 from cosim.server.folder import open_folder
 from cosim.server.gate import MAX_CONNECTIONS, Gate, ImpatientProtocol, is_loopback

@@ -18,8 +18,8 @@ from typing import Any
 
 from cosim.control.policies import PolicyChoice, make_policy
 from cosim.errors import InputError, UnavailableError
-from cosim.execution.outcomes import Disturbances
-from cosim.execution.progress import OnProgress, Progress
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.without_physics import Disturbances
 from cosim.files import assets
 from cosim.files.loading import Job, JobSource, as_scene, load_job
 from cosim.files.problem_file import problem_json

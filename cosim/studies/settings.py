@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cosim.execution.settings import LoopSettings, Settings, SimulateSettings
+from cosim.execution.run.settings import LoopSettings, Settings, SimulateSettings
 
 if TYPE_CHECKING:
     from cosim.control.policies import PolicyChoice

@@ -12,11 +12,16 @@ from cosim.control.policies import PolicyChoice, make_policy
 from cosim.control.policies.paper import makes_the_plain_first_plan
 from cosim.control.profiles import Profile, profile_of
 from cosim.errors import CosimError, InfeasibleError, PolicyError, UnavailableError
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.outcomes import LEAST_SUPERVISION_QUALITY, Disturbances, Outcomes, parameter_key
-from cosim.execution.settings import RunSettings
-from cosim.execution.without_physics import run_without_physics
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.settings import RunSettings
+from cosim.execution.run.without_physics import (
+    LEAST_SUPERVISION_QUALITY,
+    Disturbances,
+    Outcomes,
+    parameter_key,
+    run_without_physics,
+)
 from cosim.files.run_folder import Event, attempts, finished_tasks
 from cosim.model.changes import describe_changes
 from cosim.model.modes import make_mode
@@ -275,7 +280,7 @@ class Trials:
 
 
 def _run_in_physics(cell: "Cell", dispatcher: Dispatcher, seed: int) -> None:
-    from cosim.execution.physical import PhysicalRun
+    from cosim.execution.run.physical import PhysicalRun
     from cosim.simulators.mujoco.simulator import MujocoSimulator
 
     with closing(MujocoSimulator(cell.blueprint)) as simulator:

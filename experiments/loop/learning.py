@@ -11,10 +11,9 @@ from statistics import fmean, pvariance
 import numpy as np
 
 import cosim
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.outcomes import Disturbances, Outcomes
-from cosim.execution.without_physics import run_without_physics
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.without_physics import Disturbances, Outcomes, run_without_physics
 from cosim.model.quality import rework_cost, shortfalls
 from cosim.model.situation import Situation, Surcharge
 from cosim.model.task import TABLES

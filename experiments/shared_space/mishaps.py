@@ -7,10 +7,10 @@ import numpy as np
 
 import cosim
 from cosim.control.timetable import ScheduledEvent, Timetable
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.physical import PhysicalRun
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.physical import PhysicalRun
+from cosim.execution.run.settings import RunSettings
 from cosim.scene.hand import HandCommand
 from cosim.simulators.mujoco.simulator import MujocoSimulator
 

@@ -41,8 +41,8 @@ def scenarios(work: Path) -> dict[str, list[object]]:
 def record_pad_session(folder: Path) -> None:
     """Play the assembly through an SDL virtual controller."""
 
-    from cosim.execution.rerun import settings_to_record
-    from cosim.execution.settings import RunSettings
+    from cosim.execution.run.scene_run import settings_to_record
+    from cosim.execution.run.settings import RunSettings
     from cosim.files.loading import load_job
     from cosim.files.problem_file import problem_json
     from cosim.teleop.operators import INPUT, InputWriter

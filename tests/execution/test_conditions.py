@@ -10,10 +10,9 @@ import cosim
 from cosim import Agent, Coordinator, Crew, InfeasibleError, Lag, Problem, Task
 from cosim.control.timetable import ScheduledEvent, Timetable
 from cosim.errors import BlockedError
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.outcomes import Disturbances, Outcomes
-from cosim.execution.without_physics import run_without_physics
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.without_physics import Disturbances, Outcomes, run_without_physics
 from cosim.files.run_folder import attempts
 from cosim.model import checker
 from cosim.model.situation import Situation

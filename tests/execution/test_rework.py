@@ -5,7 +5,7 @@ import json
 import pytest
 
 import cosim
-from cosim.execution.rerun import load_recorded_job
+from cosim.execution.run.scene_run import load_recorded_job
 from cosim.teleop.cues import cue
 from tests import commands
 from tests.conftest import ROOT

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from cosim import Coordinator, load_scene, open_run
-from cosim.execution.settings import ServeSettings
+from cosim.execution.run.settings import ServeSettings
 from cosim.files.loading import load_job
 from cosim.reports.playback import Playback
 from cosim.server.folder import open_folder

@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim import Agent, InputError, Problem, Task
-from cosim.execution.settings import ServeSettings
+from cosim.execution.run.settings import ServeSettings
 from cosim.server.folder import open_folder
 from cosim.server.reports import BODIES, Report
 from cosim.server.service import Service

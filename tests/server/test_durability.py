@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from cosim import Agent, InputError, Problem, Task, UnavailableError
-from cosim.execution.settings import ServeSettings
+from cosim.execution.run.settings import ServeSettings
 from cosim.server.folder import open_folder
 from cosim.server.reports import ByCrew, Report
 from cosim.server.service import Service

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from cosim import load_problem
-from cosim.execution.outcomes import Disturbances, Outcomes
+from cosim.execution.run.without_physics import Disturbances, Outcomes
 from cosim.studies.policies import named_policies
 from cosim.studies.statistics import paired
 from cosim.studies.trial import Design, Trials

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import cosim
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.event_log import EventLog
-from cosim.execution.outcomes import Disturbances
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.without_physics import Disturbances
 from cosim.studies.trial import PAPER_READINGS, PaperOutcomes, score, with_random_qualities
 from tests import commands
 from tests.conftest import ROOT

@@ -9,8 +9,8 @@ import typer
 
 from cosim import Coordinator
 from cosim.control.profiles import Profile, personal_profile
-from cosim.execution.scene_run import prepare_scene_run
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.scene_run import prepare_scene_run
+from cosim.execution.run.settings import RunSettings
 from cosim.storage.documents import write_atomically
 from cosim.teleop.operators import InputWriter, read_input
 from tests.execution.test_rework import PERSON, poor_arm

@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, cast
 
-from cosim.execution.run import Run
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.recording import Run
+from cosim.execution.run.settings import RunSettings
 from cosim.scene.cell import Cell
 from cosim.simulators.protocol import Frame, Simulator
 from cosim.storage.documents import naming, parse, read_document

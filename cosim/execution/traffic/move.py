@@ -1,6 +1,7 @@
 """A move: a trajectory that is being carried out."""
 
 import math
+from dataclasses import dataclass
 
 from cosim.execution.effectors import Effectors
 from cosim.geometry.poses import Array, inverse
@@ -9,18 +10,17 @@ from cosim.motion.trajectory import TRANSIT, Trajectory
 from cosim.scene.blueprint import TICK
 
 
+@dataclass(eq=False)
 class Move:
     """How far a crew has got along its trajectory. All times are seconds on the trajectory's own clock.
 
-    Args:
+    Attributes:
         is_parked: Whether it starts from parking, where it is in nobody's way.
         next_task: The task whose pre-grasp configuration it passes through last, before its way to parking.
         slowdown: The factor by which a tired person is slower.
         played: The hand of a player that it has to meet. It waits for them where `guided` begins.
         guided: The span of time in which it moves that hand.
         is_final: Whether it is a way back, which is never turned back itself.
-
-    Attributes:
         interval: The interval of the trajectory that it is in, or -1 before it has moved.
         task_start: The time at which its task starts. For an arm that skips parking, a transit comes first.
         task_end: The time at which its task ends.
@@ -31,28 +31,18 @@ class Move:
         slack: The seconds by which it would be early for `next_task`.
     """
 
-    def __init__(
-        self,
-        trajectory: Trajectory,
-        *,
-        is_parked: bool = True,
-        next_task: str | None = None,
-        slowdown: float = 1.0,
-        played: str | None = None,
-        guided: tuple[float, float] = (math.inf, math.inf),
-        is_final: bool = False,
-    ) -> None:
-        self.trajectory = trajectory
+    trajectory: Trajectory
+    is_parked: bool = True
+    next_task: str | None = None
+    slowdown: float = 1.0
+    played: str | None = None
+    guided: tuple[float, float] = (math.inf, math.inf)
+    is_final: bool = False
+
+    def __post_init__(self) -> None:
+        trajectory, segments = self.trajectory, self.trajectory.segments
         self.agents = trajectory.agents
         self.part = trajectory.part or ""
-        self.is_parked = is_parked
-        self.next_task = next_task
-        self.slowdown = slowdown
-        self.played = played
-        self.guided = guided
-        self.is_final = is_final
-
-        segments = trajectory.segments
         self.time = 0.0
         self.interval = 0 if segments[0].holders else -1
         self.task_start, self.task_end = _task_span(trajectory)
@@ -60,9 +50,9 @@ class Move:
         for index, segment in enumerate(segments):
             if segment.phase == "work":
                 self.work = trajectory.start_time(index), trajectory.start_time(index + 1)
-        self.pregrasp_time = trajectory.start_time(len(segments) - 1) if next_task else math.inf
+        self.pregrasp_time = trajectory.start_time(len(segments) - 1) if self.next_task else math.inf
         self.idle_time = self.pregrasp_time
-        self.hold_time = guided[0]
+        self.hold_time = self.guided[0]
         self.slack = 0.0
         self.is_reversed = False
         self._is_replaced = False

@@ -9,9 +9,9 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from cosim.errors import CosimError
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
 from cosim.execution.player.person import Person
+from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.traffic.move import Move
 from cosim.geometry.poses import Array
 from cosim.model.problem import TOLERANCE

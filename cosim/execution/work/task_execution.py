@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from cosim.errors import CosimError
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
 from cosim.execution.player.together import PlayedHandover, PlayedLift
+from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.work.handling import Handling, Ticks
 from cosim.execution.work.recovery import Recovery, RecoveryLock
 from cosim.execution.work.timed_work import TimedWork

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from cosim.execution.outcomes import corrected_quality
 from cosim.execution.player.person import Person
-from cosim.execution.settings import SimulateSettings
+from cosim.execution.run.settings import SimulateSettings
+from cosim.execution.run.without_physics import corrected_quality
 from cosim.execution.traffic.move import Move
 from cosim.execution.work.handling import Handling, Ticks
 from cosim.model.entries import make_task

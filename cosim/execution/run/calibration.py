@@ -6,10 +6,10 @@ from typing import cast
 
 from cosim.control.profiles import Profile, personal_profile, read_profile
 from cosim.errors import InputError, unknown
-from cosim.execution.progress import OnProgress
-from cosim.execution.run import Run
-from cosim.execution.scene_run import SceneRun, open_live_setup
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.progress import OnProgress
+from cosim.execution.run.recording import Run
+from cosim.execution.run.scene_run import SceneRun, open_live_setup
+from cosim.execution.run.settings import RunSettings
 from cosim.files.loading import SceneSource, as_scene, load_job
 from cosim.files.run_folder import finished_tasks
 from cosim.model.problem import Problem

@@ -9,17 +9,19 @@ from typing import Any
 
 from cosim.control.coordinator import Coordinator
 from cosim.control.policies import PolicyChoice, describe_policy, make_policy
+from cosim.control.profiles import read_profile
 from cosim.control.timetable import Timetable
-from cosim.errors import InputError
-from cosim.execution.dispatcher import Dispatcher
+from cosim.errors import BlockedError, CosimError, InputError
 from cosim.execution.event_log import EventLog
-from cosim.execution.progress import OnProgress, Progress
-from cosim.execution.recording import recording
-from cosim.execution.settings import LoopSettings
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.settings import LoopSettings
 from cosim.files import assets, run_folder
 from cosim.files.loading import Job
+from cosim.files.problem_file import plan_json, problem_json
 from cosim.model.plan import describe_proof
-from cosim.storage.documents import naming, to_json, write_atomically
+from cosim.model.problem import Problem
+from cosim.storage.documents import append_line, naming, to_json, write_atomically
 from cosim.teleop.cues import Cue
 
 
@@ -71,8 +73,8 @@ class Run:
     @contextmanager
     def recording(self, sim: str, simulator: str, clock: Callable[[], float]) -> Iterator[Path]:
         """Yield the run's folder, and leave a summary in it however the run ends. `clock` gives simulated time."""
-        job, seed = self.job, self.settings.seed
-        plan, policy = self.dispatcher.coordinator.plan, self.dispatcher.coordinator.policy
+        job, seed, coordinator, log = self.job, self.settings.seed, self.dispatcher.coordinator, self.dispatcher.log
+        problem, plan, policy = coordinator.problem, coordinator.plan, coordinator.policy
         folder = self.folder = run_folder.claim(self.settings.out, seed)
         if events := deepcopy(job.events):
             if job.cell and sim != "none":
@@ -83,9 +85,38 @@ class Run:
         proof = policy.plan_note or describe_proof(plan.status, plan.proved_by)
         self.tell(f"{job.name}, {simulator}: {len(plan.tasks)} tasks in {plan.makespan:.1f} s, {proof}")
         about = {"name": job.name, "note": job.note, "sim": sim, "simulator": simulator, "seed": seed}
-        with recording(folder, self.dispatcher, clock, self._began, **about, **describe_policy(self.policy, policy)):
-            self.dispatcher.log.on_cue(self._tell_cue)
+        write_atomically(folder / run_folder.PROBLEM, problem_json(problem))
+        write_atomically(folder / run_folder.PLAN, plan_json(plan))
+        log.listen(lambda event: append_line(folder / run_folder.EVENTS, event))
+        absent = self.dispatcher.timetable.absent
+        log.record(0.0, "begin", format=1, absent=absent, **about, **describe_policy(self.policy, policy))
+        log.on_cue(self._tell_cue)
+        ending: dict[str, Any] = {"status": "completed", "message": None, "blocked": {}}
+        try:
             yield folder
+        except KeyboardInterrupt:
+            ending |= {"status": "aborted", "message": "interrupted"}
+            raise
+        except BlockedError as error:
+            ending |= {"status": "blocked", "message": str(error), "blocked": error.blocked}
+            raise
+        except Exception as error:
+            message = str(error) if isinstance(error, CosimError | OSError) else repr(error)
+            ending |= {"status": "failed", "message": message}
+            raise
+        finally:
+            log.record(clock(), "end", **ending, wall_seconds=round(time.perf_counter() - self._began, 3))
+            summary = run_folder.summarise(log.events, plan.makespan, problem.min_quality)
+            write_atomically(folder / run_folder.SUMMARY, to_json(summary))
+            self._save_learned(folder / run_folder.LEARNED, problem)
+
+    def _save_learned(self, path: Path, first_problem: Problem) -> None:
+        """Write what was measured of the first problem's tasks as a profile, with how they slowed each other."""
+        self.dispatcher.coordinator.save_profile(path, first_problem.by_name)
+        timesheets = [event for event in self.dispatcher.log.events if event["kind"] == "timesheet"]
+        measured = [each for event in timesheets for each in event["slowdowns"]]
+        if measured := [each for each in measured if {each["task"], each["by"]} <= first_problem.by_name.keys()]:
+            write_atomically(path, read_profile(path).with_slowdowns(measured).to_json())
 
     def _tell_cue(self, time: float, cue: Cue) -> None:
         self.tell(cue.text, time, cue.kind)

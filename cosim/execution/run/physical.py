@@ -6,9 +6,9 @@ from typing import Any
 
 from cosim.control.timetable import ScheduledEvent
 from cosim.errors import BlockedError, CosimError
-from cosim.execution.dispatcher import Dispatcher
 from cosim.execution.driver import CellDriver
-from cosim.execution.settings import RunSettings
+from cosim.execution.run.dispatcher import Dispatcher
+from cosim.execution.run.settings import RunSettings
 from cosim.execution.traffic.timesheet import Timesheet
 from cosim.execution.work.handling import Handling
 from cosim.execution.work.recovery import Recovery, RecoveryLock
