@@ -21,10 +21,9 @@ from cosim.control.record import OPTIONAL_DEFAULTS, LoopOptions, LoopRecord, Thr
 from cosim.control.replanner import Replanner
 from cosim.control.review import Review
 from cosim.errors import InfeasibleError, InputError, as_path
-from cosim.model.modes import required_quality
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import DRIFT_THRESHOLD, Problem, require_problem
-from cosim.model.quality import below_minimum, can_reach_minimum, describe_shortfall
+from cosim.model.quality import can_reach_minimum, describe_shortfall
 from cosim.model.task import Task
 from cosim.model.timing import describe_late
 from cosim.storage.documents import write_atomically
@@ -76,7 +75,7 @@ class JobStatus:
 
     def is_below_minimum(self, task: str, quality: float | None) -> bool:
         """Return whether a task that ends with this quality has missed the minimum. A wait never does."""
-        return bool(below_minimum({task: quality}, required_quality(self._record.team, self.tasks[task])))
+        return self._record.is_below_minimum(task, quality)
 
     def row_ending(self, task: str | Assignment, time: float) -> Assignment:
         """Return the row that `Coordinator.finish` would end, which may be one that was broken off just before.

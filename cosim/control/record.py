@@ -14,9 +14,9 @@ from cosim.control.estimates import Estimates
 from cosim.control.profiles import Profile
 from cosim.control.review import Reason
 from cosim.errors import InputError, PolicyError, require_amount
-from cosim.model.modes import crew_duration, make_mode
+from cosim.model.modes import crew_duration, make_mode, required_quality
 from cosim.model.plan import Assignment, Plan
-from cosim.model.problem import DRIFT_THRESHOLD, Problem
+from cosim.model.problem import DRIFT_THRESHOLD, TOLERANCE, Problem
 from cosim.model.task import TABLES, Agent, Crew, Task, among, before, durations
 from cosim.model.timing import in_time_order
 
@@ -271,6 +271,9 @@ class LoopRecord:
         self.waiting = [row for row in self.waiting if row.name != name]
         self.overdue.pop(name, None)
         return self.running.pop(name, None)
+
+    def is_below_minimum(self, name: str, quality: float | None) -> bool:
+        return quality is not None and quality < required_quality(self.team, self.tasks[name]) - TOLERANCE
 
     def missed_qualities(self, name: str) -> list[float]:
         return [miss.quality for miss in self.misses.get(name, ()) if miss.quality is not None]

@@ -10,9 +10,9 @@ from cosim.control.forecast import Forecast
 from cosim.control.record import Absence, Announcement, LoopRecord, Miss
 from cosim.control.review import Trigger
 from cosim.errors import InputError, PolicyError, require_amount, unknown
-from cosim.model.modes import is_crew, require_resources, required_quality
+from cosim.model.modes import is_crew, require_resources
 from cosim.model.plan import Assignment
-from cosim.model.quality import below_minimum, format_miss
+from cosim.model.quality import format_miss
 from cosim.model.task import Task, able, among, before, related, without
 from cosim.model.timing import in_order
 
@@ -75,13 +75,14 @@ def finish(record: LoopRecord, report: TaskReport, attempts: int | None) -> Effe
         _note_lateness(record, name, done.end - expected.deadline)
     record.interrupted.pop(name, None)
     crossed = ran is None or (ran.involved, ran.start) != (done.involved, done.start)
-    missed = below_minimum({name: quality}, required_quality(record.team, expected))
     trigger = Trigger("tasks", f"task {name} was done after all") if crossed else None
-    if missed and attempts is not None:
-        trigger = _miss(record, attempts, done, missed[name])
-    else:
-        record.below_minimum |= missed
+    if quality is None or not record.is_below_minimum(name, quality):
         record.close(done, quality)
+    elif attempts is None:
+        record.below_minimum[name] = quality
+        record.close(done, quality)
+    else:
+        trigger = _miss(record, attempts, done, quality)
     if trigger:
         needless = (name,) if crossed and ran is not None else ()
         return Effect(trigger, interrupted=needless)

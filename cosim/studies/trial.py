@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.coordinator import Coordinator
-from cosim.control.policies import PolicyChoice, make_policy
+from cosim.control.policies import PolicyChoice, instantiate, is_built_in, make_policy
 from cosim.control.policies.paper import makes_the_plain_first_plan
 from cosim.control.profiles import Profile, profile_of
 from cosim.errors import CosimError, InfeasibleError, PolicyError, UnavailableError
@@ -232,7 +232,8 @@ class Trials:
         actual = replace(problem, tasks=[common.actual(task, problem.humans) for task in problem.tasks])
         results = {}
         for name, choice in self.policies.items():
-            choice = deepcopy(choice)  # so that nothing a policy remembers carries over to the next trial
+            if not is_built_in(choice):  # nothing that it remembers may carry over to the next trial
+                choice = instantiate(deepcopy(choice))
             if name == ORACLE:
                 # As a profile, an outcome that no crew brings to the minimum is a shortfall, and no error.
                 coordinator = self._coordinator(choice, problem, [profile_of(actual.tasks)])

@@ -62,7 +62,7 @@ def policy_name(choice: PolicyChoice) -> str:
 
 def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> BasePolicy:
     """Return the chosen policy with all its hooks, or raise an `InputError` that also suggests `other_names`."""
-    found = _instance(choice, other_names)
+    found = instantiate(choice, other_names)
     policy = found if isinstance(found, BasePolicy) else _WithDefaults(found)
     if fault := _wrong_hook(policy):
         raise InputError(f"policy {policy_name(choice)}: {fault}")
@@ -71,7 +71,7 @@ def make_policy(choice: PolicyChoice, other_names: Sequence[str] = ()) -> BasePo
 
 def identity_of(choice: PolicyChoice) -> object:
     """Return what a campaign's fingerprint of a policy is taken from. Stored campaigns know "assured" by its name."""
-    return choice if choice == "assured" else _instance(choice)
+    return choice if choice == "assured" else instantiate(choice)
 
 
 def describe_policy(choice: PolicyChoice, policy: BasePolicy) -> dict[str, Any]:
@@ -89,7 +89,8 @@ def stored_hooks(described: Mapping[str, Any]) -> dict[str, Any]:
     return {hook: described.get("hooks", {}).get(hook, getattr(known, hook)) for hook in _REPORTED_HOOKS}
 
 
-def _instance(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy:
+def instantiate(choice: PolicyChoice, other_names: Sequence[str] = ()) -> Policy:
+    """Return the chosen policy as an object, with only the hooks that it has by itself."""
     name = policy_name(choice)
     if not isinstance(choice, str):
         found = choice
