@@ -48,10 +48,9 @@ class TidyPublicNames(griffe.Extension):
             documented = pkg[name].final_target
             if documented.is_function:
                 _tidy_signature(documented, getattr(cosim, name))
-                continue
-            if "__init__" in documented.members:
+            elif "__init__" in documented.members:
                 _tidy_signature(documented["__init__"], getattr(cosim, name))
-            _tidy_attributes(documented)
+                _tidy_attributes(documented)
 
 
 def _tidy_signature(documented: griffe.Function, function: Callable[..., Any]) -> None:
