@@ -18,6 +18,8 @@ from cosim.motion.refusal import Collision, NoMotionError
 from cosim.robots.arm import SerialArm
 from cosim.scene.hand import Hand
 
+_PREGRASP = pose((0, 0, -tuning.APPROACH))
+
 
 @dataclass(frozen=True, eq=False)
 class DirectQuery:
@@ -107,9 +109,6 @@ def _by_the_edges(half: Array) -> list[tuple[float, tuple[Grasp, ...]]]:
         for axis in sorted((0, 1), key=lambda axis: -half[axis])
         for side in (1, -1)
     ]
-
-
-_PREGRASP = pose((0, 0, -tuning.APPROACH))
 
 
 def direct_arm_paths(arms: Sequence[SerialArm], query: DirectQuery, clearance: float) -> list[ArmPath]:

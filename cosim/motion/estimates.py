@@ -18,7 +18,7 @@ from cosim.motion.refusal import NoMotionError
 from cosim.motion.roles import Roles, possible_roles, skips_parking
 from cosim.motion.search.collision import Obstacles
 from cosim.motion.separation import CREEP, STOP_SHARE, speed_share
-from cosim.motion.together.partners import anchor
+from cosim.motion.together import anchor
 from cosim.motion.trajectory import Segment, Trajectory, total_duration
 from cosim.motion.transit import transit_or_detour
 from cosim.scene.cell import Cell, Step

@@ -26,9 +26,7 @@ from cosim.motion.search.hand import search_hand_path
 from cosim.motion.search.query import Query, make_query, require_payload
 from cosim.motion.tick_timing import TickTiming
 from cosim.motion.timing import Timing
-from cosim.motion.together.handover import handover
-from cosim.motion.together.lift import shared_lift
-from cosim.motion.together.work import work_at_part
+from cosim.motion.together import handover, shared_lift, work_at_part
 from cosim.motion.trajectory import Trajectory
 from cosim.scene.cell import Cell, Step
 from cosim.scene.placement import aligned, is_upright, mates

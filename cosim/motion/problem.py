@@ -18,7 +18,7 @@ from cosim.motion.estimates import Estimator
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method
 from cosim.motion.refusal import Collision, NoMotionError
-from cosim.motion.together.handover import handover, reaches
+from cosim.motion.together import handover, reaches
 from cosim.scene.cell import Cell, Step
 from cosim.scene.checks import layout_faults, stability_warnings, value_warnings
 

@@ -12,7 +12,7 @@ from cosim.execution.player.guard import PART_GAP, Guard
 from cosim.geometry.poses import Array, from_vector, inverse, pose, tilt, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box, Spheres, cover
-from cosim.motion.together.partners import standing
+from cosim.motion.together import standing
 from cosim.motion.tuning import WORK_RANGE
 from cosim.scene.blueprint import TICK
 from cosim.scene.hand import HandCommand, righting

@@ -22,7 +22,7 @@ from cosim.motion.obstacles import obstacle_boxes
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.search.collision import CollisionChecker, Obstacles
 from cosim.motion.timing import arm_segment, dwell
-from cosim.motion.together.partners import standing
+from cosim.motion.together import standing
 from cosim.motion.trajectory import Segment, Trajectory, backwards
 from cosim.motion.transit import plan_transit
 from cosim.scene.cell import Step

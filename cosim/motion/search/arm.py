@@ -24,7 +24,7 @@ from cosim.motion.refusal import (
 )
 from cosim.motion.search.cartesian import Load, retreat_pose
 from cosim.motion.search.collision import CollisionChecker
-from cosim.motion.search.grasp_selection import Choice, GraspSearch
+from cosim.motion.search.grasps import Choice, GraspSearch
 from cosim.motion.search.query import Query
 from cosim.motion.search.rrt import connect, resampled
 from cosim.randomness import stream

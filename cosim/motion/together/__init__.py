@@ -1,1 +1,0 @@
-"""Trajectories of several agents at one part: timed work, shared lifts and handovers."""
