@@ -58,7 +58,7 @@ def by_start(plan: Plan) -> list[Assignment]:
 
 
 def describe_proof(status: str, proved_by: str | None) -> str:
-    """Whether a plan is optimal and who showed it, in words. An older stored plan does not say who."""
+    """Say whether a plan is optimal and who showed it. An older stored plan does not say who."""
     if status != "optimal":
         return "feasible, not proved optimal"
     return f"optimal, proved by {_OWN_PROOFS.get(proved_by, proved_by)}" if proved_by else "optimal"
