@@ -486,14 +486,20 @@ def test_a_name_and_a_time_merged_over_two_rows_are_one_task(write_book):
     assert who(load_problem(path)) == [["Ann", "Ben"], ["Ann"]]
 
 
-def test_a_formula_shows_a_total_whatever_it_is_called(write_book, tmp_path):
+@pytest.mark.parametrize(("setting", "unit", "summed"), [("", 1, b"B2:B3"), ("time unit,min\n", 60, b"B3:B4")])
+def test_a_formula_shows_a_total_whatever_it_is_called(write_book, tmp_path, caplog, setting, unit, summed):
     # openpyxl cannot write a formula with its result.
-    with zipfile.ZipFile(write_book(Tasks="Task,Duration\nA,2\nB,3\nFinish up,5")) as book:
+    with zipfile.ZipFile(write_book(Tasks=f"{setting}Task,Duration\nA,2\nB,3\nFinish up,5")) as book:
         parts = {name: book.read(name) for name in book.namelist()}
     with zipfile.ZipFile(tmp_path / "summed.xlsx", "w") as book:
         for name, content in parts.items():
-            book.writestr(name, content.replace(b"<v>5</v>", b"<f>SUM(B2:B3)</f><v>5</v>"))
-    assert seconds(load_problem(tmp_path / "summed.xlsx")) == {"A": 2, "B": 3}
+            book.writestr(name, content.replace(b"<v>5</v>", b"<f>SUM(%b)</f><v>5</v>" % summed))
+    assert seconds(load_problem(tmp_path / "summed.xlsx")) == {"A": 2 * unit, "B": 3 * unit}
+    assert "adds up the rows above it, so it is left out as a total" in caplog.text
+
+
+def test_a_setting_does_not_make_a_task_of_a_heading(write):
+    assert seconds(load_problem(write("time unit,min\nTask,Duration\nFrame,\nA,2"))) == {"A": 120}
 
 
 @pytest.mark.parametrize("text", ["ID,Task,Estimated time\nShed,,(HRS)\n1,A,2", "Task,Planungsstunden\nA,2"])

@@ -126,7 +126,7 @@ def _find_needs(table: Table, is_common: bool) -> None:
     """Settle the columns of skills and trades. `is_common` says that the durations are for everybody."""
     for column in table.find("needs"):
         is_list = any(len(split(cell)) > 1 for cell in column.filled) and column.kind != "count"
-        if is_list and "skill" in column.heading.lower() and not (column.is_chosen or table.is_own or table.top):
+        if is_list and "skill" in column.heading.lower() and not (column.is_chosen or table.names_agents or table.top):
             column.key = "notes"
             table.remarks.assume(f"'{column.heading}' is left out, as no row above the header says who has a skill")
     trades = [each for each in table.find("") if each.kind == "number" and _is_trade(each.heading)]
@@ -324,7 +324,7 @@ def _find_names(table: Table) -> None:
     for column in table.find("name"):
         column.key = "task"
     name.key = "name"
-    if not table.is_own:
+    if not table.names_agents:
         _fill_gaps(table, name)
         drop_footer(table, name, timed)
 

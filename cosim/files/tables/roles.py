@@ -82,13 +82,13 @@ def _role_by_form(table: Table, index: int, times: list[int], names: list[int]) 
             return Role.OTHER_TABLE
     if any(top >= table.end and left not in times for top, left in (sheet.origin(index, at) for at in times)):
         return Role.MERGED_HEADING
-    if has_time and any((index, at) in sheet.sums for at in times) and not table.is_own:
+    if has_time and any((index, at) in sheet.sums for at in times) and not table.names_agents:
         return Role.FORMULA_TOTAL
     if index == table.end and (units := _units(row, times)) and all(map(UNITS.meaning, units.values())):
         return Role.UNITS
     if table.numbers and names and all(table.end <= sheet.origin(index, at)[0] < index for at in names):
         is_second_time = has_time and any(table.columns[at].cells[-1] for at in times)
-        if not (is_second_time or table.is_own):
+        if not (is_second_time or table.names_agents):
             return Role.CONTINUATION
     return Role.TASK
 
@@ -185,7 +185,7 @@ def _without_totals(table: Table, every: list[Row]) -> list[Row]:
             # In a long list, a last row that takes as long as all the others is their total in any language.
             is_last = len(every) > 5 and 0 < row.size == half and not any(each.size for each in below if each.name)
             return is_last or _is_named_total(row, above)
-        is_idle = not (row.size or table.is_own or row.has("after", "before"))
+        is_idle = not (row.size or table.names_agents or row.has("after", "before"))
         return is_idle or (row.number > last and not row.has(*LINKS)) or _is_nameless_total(row, above, below)
 
     for index, row in enumerate(every):
@@ -202,7 +202,7 @@ def _without_totals(table: Table, every: list[Row]) -> list[Row]:
                 rows[-1].put(column, f"{as_text(rows[-1].cells.get(column, ''))};{as_text(cell)}")
         elif row.name:
             rows.append(row)
-        elif row.size and (row.has("assigned") or row.dates) and not table.is_own:
+        elif row.size and (row.has("assigned") or row.dates) and not table.names_agents:
             row.assume("has no name, so it is called by its row")
             row.name = f"row {row.number}"
             rows.append(row)
@@ -243,8 +243,8 @@ def _differs_only_in_links(row: Row, above: Row) -> bool:
 
 
 def _headings(table: Table, rows: list[Row]) -> list[Row]:
-    """Return the rows that head a section: in a list written for people, those with only a name that no link uses."""
-    if table.is_own or not any(row.size for row in rows):
+    """Return the rows that head a section: in a list that names no agents, those with only a name that no link uses."""
+    if table.names_agents or not any(row.size for row in rows):
         return []
     labels = {"name", "id", "outline", "level", "parent", "group"}
     bare = [row for row in rows if row.members is None and labels.issuperset(column.key for column in row.cells)]

@@ -26,7 +26,7 @@ def find_summaries(table: Table, rows: list[Row]) -> None:
             raise InputError(f"'{row.name}' is a parent, but no summary; skip that column, or give {skip}")
         else:
             row.remarks.assume("is planned as a task, though it looks like a summary", row.place)
-    if not (table.is_own or table.find("level")):
+    if not (table.names_agents or table.find("level")):
         held = {each for row, inner in under.items() if row.members is not None for each in inner}
         _find_by_figures([row for row in rows if row not in held])
 
