@@ -130,7 +130,7 @@ class PadPlayer:
 
     def __call__(self, run):
         driver, name = run.driver, self._human
-        person, hand = driver.people[name], driver.cell.hands[name]
+        person, hand = driver.players[name], driver.cell.hands[name]
         here, way = driver.effectors.joints[name][:4], person.way_to_go()
         if way is not None and driver.cell.parts[person.part].group != "item":
             self._corrected = self._corrected or person.part
@@ -169,7 +169,7 @@ class CrewPlayer(PadPlayer):
 
     def __call__(self, run):
         driver, name = run.driver, self._human
-        person, here = driver.people[name], driver.effectors.joints[name][:4]
+        person, here = driver.players[name], driver.effectors.joints[name][:4]
         prompt, way = run._operator._status.duties.get(name), person.way_to_go()
         if prompt is not self._prompt:
             self._prompt, self._is_low, self._since, self._stands_back = prompt, False, None, False

@@ -26,12 +26,12 @@ from cosim.simulators.protocol import Command, Frame, Simulator
 
 
 class CellDriver:
-    """Steps a cell in a simulator. Each of its parts owns one kind of state, and others change that by its methods.
+    """Steps a cell in a simulator. Each component below owns one kind of state, and others change that by its methods.
 
     Attributes:
         effectors: The joint values and grasps.
         workpieces: The progress of the parts.
-        people: The hands that players steer, by name. All others are scripted.
+        players: The humans whose hands a player steers. All others are scripted.
         monitor: The distances between arms and hands.
         executor: The moves that are under way.
         router: Where each arm goes next.
@@ -42,8 +42,8 @@ class CellDriver:
         self.cell = cell
         self.effectors = Effectors(cell, simulator.state)
         self.workpieces = Workpieces(self.effectors)
-        self.people: dict[str, Person] = {}
-        self.monitor = SeparationMonitor(self.effectors, self.people, log)
+        self.players: dict[str, Person] = {}
+        self.monitor = SeparationMonitor(self.effectors, self.players, log)
         self.executor = Executor(self.effectors, self.monitor)
         self.router = Router(self.executor, self.effectors, self.layout)
         self.going: set[str] = set()
@@ -64,7 +64,7 @@ class CellDriver:
     @property
     def is_still(self) -> bool:
         """Whether no task is moving a part, and no player has been asked to."""
-        is_asked = any(person.is_asked for person in self.people.values())
+        is_asked = any(person.is_asked for person in self.players.values())
         return not (self.executor.at_work or self.effectors.holds or is_asked)
 
     def is_busy(self, agent: str) -> bool:
@@ -81,7 +81,7 @@ class CellDriver:
 
     def add_player(self, human: str) -> None:
         """Have a player steer this human's hand from now on."""
-        self.people[human] = Person(human, self.effectors, partial(self._tell, human))
+        self.players[human] = Person(human, self.effectors, partial(self._tell, human))
 
     def frame(self) -> Frame:
         state = self.effectors.state
@@ -95,13 +95,13 @@ class CellDriver:
         effectors = self.effectors
         effectors.begin_tick()
         guided = {move.played for move in self.executor.moves if move.played and move.is_guiding}
-        guided |= {name for name, person in self.people.items() if person.is_guided}
-        for name, person in self.people.items():
+        guided |= {name for name, person in self.players.items() if person.is_guided}
+        for name, person in self.players.items():
             person.steer(commands.get(name, HandCommand()), is_guided=name in guided)
         self._advance_moves(guided)
 
         deliveries = self._deliveries()
-        shown = [person.marks() for person in self.people.values()]
+        shown = [person.marks() for person in self.players.values()]
         self._marks = {kind: np.concatenate([m[kind] for m in shown if kind in m]) for each in shown for kind in each}
         messages, self._messages = tuple(self._messages), []
         joints, holds = dict(effectors.joints), dict(effectors.holds)
@@ -115,7 +115,7 @@ class CellDriver:
     def _advance_moves(self, guided: Collection[str]) -> None:
         self.router.steer()
         if round(self.time / TICK) % RETRY_TICKS == 0:
-            for person in self.people.values():
+            for person in self.players.values():
                 for box in person.places():
                     self.executor.make_room_for_a_hand(box)
         self.monitor.begin_tick(guided)
@@ -124,7 +124,7 @@ class CellDriver:
             self._log.record(self.time, "handover", giver=giver, taker=taker, part=part)
         self.going = {agent for move in free for agent in move.agents} | set(filter(self.is_busy, self._busy))
         for holders in self.effectors.holds.values():
-            if not self.people.keys().isdisjoint(holders):
+            if not self.players.keys().isdisjoint(holders):
                 self.going.update(holders)
 
     def _deliveries(self) -> dict[str, Array]:
@@ -137,13 +137,13 @@ class CellDriver:
         state = self.effectors.state
         working = {(agent, move.part) for move in self.executor.at_work for agent in move.agents}
         working |= {(agent, part) for part, holders in self.effectors.holds.items() for agent in holders}
-        working |= {(p.follower.arm, p.part) for p in self.people.values() if p.follower and p.part}
+        working |= {(p.follower.arm, p.part) for p in self.players.values() if p.follower and p.part}
         for pair in self._collisions.new_collisions(state.time, state.contacts, state.parts, working):
             self._log.record(state.time, "collision", between=[name.strip() for name in pair])
 
     def _hidden_ghosts(self) -> set[str]:
         # While a player has a part to move, the ghosts of all the others would only veil it.
-        in_focus = {person.task for person in self.people.values() if person.part}
+        in_focus = {person.task for person in self.players.values() if person.part}
         return self.cell.goals.keys() - in_focus if in_focus else self.workpieces.hidden_ghosts
 
     def _tell(self, human: str, message: str) -> None:

@@ -20,7 +20,7 @@ class Workpieces:
         finished: The tasks that are finished.
         standing: The pose in which each part was measured, after a finished task had put it down.
         undelivered: The parts of later orders, which are not in the cell yet.
-        hidden_ghosts: The tasks whose goals are not shown.
+        hidden_ghosts: The tasks whose ghosts, the translucent copies of their parts at the goal, are not shown.
     """
 
     def __init__(self, effectors: Effectors) -> None:
@@ -60,7 +60,7 @@ class Workpieces:
     def note_standing(self, part: str, pose: Array) -> None:
         self.standing[part] = pose
 
-    def note_moving_on(self, part: str) -> None:
+    def stop_watching(self, part: str) -> None:
         """Stop watching a part for a fall, as its next task is about to move it."""
         self.standing.pop(part, None)
 

@@ -15,15 +15,15 @@ class Endpoints:
 
     Attributes:
         pregrasp: The joint values before the approach.
-        postgrasp: The joint values after the retreat.
+        retreated: The joint values after the retreat.
         from_parking: The seconds from parking to `pregrasp`.
-        to_parking: The seconds from `postgrasp` to parking.
+        to_parking: The seconds from `retreated` to parking.
         detour_in: The seconds by which a typical transit to `pregrasp` is longer than a straight one.
-        detour_out: The same for a transit from `postgrasp`.
+        detour_out: The same for a transit from `retreated`.
     """
 
     pregrasp: Array
-    postgrasp: Array
+    retreated: Array
     from_parking: float
     to_parking: float
     detour_in: float = 0.0
@@ -38,14 +38,14 @@ class MotionCache:
         roles: The quickest way for a set of agents to share a task, by task and agents.
         endpoints: Where each task begins and ends, by arm and task.
         paths: The paths that random trees have found, by move, and then by agent and phase.
-        passes_a_rest: The tasks and crews that have no path but one close to a resting hand.
+        near_resting_hand: The tasks and crews that have no path but one close to a resting hand.
         refusals: Why each crew cannot do it, for each task that nobody can do.
     """
 
     roles: dict[tuple[str, frozenset[str]], Roles] = field(default_factory=dict)
     endpoints: dict[tuple[str, str], Endpoints] = field(default_factory=dict)
     paths: dict[tuple[str, ...], dict[tuple[str, str], Array]] = field(default_factory=dict)
-    passes_a_rest: set[tuple[str, ...]] = field(default_factory=set)
+    near_resting_hand: set[tuple[str, ...]] = field(default_factory=set)
     refusals: dict[str, dict[str, NoMotionError]] = field(default_factory=dict)
 
 

@@ -54,7 +54,7 @@ def sweep_tasks(cell: Cell, agent: str, estimates: Sequence[Estimate]) -> dict[s
         segments, endpoints, head_start = list(estimate.segments), estimate.endpoints, 0.0
         if endpoints:
             head, detour_in = _transit_with_detour(cell, arm, hub, endpoints.pregrasp, obstacles)
-            tail, detour_out = _transit_with_detour(cell, arm, endpoints.postgrasp, hub, obstacles)
+            tail, detour_out = _transit_with_detour(cell, arm, endpoints.retreated, hub, obstacles)
             segments, head_start = [head, *segments, tail], head.duration
             endpoints = replace(endpoints, detour_in=detour_in, detour_out=detour_out)
         if cell.scene.shares_space and len(cell.agents) > 1:
@@ -77,7 +77,7 @@ def travel(cell: Cell, endpoints: Mapping[tuple[str, str], Endpoints]) -> Iterat
         detours = np.array([ends.detour_in for ends in own.values()])
         rows = [np.array([0.0, *(ends.from_parking for ends in own.values())])]
         for ends in own.values():
-            onward = transit_seconds(cell, arm, ends.postgrasp, pregrasps) + np.maximum(detours, ends.detour_out)
+            onward = transit_seconds(cell, arm, ends.retreated, pregrasps) + np.maximum(detours, ends.detour_out)
             rows.append(np.append(ends.to_parking, onward) - MEASURING_SECONDS)
         yield Travel(name, tuple(own), np.maximum(rows, 0.0).round(2).tolist())
 

@@ -105,7 +105,7 @@ class Estimator:
         for roles in sorted(crews, key=lambda each: sum(math.dist(point, anchor(cell, a, point)) for a in each.agents)):
             # A detour for an arm that is farther off takes long to find, and would sweep through the others' space.
             is_one_arm = skips_parking(cell, roles.agents) and not step.entry.crews
-            layout = Layout(trees=0) if is_one_arm and has_an_arm else Layout()
+            layout = Layout(search_budget=0) if is_one_arm and has_an_arm else Layout()
             try:
                 estimates[roles] = self._by_any_method(partial(self._estimate, step, roles, layout))
                 has_an_arm |= is_one_arm
@@ -191,8 +191,8 @@ def _without_parking(cell: Cell, trajectories: Sequence[Trajectory]) -> tuple[li
         start, end = segments[-1].joints[arm][-1], regrasp.segments[0].joints[arm][-1]
         segments.append(transit_or_detour(cell, cell.arms[arm], start, end, Obstacles(cell.fixtures)))
         segments += regrasp.segments[1:-1]
-    pregrasp, postgrasp = outbound.joints[arm][-1], homebound.joints[arm][0]
-    return segments, Endpoints(pregrasp, postgrasp, outbound.duration, homebound.duration)
+    pregrasp, retreated = outbound.joints[arm][-1], homebound.joints[arm][0]
+    return segments, Endpoints(pregrasp, retreated, outbound.duration, homebound.duration)
 
 
 def _lost_to_resting_hands(cell: Cell, trajectory: Trajectory) -> tuple[float, list[tuple[str, str]]]:

@@ -21,18 +21,18 @@ class Layout:
     Attributes:
         poses: The pose of each part that nobody holds.
         finished: The tasks that are finished.
-        expected: The parts whose later places are kept free too. None stands for all of them.
+        reserved_for: The parts whose later places are kept free too. None stands for all of them.
         pending: Where the moves that are under way will leave their parts.
         avoids_hands: Whether arms keep so far from where the hands rest that they need not stop.
-        trees: How often RRT-Connect may fail for one move.
+        search_budget: How often RRT-Connect may fail for one move.
     """
 
     poses: Mapping[str, Array] = field(default_factory=dict)
     finished: Collection[str] = ()
-    expected: Collection[str] | None = None
+    reserved_for: Collection[str] | None = None
     pending: Mapping[str, Array] = field(default_factory=dict)
     avoids_hands: bool = False
-    trees: int = tuning.TREES
+    search_budget: int = tuning.TREES
 
     @property
     def is_nominal(self) -> bool:
@@ -75,7 +75,7 @@ def _other_parts(cell: Cell, step: Step, layout: Layout) -> list[Box]:
         if other == part:
             continue
         boxes += [cell.box(other, poses[other]) for poses in (layout.poses, layout.pending) if other in poses]
-        for place in places if layout.expected is None or other in layout.expected else ():
+        for place in places if layout.reserved_for is None or other in layout.reserved_for else ():
             if place.put is None:
                 is_possible = other not in cell.late
             else:

@@ -98,15 +98,15 @@ def _arm_paths_clear_of_hands(
     cell: Cell, task: str, crew: Sequence[str], goal: Array, layout: Layout, method: Method
 ) -> list[list[ArmPath]]:
     """Prefer paths that keep so far from the resting hands that the arms need not stop for them."""
-    passes_a_rest = cache_of(cell).passes_a_rest
-    if cell.scene.slows_down and cell.hands and (task, *crew) not in passes_a_rest:
+    near_resting_hand = cache_of(cell).near_resting_hand
+    if cell.scene.slows_down and cell.hands and (task, *crew) not in near_resting_hand:
         try:
             return _arm_paths(cell, task, crew, goal, replace(layout, avoids_hands=True), method)
         except NoMotionError as refusal:
             if cell.hands.keys().isdisjoint(collision.obstacle.name for collision in refusal.collisions):
                 raise
         if layout.is_nominal:
-            passes_a_rest.add((task, *crew))
+            near_resting_hand.add((task, *crew))
     return _arm_paths(cell, task, crew, goal, layout, method)
 
 

@@ -364,7 +364,7 @@ def _pick_and_places(
     part, partner = query.part, query.partner
     try:
         if arm := cell.arms.get(agent):
-            query = replace(query, middle=_near_the_end(part, side), trees_left=1)
+            query = replace(query, middle=_near_the_end(part, side), search_budget=1)
             for paths in search_arm_paths([arm], query):
                 yield PickAndPlace.of_arms(paths, cell.scene.motion)
         hand, release = cell.hands[agent], released(query, query.goals[0])

@@ -23,7 +23,7 @@ def plan_transit(cell: Cell, agent: str, phase: Phase, ends: tuple[Array, Array]
     clearance, chain = cell.scene.motion.clearance, cell.agents[agent].kinematics.chain
     start, end = (joints[:chain] for joints in ends)
     # There is no part, so this only seeds the random trees and limits them to one.
-    query = Query(cell.parked[agent][0], np.eye(4)[None], np.zeros(3), obstacles, clearance, False, trees_left=1)
+    query = Query(cell.parked[agent][0], np.eye(4)[None], np.zeros(3), obstacles, clearance, False, search_budget=1)
     if hand := cell.hands.get(agent):
         checker = CollisionChecker(hand, obstacles, clearance, _DURING)
         return hand_segment(phase, hand, connect(checker, start, end, query))

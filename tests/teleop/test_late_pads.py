@@ -64,7 +64,7 @@ def test_a_second_pad_takes_over_a_scripted_human_at_their_next_task_and_the_rec
         log.append(run.driver.effectors.inputs, run.computation, run._operator.live)
         if not guest and "tin" in run.driver.effectors.holds:
             guest.append(PadPlayer(VirtualPad(), "guest", 0.95))
-        if "guest" in run.driver.people:
+        if "guest" in run.driver.players:
             guest[0](run)
 
     played = play(cell, each_tick)

@@ -48,7 +48,7 @@ class _PlayedCrew:
         self._driver = handling.driver
         self._cell = handling.cell
         self._effectors = handling.driver.effectors
-        self._person = next(self._driver.people[name] for name in agents if name in self._driver.people)
+        self._person = next(self._driver.players[name] for name in agents if name in self._driver.players)
         self._arm = next(name for name in agents if name in self._cell.arms)
         self._hand = self._cell.hands[self._person.name]
 
@@ -70,12 +70,12 @@ class _PlayedCrew:
         if executor.move_of(self._arm):
             executor.send_home([self._arm])
             return None
-        trajectory, is_parked = Trajectory(self._cell, self._step.part, segments), guided[0] > 0
+        trajectory, starts_parked = Trajectory(self._cell, self._step.part, segments), guided[0] > 0
         if self._hand.name in trajectory.agents:
             span = trajectory.start_time(guided[0]), trajectory.start_time(guided[1])
-            move = Move(trajectory, is_parked=is_parked, played=self._hand.name, guided=span)
+            move = Move(trajectory, starts_parked=starts_parked, played=self._hand.name, guided=span)
         else:
-            move = Move(trajectory, is_parked=is_parked)
+            move = Move(trajectory, starts_parked=starts_parked)
         if not executor.begin(move):
             return None
         self._handling.add_move(move)
@@ -135,7 +135,7 @@ class _PlayedCrew:
         move.resume()
 
     def _obstacles(self) -> Obstacles:
-        layout = replace(self._driver.layout(), expected=())
+        layout = replace(self._driver.layout(), reserved_for=())
         return Obstacles(obstacle_boxes(self._cell, self._step, self._agents, layout))
 
 
@@ -268,6 +268,6 @@ class PlayedLift(_PlayedCrew):
         self._go_back(segments)
 
     def _go_back(self, segments: Sequence[Segment]) -> None:
-        move = Move(Trajectory(self._cell, self._step.part, segments), is_parked=False, is_final=True)
+        move = Move(Trajectory(self._cell, self._step.part, segments), starts_parked=False, is_way_back=True)
         self._driver.executor.begin(move, is_return=True)
         self._handling.add_move(move)

@@ -74,8 +74,8 @@ class PhysicalRun:
 
     def observe(self) -> Observation:
         driver = self.driver
-        holding = {name: driver.effectors.held_by(name) for name in driver.people}
-        return Observation(driver.time, driver.frame(), holding, {n: p.way_to_go() for n, p in driver.people.items()})
+        holding = {name: driver.effectors.held_by(name) for name in driver.players}
+        return Observation(driver.time, driver.frame(), holding, {n: p.way_to_go() for n, p in driver.players.items()})
 
     def _act(self) -> bool:
         """Apply the events that are due, advance every task by one tick, and return whether work is left."""
@@ -117,14 +117,14 @@ class PhysicalRun:
 
     def _add_players(self) -> bool:
         """Give a scripted hand to the player who has come for it, between two tasks. Return whether any was given."""
-        before = len(self.driver.people)
-        for human in [name for name in self._operator.live if name not in self.driver.people]:
+        before = len(self.driver.players)
+        for human in [name for name in self._operator.live if name not in self.driver.players]:
             theirs = [execution for execution in self._executions.values() if human in execution.task.involved]
             if not any(execution.started for execution in theirs) and not self.driver.executor.move_of(human):
                 for execution in theirs:
                     self._executions.pop(execution.task.name).abandon()
                 self.driver.add_player(human)
-        return len(self.driver.people) > before
+        return len(self.driver.players) > before
 
     def _dispatch(self) -> None:
         """Make an execution of each task that the coordinator has ready."""
@@ -178,7 +178,7 @@ class PhysicalRun:
         self._dispatch()
 
     def _refusal(self) -> ScheduledEvent | None:
-        for name, person in self.driver.people.items():
+        for name, person in self.driver.players.items():
             if person.take_refusal():
                 task = next((task for task, each in self._executions.items() if name in each.task.involved), None)
                 if self._may_refuse and task:

@@ -32,7 +32,7 @@ class Executor:
     @property
     def at_work(self) -> list[Move]:
         """The moves that have some of their task left, and not just a transit."""
-        return [move for move in self.moves if not move.has_left]
+        return [move for move in self.moves if not move.has_retreated]
 
     def move_of(self, agent: str) -> Move | None:
         return next((move for move in self.moves if agent in move.agents), None)

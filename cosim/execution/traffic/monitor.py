@@ -26,13 +26,13 @@ class SeparationMonitor:
         stopped: The crews that stand still for a hand.
     """
 
-    def __init__(self, effectors: Effectors, people: Mapping[str, Person], log: EventLog) -> None:
+    def __init__(self, effectors: Effectors, players: Mapping[str, Person], log: EventLog) -> None:
         self.least = math.inf
         self.closest: dict[str, object] = {}
         self.slowed: dict[str, tuple[float, str]] = {}
         self.stopped: set[tuple[str, ...]] = set()
         self._effectors = effectors
-        self._people = people
+        self._players = players
         self._log = log
         self._cell = effectors.cell
         self._guided: Collection[str] = ()
@@ -45,16 +45,16 @@ class SeparationMonitor:
 
     def must_stop(self, move: Move) -> bool:
         """Return whether a player's hand is within the safety distance of a move, whether or not that is moving."""
-        if not self._people:
+        if not self._players:
             return False
         limit = self._safety_distance(move.agents)
-        near = [name for name, gap in self._gaps(move.agents, move.part, self._people).items() if gap < limit]
+        near = [name for name, gap in self._gaps(move.agents, move.part, self._players).items() if gap < limit]
         self._note(move.agents, near[0] if near else None)
         return bool(near)
 
     def speed(self, move: Move) -> float:
         """Return the share of its speed, from 0 to 1, at which a move may go in this tick."""
-        cell, now, played = self._cell, self._effectors.state.time, self._people.keys() - self._guided
+        cell, now, played = self._cell, self._effectors.state.time, self._players.keys() - self._guided
         agents, moves_an_arm = tuple(name for name in move.agents if name not in played), move.moves_an_arm
         # An arm looks out for every hand, and a scripted hand for those that are played.
         moving = [name for name in agents if name in (cell.arms if moves_an_arm else cell.hands)]
@@ -100,7 +100,7 @@ class SeparationMonitor:
         return {name: min(a.gap(b) for a in self._hand(name) for b in moving) for name in hands}
 
     def _hand(self, name: str) -> list[Spheres]:
-        return self._people[name].spheres() if name in self._people else [self._effectors.spheres(name)]
+        return self._players[name].spheres() if name in self._players else [self._effectors.spheres(name)]
 
     def _note(self, agents: tuple[str, ...], stopped_by: str | None) -> None:
         now = self._effectors.state.time

@@ -15,12 +15,12 @@ class Move:
     """How far a crew has got along its trajectory. All times are seconds on the trajectory's own clock.
 
     Attributes:
-        is_parked: Whether it starts from parking, where it is in nobody's way.
+        starts_parked: Whether it starts from parking, where it is in nobody's way.
         next_task: The task whose pre-grasp configuration it passes through last, before its way to parking.
         slowdown: The factor by which a tired person is slower.
         played: The hand of a player that it has to meet. It waits for them where `guided` begins.
         guided: The span of time in which it moves that hand.
-        is_final: Whether it is a way back, which is never turned back itself.
+        is_way_back: Whether it is a way back, which is never turned back itself.
         interval: The interval of the trajectory that it is in, or -1 before it has moved.
         task_start: The time at which its task starts. For an arm that skips parking, a transit comes first.
         task_end: The time at which its task ends.
@@ -32,12 +32,12 @@ class Move:
     """
 
     trajectory: Trajectory
-    is_parked: bool = True
+    starts_parked: bool = True
     next_task: str | None = None
     slowdown: float = 1.0
     played: str | None = None
     guided: tuple[float, float] = (math.inf, math.inf)
-    is_final: bool = False
+    is_way_back: bool = False
 
     def __post_init__(self) -> None:
         trajectory, segments = self.trajectory, self.trajectory.segments
@@ -72,7 +72,7 @@ class Move:
         return self.time >= self.task_start
 
     @property
-    def has_left(self) -> bool:
+    def has_retreated(self) -> bool:
         """Whether it is past the end of its task, or another move has taken its place."""
         return self.time >= self.task_end or self._is_replaced or self.done
 

@@ -68,11 +68,11 @@ class RightOfWay(TrafficRule):
             self._overlaps[move, other] = self._overlap(move, other, intervals)
             self._overlaps[other, move] = self._overlap(other, move, intervals.T)
         needs_clear_way = not (is_return or self._cell.scene.shares_space)
-        has_to_wait = needs_clear_way and any(self._crosses(move, other) for other in others if not other.has_left)
+        has_to_wait = needs_clear_way and any(self._crosses(move, other) for other in others if not other.has_retreated)
         if not has_to_wait and self._order([*others, move]) is not None:
             return True
         for other in others:
-            if not move.has_left and self._goes_before(other, move):
+            if not move.has_retreated and self._goes_before(other, move):
                 other.ask_to_yield(RETRY_TICKS + 1)
         return False
 
@@ -80,7 +80,7 @@ class RightOfWay(TrafficRule):
         order = self._order(moves)
         assert order is not None
         for rank, move in enumerate(order):
-            is_urgent = not move.has_left or move.idle_time == math.inf or self.is_in_the_way(move, moves)
+            is_urgent = not move.has_retreated or move.idle_time == math.inf or self.is_in_the_way(move, moves)
             end = min(move.hold_time, move.trajectory.duration, math.inf if is_urgent else move.idle_time)
             if move.time >= end:
                 continue
@@ -104,14 +104,14 @@ class RightOfWay(TrafficRule):
     def ranked(self, moves: list[Move]) -> list[Move]:
         """Return the order that delays the moves least. It is only a wish: one that has to go first still does."""
         if not 1 < len(moves) <= _MOST_RANKED:
-            return sorted(moves, key=lambda move: move.has_left)
+            return sorted(moves, key=lambda move: move.has_retreated)
         delays = {(first, later): self._delay(first, later) for first, later in permutations(moves, 2)}
         return list(min(permutations(moves), key=lambda order: sum(delays[pair] for pair in combinations(order, 2))))
 
     def is_in_the_way(self, move: Move, moves: Sequence[Move]) -> bool:
         if move.is_asked_to_yield:
             return True
-        at_work = (other for other in moves if not other.has_left)
+        at_work = (other for other in moves if not other.has_retreated)
         return any(self._goes_before(move, other) and self._crosses(move, other) for other in at_work)
 
     def destinations(self, moves: Sequence[Move]) -> dict[str, Array]:
@@ -179,7 +179,7 @@ class RightOfWay(TrafficRule):
     def _overlap(self, move: Move, other: Move, intervals: Mask) -> _Overlap:
         last = np.where(intervals.any(axis=1), intervals.shape[1] - 1 - intervals[:, ::-1].argmax(axis=1), -1).tolist()
         at_start = at_pregrasp = at_destination = -1
-        if not move.is_parked:
+        if not move.starts_parked:
             at_start = self._last_passing(move, 0, other, last[0])
         if move.pregrasp_time < math.inf:
             interval = move.trajectory.interval_at(move.pregrasp_time)

@@ -68,16 +68,16 @@ class Router:
     def begin(self, task: str, trajectory: Trajectory, slowdown: float, *, goes_home: bool) -> Move | None:
         """Begin a task's trajectory and return its move, or None if it cannot begin yet."""
         agents, move = trajectory.agents, None
-        is_parked = not any(self._executor.move_of(agent) for agent in agents)
+        starts_parked = not any(self._executor.move_of(agent) for agent in agents)
         if skips_parking(self._cell, agents):
             next_task = None if goes_home else self._follows_soon(task, trajectory)
             # An arm that stands waiting for its turn need not plan again.
             arm = agents[0]
-            situation = trajectory, self._effectors.joints[arm].tobytes(), is_parked, next_task
+            situation = trajectory, self._effectors.joints[arm].tobytes(), starts_parked, next_task
             if arm not in self._last_joined or self._last_joined[arm][0] != situation:
-                self._last_joined[arm] = situation, self._joined(trajectory, is_parked, next_task)
+                self._last_joined[arm] = situation, self._joined(trajectory, starts_parked, next_task)
             _, move = self._last_joined[arm]
-        elif is_parked:
+        elif starts_parked:
             move = Move(trajectory, slowdown=slowdown)
         if move is None:
             self._executor.send_home(agents)
@@ -95,7 +95,7 @@ class Router:
         move.skip_work()
         if move.work and move.has_started:
             move.resume()
-        elif move in self._executor.moves and not move.has_left and not self._try_turning_back(move):
+        elif move in self._executor.moves and not move.has_retreated and not self._try_turning_back(move):
             self._to_turn_back.append(move)
 
     def steer(self) -> None:
@@ -103,12 +103,12 @@ class Router:
         is_due = self._ticks % RETRY_TICKS == 0
         self._ticks += 1
         if is_due:
-            self._to_turn_back = [m for m in self._to_turn_back if not (m.has_left or self._try_turning_back(m))]
+            self._to_turn_back = [m for m in self._to_turn_back if not (m.has_retreated or self._try_turning_back(m))]
         if self._cell.scene.parks or self._executor.reserved_for:
             return
         for arm in self._cell.arms:
             move = self._executor.move_of(arm)
-            if (move and not move.has_left) or self._claimed[arm]:
+            if (move and not move.has_retreated) or self._claimed[arm]:
                 continue
             if (task := self._next_task(arm)) is None:
                 self._executor.send_home([arm])
@@ -135,10 +135,10 @@ class Router:
         sets_out_at = self._starts[next_task] - self._endpoints[arm, next_task].from_parking
         return None if sets_out_at > parked_at + _IDLE else next_task
 
-    def _joined(self, trajectory: Trajectory, is_parked: bool, next_task: str | None) -> Move | None:
+    def _joined(self, trajectory: Trajectory, starts_parked: bool, next_task: str | None) -> Move | None:
         """Return a move from where the arm is, and on to its next task. None says that it has to park first."""
         (arm,), (outbound, *own, homebound) = trajectory.agents, trajectory.segments
-        if not is_parked:
+        if not starts_parked:
             try:
                 outbound = self._transit(arm, "outbound", self._effectors.joints[arm], outbound.joints[arm][-1], {})
             except NoMotionError:
@@ -147,7 +147,7 @@ class Router:
         if next_task:
             onward = self._onward(arm, homebound.joints[arm][0], next_task, _left_behind(trajectory))
         joined = Trajectory(self._cell, trajectory.part, [outbound, *own, *(onward or [homebound])])
-        return Move(joined, is_parked=is_parked, next_task=next_task if onward else None)
+        return Move(joined, starts_parked=starts_parked, next_task=next_task if onward else None)
 
     def _send(self, arm: str, move: Move | None, task: str) -> None:
         """Start an arm's transit to a task, if it is time for that.
@@ -172,7 +172,7 @@ class Router:
         if (parks or is_again) and seconds_left > needed + RETRY_TICKS * TICK:
             return
         if onward := self._onward(arm, joints, task, {}):
-            self._executor.begin(Move(Trajectory(self._cell, None, onward), is_parked=not move, next_task=task))
+            self._executor.begin(Move(Trajectory(self._cell, None, onward), starts_parked=not move, next_task=task))
         else:
             self._executor.send_home([arm])
         self._sent[arm] = task
@@ -201,19 +201,19 @@ class Router:
     def _try_turning_back(self, move: Move) -> bool:
         """Try to replace a move by its way back, and return whether there is nothing more to try."""
         is_past = move.has_started and (move.work is not None or move.has_released)
-        if is_past or move.is_final or move.time > move.guided[0]:
+        if is_past or move.is_way_back or move.time > move.guided[0]:
             return True
         joints = {name: self._effectors.joints[name] for name in move.agents if name != move.played}
         segments = backwards(move.trajectory.until(move.time)) or [still("homebound", joints, 1e-3)]
-        is_parked = move.is_parked and move.interval < 0
-        if skips_parking(self._cell, move.agents) and not is_parked:
+        starts_parked = move.starts_parked and move.interval < 0
+        if skips_parking(self._cell, move.agents) and not starts_parked:
             arm = self._cell.arms[move.agents[0]]
             with suppress(NoMotionError):
                 put = _left_behind(Trajectory(self._cell, move.part, segments))
                 segments[-1] = self._transit(arm.name, "homebound", segments[-1].joints[arm.name][0], arm.home, put)
             if (segments[-1].joints[arm.name][-1] != arm.home).any():
                 return False
-        back = Move(Trajectory(self._cell, move.part, segments), is_parked=is_parked, slowdown=move.slowdown)
+        back = Move(Trajectory(self._cell, move.part, segments), starts_parked=starts_parked, slowdown=move.slowdown)
         lying = (self._cell.box(name, pose) for name, pose in self._layout().poses.items() if name != move.part)
         if not move.played and any(back.trajectory.last_touch(box) >= 0 for box in lying):
             return False

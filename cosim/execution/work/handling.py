@@ -75,7 +75,7 @@ class Handling:
         self.moves: list[Move] = []
         self._regrasp: MoveRequest | None = None
 
-    def record(self, kind: str, step: Step, **details: object) -> None:
+    def log_event(self, kind: str, step: Step, **details: object) -> None:
         """Log an event of a task, with its part if that has another name."""
         part = step.part if step.start else None
         named = {} if part == step.name else {"part": part}
@@ -115,9 +115,9 @@ class Handling:
             yield from self._begin(self._regrasp)
             yield from self._await_release()
 
-    def await_return(self) -> Ticks[None]:
-        """Wait until every move has left its part."""
-        while not all(move.has_left for move in self.moves):
+    def await_retreat(self) -> Ticks[None]:
+        """Wait until every move has retreated from its part."""
+        while not all(move.has_retreated for move in self.moves):
             yield
 
     def await_turn(self, part: str, agents: tuple[str, ...]) -> Ticks[None]:
@@ -128,7 +128,7 @@ class Handling:
             or part in driver.effectors.holds
             or driver.executor.occupies(agents, part)
         ):
-            is_idle = driver.is_still and not driver.people and not driver.going
+            is_idle = driver.is_still and not driver.players and not driver.going
             idle_ticks = idle_ticks + 1 if is_idle else 0
             if idle_ticks > len(self.cell.late) + 2:
                 raise NoMotionError("something lies where it is to be delivered")
@@ -177,9 +177,9 @@ class Handling:
             raise NoMotionError("nothing is under its start to put it back on")
         raise failures[-len(crews)]
 
-    def as_it_lies(self, layout: Layout) -> Layout:
+    def without_later_places(self, layout: Layout) -> Layout:
         """Return the layout with no later place kept free, but those of the parts that players have."""
-        return replace(layout, expected=[person.part for person in self.driver.people.values() if person.part])
+        return replace(layout, reserved_for=[person.part for person in self.driver.players.values() if person.part])
 
     @contextmanager
     def asking(
@@ -187,12 +187,14 @@ class Handling:
     ) -> Iterator[None]:
         """Give a player a duty meanwhile, with a `goal` for the part or an `aim` for their hand."""
         person.assign(step.name, step.part if step.start else None, goal, aim)
-        self.record("prompt", step, human=person.name, duty=duty, error=self.measure(step).error if step.goal else None)
+        self.log_event(
+            "prompt", step, human=person.name, duty=duty, error=self.measure(step).error if step.goal else None
+        )
         try:
             yield
         finally:
             person.assign(None)
-        self.record("answer", step, human=person.name)
+        self.log_event("answer", step, human=person.name)
 
     def leave_to(self, person: Person, step: Step, duty: Duty) -> Ticks[None]:
         """Wait until a player puts the part down well enough, or accepts it as it lies."""
@@ -257,7 +259,7 @@ class Handling:
     def _crews(self, request: MoveRequest) -> list[Roles]:
         """Return the ways to share a move, in the order in which they are tried."""
         crew = roles_of(self.cell, request.step.name, request.agents)
-        scripted = [agent for agent in crew.agents[::-1] if agent not in self.driver.people]
+        scripted = [agent for agent in crew.agents[::-1] if agent not in self.driver.players]
         if request.nudge and len(request.agents) > 1:  # which takes neither strength nor much reach
             return [*(Roles((agent,)) for agent in scripted if agent in self.cell.hands or crew.handover), crew]
         if crew.handover:  # a part that was dropped may lie where the giver no longer gets at it
@@ -268,7 +270,7 @@ class Handling:
         self, request: MoveRequest, slowdown: float, layout: Layout
     ) -> Iterator[tuple[Method, Array, Layout]]:
         """Yield the methods, goal poses and layouts to plan with, from the quickest to the most thorough."""
-        cell, step, lying = self.cell, request.step, self.as_it_lies(layout)
+        cell, step, lying = self.cell, request.step, self.without_later_places(layout)
         if request.to_start or step.goal is None:
             around = cell.fixtures + [cell.box(name, pose) for name, pose in layout.poses.items() if name != step.part]
             if step.start and any(supports(step.start.box, around)):
@@ -280,7 +282,7 @@ class Handling:
             for goal in goals():
                 yield "direct", goal, layout
         if self.driver.executor.rule.tries_known_paths_first:
-            yield "search", next(goals()), replace(layout, trees=0)
+            yield "search", next(goals()), replace(layout, search_budget=0)
         yield "search", next(goals()), layout
         # A search that fails takes long, so it gets only every other goal.
         *earlier, last = goals()
@@ -293,5 +295,5 @@ class Handling:
         if not is_upright(aligned(self.cell.parts[part], self.driver.effectors.pose(part), goal), goal):
             person.tell(f"part {part} has fallen over; lift it, and it turns upright in your hand")
         elif result.placed and not self.is_good(result):
-            self.record("prompt", step, human=person.name, duty="adjust", error=result.error)
+            self.log_event("prompt", step, human=person.name, duty="adjust", error=result.error)
         return self.is_good(result)

@@ -129,7 +129,7 @@ class Recovery:
     def _stand(self, part: str) -> None:
         result = self._measure(part)
         self._workpieces.note_standing(part, self._driver.effectors.pose(part))
-        self._handling.record("restore", self._workpieces.step_of(part), error=result.error, quality=result.quality)
+        self._handling.log_event("restore", self._workpieces.step_of(part), error=result.error, quality=result.quality)
 
     def _measure(self, part: str) -> Measurement:
         return self._handling.measure(self._workpieces.step_of(part))
@@ -157,7 +157,7 @@ class Recovery:
         crews += [(human,) for human in self._cell.hands]
         for crew in sorted(dict.fromkeys(crews), key=lambda crew: (self._is_busy(crew), set(crew) != set(self._crew))):
             # A player is only ever shown a part's goal, and only asked to work alone.
-            if not self._driver.people.keys().isdisjoint(crew) and (to_start or len(crew) > 1):
+            if not self._driver.players.keys().isdisjoint(crew) and (to_start or len(crew) > 1):
                 continue
             if self._handling.dispatcher.absent.isdisjoint(crew):
                 yield crew
@@ -167,7 +167,7 @@ class Recovery:
         return any(map(self._driver.is_busy, crew)) or any(a <= self._driver.time < b for a, b in breaks)
 
     def _move(self, part: str, crew: tuple[str, ...], why: str, to_start: bool) -> Ticks[None]:
-        handling, person = self._handling, self._driver.people.get(crew[0])
+        handling, person = self._handling, self._driver.players.get(crew[0])
         step = self._workpieces.step_of(part)
         while self._is_busy(crew):
             yield
@@ -177,10 +177,10 @@ class Recovery:
         if person:
             if reason := person.cannot_take(part, self._cell.goals[step.name], nudge=nudge):
                 raise NoMotionError(reason)
-            handling.record("recover", step, **details)
+            handling.log_event("recover", step, **details)
             yield from handling.leave_to(person, step, "place")
         else:
             yield from handling.begin(handling.request(step, crew, nudge=nudge, is_retry=True, to_start=to_start))
-            handling.record("recover", step, **details)
+            handling.log_event("recover", step, **details)
             yield from handling.await_release()
-            yield from handling.await_return()
+            yield from handling.await_retreat()

@@ -84,7 +84,7 @@ class TaskExecution:
         """Break the task off, and turn its moves back."""
         self.ticks.close()
         self._note_intervention()
-        for person in filter(None, map(self._driver.people.get, self.task.involved)):
+        for person in filter(None, map(self._driver.players.get, self.task.involved)):
             if self.started and (part := self._driver.effectors.held_by(person.name)):
                 person.tell(f"put part {part} down, as its task is broken off")
         for move in (*self._handling.moves, *self._helping.moves):
@@ -97,8 +97,8 @@ class TaskExecution:
             self._driver.router.note_start(self.task.name)
             self._dispatcher.start(self.task, self._driver.time)
 
-    def _record(self, kind: str, **details: object) -> None:
-        self._handling.record(kind, self._step, **details)
+    def _log_event(self, kind: str, **details: object) -> None:
+        self._handling.log_event(kind, self._step, **details)
 
     def _measure(self) -> Measurement:
         return self._handling.measure(self._step)
@@ -136,13 +136,13 @@ class TaskExecution:
         retries = scene.motion.retries
         for attempt in range(retries + 1):
             yield from self._recovery.restore_fallen()
-            self._driver.workpieces.note_moving_on(name)
+            self._driver.workpieces.stop_watching(name)
             if self._misses and self._measure().placed:
                 yield from self._correct()
             else:
-                yield from self._carry_somehow(is_retry=bool(attempt or self._misses))
+                yield from self._carry_or_recover(is_retry=bool(attempt or self._misses))
                 yield from self._supervise()
-            yield from self._handling.await_return()
+            yield from self._handling.await_retreat()
             yield from self._recovery.restore_fallen()
             # The part may have been knocked since it settled, so what counts is measured last.
             yield from self._handling.settle(name, quiet_ticks=1)
@@ -150,7 +150,8 @@ class TaskExecution:
                 return result
             self.intervened = False
             self._handling.forget_moves()
-            self._record("miss", error=result.error, retry=attempt < retries)
+            # This event says that the part is not at its goal. The loop's misses are of the minimum quality.
+            self._log_event("miss", error=result.error, retry=attempt < retries)
         if self._dispatcher.reworks and scene.min_quality:
             return replace(result, quality=0.0)  # it is reworked, perhaps by someone else
         raise CannotDoError(f"part '{name}' is not at its goal after {retries + 1} attempts ({result.error:.3f} m off)")
@@ -159,21 +160,21 @@ class TaskExecution:
         """Rework a part that lies near its goal. A person only shifts it, so a supervised crew just stands by."""
         name, task, driver = self._step.part, self.task, self._driver
         yield from self._handling.await_turn(name, task.involved)
-        while driver.people.keys() & task.involved and driver.executor.blocks_hand(driver.effectors.box(name)):
+        while driver.players.keys() & task.involved and driver.executor.blocks_hand(driver.effectors.box(name)):
             yield
         self._start()
         for agents in [*((human,) for human in task.supervisors), task.agents]:
             try:
                 yield from self._correct_by(agents)
             except NoMotionError as reason:
-                self._record("warning", message=f"{' and '.join(agents)} cannot correct part '{name}': {reason}")
+                self._log_event("warning", message=f"{' and '.join(agents)} cannot correct part '{name}': {reason}")
                 continue
             self.intervened = agents != task.agents
             return
 
     def _correct_by(self, agents: tuple[str, ...]) -> Ticks[None]:
         handling, step = self._handling, self._step
-        person = next((self._driver.people[agent] for agent in agents if agent in self._driver.people), None)
+        person = next((self._driver.players[agent] for agent in agents if agent in self._driver.players), None)
         if person is None:
             request = handling.request(step, agents, nudge=True)
         elif len(agents) > 1 and person.cannot_take(step.part, handling.cell.goals[step.name], nudge=True):
@@ -184,7 +185,7 @@ class TaskExecution:
         yield from handling.begin(request)
         yield from handling.await_release()
 
-    def _carry_somehow(self, *, is_retry: bool) -> Ticks[None]:
+    def _carry_or_recover(self, *, is_retry: bool) -> Ticks[None]:
         """Carry the part, with a recovery if the crew cannot as things lie."""
         try:
             yield from self._carry(is_retry)
@@ -216,10 +217,10 @@ class TaskExecution:
         """Have the crew take the part to its goal, until it lies still there."""
         step, agents, driver = self._step, self.task.agents, self._driver
         goal = driver.cell.goals[step.name]
-        if len(agents) > 1 and not driver.people.keys().isdisjoint(agents):
+        if len(agents) > 1 and not driver.players.keys().isdisjoint(agents):
             crew = PlayedHandover if roles_of(driver.cell, step.name, agents).handover else PlayedLift
             yield from crew(self._handling, step, agents, self._start).carry(is_retry=is_retry)
-        elif person := driver.people.get(agents[0]):
+        elif person := driver.players.get(agents[0]):
             yield from self._handling.await_turn(step.part, agents)
             while driver.executor.blocks_hand(driver.cell.box(step.part, goal)):
                 yield
@@ -237,7 +238,7 @@ class TaskExecution:
         name, handling = self._step.part, self._handling
         for human in self.task.supervisors:
             found, lay = self._measure(), self._driver.effectors.pose(name)
-            if person := self._driver.people.get(human):
+            if person := self._driver.players.get(human):
                 yield from handling.leave_to(person, self._step, "check")
                 lies = self._driver.effectors.pose(name)
                 if distance(lay, lies) > _MOVED_METRES or angle(lay, lies) > _MOVED_RADIANS:
@@ -246,7 +247,7 @@ class TaskExecution:
                 try:
                     yield from handling.begin(handling.request(self._step, (human,), nudge=found.placed))
                 except NoMotionError as reason:
-                    self._record("warning", message=f"{human} cannot correct part '{name}': {reason}")
+                    self._log_event("warning", message=f"{human} cannot correct part '{name}': {reason}")
                     continue
                 self._intervene(human, found)
                 yield from handling.await_release()
@@ -255,4 +256,4 @@ class TaskExecution:
         if not self.intervened:
             self.found = found.quality
         self.intervened = True
-        self._record("intervene", human=human, error=found.error, quality=found.quality)
+        self._log_event("intervene", human=human, error=found.error, quality=found.quality)

@@ -46,15 +46,15 @@ class TimedWork:
         self._driver = handling.driver
         self._cell = handling.cell
         self._roles = roles_of(self._cell, step.name, row.agents)
-        self._people = [self._driver.people[name] for name in row.agents if name in self._driver.people]
+        self._players = [self._driver.players[name] for name in row.agents if name in self._driver.players]
         self._slowdown = max(map(handling.dispatcher.slowdown, row.agents), default=1.0)
 
     def run(self) -> Ticks[None]:
         """Go on until the crew has left, or raise `NoMotionError` if it cannot get to the part."""
         handling, driver, step, agents, move = self._handling, self._driver, self._step, self._row.agents, None
-        while any(person.is_asked for person in self._people):
+        while any(person.is_asked for person in self._players):
             yield
-        if step.start and len(self._people) < len(agents):
+        if step.start and len(self._players) < len(agents):
             move = yield from handling.plan_and_begin(step.part, agents, self._plan, self._begin)
             handling.add_move(move)
             while not move.has_started:
@@ -70,7 +70,7 @@ class TimedWork:
             yield from self._work(move)
         self._judge()
         self.is_done = True
-        yield from handling.await_return()
+        yield from handling.await_retreat()
 
     def _plan(self, layout: Layout) -> Trajectory:
         """Plan the motion of the whole crew, and return that of its scripted members."""
@@ -78,8 +78,8 @@ class TimedWork:
         try:
             whole = plan(layout)
         except NoMotionError:
-            whole = plan(self._handling.as_it_lies(layout))
-        played, segments = {person.name for person in self._people}, []
+            whole = plan(self._handling.without_later_places(layout))
+        played, segments = {person.name for person in self._players}, []
         for segment in whole.segments:
             if scripted := {agent: joints for agent, joints in segment.joints.items() if agent not in played}:
                 segments.append(replace(segment, joints=scripted))
@@ -87,14 +87,14 @@ class TimedWork:
 
     def _begin(self, trajectory: Trajectory) -> Move | None:
         move = self._driver.router.begin(self._step.name, trajectory, self._slowdown, goes_home=False)
-        if move and move.work and self._people:
+        if move and move.work and self._players:
             move.hold_at(move.work[0])
         return move
 
     def _work(self, move: Move | None) -> Ticks[None]:
         """Wait for as long as the players take, or else for the stated time."""
-        if self._people:
-            turns = [self._play(person) for person in self._people]
+        if self._players:
+            turns = [self._play(person) for person in self._players]
             try:
                 # A turn yields None in each tick until it is over.
                 while turns := [turn for turn in turns if next(turn, "over") is None]:
@@ -157,6 +157,8 @@ class TimedWork:
         self.quality = min(1.0, combine(own))
         if self._row.supervisors and self.quality < scene.min_quality - TOLERANCE:
             watching = [task.supervision_quality.get(human, 0.0) / slowdown(human) for human in self._row.supervisors]
-            handling.record("intervene", self._step, human=self._row.supervisors[0], error=None, quality=self.quality)
+            handling.log_event(
+                "intervene", self._step, human=self._row.supervisors[0], error=None, quality=self.quality
+            )
             self.found = self.quality
             self.quality = corrected_quality(scene.quality_model, scene.min_quality, own, watching)

@@ -22,7 +22,7 @@ class Query:
         middle: The point at which it is best held, in its own frame.
         is_tight: Whether it has a close fit at either end.
         known_paths: The paths that were found for this move before, by agent and phase. They are tried first.
-        trees_left: How many more times RRT-Connect may fail.
+        search_budget: How many more times RRT-Connect may fail.
         partner: Another's gripper or hand on the part, in the part's frame, for which a grasp has to leave room.
         is_shared_lift: Whether the partner goes along with the part, so that this has to stay level.
         stays: Whether the part is only held or worked on where it lies.
@@ -35,7 +35,7 @@ class Query:
     clearance: float
     is_tight: bool
     known_paths: dict[tuple[str, str], Array] = field(default_factory=dict)
-    trees_left: int = tuning.TREES
+    search_budget: int = tuning.TREES
     partner: Box | None = None
     is_shared_lift: bool = False
     stays: bool = False
@@ -55,7 +55,9 @@ def make_query(cell: Cell, step: Step, crew: Sequence[str], ends: tuple[Array, A
         if end.is_near(other, 0.003)
     )
     goals, middle = look_alikes(cell.parts[step.part], ends[1], ends[0]), cell.geometry[step.part].mass_distribution[0]
-    return Query(box, goals, middle, obstacles, cell.scene.motion.clearance, is_tight, trees_left=layout.trees)
+    return Query(
+        box, goals, middle, obstacles, cell.scene.motion.clearance, is_tight, search_budget=layout.search_budget
+    )
 
 
 def require_payload(cell: Cell, part: str, crew: Sequence[str]) -> None:

@@ -27,11 +27,11 @@ def connect(checker: CollisionChecker, start: Array, end: Array, query: Query, *
         return known
     if at_an_end := checker.collision(straight[:1]) or checker.collision(straight[1:]):
         raise at_an_end
-    if not (may_search and query.trees_left):
+    if not (may_search and query.search_budget):
         raise fault
-    rng = stream(0, "path", query.part.name, *key, str(query.trees_left))
+    rng = stream(0, "path", query.part.name, *key, str(query.search_budget))
     if (found := _grow_trees(checker, start, end, rng)) is None:
-        query.trees_left -= 1
+        query.search_budget -= 1
         raise SearchFailedError(f"{fault}, and no way round was found", fault.collisions)
     path = query.known_paths[key] = _rounded(checker, _shortened(checker, found, rng))
     return path
