@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 
-from cosim.geometry.meshes import Mesh, area_vectors, hull, thickened
 from cosim.geometry.poses import Array
+from cosim.geometry.shapes import Mesh, area_vectors, hull, thickened
 
 MOST_PIECES = 128
 _TOLERANCE, _SHARE_OF_SIZE = 1e-4, 1e-3

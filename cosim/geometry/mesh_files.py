@@ -17,8 +17,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.geometry.decomposition import convex_pieces
-from cosim.geometry.meshes import Mesh
-from cosim.geometry.shapes import Rgb
+from cosim.geometry.shapes import Mesh, Rgb
 from cosim.storage.documents import write_atomically
 from cosim.storage.text import read_bytes
 
@@ -102,9 +101,9 @@ def _parse(content: bytes, kind: str) -> Objects:
             matrix, name = scene.graph[node]
             if len(getattr(each := scene.geometry[name], "faces", ())):
                 unit = trimesh.units.unit_conversion(each.units, "meters") if kind == "dae" and each.units else 1.0
-                mesh = Mesh(np.array(each.vertices, dtype=float), np.array(each.faces, dtype=np.int64))
-                mesh = _without_unused_vertices(mesh).transformed(np.diag([unit, unit, unit, 1.0]) @ matrix)
-                objects.append((mesh, _colour(each)))
+                used, indices = np.unique(np.array(each.faces, dtype=np.int64), return_inverse=True)
+                mesh = Mesh(np.array(each.vertices, dtype=float)[used], indices.reshape(-1, 3))
+                objects.append((mesh.transformed(np.diag([unit, unit, unit, 1.0]) @ matrix), _colour(each)))
     except Exception as error:  # each reader fails in its own ways
         raise InputError(f"cannot be read as {kind.upper()}: {error or type(error).__name__}") from None
     if (faces := sum(len(mesh.faces) for mesh, _ in objects)) > MAX_FACES:
@@ -114,11 +113,6 @@ def _parse(content: bytes, kind: str) -> Objects:
     if not all(np.isfinite(mesh.vertices).all() for mesh, _ in objects):
         raise InputError("has coordinates that are not numbers")
     return tuple(objects)
-
-
-def _without_unused_vertices(mesh: Mesh) -> Mesh:
-    used, faces = np.unique(mesh.faces, return_inverse=True)
-    return Mesh(mesh.vertices[used], faces.reshape(-1, 3))
 
 
 def _colour(geometry: Any) -> Rgb | None:

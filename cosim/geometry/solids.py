@@ -16,9 +16,8 @@ from weakref import WeakKeyDictionary, WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, from_vector, inverse, moved
-from cosim.geometry.shapes import Shape, tessellated
+from cosim.geometry.shapes import Mesh, Shape, tessellated
 
 _PRIMITIVES = ("box", "cylinder", "capsule", "ellipsoid")
 _IDENTITY = np.eye(3)
@@ -85,7 +84,6 @@ class Gap:
 
 
 def first_hit(moving: Solid, poses: Array, still: Solid, margins: Array | float) -> Hit | None:
-    """Return the first collision that `hits` finds, if there is one."""
     return next(hits(moving, poses, still, margins), None)
 
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from cosim.geometry.occupancy import Cells, Mask
 from cosim.geometry.poses import Array
 from cosim.geometry.solids import Indices
+from cosim.geometry.volumes import Cells, Mask
 from cosim.model.task import Conflicts, Travel
 from cosim.motion.cache import Endpoints
 from cosim.motion.estimates import Estimate

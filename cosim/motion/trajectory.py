@@ -8,10 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from cosim.geometry.occupancy import Mask, Occupancy
 from cosim.geometry.poses import Array
 from cosim.geometry.solids import Indices, Solid, first_meeting, hits
-from cosim.geometry.volumes import Box, Spheres, cover
+from cosim.geometry.volumes import Box, Mask, Occupancy, Spheres, cover
 from cosim.scene.cell import Cell
 from cosim.scene.hand import HandCommand
 

@@ -14,7 +14,7 @@ from cosim.geometry.volumes import Box
 from cosim.motion.cache import cache_of
 from cosim.motion.refusal import Collision
 from cosim.robots.arm import SerialArm
-from cosim.scene.bodies import font
+from cosim.scene.blueprint import font
 from cosim.scene.cell import Cell
 from cosim.scene.overlay import outline
 from cosim.simulators.protocol import Frame

@@ -121,8 +121,8 @@ class SerialArm:
         self._shoulder = (base @ (*self.properties.shoulder, 1))[:3]
         self._direction = first.origin[:3, 2]
         self._grippers: dict[float, Solid] = {}
-        self._tip_depths: dict[float, float] = {}
-        self._fingers: Array | None = None
+        self._gaps = np.linspace(gripper.gaps[0], gripper.gaps[-1], 128)
+        self._fingers = np.array([gripper.joints(gap) for gap in self._gaps])
         self.usual: Array | None = None
         """The chain's values in the middle of its work, if it goes from part to part. It keeps near these."""
 
@@ -157,10 +157,7 @@ class SerialArm:
 
     def gap_at(self, joints: Array) -> float:
         """Return the distance between the fingertips at these joint values, to a millimetre."""
-        gaps = np.linspace(self.gripper.gaps[0], self.gripper.gaps[-1], 128)
-        if self._fingers is None:
-            self._fingers = np.array([self.gripper.joints(gap) for gap in gaps])
-        return float(gaps[np.abs(self._fingers - joints[self.kinematics.chain :]).sum(axis=1).argmin()])
+        return float(self._gaps[np.abs(self._fingers - joints[self.kinematics.chain :]).sum(axis=1).argmin()])
 
     def seed(self, tool: Array, standoff: float) -> Array:
         """Return a seed for inverse kinematics: home, facing the tool pose from `standoff` metres along the rail."""
@@ -174,9 +171,7 @@ class SerialArm:
 
     def tip_depth(self, gap: float) -> float:
         """Return how many metres the gripper reaches past the tool centre point."""
-        if gap not in self._tip_depths:
-            self._tip_depths[gap] = float(self.gripper_solid(gap).vertices[:, 2].max())
-        return self._tip_depths[gap]
+        return float(self.gripper_solid(gap).vertices[:, 2].max())
 
     def with_fingers(self, chain: Array, gap: float) -> Array:
         """Return all joint values (n, links), from the chain's (n, chain) and a gap between the fingertips."""

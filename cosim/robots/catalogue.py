@@ -11,47 +11,42 @@ from cosim.geometry.shapes import Rgb, Shape, box, capsule, cylinder
 from cosim.robots.grippers import jaco3
 from cosim.robots.model import ACCENT, DARK, METAL, ArmModel, Link
 
-_JACO2_JOINTS = (
-    # xyz, rpy, range in degrees, degrees per second
-    ((0, 0, 0.15675), (0, pi, 0), None, 36),
-    ((0, 0.0016, -0.11875), (-pi / 2, 0, pi), (47, 313), 36),
-    ((0, -0.205, 0), (-pi / 2, 0, 0), None, 36),
-    ((0, 0, -0.205), (pi / 2, 0, pi), (30, 330), 36),
-    ((0, 0.2073, -0.0114), (-pi / 2, 0, pi), None, 48),
-    ((0, 0, -0.10375), (pi / 2, 0, pi), (65, 295), 48),
-    ((0, 0.10375, 0), (-pi / 2, 0, pi), None, 48),
-)
+_HOUSING: Rgb = (0.42, 0.44, 0.47)
+_WHITE: Rgb = (0.93, 0.93, 0.92)
+
+Point = tuple[float, float, float]
 
 
-def _jaco2_links() -> list[Link]:
-    def tube(end: tuple[float, float, float], radius: float) -> Shape:
-        return capsule((0, 0, 0), end, radius, DARK, solid=True)
-
-    def ring(radius: float) -> Shape:
-        return cylinder((0, 0, -0.007), (0, 0, 0.007), radius, METAL)
-
-    def elbow(radius: float) -> list[Shape]:
-        reach = radius + 0.004
-        return [
-            cylinder((0, 0, -reach), (0, 0, reach), radius, DARK, solid=True),
-            cylinder((0, 0, -reach - 0.002), (0, 0, reach + 0.002), radius * 0.72, ACCENT),
-        ]
-
-    shapes = [
-        [tube((0, 0, -0.11), 0.041), ring(0.045)],
-        [tube((0, -0.2, 0), 0.037), *elbow(0.046)],
-        [tube((0, 0, -0.2), 0.036), ring(0.04)],
-        [tube((0, 0.2, -0.0114), 0.031), *elbow(0.043)],
-        [tube((0, 0, -0.1), 0.031), ring(0.035)],
-        [tube((0, 0.1, 0), 0.031), *elbow(0.036)],
-        [ring(0.039)],
+def _hinge(radius: float, half: float, colour: Rgb = _WHITE, trim: float = 0.7) -> list[Shape]:
+    """Return a joint's housing of `half` length along z, with end caps that have the share `trim` of its radius."""
+    return [
+        cylinder((0, 0, -half), (0, 0, half), radius, colour, solid=True),
+        cylinder((0, 0, -half - 0.002), (0, 0, half + 0.002), trim * radius, ACCENT),
     ]
-    links = []
-    for number, ((xyz, rpy, degrees, speed), own) in enumerate(zip(_JACO2_JOINTS, shapes, strict=True), start=1):
-        low, high = map(radians, degrees or (-inf, inf))
-        links.append(Link(f"joint{number}", None, pose(xyz, rpy), "turn", radians(speed), (low, high), own))
-    return links
 
+
+def _ring(radius: float) -> Shape:
+    return cylinder((0, 0, -0.007), (0, 0, 0.007), radius, METAL)
+
+
+def _straight(end: Point, radius: float, ring: float) -> list[Shape]:
+    return [capsule((0, 0, 0), end, radius, DARK, solid=True), _ring(ring)]
+
+
+def _elbow(end: Point, radius: float, hinge: float) -> list[Shape]:
+    return [capsule((0, 0, 0), end, radius, DARK, solid=True), *_hinge(hinge, hinge + 0.004, DARK, 0.72)]
+
+
+_JACO2_JOINTS = (
+    # xyz, rpy, range in degrees, degrees per second, shapes
+    ((0, 0, 0.15675), (0, pi, 0), (-inf, inf), 36, _straight((0, 0, -0.11), 0.041, 0.045)),
+    ((0, 0.0016, -0.11875), (-pi / 2, 0, pi), (47, 313), 36, _elbow((0, -0.2, 0), 0.037, 0.046)),
+    ((0, -0.205, 0), (-pi / 2, 0, 0), (-inf, inf), 36, _straight((0, 0, -0.2), 0.036, 0.04)),
+    ((0, 0, -0.205), (pi / 2, 0, pi), (30, 330), 36, _elbow((0, 0.2, -0.0114), 0.031, 0.043)),
+    ((0, 0.2073, -0.0114), (-pi / 2, 0, pi), (-inf, inf), 48, _straight((0, 0, -0.1), 0.031, 0.035)),
+    ((0, 0, -0.10375), (pi / 2, 0, pi), (65, 295), 48, _elbow((0, 0.1, 0), 0.031, 0.036)),
+    ((0, 0.10375, 0), (-pi / 2, 0, pi), (-inf, inf), 48, [_ring(0.039)]),
+)
 
 JACO2 = ArmModel(
     "jaco2",
@@ -60,7 +55,10 @@ JACO2 = ArmModel(
         # One collider for the base and for the carriage that it may ride on.
         Shape("capsule", (0.11, 0.11, 0.2), pose((0, 0, 0.05)), DARK, solid=True, opacity=0.0),
     ],
-    links=_jaco2_links(),
+    links=[
+        Link(f"joint{n}", None, pose(xyz, rpy), "turn", radians(speed), (radians(low), radians(high)), shapes)
+        for n, (xyz, rpy, (low, high), speed, shapes) in enumerate(_JACO2_JOINTS, start=1)
+    ],
     flange=pose(rpy=(pi, 0, pi / 2)),
     payload=2.4,
     gripper=jaco3(),
@@ -70,11 +68,6 @@ JACO2 = ArmModel(
     posture=((0.0, 0.0), (pi, 0.05), (0.0, 1.0), (1.7, 0.5), (0.0, 0.0), (pi, 0.1), (0.0, 0.0)),
     self_pairs=tuple(product((0, 1, 2), (5, 6, 7))),
 )
-
-
-_HOUSING: Rgb = (0.42, 0.44, 0.47)
-
-Point = tuple[float, float, float]
 
 
 def _universal_robot(
@@ -153,18 +146,8 @@ UR10E = _universal_robot(
 )
 
 
-_WHITE: Rgb = (0.93, 0.93, 0.92)
-
-
-def _limb(radius: float, *points: tuple[float, float, float]) -> list[Shape]:
+def _limb(radius: float, *points: Point) -> list[Shape]:
     return [capsule(a, b, radius, _WHITE, solid=True) for a, b in pairwise(points)]
-
-
-def _hinge(radius: float, half: float) -> list[Shape]:
-    return [
-        cylinder((0, 0, -half), (0, 0, half), radius, _WHITE, solid=True),
-        cylinder((0, 0, -half - 0.002), (0, 0, half + 0.002), 0.7 * radius, ACCENT),
-    ]
 
 
 _PANDA_JOINTS = (

@@ -28,22 +28,16 @@ def parallel(
 ) -> Gripper:
     """Return a gripper with two flat fingers that slide towards each other."""
     stroke, depth = opening + _SPARE_STROKE, max(0.036, finger_width + 0.012)
+    width = stroke + 2 * finger_thickness
     palm = [
         cylinder((0, 0, 0), (0, 0, 0.03), 0.031, DARK, solid=True),
         cylinder((0, 0, 0.008), (0, 0, 0.016), 0.032, ACCENT),
-        box(
-            (stroke + 2 * finger_thickness, depth, _PALM_LENGTH - 0.03),
-            (0, 0, (_PALM_LENGTH + 0.03) / 2),
-            DARK,
-            solid=True,
-        ),
+        box((width, depth, _PALM_LENGTH - 0.03), (0, 0, (_PALM_LENGTH + 0.03) / 2), DARK, solid=True),
     ]
     fingers = []
     for number, side in enumerate((-1, 1), start=1):
-        slide, middle = (
-            frame((0, 0, 0), (side, 0, 0)),
-            (side * finger_thickness / 2, 0, _PALM_LENGTH + finger_length / 2),
-        )
+        slide = frame((0, 0, 0), (side, 0, 0))
+        middle = (side * finger_thickness / 2, 0, _PALM_LENGTH + finger_length / 2)
         shape = box((finger_thickness, finger_width, finger_length), middle, METAL, solid=True).placed(inverse(slide))
         fingers.append(Link(f"finger{number}", None, slide, "slide", 0.1, (0.0, stroke / 2), [shape]))
     tool = pose((0, 0, _PALM_LENGTH + finger_length - min(0.01, finger_length / 2)))

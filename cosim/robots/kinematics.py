@@ -68,13 +68,8 @@ class Kinematics:
         """Return the tool's poses (..., 4, 4) for joint values (..., chain or more)."""
         return self.frames(q[..., : self.chain])[..., -1, :, :] @ self.mechanism.tool
 
-    def jacobian(self, q: Array) -> tuple[Array, Array]:
-        """Return the tool's pose, and the (6, chain) Jacobian from joint to linear and angular velocities."""
-        frames = self.frames(q[: self.chain])
-        tool = frames[-1] @ self.mechanism.tool
-        return tool, self._jacobian(frames, tool)
-
-    def _jacobian(self, frames: Array, tool: Array) -> Array:
+    def jacobian(self, frames: Array, tool: Array) -> Array:
+        """Return the (6, chain) Jacobian from joint to linear and angular velocities, at these poses of the links."""
         axes = frames[:, :3, 2].T
         ax, ay, az = axes
         x, y, z = tool[:3, 3:] - frames[:, :3, 3].T
@@ -101,7 +96,7 @@ class Kinematics:
             error = _pose_error(tool, target)
             if iteration >= relax and error @ error < _TOLERANCE**2:
                 return q
-            jacobian = self._jacobian(frames, tool)
+            jacobian = self.jacobian(frames, tool)
             posture_step = (pull if iteration < relax else 0.0) * self._weights * (self._posture - q)
             step = _damped_least_squares(jacobian, error, posture_step)
             if (at_limit := ((q <= lower) & (step < 0)) | ((q >= upper) & (step > 0))).any():

@@ -10,11 +10,10 @@ from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 from cosim.model.timing import ancestors
 from cosim.robots.arm import SerialArm
-from cosim.scene.blueprint import make_blueprint, mount
-from cosim.scene.bodies import Geometry, centre, geometry_of
+from cosim.scene.blueprint import Geometry, centre, geometry_of, make_blueprint, mount
 from cosim.scene.description import Arm, Fixture, Part, SceneDescription, SceneTask, key_of
 from cosim.scene.hand import Hand
-from cosim.scene.parking import park_arms, parked_boxes
+from cosim.scene.parking import boxes_at, park_arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +57,12 @@ class Step:
 
 def _make_steps(
     scene: SceneDescription, geometry: Mapping[str, Geometry], ancestors: Mapping[str, Collection[str]]
-) -> tuple[dict[str, Step], list[Place]]:
+) -> tuple[dict[str, Step], dict[str, list[Place]]]:
     """Follow each part through its tasks, and raise `InputError` if it is not clear where one finds the part."""
-    steps, places = {each.name: Step(each) for each in scene.work}, list[Place]()
+    steps, places = {each.name: Step(each) for each in scene.work}, {}
     by_part: dict[str | None, list[Part | SceneTask]] = {}
     for each in sorted(scene.work, key=lambda each: len(ancestors[each.name])):
-        by_part.setdefault(each.part if isinstance(each, SceneTask) else each.name, []).append(each)
+        by_part.setdefault(each.part, []).append(each)
     for part in scene.parts:
         own = by_part.get(part.name, [])
         moves = [each for each in own if each.goal]
@@ -76,7 +75,7 @@ def _make_steps(
         poses: list[Array] = [centre(part, at) for at in (part.start, *(move.goal for move in moves)) if at]
         names = pairwise([None, *(move.name for move in moves), None])
         lying = [Place(geometry[part.name].box.at(pose), *ends) for pose, ends in zip(poses, names, strict=True)]
-        places += lying
+        places[part.name] = lying
         for each in own:
             done = sum(move.name in ancestors[each.name] for move in moves)
             steps[each.name] = Step(each, lying[done], lying[done + 1] if each.goal else None)
@@ -94,10 +93,8 @@ class Cell:
         self.geometry = {thing.name: geometry_of(thing) for thing in things}
         self.starts = {part.name: centre(part, part.start) for part in scene.parts}
         self.ancestors = ancestors({each.name: each.before for each in scene.work})
-        self.steps, self.places = _make_steps(scene, self.geometry, self.ancestors)
-        self.places_of: dict[str, list[Place]] = {name: [] for name in self.parts}
-        for place in self.places:
-            self.places_of[place.part].append(place)
+        self.steps, self.places_of = _make_steps(scene, self.geometry, self.ancestors)
+        self.places = [place for places in self.places_of.values() for place in places]
         self.goals = {place.put: place.box.pose for place in self.places if place.put}
         """The goal's pose for each task that is a move. `starts` has the first pose of each part."""
         self.arms = {arm.name: _built(arm) for arm in scene.arms}
@@ -106,12 +103,8 @@ class Cell:
         self.errors = {arm.name: arm.error for arm in scene.arms} | {human.name: human.error for human in scene.humans}
         self.payloads = {arm.name: arm.carries for arm in scene.arms} | {h.name: h.payload for h in scene.humans}
         self.blueprint = make_blueprint(scene, self.geometry, [agent.mechanism for agent in self.agents.values()], late)
-        self.fixtures = [
-            Box.around(name, shape)
-            for name, shapes in self.blueprint.fixtures.items()
-            for shape in shapes
-            if shape.solid
-        ]
+        shapes = [(name, shape) for name, own in self.blueprint.fixtures.items() for shape in own]
+        self.fixtures = [Box.around(name, shape) for name, shape in shapes if shape.solid]
         """A box for each convex piece of what never moves."""
         self.parked: dict[str, list[Box]] = {}
         """The boxes around each agent where it waits."""
@@ -125,7 +118,7 @@ class Cell:
         places = [place.box for place in self.places]
         starts = [place.box for place in self.places if over_own_parts and not place.put]
         park_arms(self.scene, self.arms, list(self.hands.values()), self.fixtures, places, starts)
-        self.parked = {name: parked_boxes(agent) for name, agent in self.agents.items()}
+        self.parked = {name: boxes_at(agent, agent.home) for name, agent in self.agents.items()}
         self.memory = {}
         return any((arm.home != was).any() for arm, was in zip(self.arms.values(), before, strict=True))
 
@@ -148,11 +141,13 @@ class Cell:
             and not self.is_gone_by(second, first.put)
         )
 
+    def places_after(self, done: Collection[str]) -> list[Place]:
+        """Return the places where the parts lie once those tasks are done."""
+        return [place for place in self.places if (not place.put or place.put in done) and place.taken not in done]
+
     def hidden_ghosts(self, done: Collection[str], undelivered: Collection[str]) -> set[str]:
         """Return the tasks whose goals are not shown, as only each part's next goal is."""
-        reached = (place for place in self.places if not place.put or place.put in done)
-        shown = {place.taken for place in reached if place.part not in undelivered}
-        return {name for name in self.goals if name in done or name not in shown}
+        return self.goals.keys() - {place.taken for place in self.places_after(done) if place.part not in undelivered}
 
 
 def _built(arm: Arm) -> SerialArm:

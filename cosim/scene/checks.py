@@ -81,19 +81,15 @@ def _balance_faults(cell: Cell, piles: Piles, unsound: Set[Place]) -> Iterator[s
     if all(piles.is_steady(place) for place in cell.places if place not in unsound):
         return
     unsound = set(unsound)
-
-    def tipping_after(done: Collection[str]) -> tuple[Place, frozenset[Place]] | None:
-        return piles.tipping([place for place in piles.after(done) if place not in unsound])
-
     for done in ((), cell.steps):
-        while tipping := tipping_after(done):
+        while tipping := piles.tipping(done, unsound):
             yield f"{_key(cell, tipping[0])}: {_describe_tipping(piles, *tipping)}"
             unsound |= tipping[1]
     for task in cell.goals:
         # It tips whether the work that need not come before it has been done or not.
         least = {task, *cell.ancestors[task]}
         most = {name for name in cell.steps if task not in cell.ancestors[name]}
-        early, late = tipping_after(least), tipping_after(most)
+        early, late = piles.tipping(least, unsound), piles.tipping(most, unsound)
         if early and late and cell.steps[task].goal in early[1]:
             when = f"when '{task}' has been placed, and before what would weigh it down"
             yield f"{_key(cell, early[0])}: {_describe_tipping(piles, *early)}, {when}; change their order"
@@ -152,7 +148,7 @@ def stability_warnings(cell: Cell, movers: Mapping[str, Collection[str]]) -> Ite
         return max((cell.errors[agent].sigma ** 2 for agent in movers.get(place.put or "", ())), default=0.0)
 
     for place, task in ((place, place.put) for place in cell.places if place.put):
-        tipping = None if is_steady else piles.tipping(piles.after({task, *cell.ancestors[task]}))
+        tipping = None if is_steady else piles.tipping({task, *cell.ancestors[task]})
         if tipping and place in tipping[1]:
             what = _describe_tipping(piles, *tipping)
             yield f"{_key(cell, tipping[0])}: if '{task}' comes early, {what}; add to its `after`"

@@ -65,10 +65,9 @@ class CollisionWatch:
         return any(side_gaps(a, b, MATING) for a in self._as_planned(first) for b in boxes)
 
     def _as_planned(self, name: str) -> list[Box]:
-        cell = self._cell
-        if name in cell.parts:
-            return [place.box for place in cell.places if place.part == name]
-        return [box for box in cell.fixtures if box.name == name]
+        if name in self._cell.parts:
+            return [place.box for place in self._cell.places_of[name]]
+        return [box for box in self._cell.fixtures if box.name == name]
 
 
 def _is_above_or_below(a: Box, b: Box) -> bool:

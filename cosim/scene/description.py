@@ -6,20 +6,12 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    Field,
-    GetJsonSchemaHandler,
-    PrivateAttr,
-    ValidationInfo,
-    create_model,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, GetJsonSchemaHandler, ValidationInfo, create_model, model_validator
 
 from cosim.errors import InputError, require_unique, unknown
 from cosim.geometry.mesh_files import find_file, read_objects
-from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import pose
+from cosim.geometry.shapes import Mesh
 from cosim.model.entries import (
     Amount,
     ByAgent,
@@ -172,7 +164,7 @@ class Arm(Worker):
     """The colour of the arm's trim, as red, green and blue from 0 to 1."""
     error: PlacementError = PlacementError()
     """The error in where the arm puts parts down."""
-    _file: RobotFile | None = PrivateAttr(None)
+    _file: RobotFile | None = None
 
     @property
     def file(self) -> RobotFile | None:
@@ -325,8 +317,8 @@ class Shaped(Record):
     """The path of an STL, OBJ, DAE, GLB or STEP file from the scene's folder, in place of `size` and `shape`."""
     scale: Positive | tuple[Positive, Positive, Positive] = 1.0
     """The factor from the mesh's units to metres, or one for each axis; 0.001 suits millimetres."""
-    _surface: Mesh | None = PrivateAttr(None)
-    _file: Path | None = PrivateAttr(None)
+    _surface: Mesh | None = None
+    _file: Path | None = None
 
     @property
     def surface(self) -> Mesh | None:
@@ -443,10 +435,6 @@ class SceneTask(SceneWork):
     holder: tuple[Name, ...] = ()
     """The arms of which one holds the part where it lies during timed work."""
 
-    @property
-    def moves(self) -> str | None:
-        return self.part if self.goal else None
-
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
         if self.part is None and (self.goal or self.holder):
@@ -485,8 +473,9 @@ class Part(SceneWork, Shaped):
     """The placement that it has when the run begins."""
 
     @property
-    def moves(self) -> str | None:
-        return self.name if self.goal else None
+    def part(self) -> str:
+        """Its own name, as it is the part of the task that moves it."""
+        return self.name
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

@@ -24,13 +24,13 @@ def park_arms(
     hands: Sequence[Hand],
     fixtures: Sequence[Box],
     places: Sequence[Box],
-    starts: Sequence[Box] = (),
+    starts: Sequence[Box],
 ) -> None:
     """Park each arm as `park_deg` says, or else turned no farther than it takes to leave everything free.
 
     An arm that goes from part to part waits over those of the `starts` that no other agent is nearer to.
     """
-    others = [box for hand in hands for box in parked_boxes(hand)]
+    others = [box for hand in hands for box in boxes_at(hand, hand.home)]
     # An arm that waits beside a hand could not set out.
     room = scene.motion.safety_distance + _ROOM[0]
     near_hands = [Box("", box.pose, box.half + room) for box in others] if scene.slows_down else []
@@ -50,7 +50,7 @@ def park_arms(
             if not (entry.rail and arm.model.ready) or touched_by(arm, [*fixtures, *places], clearance):
                 needed = [above[box] for box in places if box not in own] if len(arms) + len(hands) > 1 else []
                 _turn_aside(arm, [*fixtures, *places, *others], clearance, needed + near_hands, facing)
-        others += parked_boxes(arm)
+        others += boxes_at(arm, arm.home)
 
 
 def _turn_aside(
@@ -67,10 +67,6 @@ def _turn_aside(
 
     options = [ready + turn * np.eye(len(ready))[0] for turn in (turns if first.joint == "turn" else _TURNS[:1])]
     arm.park(min((joints for joints in options if first.limits[0] < joints[0] < first.limits[1]), key=cost))
-
-
-def parked_boxes(agent: SerialArm | Hand) -> list[Box]:
-    return boxes_at(agent, agent.home)
 
 
 def boxes_at(agent: SerialArm | Hand, joints: Array) -> list[Box]:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from cosim.geometry.poses import Array, angle, distance, inverse, moved, pose, tilt, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box
-from cosim.scene.bodies import centre
+from cosim.scene.blueprint import centre
 from cosim.scene.cell import Cell, Place
 from cosim.scene.description import Part, PlacementError, Symmetry, Tolerance
 from cosim.scene.stability import piles_of, room_to_slip, side_gaps

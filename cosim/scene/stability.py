@@ -34,10 +34,6 @@ class Contact:
     points: Array
     normal: Array
 
-    @property
-    def carries(self) -> bool:
-        return bool(self.normal[2] > _STEEP)
-
 
 def overlap(a: Box, b: Box) -> float:
     """Return the depth of penetration in metres, or 0 if the two part when one is moved up or down by `FIT`."""
@@ -159,13 +155,9 @@ class Piles:
             found += [other for other in self.on[each] if other not in found]
         return frozenset(found)
 
-    def after(self, done: Collection[str]) -> list[Place]:
-        """Return the places where the parts lie once those tasks are done."""
-        reached = (place for place in self._cell.places if not place.put or place.put in done)
-        return [place for place in reached if place.taken not in done]
-
-    def tipping(self, present: Collection[Place]) -> tuple[Place, frozenset[Place]] | None:
-        """Return the highest of the `present` parts that would tip and all that goes with it, if there is one."""
+    def tipping(self, done: Collection[str], ignored: Collection[Place] = ()) -> tuple[Place, frozenset[Place]] | None:
+        """Return the highest part that would tip once those tasks are done and all that goes with it, if any."""
+        present = [place for place in self._cell.places_after(done) if place not in ignored]
         unsteady = [place for place in present if not self.is_steady(place)]
         unsteady.sort(key=lambda place: -place.box.bottom)
         groups = [self.load(place) & {*present} for place in unsteady]
@@ -203,7 +195,7 @@ class Piles:
     def _wrenches(self, contact: Contact, place: Place) -> Array:
         """Return the wrenches (n, 6) of a unit push at each point, along each edge of its friction pyramid."""
         x, y, normal = frame((0, 0, 0), contact.normal)[:3, :3].T
-        friction = FRICTION if contact.carries else 0.0
+        friction = FRICTION if contact.normal[2] > _STEEP else 0.0
         pushes = normal + friction * np.array([x, -x, y, -y])
         moments = np.cross((contact.points - self.centre_of_mass(place))[:, None], pushes)
         return np.concatenate([np.broadcast_to(pushes, moments.shape), 10 * moments], axis=2).reshape(-1, 6)

@@ -64,10 +64,8 @@ class View:
         """Take on a camera's place and direction, orbiting the point ahead that is nearest the present one."""
         eye, sight, up = pose[:3, 3], pose[:3, 2], pose[:3, 1]
         ahead = sight if abs(sight[2]) < 0.9999 else -sight[2] * up  # from straight above, forward is up the picture
-        self._azimuth, self._elevation = (
-            math.atan2(ahead[1], ahead[0]),
-            -math.asin(np.clip(sight[2], -0.99999, 0.99999)),
-        )
+        self._azimuth = math.atan2(ahead[1], ahead[0])
+        self._elevation = -math.asin(np.clip(sight[2], -0.99999, 0.99999))
         distance = max(_NEAREST, float((self._target - eye) @ sight))
         self._target = eye + distance * sight
         self._set_distance(distance)
@@ -120,13 +118,34 @@ class View:
             self._distance += share * (distance - self._distance)
 
 
-class Follower:
-    """The choice of what a following view has to show: the task of `human`, or for an onlooker, any task."""
+class CameraControl:
+    """The link from a session's view to the devices, the current part and the simulator's own window."""
 
-    def __init__(self, cell: Cell, status: Status, human: str | None) -> None:
-        self._cell, self._status, self._human = cell, status, human
+    def __init__(self, cell: Cell, status: Status, remote: SimulatorWindow | None) -> None:
+        self.view = View(cell)
+        self._cell, self._status, self._remote = cell, status, remote
+        self._human: str | None = None
+        """The person whose task a following view shows. For an onlooker it is None, and any task is shown."""
         self._prompt: object = None
         self._hand_when_asked = np.zeros(3)
+        self._updated = time.perf_counter()
+
+    def toggle_following(self, human: str | None) -> None:
+        self.view.toggle_following()
+        self._human, self._prompt = human, None
+
+    def update(self, players: Iterable[Player], observe: Callable[[], Observation], *, is_ticking: bool) -> None:
+        view, now = self.view, time.perf_counter()
+        seconds = min(_LONGEST_STEP, now - self._updated)
+        self._updated = now
+        if self._remote and is_ticking and (dragged := self._remote.dragged_camera()) is not None:
+            view.move_to(dragged)
+        for player in players:
+            view.steer(*player.look(), seconds)
+        if view.is_following:
+            view.follow(self.points(observe()), seconds)
+        if self._remote:
+            self._remote.aim(view.pose, redraw=not is_ticking)
 
     def points(self, observation: Observation) -> Array | None:
         """Return the (n, 3) corners of the part, with the hand that is fetching it or else with those of its goal."""
@@ -148,33 +167,3 @@ class Follower:
             self._prompt, self._hand_when_asked = prompt, hand
         is_supervising = prompt["duty"] in ("check", "adjust", "correct")
         return None if is_supervising and math.dist(hand, self._hand_when_asked) <= _REACHING else hand
-
-
-class CameraControl:
-    """The link from a session's view to the devices, the current part and the simulator's own window."""
-
-    def __init__(self, cell: Cell, status: Status, remote: SimulatorWindow | None) -> None:
-        self.view = View(cell)
-        self._cell, self._status, self._remote = cell, status, remote
-        self._follower = Follower(cell, status, None)
-        self._updated = time.perf_counter()
-
-    def press(self, action: str, human: str | None) -> None:
-        if action == "follow":
-            self.view.toggle_following()
-            self._follower = Follower(self._cell, self._status, human)
-        else:
-            self.view.reset()
-
-    def update(self, players: Iterable[Player], observe: Callable[[], Observation], *, is_ticking: bool) -> None:
-        view, now = self.view, time.perf_counter()
-        seconds = min(_LONGEST_STEP, now - self._updated)
-        self._updated = now
-        if self._remote and is_ticking and (dragged := self._remote.dragged_camera()) is not None:
-            view.move_to(dragged)
-        for player in players:
-            view.steer(*player.look(), seconds)
-        if view.is_following:
-            view.follow(self._follower.points(observe()), seconds)
-        if self._remote:
-            self._remote.aim(view.pose, redraw=not is_ticking)

@@ -70,16 +70,14 @@ def cue(event: Mapping[str, Any], humans: Sequence[str]) -> Cue | None:
             return Cue("progress", f"{event['human']} steps in on {task}, which was {_millimetres(event)} off")
         case "give_up":
             return Cue("trouble", f"{task} {event['reason']}; nothing is built on it")
-        case "reallocate" if "tell" in event:
-            plans = (event["before"], event["plan"]["tasks"])
-            if own := "; ".join(describe_own_changes(human, *plans) for human in event["tell"]):
-                return Cue("plan", f"The plan changed, as {event['detail']}. {own}", event["tell"])
-            changes = describe_changes(*plans)
-            return Cue("progress", f"Planned again, as {event['detail']}: {'; '.join(changes) or 'no change'}")
         case "reallocate":
-            if changes := describe_changes(event["before"], event["plan"]["tasks"]):
-                return Cue("plan", f"The plan changed, as {event['detail']}: {'; '.join(changes)}")
-            return Cue("progress", f"Planned again, as {event['detail']}: no change")
+            plans = (event["before"], event["plan"]["tasks"])
+            changes = "; ".join(describe_changes(*plans))
+            if own := "; ".join(describe_own_changes(human, *plans) for human in event.get("tell", ())):
+                return Cue("plan", f"The plan changed, as {event['detail']}. {own}", event["tell"])
+            if changes and "tell" not in event:
+                return Cue("plan", f"The plan changed, as {event['detail']}: {changes}")
+            return Cue("progress", f"Planned again, as {event['detail']}: {changes or 'no change'}")
         case "interrupt":
             return Cue("progress", f"{task} is broken off and goes back to the pool")
         case "hold":

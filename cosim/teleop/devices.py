@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cosim.errors import InputError, UnavailableError
@@ -16,12 +16,17 @@ PAD_PATIENCE = 10.0
 """The seconds for which `--human gamepad` waits for its first pad."""
 _TURN_SPEED = 1.0
 _WAYS = (("right", "left"), ("forward", "back"), ("up", "down"))
+_PAD_NAMES = {
+    **{"leftshoulder": "LB", "rightshoulder": "RB", "lefttrigger": "LT", "righttrigger": "RT"},
+    **{"leftstick": "L3", "rightstick": "R3"},
+    **{"dpup": "D-pad ↑", "dpdown": "D-pad ↓", "dpleft": "D-pad ←", "dpright": "D-pad →"},
+    **{f"{side}{axis}": f"{side} stick" for side in ("left", "right") for axis in ("x+", "x-", "y+", "y-")},
+}
+_KEY_NAMES = {"up": "↑", "down": "↓", "left": "←", "right": "→", "return": "Enter"}
 _log = logging.getLogger(__name__)
 
 
 class Device(ABC):
-    kind: str
-
     def __init__(self, bindings: Bindings) -> None:
         self.bindings = bindings.in_force()
 
@@ -39,8 +44,6 @@ class Device(ABC):
 
 
 class Keyboard(Device):
-    kind = "keyboard"
-
     def __init__(self, controls: Controls) -> None:
         super().__init__(controls.keyboard)
         self._actions = {}
@@ -72,8 +75,6 @@ class Keyboard(Device):
 
 class Gamepad(Device):
     """One person's pad. It outlives SDL's device, as a pad comes back from unplugging as a new one."""
-
-    kind = "gamepad"
 
     def __init__(self, controls: Controls, index: int) -> None:
         super().__init__(controls.gamepad)
@@ -121,6 +122,13 @@ class Gamepad(Device):
         pushed = (-value if control.endswith("-") else value) - self._dead_zone
         # Squared, so that a small push is a slow one.
         return min(1.0, pushed / (1 - self._dead_zone)) ** 2 if pushed > 0 and axis in self._rested else 0.0
+
+
+def control_names(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
+    """Return the name that a person knows each action's control by, for those that the device has one for."""
+    names = _PAD_NAMES if isinstance(device, Gamepad) else _KEY_NAMES
+    bound = device.bindings if device else {}
+    return {action: names.get(bound[action], bound[action].title()) for action in actions if action in bound}
 
 
 def wait_for_pad(seconds: float) -> list[int]:
@@ -175,24 +183,16 @@ class Player:
         return right, forward, up
 
 
-class Players(Mapping[str, Player]):
+class Players(dict[str, Player]):
     """The live humans. It grows as pads arrive for those of `pad_players` who have none."""
 
     def __init__(self, players: Mapping[str, Player], pad_players: Sequence[str], controls: Controls) -> None:
-        self._players, self._pad_players, self._controls = dict(players), pad_players, controls
-
-    def __getitem__(self, human: str) -> Player:
-        return self._players[human]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._players)
-
-    def __len__(self) -> int:
-        return len(self._players)
+        super().__init__(players)
+        self._pad_players, self._controls = pad_players, controls
 
     def assign_pads(self) -> list[str]:
         """Give out the pads that nobody has, first to those who lost theirs, and return who got one."""
-        pads = {name: player.pad for name, player in self._players.items() if player.pad}
+        pads = {name: player.pad for name, player in self.items() if player.pad}
         waiting = [name for name, pad in pads.items() if not pad.is_plugged]
         waiting += [name for name in self._pad_players if name not in pads]
         taken = {pad.instance for pad in pads.values() if pad.is_plugged}
@@ -209,8 +209,8 @@ class Players(Mapping[str, Player]):
         return served
 
     def _plug(self, human: str, index: int) -> None:
-        if (player := self._players.get(human)) is None:
-            self._players[human] = Player([Gamepad(self._controls, index)])
+        if (player := self.get(human)) is None:
+            self[human] = Player([Gamepad(self._controls, index)])
         elif player.pad:
             player.pad.plug(index)
         else:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
-from cosim.scene.bodies import font_file
+from cosim.scene.blueprint import font_file
 from cosim.simulators.protocol import Frame, Picture, Viewer
 from cosim.teleop.sdl import pygame
 from cosim.teleop.status import Bar, Status
@@ -25,13 +25,6 @@ CUE_COLOURS = {
 }
 CURSOR = (255, 80, 80)
 _LABELS, _AXIS, _LANE = 76, 28, 34
-_PAD_NAMES = {
-    **{"leftshoulder": "LB", "rightshoulder": "RB", "lefttrigger": "LT", "righttrigger": "RT"},
-    **{"leftstick": "L3", "rightstick": "R3"},
-    **{"dpup": "D-pad ↑", "dpdown": "D-pad ↓", "dpleft": "D-pad ←", "dpright": "D-pad →"},
-    **{f"{side}{axis}": f"{side} stick" for side in ("left", "right") for axis in ("x+", "x-", "y+", "y-")},
-}
-_KEY_NAMES = {"up": "↑", "down": "↓", "left": "←", "right": "→", "return": "Enter"}
 _LEGEND = {
     "Move": ("forward", "left", "back", "right"),
     "Raise, lower": ("up", "down"),
@@ -154,11 +147,6 @@ class Panel:
     players: Mapping[str, PlayerInfo] = field(default_factory=dict)
     joining: Collection[str] = ()
     """The humans who have a pad, and are scripted until their next task."""
-
-
-def control_names(kind: str, bindings: Mapping[str, str]) -> dict[str, str]:
-    names = _PAD_NAMES if kind == "gamepad" else _KEY_NAMES
-    return {action: names.get(control, control.title()) for action, control in bindings.items()}
 
 
 def legend(keys: Mapping[str, str]) -> dict[str, str]:

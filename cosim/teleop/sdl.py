@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 # Or the pad goes dead whenever CoppeliaSim's window has the focus.
@@ -29,7 +29,11 @@ def start(*, window: bool) -> bool:
     """Start SDL's events and controllers, and return whether a window is wanted and can be opened."""
     chosen = os.environ.get("SDL_VIDEODRIVER")
     on_a_desktop = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    possible = bool(window and (chosen or on_a_desktop)) and _start_video()
+    is_wanted = bool(window and (chosen or on_a_desktop))
+    if is_wanted:
+        with suppress(pygame.error):
+            pygame.display.init()
+    possible = is_wanted and pygame.display.get_init()
     if possible and not chosen:
         possible = pygame.display.get_driver() not in ("offscreen", "dummy")
     if not pygame.display.get_init():  # events need a video driver, even one that shows nothing
@@ -38,14 +42,6 @@ def start(*, window: bool) -> bool:
         os.environ.pop("SDL_VIDEODRIVER")
     controller.init()
     return possible
-
-
-def _start_video() -> bool:
-    try:
-        pygame.display.init()
-    except pygame.error:
-        return False
-    return True
 
 
 def open_mixer() -> str | None:

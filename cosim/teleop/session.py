@@ -4,10 +4,10 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Cell
@@ -16,13 +16,12 @@ from cosim.simulators.protocol import SimulatorWindow
 from cosim.teleop.camera import CameraControl, View
 from cosim.teleop.controls import Controls
 from cosim.teleop.cues import Cue
-from cosim.teleop.devices import Device, Keyboard, Player, Players, describe_players
+from cosim.teleop.devices import Keyboard, Player, Players, control_names, describe_players
 from cosim.teleop.operators import Observation
-from cosim.teleop.screen import CUE_COLOURS, Banner, Panel, PlayerInfo, Window, control_names, legend
+from cosim.teleop.screen import CUE_COLOURS, Banner, Panel, PlayerInfo, Window, legend
 from cosim.teleop.sdl import Speaker, pygame
 from cosim.teleop.status import Status
 
-Phase = Literal["waiting to start", "running", "paused", "unplugged", "planning", "plan changed"]
 SPEEDS = (1, 2, 4, 8, 16)
 _FRAME_SECONDS = 1 / 30
 _LONGEST_GAP = 0.2
@@ -48,64 +47,6 @@ class Workstation:
     simulator_window: SimulatorWindow | None = None
 
 
-class _Presenter:
-    """The part of a live session that works out what its window says, and draws it."""
-
-    def __init__(self, workstation: Workstation, status: Status, view: View, may_refuse: bool) -> None:
-        self._workstation, self._status, self._view, self._may_refuse = workstation, status, view, may_refuse
-
-    def draw(self, observe: Callable[[], Observation], phase: Phase, speed: str) -> None:
-        if self._workstation.window is None:
-            return
-        observation = observe()
-        players = {
-            name: self._player(name, observation) for name in self._workstation.players if name in observation.holding
-        }
-        onlookers = _keys(self._workstation.keyboard, ("pause", "faster", "slower", "look", "follow", "reset_view"))
-        keys = next((player.keys for player in players.values()), onlookers)
-        if self._view.is_following:
-            speed = f"following, {speed}"
-        panel = Panel(speed, legend(keys), players, self._workstation.players.keys() - players.keys())
-        frame = replace(observation.frame, camera=self._view.pose)
-        self._workstation.window.draw(self._status, observation.time, frame, panel, self._banner(phase, keys))
-
-    def _player(self, name: str, observation: Observation) -> PlayerInfo:
-        player, way = self._workstation.players[name], observation.way_to_go[name]
-        device = player.devices[0] if player.pad and player.pad.is_plugged else player.devices[-1]
-        cos, sin = math.cos(self._view.heading), math.sin(self._view.heading)
-        seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
-        actions = [action for action in device.bindings if self._may_refuse or action != "refuse"]
-        return PlayerInfo(observation.holding[name], seen, _keys(device, actions))
-
-    def _banner(self, phase: Phase, keys: Mapping[str, str]) -> Banner | None:
-        status, playing = self._status, bool(self._workstation.players)
-        if end := status.ended:
-            colour = CUE_COLOURS["do" if end["status"] == "completed" else "trouble"]
-            return (end["status"].title(), [end["message"] or f"{len(status.done)} tasks done.", "Esc closes."], colour)
-        match phase:
-            case "waiting to start":
-                lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
-                if playing:
-                    lines.append("The panel says what to do, and a sound calls you.")
-                return (f"Press {keys['grasp']} to start" if playing else "The plan", lines, CUE_COLOURS["do"])
-            case "unplugged":
-                lines = [f"Plug it in to go on, or press {keys['pause']}."]
-                return ("Gamepad unplugged", lines, CUE_COLOURS["trouble"])
-            case "paused":
-                return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
-            case "planning":
-                return ("Planning…", [], CUE_COLOURS["plan"])
-            case "plan changed":
-                return ("The plan changed", status.changes[:6], CUE_COLOURS["plan"])
-        return None
-
-
-def _keys(device: Device | None, actions: Iterable[str]) -> dict[str, str]:
-    if device is None:
-        return {}
-    return control_names(device.kind, {a: device.bindings[a] for a in actions if a in device.bindings})
-
-
 class Session:
     """The `Operator` of a live run. `speed` holds while no person has anything to do, and `pace` scales all time."""
 
@@ -121,9 +62,8 @@ class Session:
     ) -> None:
         self._paused = False
         self._cell, self._workstation, self._status = cell, workstation, status
-        self._speed, self._pace = speed, pace
+        self._speed, self._may_refuse, self._pace = speed, may_refuse, pace
         self._camera = CameraControl(cell, status, workstation.simulator_window)
-        self._presenter = _Presenter(workstation, status, self.view, may_refuse)
         keyboard = workstation.keyboard
         self._onlooker: dict[str | None, Player] = {None: Player([keyboard])} if keyboard else {}
         self._speaker = Speaker()
@@ -253,8 +193,10 @@ class Session:
             self._camera.update(self._everyone.values(), self._observe, is_ticking=not self._stands_still)
 
     def _press(self, name: str | None, action: str | None) -> None:
-        if action in ("follow", "reset_view"):
-            self._camera.press(action, name)
+        if action == "follow":
+            self._camera.toggle_following(name)
+        elif action == "reset_view":
+            self.view.reset()
         elif action in ("faster", "slower"):
             step = SPEEDS.index(self._speed) + (1 if action == "faster" else -1)
             self._speed = SPEEDS[min(len(SPEEDS) - 1, max(0, step))]
@@ -269,21 +211,50 @@ class Session:
             self._workstation.players[name].pressed.add(action)
 
     def _draw(self) -> None:
-        now = self._drawn = time.perf_counter()
-        if self._observe is None:
+        self._drawn = time.perf_counter()
+        workstation = self._workstation
+        if self._observe is None or workstation.window is None:
             return
-        if not self._started:
-            phase: Phase = "waiting to start"
-        elif self._unplugged or self._paused:
-            phase = "unplugged" if self._unplugged else "paused"
-        elif now - self._computing_since > _COMPUTING_SECONDS:
-            phase = "planning"
-        else:
-            phase = "plan changed" if 0 <= now - self._changed_at < _BANNER_SECONDS else "running"
+        observation = self._observe()
+        players = {name: self._player(name, observation) for name in workstation.players if name in observation.holding}
+        onlookers = control_names(workstation.keyboard, ("pause", "faster", "slower", "look", "follow", "reset_view"))
+        keys = next((player.keys for player in players.values()), onlookers)
         speed = f"{self._current_speed}x"
         if self._speed > self._current_speed:
             speed += f" (then {self._speed}x)"
-        self._presenter.draw(self._observe, phase, speed)
+        if self.view.is_following:
+            speed = f"following, {speed}"
+        panel = Panel(speed, legend(keys), players, workstation.players.keys() - players.keys())
+        frame = replace(observation.frame, camera=self.view.pose)
+        workstation.window.draw(self._status, observation.time, frame, panel, self._banner(keys))
+
+    def _player(self, name: str, observation: Observation) -> PlayerInfo:
+        player, way = self._workstation.players[name], observation.way_to_go[name]
+        device = player.devices[0] if player.pad and player.pad.is_plugged else player.devices[-1]
+        cos, sin = math.cos(self.view.heading), math.sin(self.view.heading)
+        seen = None if way is None else (cos * way[0] + sin * way[1], cos * way[1] - sin * way[0], way[2], way[3])
+        actions = [action for action in device.bindings if self._may_refuse or action != "refuse"]
+        return PlayerInfo(observation.holding[name], seen, control_names(device, actions))
+
+    def _banner(self, keys: Mapping[str, str]) -> Banner | None:
+        status = self._status
+        if end := status.ended:
+            colour = CUE_COLOURS["do" if end["status"] == "completed" else "trouble"]
+            return (end["status"].title(), [end["message"] or f"{len(status.done)} tasks done.", "Esc closes."], colour)
+        if not self._started:
+            lines = ["The plan is below: one lane for each agent, and dashes where a person supervises."]
+            if self.live:
+                lines.append("The panel says what to do, and a sound calls you.")
+            return (f"Press {keys['grasp']} to start" if self.live else "The plan", lines, CUE_COLOURS["do"])
+        if self._unplugged:
+            return ("Gamepad unplugged", [f"Plug it in to go on, or press {keys['pause']}."], CUE_COLOURS["trouble"])
+        if self._paused:
+            return ("Paused", [f"Press {keys['pause']} to go on."], CUE_COLOURS["notice"])
+        if self._drawn - self._computing_since > _COMPUTING_SECONDS:
+            return ("Planning…", [], CUE_COLOURS["plan"])
+        if 0 <= self._drawn - self._changed_at < _BANNER_SECONDS:
+            return ("The plan changed", status.changes[:6], CUE_COLOURS["plan"])
+        return None
 
 
 def _fulfil(result: "Future[Any]", work: Callable[[], Any]) -> None:

@@ -29,7 +29,6 @@ class Status:
         self.away: set[str] = set()
         self.changed: set[str] = set()
         self.changes: list[str] = []
-        self.plan_changes = 0
         self.delivered: set[str] = set()
         self.ended: Mapping[str, Any] | None = None
         self._bars = {task["name"]: Bar(**task) for task in plan}
@@ -91,4 +90,3 @@ class Status:
             changes = [describe_own_changes(human, before, after) for human in tell]
         if changes:
             self.changes, self.changed = changes, changed_tasks(before, after)
-            self.plan_changes += 1

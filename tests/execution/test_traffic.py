@@ -10,8 +10,7 @@ import cosim
 from cosim import Agent, Problem, Task
 from cosim.control.slowdowns import costly_pairs
 from cosim.files.loading import load_job
-from cosim.geometry.occupancy import PITCH, Occupancy
-from cosim.geometry.volumes import Spheres
+from cosim.geometry.volumes import PITCH, Occupancy, Spheres
 from cosim.scene.hand import HandCommand
 from experiments.shared_space.generator import VISITOR, cell
 from experiments.shared_space.mishaps import disturbed_run

@@ -6,7 +6,7 @@ from cosim import InputError
 from cosim.geometry import mesh_files
 from cosim.geometry.decomposition import convex_pieces
 from cosim.geometry.mesh_files import cached_pieces, read_objects
-from cosim.geometry.meshes import Mesh, hull, mass_distribution
+from cosim.geometry.shapes import Mesh, hull, mass_distribution
 from tests.cells import housing, ring
 
 BOWL = trimesh.creation.revolve(

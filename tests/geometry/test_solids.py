@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim.geometry.meshes import hull
 from cosim.geometry.poses import between, pose
-from cosim.geometry.shapes import Shape, collider, tessellated
+from cosim.geometry.shapes import Shape, collider, hull, tessellated
 from cosim.geometry.solids import Solid, first_hit, least_gap
 
 BOX = Shape("box", (0.1, 0.06, 0.02), pose(), (0, 0, 0))

@@ -28,7 +28,8 @@ def test_the_tool_is_where_kinova_publishes_it(joints, expected):
 
 @given(configurations)
 def test_the_jacobian_matches_finite_differences(q):
-    tool, jacobian = KINEMATICS.jacobian(q)
+    tool = KINEMATICS.tool(q)
+    jacobian = KINEMATICS.jacobian(KINEMATICS.frames(q[: KINEMATICS.chain]), tool)
     for joint, step in enumerate(1e-7 * np.eye(8)):
         moved = KINEMATICS.tool(q + step)
         turn = Rotation.from_matrix(moved[:3, :3] @ tool[:3, :3].T).as_rotvec()

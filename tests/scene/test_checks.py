@@ -3,7 +3,7 @@ from PIL import Image
 
 import cosim
 from cosim import InputError
-from cosim.scene.bodies import label
+from cosim.scene.blueprint import label
 from cosim.scene.description import Part
 from tests.cells import CASES, arm, part, ring, scene
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cosim.geometry.poses import pose
-from cosim.scene.bodies import centre
+from cosim.scene.blueprint import centre
 from cosim.scene.description import Part, PlacementError, Tolerance
 from cosim.scene.placement import draw_error, measure
 

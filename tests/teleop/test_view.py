@@ -16,7 +16,7 @@ from cosim.simulators.coppelia.simulator import CoppeliaSimulator
 from cosim.simulators.mujoco.renderer import Renderer
 from cosim.simulators.protocol import Command, Frame
 from cosim.storage.documents import parse
-from cosim.teleop.camera import Follower, View
+from cosim.teleop.camera import CameraControl, View
 from cosim.teleop.controls import BUTTONS, Controls
 from cosim.teleop.operators import InputWriter, Observation, read_input
 from cosim.teleop.screen import VIEW_SIZE, Window
@@ -53,7 +53,9 @@ def supervising(cell, part):
     status.feed({"time": 0, "kind": "start", "task": part, "agents": ["r1"], "supervisors": ["h1"]})
     status.feed({"time": 1, "kind": "prompt", "task": part, "human": "h1", "duty": "check", "error": 0.026})
     frame = frame_of(cell, **{part: moved(cell.goals[part], (0.026, 0, 0))})
-    return Observation(1.0, frame, {"h1": None}, {}), Follower(cell, status, "h1")
+    follower = CameraControl(cell, status, None)
+    follower.toggle_following("h1")
+    return Observation(1.0, frame, {"h1": None}, {}), follower
 
 
 def test_the_view_starts_as_the_scenes_camera_and_comes_back_to_it(pad):

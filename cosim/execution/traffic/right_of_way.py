@@ -15,10 +15,9 @@ import numpy as np
 from cosim.execution.traffic.monitor import SeparationMonitor
 from cosim.execution.traffic.move import Move
 from cosim.execution.traffic.rules import TrafficRule
-from cosim.geometry.occupancy import Mask
 from cosim.geometry.poses import Array
 from cosim.geometry.solids import Solid
-from cosim.geometry.volumes import Box
+from cosim.geometry.volumes import Box, Mask
 from cosim.scene.cell import Cell
 from cosim.scene.parking import solid_at
 

@@ -9,8 +9,8 @@ from itertools import compress, islice, product, tee
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from cosim.geometry.meshes import area_vectors
 from cosim.geometry.poses import Array, angle, cross, frame, moved, pose
+from cosim.geometry.shapes import area_vectors
 from cosim.geometry.solids import Hit, Solid, hits
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning

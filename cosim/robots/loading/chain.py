@@ -1,17 +1,16 @@
 """Find the arm in a tree of bodies: its chain of joints, its flange, and the gripper that it may bring."""
 
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from cosim.errors import InputError, unknown
-from cosim.geometry.meshes import hull
 from cosim.geometry.poses import Array, frame, inverse, moved
-from cosim.geometry.shapes import Shape, capsule, collider, merged
+from cosim.geometry.shapes import Shape, capsule, collider, hull, merged
 from cosim.robots.kinematics import Kinematics
-from cosim.robots.loading.tree import Body, Joint
+from cosim.robots.loading.tree import Body
 from cosim.robots.model import ACCENT, METAL, ArmModel, Gripper, Link, Mechanism
 
 _DEFAULT_SPEEDS = {"turn": 1.0, "slide": 0.25}
@@ -24,45 +23,23 @@ _TIP_LENGTH, _SPARE_STROKE, _LEAST_OPENING = 0.015, 0.006, 0.01
 _ADVICE = "name a `gripper` to take its place"
 
 
-@dataclass(eq=False)
-class _Rigid:
-    """Bodies that are fixed to each other. Its `origin` is in its parent's frame, and its `frames` are in its own."""
-
-    name: str
-    joint: Joint | None
-    origin: Array
-    shapes: list[Shape] = field(default_factory=list)
-    frames: dict[str, Array] = field(default_factory=dict)
-    children: list["_Rigid"] = field(default_factory=list)
-
-    def walk(self) -> Iterator["_Rigid"]:
-        yield self
-        for child in self.children:
-            yield from child.walk()
-
-    def link(self, parent: int | None = None) -> Link:
-        assert self.joint is not None
-        speed = self.joint.speed or _DEFAULT_SPEEDS[self.joint.kind]
-        return Link(self.name, parent, self.origin, self.joint.kind, speed, self.joint.limits, self.shapes)
+def _link(body: Body, parent: int | None = None) -> Link:
+    assert body.joint is not None
+    speed = body.joint.speed or _DEFAULT_SPEEDS[body.joint.kind]
+    return Link(body.name, parent, body.origin, body.joint.kind, speed, body.joint.limits, body.shapes)
 
 
-def _fused(root: Body, left_out: Collection[Body]) -> _Rigid:
-    """Return the tree with fixed joints merged away, and each other joint's axis as its link's z axis."""
-    whole = _Rigid(root.name, None, np.eye(4))
-    _add(root, whole, np.eye(4), left_out)
-    return whole
-
-
-def _add(body: Body, rigid: _Rigid, placed: Array, left_out: Collection[Body]) -> None:
+def _fuse(body: Body, rigid: Body, placed: Array, left_out: Collection[Body]) -> None:
+    """Add a tree to `rigid`, with fixed joints merged away, and each other joint's axis as its link's z axis."""
     rigid.frames[body.name] = placed
     rigid.shapes += [shape.placed(placed) for shape in _complete(body.shapes)]
     for child in (child for child in body.children if child not in left_out):
         if child.joint:
             axis = frame((0, 0, 0), child.joint.axis)
-            rigid.children.append(moving := _Rigid(child.name, child.joint, placed @ child.origin @ axis))
-            _add(child, moving, inverse(axis), left_out)
+            rigid.children.append(moving := Body(child.name, placed @ child.origin @ axis, child.joint))
+            _fuse(child, moving, inverse(axis), left_out)
         else:
-            _add(child, rigid, placed @ child.origin, left_out)
+            _fuse(child, rigid, placed @ child.origin, left_out)
 
 
 def _complete(shapes: list[Shape]) -> list[Shape]:
@@ -88,10 +65,12 @@ def arm_model(name: str, root: Body, flange: str | None, *, keeps_gripper: bool)
     keeps_gripper &= last.depth > 1
     mount = path[-1] if flange else _usual_flange(last)
     left_out = _side_branches(root, moving) + ([] if keeps_gripper else _gripper_bodies(last, mount))
-    chain = [_fused(root, left_out)]
+    chain = [Body(root.name, np.eye(4))]
+    _fuse(root, chain[0], np.eye(4), left_out)
     while len(chain) <= len(moving):
         chain.append(chain[-1].children[0])
-    notes = [f"left out: {', '.join(names)}"] if (names := _with_shapes(left_out)) else []
+    missed = dict.fromkeys(f"'{each.name}'" for body in left_out for each in body.walk() if each.shapes)
+    notes = [f"left out: {', '.join(missed)}"] if missed else []
     if not any(rigid.shapes for rigid in chain):
         _add_tubes(chain)
         notes.append("it has no shapes, so tubes between its joints stand in")
@@ -104,7 +83,7 @@ def arm_model(name: str, root: Body, flange: str | None, *, keeps_gripper: bool)
     pose = _flange_pose(chain, mount.name, is_final=bool(flange) or keeps_gripper)
     gripper = _measure_gripper(chain[-1], pose) if keeps_gripper else None
     notes.insert(0, f"{len(moving)} joints from '{moving[0].name}' to the flange '{mount.name}'")
-    return ArmModel(name, chain[0].shapes, [rigid.link() for rigid in chain[1:]], pose, None, gripper), notes
+    return ArmModel(name, chain[0].shapes, [_link(rigid) for rigid in chain[1:]], pose, None, gripper), notes
 
 
 def _path_to(root: Body, name: str) -> list[Body]:
@@ -153,18 +132,14 @@ def _gripper_bodies(last: Body, mount: Body) -> list[Body]:
     return [child for child in children if child.joint or "finger" in child.name.lower() or child in on_mount]
 
 
-def _with_shapes(bodies: list[Body]) -> list[str]:
-    return list(dict.fromkeys(f"'{each.name}'" for body in bodies for each in body.walk() if each.shapes))
-
-
-def _add_tubes(chain: list[_Rigid]) -> None:
+def _add_tubes(chain: list[Body]) -> None:
     for rigid, following in zip(chain, [*chain[1:], None], strict=True):
         end = following.origin[:3, 3] if following else np.zeros(3)
         end = end if np.linalg.norm(end) > 1e-3 else np.array([0, 0, 1e-3])
         rigid.shapes.append(capsule((0, 0, 0), end, 0.025, ACCENT, solid=True))
 
 
-def _flange_pose(chain: list[_Rigid], name: str, *, is_final: bool) -> Array:
+def _flange_pose(chain: list[Body], name: str, *, is_final: bool) -> Array:
     """Return the flange with z pointing away from the arm. Unless it `is_final`, it moves to the last link's end."""
     last, placed = chain[-1], chain[-1].frames[name]
     solids: list[Shape] = [shape for shape in last.shapes if shape.solid]
@@ -181,14 +156,14 @@ def _flange_pose(chain: list[_Rigid], name: str, *, is_final: bool) -> Array:
     return result if is_final or abs(beyond) < 0.005 else moved(result, (0, 0, outwards * beyond))
 
 
-def _measure_gripper(hand: _Rigid, flange: Array) -> Gripper:
+def _measure_gripper(hand: Body, flange: Array) -> Gripper:
     """Measure the fingers on `hand`: the direction in which they close, their opening, and where their tips are.
 
     The first joint of each finger closes it, with the joints that mimic one. The others stay at 0.
     """
     rigids = [each for finger in hand.children for each in finger.walk()]
     parents = {child: index for index, rigid in enumerate(rigids) for child in rigid.children}
-    links = [rigid.link(parents.get(rigid)) for rigid in rigids]
+    links = [_link(rigid, parents.get(rigid)) for rigid in rigids]
     links = [replace(each, origin=inverse(flange) @ each.origin) if each.parent is None else each for each in links]
     kinematics = Kinematics(Mechanism("", links, 0, np.eye(4), np.zeros(len(links))))
     solids = [[shape for shape in link.shapes if shape.solid] for link in links]

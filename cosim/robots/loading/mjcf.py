@@ -10,9 +10,8 @@ import numpy as np
 
 from cosim.errors import InputError, UnavailableError
 from cosim.geometry.mesh_files import find_file
-from cosim.geometry.meshes import Mesh, hull
 from cosim.geometry.poses import Array, from_vector, pose
-from cosim.geometry.shapes import Rgb, Shape, collider, surface
+from cosim.geometry.shapes import Kind, Mesh, Rgb, Shape, collider, hull, surface
 from cosim.robots.loading.tree import MAX_BODIES, Body, Joint, MeshStore, parse_xml
 from cosim.storage.documents import naming
 from cosim.storage.text import read_bytes
@@ -26,8 +25,7 @@ _MAX_INCLUDES = 200
 
 # MuJoCo's numbers for types of joint, geom and equality.
 _JOINTS: dict[int, Literal["slide", "turn"]] = {2: "slide", 3: "turn"}
-_KINDS: dict[int, Literal["ellipsoid", "capsule", "cylinder", "box"]]
-_KINDS = {2: "ellipsoid", 3: "capsule", 4: "ellipsoid", 5: "cylinder", 6: "box"}
+_KINDS: dict[int, Kind] = {2: "ellipsoid", 3: "capsule", 4: "ellipsoid", 5: "cylinder", 6: "box"}
 _JOINT_EQUALITY, _MESH = 2, 7
 
 

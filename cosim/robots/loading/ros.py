@@ -104,7 +104,6 @@ def serve() -> None:
 
     path, given, arguments = json.load(sys.stdin)
     packages = Packages(Path(path), {name: Path(folder) for name, folder in given.items()})
-    declared: set[str] = set()
 
     def refuse(*_: Any) -> None:
         raise InputError("uses $(eval ...), which runs Python; write ${...} instead")
@@ -122,10 +121,9 @@ def serve() -> None:
             if each.nodeName == "xacro:arg" and each.hasAttribute("default") and "$" not in each.getAttribute("default")
         }
         text = xacro.process_file(path, mappings=defaults | arguments).toxml()
-        for file in (path, *xacro.all_includes):
-            declared |= {name for name in arguments if name in Path(file).read_text(errors="replace")}
-        if unused := [name for name in arguments if name not in declared]:
-            raise InputError(f"has no argument called '{unused[0]}'")
+        for name in arguments:
+            if not any(name in Path(file).read_text(errors="replace") for file in (path, *xacro.all_includes)):
+                raise InputError(f"has no argument called '{name}'")
     except Exception as error:  # it wraps whatever an expression raises
         lacks_arguments = not arguments and "$(arg" in Path(path).read_text(errors="replace")
         hint = "; its arguments go in `args`" if lacks_arguments else ""

@@ -9,9 +9,8 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from cosim.errors import InputError
 from cosim.geometry.mesh_files import MOST_SHOWN, read_objects
-from cosim.geometry.meshes import Mesh, hull
 from cosim.geometry.poses import Array
-from cosim.geometry.shapes import Rgb, Shape, collider, surface
+from cosim.geometry.shapes import Mesh, Rgb, Shape, collider, hull, surface
 from cosim.robots.model import METAL
 
 MAX_BODIES = 500
@@ -31,13 +30,17 @@ class Joint:
 
 @dataclass(eq=False)
 class Body:
-    """A node of the kinematic tree. `origin` is its pose in its parent's frame while its joint is at 0."""
+    """A node of the kinematic tree. `origin` is its pose in its parent's frame while its joint is at 0.
+
+    If other bodies have been fused into it, `frames` has their poses and its own by name, in its frame.
+    """
 
     name: str
     origin: Array
     joint: Joint | None = None
     shapes: list[Shape] = field(default_factory=list)
     children: list["Body"] = field(default_factory=list)
+    frames: dict[str, Array] = field(default_factory=dict)
 
     def walk(self) -> Iterator["Body"]:
         yield self

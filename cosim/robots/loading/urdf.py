@@ -1,17 +1,18 @@
 """Read URDF as a tree of bodies."""
 
 import math
-from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from cosim.errors import InputError
 from cosim.geometry.poses import Array, pose
-from cosim.geometry.shapes import Rgb, Shape
+from cosim.geometry.shapes import Kind, Rgb, Shape
 from cosim.robots.loading.ros import Packages
 from cosim.robots.loading.tree import MAX_BODIES, Body, Joint, MeshStore
 from cosim.robots.model import METAL
+
+_KINDS: dict[str, Kind] = {"box": "box", "cylinder": "cylinder", "capsule": "capsule", "sphere": "ellipsoid"}
 
 
 def read_urdf(robot: Element, packages: Packages, meshes: MeshStore) -> Body:
@@ -79,17 +80,13 @@ def _shapes(element: Element, colour: Rgb | None, packages: Packages, meshes: Me
         return meshes.shapes(name, origin @ np.diag([*scale, 1.0]), colour, solid=solid)
     width, length = 2 * _numbers(form, "radius", "0", where)[0], _numbers(form, "length", "0", where)[0]
     x, y, z = _numbers(form, "size", "0 0 0", where)
-    shape = {
-        "box": Shape("box", (x, y, z), origin, METAL),
-        "cylinder": Shape("cylinder", (width, width, length), origin, METAL),
-        "capsule": Shape("capsule", (width, width, length + width), origin, METAL),
-        "sphere": Shape("ellipsoid", (width,) * 3, origin, METAL),
-    }.get(form.tag)
-    if shape is None:
+    sizes = {"box": (x, y, z), "cylinder": (width, width, length), "capsule": (width, width, length + width)}
+    size = sizes.get(form.tag, (width, width, width))
+    if form.tag not in _KINDS:
         raise InputError(f"{where}: its geometry is {form.tag}; cosim takes box, cylinder, capsule, sphere and mesh")
-    if min(shape.size) <= 0:
+    if min(size) <= 0:
         return []
-    return [replace(shape, colour=colour or METAL, solid=solid, opacity=0.0 if solid else 1.0)]
+    return [Shape(_KINDS[form.tag], size, origin, colour or METAL, solid, 0.0 if solid else 1.0)]
 
 
 def _origin(element: Element, where: str) -> Array:

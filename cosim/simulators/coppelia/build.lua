@@ -1,4 +1,4 @@
--- Builds a cell from a description (see description.py). Poses are x, y, z, qx, qy, qz, qw in the world.
+-- Builds a cell from a description (see workspace.py). Poses are x, y, z, qx, qy, qz, qw in the world.
 sim = require 'sim'
 
 local TAG = 'customData.cosim'

@@ -17,7 +17,7 @@ from cosim.geometry.poses import Array, from_vector, to_vector
 from cosim.scene.blueprint import TICK, Blueprint
 from cosim.simulators.coppelia import workspace
 from cosim.simulators.coppelia.connection import CallError, Connection, holding
-from cosim.simulators.coppelia.description import pack, pack_marks, pack_poses, view_angle
+from cosim.simulators.coppelia.workspace import pack, pack_marks, pack_poses, view_angle
 from cosim.simulators.protocol import Command, Frame, Picture, State
 
 _SAME = 1e-5

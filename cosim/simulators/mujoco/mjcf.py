@@ -9,13 +9,11 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 import mujoco
 import numpy as np
 
-from cosim.geometry.meshes import Mesh
 from cosim.geometry.poses import Array, pose, to_vector
-from cosim.geometry.shapes import Shape
+from cosim.geometry.shapes import Mesh, Shape
 from cosim.geometry.solids import mujoco_size
 from cosim.robots.model import Mechanism
-from cosim.scene.blueprint import FRICTION, Blueprint
-from cosim.scene.bodies import Body
+from cosim.scene.blueprint import FRICTION, Blueprint, Body
 
 PHYSICS_STEP = 0.005
 """The time step in seconds. With twice that, a cube near an edge rocks for ever, and flush cartons kick each other."""
