@@ -35,7 +35,7 @@ def derive_problem(cell: Cell) -> Problem:
     scene = cell.scene
     for warning in value_warnings(cell):
         _log.warning("%s", warning)
-    if faults := list(layout_faults(cell)):
+    if faults := [fault.message for fault in layout_faults(cell)]:
         raise InputError("\n  ".join(faults))
 
     estimator = _estimate_all(cell)

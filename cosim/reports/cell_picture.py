@@ -5,6 +5,7 @@ import re
 import textwrap
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -16,6 +17,7 @@ from cosim.motion.refusal import Collision
 from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import font
 from cosim.scene.cell import Cell
+from cosim.scene.checks import layout_faults
 from cosim.scene.overlay import outline
 from cosim.simulators.protocol import Frame
 
@@ -29,20 +31,22 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
 
     joints = {name: agent.home for name, agent in cell.agents.items()}
     frame = Frame(joints, {part.name: to_vector(part.pose) for part in cell.blueprint.parts})
-    caption = faults.split("\n")[0]
-    refusals = cache_of(cell).refusals
-    clashes = [
-        (part, each.collisions[0]) for part, by_crew in refusals.items() for each in by_crew.values() if each.collisions
+    lines, refusals = faults.split("\n"), cache_of(cell).refusals
+    caption, places = lines[0], []
+    collisions = [
+        (task, each.collisions[0]) for task, by_crew in refusals.items() for each in by_crew.values() if each.collisions
     ]
-    if clashes:
-        frame = _at_clash(cell, frame, *clashes[0])
-        caption = next(line for line in faults.split("\n") if f"task '{clashes[0][0]}'" in line)
-    elif found := re.search(r"(?:parts|tasks)\['(.*?)'\]\.(start|goal)|task '(.*?)' cannot", caption):
-        step = cell.step(found[1] or found[3])
-        ends = [
-            place for key, place in (("start", step.start), ("goal", step.goal)) if place and found[2] in (key, None)
-        ]
-        frame = replace(frame, marks={"part": np.concatenate([outline(end.box) for end in ends])} if ends else {})
+    if collisions:
+        task, collision = collisions[0]
+        frame = _at_collision(cell, frame, task, collision)
+        caption = lines[list(refusals).index(task)]  # the error has a line for each task that nobody can do
+    elif refusals:
+        step = cell.steps[next(iter(refusals))]
+        places = [step.start, step.goal]
+    elif faults:
+        places = [fault.place for fault in islice(layout_faults(cell), 1)]
+    if outlines := [outline(place.box) for place in places if place]:
+        frame = replace(frame, marks={"part": np.concatenate(outlines)})
     with closing(Renderer(cell.blueprint, *_SIZE)) as renderer:
         image = Image.fromarray(renderer.picture(frame))
     caption = re.sub(r"^.*?: (?=task '|parts\[|tasks\[)", "", caption.strip())
@@ -55,33 +59,35 @@ def draw_cell(cell: Cell, faults: str) -> bytes:
     return buffer.getvalue()
 
 
-def _at_clash(cell: Cell, frame: Frame, task: str, clash: Collision) -> Frame:
-    """Return the agent and the part as they would be at a clash, seen from close by, with the obstacle outlined."""
+def _at_collision(cell: Cell, frame: Frame, task: str, collision: Collision) -> Frame:
+    """Return the agent and the part as they would be at a collision, seen from close by, with the obstacle outlined."""
     step = cell.steps[task]
     assert step.start is not None
     part = step.part
-    pose = step.start.box.pose if clash.part is None else clash.part
+    pose = step.start.box.pose if collision.part is None else collision.part
     joints, parts = dict(frame.joints), {**frame.parts, part: to_vector(pose)}
-    if clash.obstacle.name in cell.parts and clash.obstacle.name != part:
-        parts[clash.obstacle.name] = to_vector(clash.obstacle.pose)
+    if collision.obstacle.name in cell.parts and collision.obstacle.name != part:
+        parts[collision.obstacle.name] = to_vector(collision.obstacle.pose)
     focus = pose[:3, 3]
-    if clash.agent and (values := _joints(cell, clash)) is not None:
-        joints[clash.agent] = values
-        focus = cell.agents[clash.agent].kinematics.tool(values)[:3, 3]
+    if collision.agent and (values := _joints(cell, collision)) is not None:
+        joints[collision.agent] = values
+        focus = cell.agents[collision.agent].kinematics.tool(values)[:3, 3]
     camera = cell.blueprint.camera
-    away = 0.7 + 3 * float(np.linalg.norm(cell.geometry[part].box.half)) + 2 * _distance(clash.obstacle, focus)
-    is_at_tool = clash.link is None or clash.link.startswith(("finger", "gripper", "hand"))
+    away = 0.7 + 3 * float(np.linalg.norm(cell.geometry[part].box.half)) + 2 * _distance(collision.obstacle, focus)
+    is_at_tool = collision.link is None or collision.link.startswith(("finger", "gripper", "hand"))
     close = moved(camera, focus - away * camera[:3, 2] - camera[:3, 3]) if is_at_tool else None
-    return Frame(joints, parts, cell.goals.keys() - {task}, {"part": outline(clash.obstacle)}, close)
+    return Frame(joints, parts, cell.goals.keys() - {task}, {"part": outline(collision.obstacle)}, close)
 
 
 def _distance(box: Box, point: Array) -> float:
     return float(box.distances(point[None])[0])
 
 
-def _joints(cell: Cell, clash: Collision) -> Array | None:
-    arm = cell.agents[clash.agent or ""]
-    if clash.tool is None or not isinstance(arm, SerialArm):
-        return clash.joints
-    chains = (arm.kinematics.solve(clash.tool, arm.seed(clash.tool, standoff)) for standoff in (-0.35, 0.35, 0.0))
-    return next((arm.with_fingers(chain[None], clash.gap)[0] for chain in chains if chain is not None), None)
+def _joints(cell: Cell, collision: Collision) -> Array | None:
+    arm = cell.agents[collision.agent or ""]
+    if collision.tool is None or not isinstance(arm, SerialArm):
+        return collision.joints
+    chains = (
+        arm.kinematics.solve(collision.tool, arm.seed(collision.tool, standoff)) for standoff in (-0.35, 0.35, 0.0)
+    )
+    return next((arm.with_fingers(chain[None], collision.gap)[0] for chain in chains if chain is not None), None)

@@ -123,4 +123,18 @@ SIZES = {
 
 def default_sizes(kind: str) -> dict[str, float]:
     """Return the sizes that a kind of gripper takes, each with its default in metres."""
-    return {name: parameter.default for name, parameter in inspect.signature(GRIPPERS[kind]).parameters.items()}
+    parameters = inspect.signature(GRIPPERS[kind]).parameters
+    if missing := [name for name in parameters if name not in SIZES]:
+        raise ValueError(f"the {kind} gripper takes `{missing[0]}`, which needs a line in SIZES")
+    return {name: parameter.default for name, parameter in parameters.items()}
+
+
+def make_gripper(kind: str, **sizes: float) -> Gripper:
+    """Return a gripper of one of the kinds. Raise `ValueError` if its function describes one that cannot work."""
+    gripper = GRIPPERS[kind](**sizes)
+    if gripper.values.shape != (len(gripper.gaps), len(gripper.fingers)):
+        raise ValueError(f"the {kind} gripper needs `values` with a row per gap in `gaps`, and a column per finger")
+    touching = [shape for finger in gripper.fingers for shape in finger.shapes] if gripper.fingers else gripper.palm
+    if not any(shape.solid for shape in touching):
+        raise ValueError(f"the {kind} gripper has no shape with solid=True to hold a part with")
+    return gripper

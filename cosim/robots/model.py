@@ -23,7 +23,11 @@ _CARRIAGE_HEIGHT = 0.07
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """A rigid body that slides along or turns about the z axis of `origin`, a pose in its parent link's frame."""
+    """A rigid body that slides along or turns about the z axis of `origin`, a pose in its parent link's frame.
+
+    Its `shapes` are in its own frame, which is `origin` while its joint is at 0. `speed` is the joint's limit, and that
+    and `limits` are in metres or radians.
+    """
 
     name: str
     parent: int | None
@@ -57,7 +61,7 @@ class Mechanism:
 
 @dataclass(frozen=True, eq=False)
 class Gripper:
-    """An end effector. Its poses are in the flange's frame, whose z axis points away from the arm.
+    """An end effector. Its palm and tool are in the flange's frame, whose z axis points away from the arm.
 
     Attributes:
         fingers: The moving links. A parent is an index among them, or None for the flange. A suction cup has none.

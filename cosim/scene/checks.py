@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +21,27 @@ _ROUGH = 0.001
 _METRES = "looks like millimetres, and lengths are in metres"
 
 
-def layout_faults(cell: Cell) -> Iterator[str]:
-    """Yield a message for each fault that keeps a cell from being run, with the key to change."""
+class Fault(NamedTuple):
+    """What keeps a cell from being run. The message begins with the key to change, which is that of `place` if any."""
+
+    message: str
+    place: Place | None = None
+
+
+def layout_faults(cell: Cell) -> Iterator[Fault]:
     piles, unsound = piles_of(cell), set[Place]()
     for place in sorted(cell.places, key=lambda place: bool(place.put)):
         if fault := _place_fault(cell, place, piles):
             unsound |= piles.load(place)
         for each in [fault] if fault else _order_faults(cell, place, piles):
-            yield f"{_key(cell, place)}: {each}"
+            yield _fault_at(cell, place, each)
     yield from dict.fromkeys(_balance_faults(cell, piles, unsound))
     boxes = [place.box for place in cell.places if place.put or place.part not in cell.late]
-    yield from _parking_faults(cell, cell.fixtures + boxes)
+    yield from map(Fault, _parking_faults(cell, cell.fixtures + boxes))
+
+
+def _fault_at(cell: Cell, place: Place, reason: str) -> Fault:
+    return Fault(f"{_key(cell, place)}: {reason}", place)
 
 
 def _key(cell: Cell, place: Place) -> str:
@@ -77,13 +88,13 @@ def _order_faults(cell: Cell, place: Place, piles: Piles) -> Iterator[str]:
             yield f"it lies on '{below.part}', which may be taken first; {remedy}"
 
 
-def _balance_faults(cell: Cell, piles: Piles, unsound: Set[Place]) -> Iterator[str]:
+def _balance_faults(cell: Cell, piles: Piles, unsound: Set[Place]) -> Iterator[Fault]:
     if all(piles.is_steady(place) for place in cell.places if place not in unsound):
         return
     unsound = set(unsound)
     for done in ((), cell.steps):
         while tipping := piles.tipping(done, unsound):
-            yield f"{_key(cell, tipping[0])}: {_describe_tipping(piles, *tipping)}"
+            yield _fault_at(cell, tipping[0], _describe_tipping(piles, *tipping))
             unsound |= tipping[1]
     for task in cell.goals:
         # It tips whether the work that need not come before it has been done or not.
@@ -92,7 +103,7 @@ def _balance_faults(cell: Cell, piles: Piles, unsound: Set[Place]) -> Iterator[s
         early, late = piles.tipping(least, unsound), piles.tipping(most, unsound)
         if early and late and cell.steps[task].goal in early[1]:
             when = f"when '{task}' has been placed, and before what would weigh it down"
-            yield f"{_key(cell, early[0])}: {_describe_tipping(piles, *early)}, {when}; change their order"
+            yield _fault_at(cell, early[0], f"{_describe_tipping(piles, *early)}, {when}; change their order")
             return
 
 

@@ -30,7 +30,7 @@ from cosim.model.entries import (
 from cosim.model.problem import DRIFT_THRESHOLD, QualityModel
 from cosim.model.task import Agent
 from cosim.robots.catalogue import ARM_MODELS, DEFAULT_MODEL
-from cosim.robots.grippers import DEFAULT_GRIPPER, GRIPPERS, SIZES, default_sizes
+from cosim.robots.grippers import DEFAULT_GRIPPER, GRIPPERS, SIZES, default_sizes, make_gripper
 from cosim.robots.loading.robot_file import RobotFile, read_robot
 from cosim.robots.model import ArmModel, Gripper
 
@@ -177,8 +177,8 @@ class Arm(Worker):
     @property
     def fitted_gripper(self) -> Gripper:
         if self.gripper:
-            return GRIPPERS[self.gripper.kind](**self.gripper.sizes)
-        return self.arm_model.gripper or GRIPPERS[DEFAULT_GRIPPER]()
+            return make_gripper(self.gripper.kind, **self.gripper.sizes)
+        return self.arm_model.gripper or make_gripper(DEFAULT_GRIPPER)
 
     @property
     def carries(self) -> float:

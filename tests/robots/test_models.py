@@ -1,6 +1,7 @@
 """Built-in arms against their makers' figures, and arms from the files that others publish."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from cosim.geometry.poses import inverse
 from cosim.robots.catalogue import ARM_MODELS
-from cosim.robots.grippers import GRIPPERS, SIZES, default_sizes
+from cosim.robots.grippers import GRIPPERS, SIZES, default_sizes, make_gripper
 from cosim.robots.kinematics import Kinematics
 from cosim.robots.loading.robot_file import read_robot
 from cosim.robots.model import mounted
@@ -84,3 +85,17 @@ def test_a_public_model_stacks_two_blocks(public, file, simulator_options, tmp_p
     keys = {"args": {"ur_type": "ur5e"}} if file.endswith("xacro") else {}
     run = run_cleanly(scene(parts, [arm(public(file), payload=3, **keys)]), tmp_path, **simulator_options)
     assert max(task["error"] for task in run.summary["tasks"]) < 0.002
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        (lambda: replace(GRIPPERS["parallel"](), values=np.zeros((1, 0))), "needs `values` with a row per gap"),
+        (lambda: replace(GRIPPERS["suction"](), palm=()), "no shape with solid=True"),
+        (lambda span=0.1: GRIPPERS["parallel"](), "takes `span`, which needs a line in SIZES"),
+    ],
+)
+def test_a_new_kind_of_gripper_is_told_what_it_lacks(kind, message, monkeypatch):
+    monkeypatch.setitem(GRIPPERS, "new", kind)
+    with pytest.raises(ValueError, match=message):
+        make_gripper("new", **default_sizes("new"))
