@@ -31,7 +31,8 @@ class LoopState:
         delta: Equation (2) of the paper. It is 0 unless a task has just ended.
         threshold: The limit on delta that the run was given.
         cause: The reason that `plan` is called. It is None for the first plan, and in `trigger`.
-        misses: The earlier attempts at each unfinished task that has had any.
+        misses: The earlier attempts at each unfinished task that has had any. Each has its `agents` and its `quality`,
+            which is None if the attempt failed.
     """
 
     time: float
@@ -98,7 +99,8 @@ class BasePolicy:
 
     Attributes:
         reworks: Whether a task that ends below the minimum quality is done again, up to the run's `attempts` in all.
-        estimates_type: The subclass of `Estimates` with which it learns from each measurement.
+        estimates_type: The subclass of `Estimates` with which it learns from each measurement. The default is the
+            paper's, in which the last measurement of a group is the truth.
         watches_clock: Whether it plans again when a task is overdue, and spares a robot that seems to hang. It then
             also plans with absent agents from the time that they are due back, until they are well past it.
         continuous: Whether it is meant to search after every report. Each search is then brief, and a plan that changes
