@@ -23,9 +23,9 @@ if TYPE_CHECKING:  # "as" tells type checkers that a name is exported
     from cosim.api.runs import run_scene as run_scene
     from cosim.api.runs import serve as serve
     from cosim.api.runs import simulate as simulate
-    from cosim.control.bayesian import BayesianEstimates as BayesianEstimates
     from cosim.control.coordinator import Coordinator as Coordinator
     from cosim.control.coordinator import JobStatus as JobStatus
+    from cosim.control.estimates import BayesianEstimates as BayesianEstimates
     from cosim.control.estimates import Estimates as Estimates
     from cosim.control.estimates import TaskReport as TaskReport
     from cosim.control.policies.assured import AssuredPolicy as AssuredPolicy

@@ -11,7 +11,7 @@ from pathlib import Path
 import cosim
 from cosim.execution.run.without_physics import Disturbances
 from cosim.reports.campaign import delta_after_each_task, rows
-from cosim.studies.campaign import on_workers
+from cosim.studies.campaign import on_cores
 from cosim.studies.policies import named_policies
 from cosim.studies.statistics import summarise
 from cosim.studies.trial import PAPER_READINGS, Design, Trials
@@ -47,7 +47,7 @@ def readings(seeds):
     choices |= {f"all but {one}": tuple(r for r in PAPER_READINGS if r != one) for one in PAPER_READINGS}
     for name, chosen in ({"none": ()} | choices | {"all": PAPER_READINGS}).items():
         design = Design(seeds[0], tuple(policies), "auto", 10, 0.15, 0.2, Disturbances(), readings=chosen)
-        trials = list(on_workers(Trials(design, problem, policies), range(1, 10 * len(seeds) + 1), 0, None))
+        trials = list(on_cores(Trials(design, problem, policies), range(1, 10 * len(seeds) + 1), 0))
         static, reallocate = rows({"policies": summarise(trials), "is_the_papers_assembly": False})[1:]
         print(f"{name:20} static {static[1]}, reallocate {reallocate[1]}, difference {reallocate[2]}", flush=True)
 

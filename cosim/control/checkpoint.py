@@ -17,6 +17,7 @@ from cosim.model.modes import is_crew
 from cosim.storage.documents import as_plain, naming, read_stored, to_json, write_atomically
 
 _KIND = "coordinator"
+_adapter = cache(TypeAdapter)  # building a validator takes many times as long as reading a small file
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,6 @@ def _parse(kind: Any, document: Any, *location: str) -> Any:
     except ValidationError as failure:
         error = failure.errors()[0]
         raise InputError(f"is damaged at {'.'.join(map(str, (*location, *error['loc'])))}: {error['msg']}") from None
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    """Return the validator of a type. Building it takes many times as long as reading a small file."""
-    return TypeAdapter(kind)
 
 
 def _require_consistent(record: LoopRecord) -> None:

@@ -12,8 +12,8 @@ from typing import Self
 
 from cosim.control import clock, reporting
 from cosim.control.checkpoint import read_checkpoint, with_estimates, write_checkpoint
+from cosim.control.clock import Forecast
 from cosim.control.estimates import TaskReport
-from cosim.control.forecast import Forecast
 from cosim.control.policies import PolicyChoice, is_built_in, policy_name
 from cosim.control.policy import BasePolicy
 from cosim.control.profiles import Profile, profile_of, read_profile
@@ -126,10 +126,11 @@ class Coordinator:
         wait_for_proof: bool = False,
     ) -> None:
         paper = (threshold, time_limit, smoothing, switching_cost, change_interval)
-        self._options = LoopOptions(solver, *paper, policy_name(policy), attempts, lateness, wait_for_proof)
-        self._replanner = Replanner(policy, self._options)
+        options = LoopOptions(solver, *paper, policy_name(policy), attempts, lateness, wait_for_proof)
+        self._options, self._replanner = options, Replanner(policy, options)
         self._record = self._first_record(problem, absent, profiles)
-        self._warn_of_unused_options()
+        if given := [name for name in self.policy.unused_options if getattr(options, name) != OPTIONAL_DEFAULTS[name]]:
+            _log.warning("The %s policy has no use for %s, which is the paper's", options.policy, " or ".join(given))
         self._replanner.first_plan(self._record)
         _note_risks(self._record, self._forecast)
 
@@ -269,8 +270,7 @@ class Coordinator:
     def fork(self, policy: PolicyChoice | None = None) -> Self:
         """Return a coordinator that goes on from here, and whose reports do not change this one.
 
-        Args:
-            policy: Another policy for it, with the same `estimates_type`. By default the two share this one's.
+        The two share this one's policy, unless it is given another `policy` with the same `estimates_type`.
         """
         fork = copy(self)  # the record is shared, since a report never changes one
         if policy is not None:
@@ -345,11 +345,6 @@ class Coordinator:
             if not (can_reach_minimum(problem, task) or can_reach_minimum(problem, given)):
                 raise InfeasibleError(describe_shortfall(problem, task))
         return record
-
-    def _warn_of_unused_options(self) -> None:
-        options = self._options
-        if given := [name for name in self.policy.unused_options if getattr(options, name) != OPTIONAL_DEFAULTS[name]]:
-            _log.warning("The %s policy has no use for %s, which is the paper's", options.policy, " or ".join(given))
 
     def _report(self, time: float, apply: Callable[[LoopRecord], reporting.Effect]) -> Review:
         """Take any report. It works on a copy, which takes the record's place only if all goes well."""

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cosim.control.bayesian import Evidence, EvidenceByGroup, Parameter
+from cosim.control.estimates import Evidence, EvidenceByGroup, Parameter
 from cosim.errors import InputError, unknown
 from cosim.model.entries import Amount, ByAgent, Name, Number, Record
 from cosim.model.problem import Problem
@@ -49,10 +49,6 @@ class EvidenceEntry(Record):
         if (self.group is None) == (self.task is None):
             raise ValueError("needs either a group or a task")
         return self
-
-    @property
-    def key(self) -> str:
-        return group_key(Task(self.task or "", {}, group=self.group))
 
 
 class SlowdownEntry(Record):
@@ -129,9 +125,8 @@ class Profile:
         document: dict[str, Any] = {"tasks": self.tasks}
         for key, parameter, agent, each in _leaves(self.evidence):
             kind, name = key.split(" ", 1)
-            document.setdefault("evidence", []).append(
-                {kind: name, "parameter": parameter, "agent": agent, **asdict(each)}
-            )
+            entry = {kind: name, "parameter": parameter, "agent": agent, **asdict(each)}
+            document.setdefault("evidence", []).append(entry)
         for task, shares in self.slowdowns.items():
             for by, share in shares.items():
                 document.setdefault("slowdowns", []).append({"task": task, "by": by, "share": share})
@@ -156,7 +151,8 @@ def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
         evidence: dict[str, dict[str, dict[str, Evidence]]] = {}
         for entry in file.evidence:
             figures = {"recent": entry.mean} | entry.model_dump(include={*asdict(Evidence())}, exclude_none=True)
-            evidence.setdefault(entry.key, {}).setdefault(entry.parameter, {})[entry.agent] = Evidence(**figures)
+            key = group_key(Task(entry.task or "", {}, group=entry.group))
+            evidence.setdefault(key, {}).setdefault(entry.parameter, {})[entry.agent] = Evidence(**figures)
         if agents is not None:
             for name, table, agent, value in _leaves(tasks):
                 if table == "crews":
@@ -170,12 +166,11 @@ def read_profile(path: Path, agents: Sequence[Agent] | None = None) -> Profile:
 
 def unused_evidence(profile: Profile, whole: Problem) -> list[str]:
     """Return the groups that it has evidence on and the problem lacks. An unknown task is an `InputError`."""
-    for name in profile.tasks:
-        if name not in whole.by_name:
-            raise InputError(f"tasks: {unknown('task', name, whole.by_name)}")
-    for name in (name for task, each in profile.slowdowns.items() for name in (task, *each)):
-        if name not in whole.by_name:
-            raise InputError(f"slowdowns: {unknown('task', name, whole.by_name)}")
+    slowed = [name for task, each in profile.slowdowns.items() for name in (task, *each)]
+    for key, names in (("tasks", profile.tasks), ("slowdowns", slowed)):
+        for name in names:
+            if name not in whole.by_name:
+                raise InputError(f"{key}: {unknown('task', name, whole.by_name)}")
     groups = {group_key(task) for task in whole.tasks}
     return [key for key in profile.evidence if key not in groups]
 

@@ -8,9 +8,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
-from cosim.control import tuning
-from cosim.control.bayesian import BayesianEstimates
-from cosim.control.estimates import Estimates
+from cosim.control.estimates import BayesianEstimates, Estimates
 from cosim.control.profiles import Profile
 from cosim.control.review import Reason
 from cosim.errors import InputError, PolicyError, require_amount
@@ -22,6 +20,9 @@ from cosim.model.timing import in_time_order
 
 OPTIONAL_DEFAULTS = {"threshold": DRIFT_THRESHOLD, "smoothing": 0.0, "change_interval": None}
 """The options that a policy may have no use for, each with its default."""
+
+OVERDUE_FACTOR, OVERDUE_SECONDS = 1.5, 1.0
+"""A task is overdue once it has run for this many times its expected duration, plus so many seconds."""
 
 _NO_PLAN = Plan(status="feasible", solver="", cost=0.0, bound=0.0, makespan=0.0, solve_seconds=0.0, tasks=())
 _THRESHOLD_RANGE = 20.0
@@ -332,7 +333,7 @@ class LoopRecord:
         return sum(map(self.holds, self.running.values()), Counter())
 
     def overdue_at(self, row: Assignment) -> float:
-        return row.start + tuning.OVERDUE_FACTOR * self.duration(row) + tuning.OVERDUE_SECONDS
+        return row.start + OVERDUE_FACTOR * self.duration(row) + OVERDUE_SECONDS
 
     def adopt(self, plan: Plan, problem: Problem, running: Iterable[Assignment]) -> None:
         """Put a new plan for the tasks of `problem` in the place of the old one."""

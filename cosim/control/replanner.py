@@ -7,8 +7,8 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TypeVar
 
-from cosim.control import clock, tuning
-from cosim.control.forecast import Forecast, lateness_trigger
+from cosim.control import clock
+from cosim.control.clock import Forecast, lateness_trigger
 from cosim.control.policies import PolicyChoice, is_built_in, make_policy
 from cosim.control.policy import LoopState
 from cosim.control.record import LoopOptions, LoopRecord
@@ -27,6 +27,10 @@ from cosim.planning.retiming import retime
 
 COST_FLOOR = 1e-3
 """The least divisor of delta, as the planned cost can be zero."""
+PROVABLE_TASKS, PROVING_EFFORT = 15, 0.3
+"""With up to this many tasks left, a report's answer gets this effort, which nearly always proves it optimal."""
+LATER_SEARCHES = 10
+"""A plan that is not proved optimal gets this many more brief searches, one for each report or tick."""
 
 _IMPROVED = "a better plan was found"
 _Answer = TypeVar("_Answer")
@@ -48,12 +52,7 @@ def delta(planned_cost: float, updated_cost: float) -> float:
 
 
 class Replanner:
-    """Asks a policy when and how to plan, and writes each new plan into the record. It keeps nothing of the job.
-
-    Attributes:
-        policy: The policy, with every hook that it left out at its default.
-        timers: All that lapses by time alone under this policy.
-    """
+    """Asks a policy when and how to plan, and writes each new plan into the record. It keeps nothing of the job."""
 
     def __init__(self, choice: PolicyChoice, options: LoopOptions) -> None:
         self.policy = make_policy(choice)
@@ -134,7 +133,7 @@ class Replanner:
             return None
         _adopt(record, plan, proposal)
         was_brief = self.policy.continuous or (self._answers_at_once and state.problem.method != "milp")
-        record.searches_left = tuning.LATER_SEARCHES if was_brief and not proposal.is_proved else 0
+        record.searches_left = LATER_SEARCHES if was_brief and not proposal.is_proved else 0
         record.reason = cause.reason
         if record.threshold.interval and describe_changes(list(map(vars, before)), list(map(vars, plan.tasks))):
             record.threshold.plan_changed()
@@ -193,7 +192,7 @@ class Replanner:
             record.searches += 1
             effort = Effort(seed=record.searches)
         elif self._answers_at_once:
-            effort = Effort(tuning.PROVING_EFFORT if len(remaining.problem.tasks) <= tuning.PROVABLE_TASKS else None)
+            effort = Effort(PROVING_EFFORT if len(remaining.problem.tasks) <= PROVABLE_TASKS else None)
         else:
             effort = Effort(math.inf)
         return Replanning(record, remaining, self._options, self._planner, effort, stopped, may_keep)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from time import perf_counter
 
-from cosim.control import tuning
 from cosim.control.record import LoopOptions, LoopRecord
 from cosim.control.remaining import RemainingProblem
 from cosim.errors import PolicyError
@@ -21,6 +20,11 @@ from cosim.planning.budget import Effort
 from cosim.planning.certification import Bound, InvalidScheduleError, certify
 from cosim.planning.planner import Planner
 from cosim.planning.retiming import Schedule, retime
+
+CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.2, 0.04
+"""A change to a person's work costs these shares of an average task's time and workload."""
+ROBOT_SHARE = 0.1
+"""A change to a robot's work costs this share of that."""
 
 
 @dataclass(frozen=True)
@@ -147,9 +151,9 @@ def change_costs(problem: Problem, switching_cost: float) -> dict[str, float]:
     """Return what one change to each agent's work has to gain. A person's is `switching_cost`, unless that is 0."""
     seconds = fmean([each for task in problem.tasks if task.crew for each in durations(task)] or [0.0])
     workload = fmean([task.workload.get(agent, 0.0) for task in problem.tasks for agent in able(task)] or [0.0])
-    cost = tuning.CHANGE_OF_TIME * seconds * problem.cost_per_second
-    cost = max(1e-6, cost + tuning.CHANGE_OF_WORKLOAD * workload * problem.weights.workload)
-    by_kind = {"human": switching_cost or cost, "robot": tuning.ROBOT_SHARE * cost}
+    cost = CHANGE_OF_TIME * seconds * problem.cost_per_second
+    cost = max(1e-6, cost + CHANGE_OF_WORKLOAD * workload * problem.weights.workload)
+    by_kind = {"human": switching_cost or cost, "robot": ROBOT_SHARE * cost}
     return {agent.name: by_kind[agent.kind] for agent in problem.agents}
 
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from cosim.control.clock import Forecast
 from cosim.control.estimates import TaskReport, validate_report
-from cosim.control.forecast import Forecast
 from cosim.control.record import Absence, Announcement, LoopRecord, Miss
 from cosim.control.review import Trigger
 from cosim.errors import InputError, PolicyError, require_amount, unknown

@@ -124,9 +124,8 @@ def open_folder(source: JobSource, settings: ServeSettings) -> Opened:
         saved, known = journal.last_saved()
         if known > len(entries):
             raise InputError(f"{folder / JOURNAL}: is damaged: it has {len(entries)} reports, and had {known}")
-        loop = Coordinator.load(
-            saved, solver=None if settings.solver == "auto" else settings.solver, policy=settings.policy
-        )
+        solver = None if settings.solver == "auto" else settings.solver
+        loop = Coordinator.load(saved, solver=solver, policy=settings.policy)
     except BaseException:
         lock.release()
         raise

@@ -9,7 +9,7 @@ import time
 import wave
 from collections.abc import AsyncIterator, Callable
 from dataclasses import asdict
-from functools import cache, partial
+from functools import partial
 from importlib.resources import files
 from typing import Annotated, Any
 
@@ -134,18 +134,13 @@ def _serving(name: str, media_type: str) -> Callable[[], Response]:
 
 
 def _sound(kind: str) -> Response:
-    return Response(_wav(kind), media_type="audio/wav")
-
-
-@cache
-def _wav(kind: str) -> bytes:
     if (samples := tone(kind)) is None:
         raise HTTPException(404)
     buffer = io.BytesIO()
     with wave.open(buffer, "wb") as file:
         file.setparams((1, 2, RATE, len(samples), "NONE", ""))
         file.writeframes(samples.astype("<i2").tobytes())
-    return buffer.getvalue()
+    return Response(buffer.getvalue(), media_type="audio/wav")
 
 
 def _refused(_request: Request, error: Exception) -> Response:

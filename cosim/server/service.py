@@ -66,8 +66,11 @@ class Service:
         """Take a report and return the answer. Raise `InputError`, with nothing changed, if it cannot be true."""
         with self._lock:
             self._require_known(report)
-            if key and key in self._answers:
-                return self._first_answer(report, key) | {"repeated": True}
+            if key and (first := self._answers.get(key)):
+                if not _is_same(first, report):
+                    other = f"{first['kind']} {first['name']}"
+                    raise InputError(f"the Idempotency-Key '{key}' was used for another report, {other}")
+                return dict(first["answer"], repeated=True)
             status = self._loop.status
             at = max(self.now, status.time) if report.body.time is None else report.body.time
             meant = self._attempts.meant_by(report, at, status)
@@ -189,14 +192,6 @@ class Service:
             raise UnknownNameError(unknown("task", report.name[:200], status.tasks))
         if report.kind in OF_AGENTS and report.name not in (names := [agent.name for agent in status.agents]):
             raise UnknownNameError(unknown("agent", report.name[:200], names))
-
-    def _first_answer(self, report: Report, key: str) -> dict[str, Any]:
-        first = self._answers[key]
-        if not _is_same(first, report):
-            raise InputError(
-                f"the Idempotency-Key '{key}' was used for another report, {first['kind']} {first['name']}"
-            )
-        return dict(first["answer"])
 
     def _earlier(self, report: Report, attempt: int | None) -> dict[str, Any] | None:
         """Return the report that this one repeats. With an `attempt`, it can only repeat a report on the same one."""

@@ -144,14 +144,8 @@ class Board:
         }
 
     def _row(self, row: Assignment) -> dict[str, Any]:
-        return {
-            "name": row.name,
-            "agents": list(row.agents),
-            "supervisors": list(row.supervisors),
-            "start": row.start,
-            "end": row.end,
-            "attempt": self._attempts.current(row.name),
-        }
+        crew = {"agents": list(row.agents), "supervisors": list(row.supervisors)}
+        return vars(row) | crew | {"attempt": self._attempts.current(row.name)}
 
 
 def agent_state(state: dict[str, Any], agent: str) -> dict[str, Any] | None:

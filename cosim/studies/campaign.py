@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import multiprocessing
 import os
 import pickle
@@ -59,7 +60,8 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
         message = f"{job.name}: {len(to_do)} of {count} trials to run; --out {folder} goes on from any stop"
         progress(Progress("trials", message, count - len(to_do), count, folder=folder))
         with naming(job.path, inputs=False):
-            results = on_workers(trials, to_do, settings.jobs, settings.scheduler)
+            address = settings.scheduler
+            results = on_cluster(trials, to_do, address) if address else on_cores(trials, to_do, settings.jobs)
             for done, result in enumerate(results, start=count - len(to_do) + 1):
                 log.add(result)
                 progress(Progress("trials", "", done, count, folder=folder))
@@ -76,20 +78,21 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
 
 
 def _design(settings: CampaignSettings, policies: Mapping[str, PolicyChoice], job: Job) -> Design:
-    sigmas = (settings.duration_sigma, settings.quality_sigma, settings.workload_sigma)
-    design = Design(
+    spreads = (settings.initial_sigma, settings.duration_sigma, settings.quality_sigma, settings.workload_sigma)
+    # The paper's notation has each spread as a variance.
+    initial, duration, quality, workload = map(math.sqrt, spreads) if settings.variances else spreads
+    return Design(
         seed=settings.seed,
         policies=tuple(policies),
         solver=settings.solver,
         time_limit=settings.time_limit,
         threshold=job.threshold(settings.threshold),
-        initial_sigma=settings.initial_sigma,
-        disturbances=Disturbances(*sigmas, persistence=settings.persistence),
+        initial_sigma=initial,
+        disturbances=Disturbances(duration, quality, workload, persistence=settings.persistence),
         physics=settings.physics,
         price_defects=settings.price_defects or any(make_policy(each).reworks for each in policies.values()),
         readings=PAPER_READINGS if settings.protocol == "paper" else (),
     )
-    return design.with_variances() if settings.variances else design
 
 
 def _digest(job: Job, design: Design) -> str:
@@ -104,12 +107,9 @@ def pool_size(jobs: int, trials: int, system: str = sys.platform) -> int:
     return min(jobs, trials, _MOST_ON_WINDOWS if system == "win32" else jobs)
 
 
-def on_workers(trials: Trials, numbers: Sequence[int], jobs: int, scheduler: str | None) -> Iterator[dict[str, Any]]:
-    """Yield the results as they come. `jobs` of 0 is one process for each core."""
-    return on_cluster(trials, numbers, scheduler) if scheduler else on_cores(trials, numbers, jobs or available_cores())
-
-
 def on_cores(trials: Trials, numbers: Sequence[int], jobs: int) -> Iterator[dict[str, Any]]:
+    """Yield the results as they come. `jobs` of 0 is one process for each core."""
+    jobs = jobs or available_cores()
     if jobs == 1 or len(numbers) < 2:
         yield from map(trials.run, numbers)
         return

@@ -1,6 +1,5 @@
 """One trial of a campaign: every policy from the same random start, scored on the same outcomes."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from copy import deepcopy
@@ -70,15 +69,6 @@ class Design:
         if self.readings == PAPER_READINGS:
             stored["protocol"] = "paper"
         return stored
-
-    def trial_seed(self, trial: int) -> int:
-        return int(stream(self.seed, "trial", str(trial)).integers(2**62))
-
-    def with_variances(self) -> "Design":
-        """Return the design with each spread read as a variance, as the paper's notation has it."""
-        sigma = self.disturbances
-        roots = {name: math.sqrt(getattr(sigma, name)) for name in ("duration", "quality", "workload")}
-        return replace(self, initial_sigma=math.sqrt(self.initial_sigma), disturbances=replace(sigma, **roots))
 
 
 def with_random_qualities(problem: Problem, sigma: float, seed: int, readings: Collection[str] = ()) -> Problem:
@@ -222,7 +212,8 @@ class Trials:
     scene: "SceneDescription | None" = None
 
     def run(self, number: int) -> dict[str, Any]:
-        design, seed, cell = self.design, self.design.trial_seed(number), self._cell()
+        design, cell = self.design, self._cell()
+        seed = int(stream(design.seed, "trial", str(number)).integers(2**62))
         problem = with_random_qualities(self.problem, design.initial_sigma, seed, design.readings)
         problem = replace(problem, time_scale=problem.effective_time_scale)
         baseline = self._coordinator(self.policies[BASELINE], problem)

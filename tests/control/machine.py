@@ -33,8 +33,8 @@ TWIN_REPORTS = 3
 """How many later reports a twin has to answer alike. Each is worked out twice, so this bounds the cost of a run."""
 
 BRIEF_SEARCHES = {
-    "cosim.control.tuning.LATER_SEARCHES": 1,
-    "cosim.control.tuning.PROVING_EFFORT": 1e-4,
+    "cosim.control.replanner.LATER_SEARCHES": 1,
+    "cosim.control.replanner.PROVING_EFFORT": 1e-4,
     "cosim.control.policies.assured.FIRST_PLAN_SHARE": 1e-7,
     "cosim.planning.tuning.BRIEF_SEARCH": 1e-3,
     "cosim.planning.tuning.BRIEF_LATENESS": 3e-4,

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim import Assignment, Coordinator, InfeasibleError, Problem, Task, solve
-from cosim.control.bayesian import BayesianEstimates
-from cosim.control.estimates import TaskReport
+from cosim.control.estimates import BayesianEstimates, TaskReport
 from cosim.model.modes import make_mode
 from cosim.model.objective import objective, surcharges
 from cosim.model.situation import Situation, Surcharge

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
-from cosim.control.bayesian import BayesianEstimates
-from cosim.control.forecast import lateness_trigger
+from cosim.control.clock import lateness_trigger
+from cosim.control.estimates import BayesianEstimates
 from cosim.control.policies.paper import infeasible_trigger
 from cosim.control.policy import BasePolicy, LoopState, replanning_of
 from cosim.control.remaining import RemainingProblem

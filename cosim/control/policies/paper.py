@@ -1,6 +1,7 @@
 """The paper's policy, and the simpler ones that a campaign holds it against."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from cosim.control.estimates import PaperEstimates
 from cosim.control.policy import BasePolicy, LoopState, situation_of
@@ -16,7 +17,11 @@ class PaperPolicy(BasePolicy):
     """Section V of the paper: solve again when the plan is infeasible, or when delta is above the threshold."""
 
     def trigger(self, state: LoopState) -> Trigger | None:
-        return _paper_trigger(state, state.threshold)
+        if state.infeasible:
+            return infeasible_trigger(state.infeasible, state.problem.min_quality)
+        if state.delta > state.threshold:
+            return Trigger("drift", f"delta {state.delta:.3f} is above the threshold {state.threshold:.3g}")
+        return None
 
     def plan(self, state: LoopState) -> Plan | Sequence[Assignment]:
         return state.solve()
@@ -29,7 +34,7 @@ class ThresholdPolicy(PaperPolicy):
         self._threshold = threshold
 
     def trigger(self, state: LoopState) -> Trigger | None:
-        return _paper_trigger(state, self._threshold)
+        return super().trigger(replace(state, threshold=self._threshold))
 
 
 class StaticPolicy(PaperPolicy):
@@ -97,14 +102,6 @@ def makes_the_plain_first_plan(policy: BasePolicy) -> bool:
 def infeasible_trigger(qualities: Mapping[str, float], minimum: float) -> Trigger:
     listed = ", ".join(f"'{name}' ({quality:.2f})" for name, quality in qualities.items())
     return Trigger("infeasible", f"the staffing of {listed} no longer assures the minimum quality {minimum:g}")
-
-
-def _paper_trigger(state: LoopState, threshold: float) -> Trigger | None:
-    if state.infeasible:
-        return infeasible_trigger(state.infeasible, state.problem.min_quality)
-    if state.delta > threshold:
-        return Trigger("drift", f"delta {state.delta:.3f} is above the threshold {threshold:.3g}")
-    return None
 
 
 def _lean_modes(problem: Problem, task: Task, lowered_quality: Mapping[str, float]) -> Iterator[Mode]:
