@@ -9,8 +9,7 @@ from pathlib import Path
 import cosim
 from cosim.files.loading import load_cell
 from cosim.files.trace import BLOCKS, read_trace
-from cosim.reports.playback import Playback
-from cosim.reports.replay_data import replay_data
+from cosim.reports.playback import Playback, replay_data
 
 
 def timed(work):

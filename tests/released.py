@@ -7,7 +7,7 @@ import re
 from typer.testing import CliRunner
 
 import cosim
-from cosim.cli.commands import app
+from cosim.cli.main import app
 
 
 def commands():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from cosim.api.listening import listening
+from cosim.api.listening import Listener
 from cosim.errors import CosimError, InfeasibleError, InputError
 from cosim.files.loading import Job, JobSource, as_scene, load_cell, load_job
 from cosim.files.starters import default_scene
@@ -86,7 +86,7 @@ def check_scene(
     """
     if picture is not None and Path(picture).suffix.lower() != ".png":
         raise InputError(f"--picture: '{picture}' must end in .png")
-    with listening(None) as listener:
+    with Listener(None) as listener:
         cell = None
         if picture is not None:
             scene = as_scene(scene, encoding)

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.api.listening import listening
+from cosim.api.listening import Listener
 from cosim.control.policies import PolicyChoice
 from cosim.errors import InputError
 from cosim.execution.run.progress import OnProgress
@@ -58,7 +58,7 @@ def run_campaign(
 
     settings |= {"encoding": encoding, "columns": columns, "sheet": sheet}
     chosen = CampaignSettings.of(trials=trials, seed=seed, policies=policies, out=out, **settings)
-    with listening(progress) as listener:
+    with Listener(progress) as listener:
         result = open_campaign(run_trials(problem, chosen, listener))
     write_campaign_report(result.folder, result.summary, result.trials)
     result.warnings = tuple(dict.fromkeys(listener.warnings))

@@ -1,15 +1,14 @@
 """Where progress and warnings go during a call."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from typing import Self
 
 from cosim.errors import InputError
 from cosim.execution.run.progress import OnProgress, Progress
 
 
 class Listener(logging.Handler):
-    """A receiver of progress and of logged warnings, which it keeps from Python's last resort of printing them."""
+    """A receiver of progress and, inside `with`, of logged warnings, which Python would print as a last resort."""
 
     def __init__(self, progress: OnProgress | None) -> None:
         super().__init__(logging.WARNING)
@@ -26,12 +25,9 @@ class Listener(logging.Handler):
         self.warnings.append(record.getMessage())
         self(Progress("warning", record.getMessage()))
 
+    def __enter__(self) -> Self:
+        logging.getLogger("cosim").addHandler(self)
+        return self
 
-@contextmanager
-def listening(progress: OnProgress | None) -> Iterator[Listener]:
-    listener, logger = Listener(progress), logging.getLogger("cosim")
-    logger.addHandler(listener)
-    try:
-        yield listener
-    finally:
-        logger.removeHandler(listener)
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger("cosim").removeHandler(self)

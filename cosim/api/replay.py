@@ -1,8 +1,8 @@
 """Show a stored run in a window, or write it as a video."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import cast
 
@@ -12,10 +12,9 @@ from cosim.execution.run.settings import ReplaySettings
 from cosim.files.run_folder import read_run
 from cosim.reports.encoder import find_ffmpeg
 from cosim.reports.playback import Playback
-from cosim.reports.video import VideoSpec, make_video
+from cosim.reports.video import make_video, view_size
 from cosim.scene.blueprint import Blueprint
 from cosim.simulators.protocol import Frame, Viewer
-from cosim.simulators.settings import SimulatorSettings
 from cosim.teleop import sdl
 from cosim.teleop.camera import View
 from cosim.teleop.cues import cue
@@ -46,16 +45,23 @@ def require_video_tools(settings: ReplaySettings, blueprint: Blueprint) -> None:
 
 def write_video(playback: Playback, settings: ReplaySettings, progress: OnProgress) -> None:
     """Write the video that the settings ask for, once `require_video_tools` has passed."""
-    spec = VideoSpec(cast(Path, settings.video), settings.video_size, settings.speedup, settings.draft)
+    width, height = view_size(settings, playback.status(0))
+    blueprint, simulator = playback.cell.blueprint, settings.simulator(headless=True)
+    scale = 1.0 if simulator.is_coppelia else _SUPERSAMPLING
+    if settings.draft:
+        scale = _DRAFT_SCALE
+    size = round(scale * width), round(scale * height)
+    if simulator.is_coppelia:
+        from cosim.simulators.coppelia.simulator import CoppeliaViewer
 
-    def counted(times: Sequence[float]) -> Iterator[float]:
-        for done, moment in enumerate(times):
-            progress(Progress("video", "", done, len(times), folder=playback.folder))
-            yield moment
+        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, size)) as remote:
+            make_video(playback, remote, settings, progress)
+    else:
+        from cosim.simulators.mujoco.renderer import Renderer
 
-    size = spec.view_size(playback.status(0))
-    with _viewer(playback.cell.blueprint, settings.simulator(headless=True), size, settings.draft) as viewer:
-        make_video(playback, viewer, spec, counted)
+        with closing(Renderer(blueprint, *size, smooth=False)) as renderer:
+            renderer.shadows = not settings.draft
+            make_video(playback, renderer, settings, progress)
 
 
 def watch_run(folder: Path, settings: ReplaySettings, progress: OnProgress) -> None:
@@ -93,24 +99,3 @@ def _play(playback: Playback, viewer: Viewer | None, show: Callable[[Frame], Non
         show(frame)
         replayer.draw(playback.status(replayer.time), frame)
         time.sleep(max(0.0, _FRAME_SECONDS - (time.perf_counter() - now)))
-
-
-@contextmanager
-def _viewer(
-    blueprint: Blueprint, simulator: SimulatorSettings, size: tuple[int, int], is_draft: bool
-) -> Iterator[Viewer]:
-    scale = 1.0 if simulator.is_coppelia else _SUPERSAMPLING
-    if is_draft:
-        scale = _DRAFT_SCALE
-    size = round(scale * size[0]), round(scale * size[1])
-    if simulator.is_coppelia:
-        from cosim.simulators.coppelia.simulator import CoppeliaViewer
-
-        with simulator.connection() as connection, closing(CoppeliaViewer(connection, blueprint, size)) as remote:
-            yield remote
-    else:
-        from cosim.simulators.mujoco.renderer import Renderer
-
-        with closing(Renderer(blueprint, *size, smooth=False)) as renderer:
-            renderer.shadows = not is_draft
-            yield renderer

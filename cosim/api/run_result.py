@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.api.listening import listening
+from cosim.api.listening import Listener
 from cosim.errors import CosimError
 from cosim.execution.run.progress import OnProgress
 from cosim.execution.run.settings import ReplaySettings
@@ -170,7 +170,7 @@ class RunResult:
         from cosim.api.replay import require_video_tools, write_video
         from cosim.reports.playback import Playback
 
-        with listening(progress) as listener:
+        with Listener(progress) as listener:
             playback = Playback(self.folder)
             require_video_tools(chosen, playback.cell.blueprint)
             write_video(playback, chosen, listener)

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-from cosim.api.listening import listening
+from cosim.api.listening import Listener
 from cosim.api.run_result import RunResult, open_run, report_run
 from cosim.control.policies import PolicyChoice
 from cosim.errors import CosimError, InputError, PolicyError, UnavailableError
@@ -57,7 +57,7 @@ def run_scene(
 
     from cosim.execution.run.scene_run import prepare_scene_run
 
-    with listening(progress) as listener:
+    with Listener(progress) as listener:
         prepared = prepare_scene_run(scene, chosen, listener)
         if chosen.video:
             from cosim.api.replay import require_video_tools, write_video
@@ -111,7 +111,7 @@ def simulate(
         with run.recording("none", "no physics", lambda: run.dispatcher.log.events[-1]["time"]):
             run_without_physics(run.dispatcher, outcomes, run.job.problem)
 
-    with listening(progress) as listener:
+    with Listener(progress) as listener:
         run = Run(load, chosen, listener)
         result = execute_and_report(run, execute)
     result.warnings = tuple(listener.warnings)
@@ -183,5 +183,5 @@ def serve(
 
     from cosim.server.serving import serve_job
 
-    with listening(progress) as listener:
+    with Listener(progress) as listener:
         return open_run(serve_job(problem, chosen, listener, stop or threading.Event()))

@@ -5,10 +5,9 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import rich.progress
 from rich import box
@@ -17,6 +16,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, SpinnerColumn, TextColu
 from rich.table import Column, Table
 
 from cosim.execution.run.progress import Progress
+from cosim.files.run_folder import SUMMARY
+from cosim.model.quality import describe_missed_minimum
+from cosim.model.timing import describe_late
+from cosim.storage.documents import read_stored
 
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -44,17 +47,26 @@ class ConsoleProgress:
 
     def __init__(self) -> None:
         self._bar: tuple[str, rich.progress.Progress] | None = None
-        self.reported: Path | None = None
+        self._reported: Path | None = None
 
     def __call__(self, progress: Progress) -> None:
         if progress.stage == "warning":  # the logger has printed it
             return
         self._move_bar(progress)
         if progress.stage == "report":
-            self.reported = progress.folder
+            self._reported = progress.folder
             print(progress.message)
         elif progress.message:
             console.print(str(progress), style=_STYLES.get(progress.kind, ""))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """However the run ends, let the last line name the tasks below the minimum quality."""
+        self.close()
+        if self._reported:
+            print_missed_minimum(read_stored(self._reported / SUMMARY))
 
     def close(self) -> None:
         if self._bar:
@@ -76,25 +88,7 @@ class ConsoleProgress:
             self._bar[1].update(self._bar[1].task_ids[0], completed=progress.done, description=text)
 
 
-@contextmanager
-def console_progress() -> Iterator[ConsoleProgress]:
-    """Yield a `ConsoleProgress`. However the run ends, the last line names the tasks below the minimum quality."""
-    progress = ConsoleProgress()
-    try:
-        yield progress
-    finally:
-        progress.close()
-        if progress.reported:
-            from cosim.files.run_folder import SUMMARY
-            from cosim.storage.documents import read_stored
-
-            print_missed_minimum(read_stored(progress.reported / SUMMARY))
-
-
 def print_missed_minimum(summary: Mapping[str, Any]) -> None:
-    from cosim.model.quality import describe_missed_minimum
-    from cosim.model.timing import describe_late
-
     if late := summary.get("late"):
         print(f"{len(late)} {'tasks' if len(late) > 1 else 'task'} missed a deadline or lag: {describe_late(late)}")
     if summary["below_minimum"]:

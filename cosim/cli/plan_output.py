@@ -1,6 +1,5 @@
 """What `cosim plan` shows and writes."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -56,9 +55,10 @@ def solve_showing_gap(job: Job, solver: str, time_limit: float, objective: str, 
             return planner.interrupted, True
     if objective == Objective.COST and (quicker := much_quicker(job.problem, found, planner.within(_HINT_SECONDS))):
         idle = [name for name, _, _, share in load_table(job.problem, found).rows if not share]
+        who = " and ".join(idle) if len(idle) <= 3 else f"{len(idle)} agents"
         console.print(
             f"{quicker.makespan:g} s is possible, where this plan takes {found.makespan:g} s"
-            f"{f' with {_listed(idle)} idle' if idle else ''}: the weights put workload and quality before time. "
+            f"{f' with {who} idle' if idle else ''}: the weights put workload and quality before time. "
             "Use --objective makespan, or --trade-off FILE.png to see what lies between.",
             style="yellow",
         )
@@ -119,7 +119,3 @@ def _write_chart(path: Path, figure: "Figure") -> None:
     from cosim.reports.figures import render
 
     write_atomically(path, render(figure, path.suffix.lower()[1:]))
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(names) if len(names) <= 3 else f"{len(names)} agents"

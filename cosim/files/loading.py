@@ -11,7 +11,7 @@ from cosim.control.profiles import Profile, read_profile, unused_evidence
 from cosim.control.timetable import ScheduledEvent
 from cosim.errors import InputError
 from cosim.files.events_file import EventsFile, changes
-from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem
+from cosim.files.problem_file import ProblemFile, TaskEntry, make_problem, parse_problem
 from cosim.files.scene_file import Scene, description_of, is_scene, parse_part, read_scene, scene_from
 from cosim.files.starters import default_scene
 from cosim.files.tables import is_table
@@ -198,7 +198,7 @@ def _open(
             from cosim.files.tables.reader import read_task_table
 
             document, understood = read_task_table(path, encoding, columns or {}, sheet)
-            return path, make_problem(parse(ProblemFile, checked(document))), {}, understood
+            return path, parse_problem(checked(document)), {}, understood
         text = read_text(path, encoding=encoding)
         document = parse_document(text, path.suffix)
         if is_scene(document):

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import tomli_w
+
 from cosim.errors import InputError
 from cosim.files import assets
 from cosim.files.starters import default_scene
@@ -58,7 +60,7 @@ class Scene:
         if Path(path).suffix.lower() == ".json":
             write_atomically(Path(path), to_json(document))
         else:
-            write_atomically(Path(path), to_toml(document) if is_moved else self.text)
+            write_atomically(Path(path), tomli_w.dumps(document) if is_moved else self.text)
 
 
 def load_scene(path: str | PathLike[str] | None = None) -> Scene:
@@ -98,7 +100,7 @@ def build_scene(base: Scene | Mapping[str, Any] | None = None, **keys: Any) -> S
     inherited = base.to_dict() if isinstance(base, Scene) else base or {}
     document = {key: value for key, value in {**inherited, **keys}.items() if value is not None}
     try:
-        text = to_toml(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
+        text = tomli_w.dumps(json.loads(json.dumps(document, default=as_plain), object_hook=_without_none))
     except TypeError as error:
         raise InputError(f"a scene holds only numbers, text, lists and dicts: {error}") from None
     folder = base._folder if isinstance(base, Scene) else None
@@ -122,7 +124,7 @@ def store_scene(scene: Scene, path: Path) -> None:
     document = scene.to_dict()
     files = assets.gather(description_of(scene), document)
     assets.store(files, path.parent)
-    write_atomically(path, to_toml(document) if files else scene.text)
+    write_atomically(path, tomli_w.dumps(document) if files else scene.text)
 
 
 def is_scene(document: dict[str, Any]) -> bool:
@@ -136,12 +138,6 @@ def scene_from(text: str, path: Path | None, document: dict[str, Any], folder: P
         raise InputError(_NO_SCENE)
     folder = folder or (path.absolute().parent if path else Path.cwd())
     return Scene(text, path, parse(SceneDescription, document, folder=folder), folder)
-
-
-def to_toml(document: dict[str, Any]) -> str:
-    import tomli_w
-
-    return tomli_w.dumps(document)
 
 
 def _without_none(table: dict[str, Any]) -> dict[str, Any]:

@@ -32,7 +32,7 @@ const cellView = (() => {
     ];
   }
 
-  // The inverse of `_Store` in replay_data.py.
+  // The inverse of `_Store` in playback.py.
   async function unpack(text) {
     const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
     const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));

@@ -85,8 +85,7 @@ def _replay(folder: Path, cell: "Cell | None") -> tuple[dict[str, Any] | None, s
     """Return the data of a run's replay, or else why there is none. A page is still of use without it."""
     if not (folder / HEADER).exists():
         return None, "its folder holds no trace of a physical run."
-    from cosim.reports.playback import Playback
-    from cosim.reports.replay_data import replay_data
+    from cosim.reports.playback import Playback, replay_data
 
     try:
         with well_formed():

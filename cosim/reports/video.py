@@ -1,13 +1,15 @@
 """A run as a video: the cell, captions, the Gantt chart with its cursor, and the cue sounds."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.execution.run.progress import OnProgress, Progress
+from cosim.execution.run.settings import ReplaySettings
 from cosim.reports.encoder import encode
 from cosim.reports.playback import Playback
 from cosim.simulators.protocol import Viewer
@@ -20,47 +22,38 @@ _CAPTION_SECONDS = 2.5
 _LAST_FRAME_SECONDS = 1.5
 
 
-@dataclass(frozen=True)
-class VideoSpec:
-    path: Path
-    size: tuple[int, int]
-    speedup: float
-    is_draft: bool = False
-
-    @property
-    def fps(self) -> int:
-        return 10 if self.path.suffix.lower() == ".gif" or self.is_draft else 25
-
-    def view_size(self, status: Status) -> tuple[int, int]:
-        width, height = self.size
-        return width, height - min(timeline_height(status), height // 4)
+def view_size(settings: ReplaySettings, status: Status) -> tuple[int, int]:
+    """Return the width and height in pixels that the timeline leaves of a frame."""
+    width, height = settings.video_size
+    return width, height - min(timeline_height(status), height // 4)
 
 
-def make_video(
-    playback: Playback, viewer: Viewer, spec: VideoSpec, with_progress: Callable[[Sequence[float]], Iterable[float]]
-) -> None:
-    """Write the video. `viewer` takes pictures in the proportions of `spec.view_size`."""
-    count = math.ceil((playback.duration / spec.speedup + _LAST_FRAME_SECONDS) * spec.fps)
-    times = [min(playback.duration, index * spec.speedup / spec.fps) for index in range(count)]
-    surface = pygame.Surface(spec.size)
+def make_video(playback: Playback, viewer: Viewer, settings: ReplaySettings, progress: OnProgress) -> None:
+    """Write the video that the settings ask for. `viewer` takes pictures in the proportions of `view_size`."""
+    path, speedup = cast(Path, settings.video), settings.speedup
+    fps = 10 if path.suffix.lower() == ".gif" or settings.draft else 25
+    count = math.ceil((playback.duration / speedup + _LAST_FRAME_SECONDS) * fps)
+    surface = pygame.Surface(settings.video_size)
 
     def frames() -> Iterable[bytes]:
         drawn = None
-        for time in with_progress(times):
+        for index in range(count):
+            progress(Progress("video", "", index, count, folder=playback.folder))
+            time = min(playback.duration, index * speedup / fps)
             if time != drawn:
-                _draw(surface, playback, viewer, spec, time)
+                _draw(surface, playback, viewer, settings, time)
             drawn = time
             yield pygame.image.tobytes(surface, "RGB")
 
-    encode(spec.path, spec.size, spec.fps, frames(), _soundtrack(playback, spec.speedup, count / spec.fps), RATE)
+    encode(path, settings.video_size, fps, frames(), _soundtrack(playback, speedup, count / fps), RATE)
 
 
-def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, spec: VideoSpec, time: float) -> None:
+def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, settings: ReplaySettings, time: float) -> None:
     status = playback.status(time)
-    view = pygame.Rect((0, 0), spec.view_size(status))
+    view = pygame.Rect((0, 0), view_size(settings, status))
     surface.fill(BACKGROUND)
     draw_picture(surface, viewer.picture(playback.frame(time)), view)
-    draw_timeline(surface, pygame.Rect(0, view.bottom, view.width, spec.size[1] - view.bottom), status, time)
+    draw_timeline(surface, pygame.Rect(0, view.bottom, view.width, surface.get_height() - view.bottom), status, time)
     size = max(12, view.height // 30)
 
     def plate(text: str, colour: tuple[int, int, int], **where: tuple[int, int]) -> pygame.Rect:
@@ -70,9 +63,9 @@ def _draw(surface: pygame.Surface, playback: Playback, viewer: Viewer, spec: Vid
         surface.blit(image, box)
         return box
 
-    title = f"{playback.cell.scene.name}   {clock(time)}   {spec.speedup:g}x"
+    title = f"{playback.cell.scene.name}   {clock(time)}   {settings.speedup:g}x"
     plate(title, CUE_COLOURS["progress"], topleft=(size, size))
-    recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * spec.speedup]
+    recent = [cue for at, cue in status.cues if time - at <= _CAPTION_SECONDS * settings.speedup]
     # When much happens at once, what calls on a person comes before mere progress.
     shown = sorted(sorted(range(len(recent)), key=lambda i: (recent[i].kind != "progress", i))[-2:])
     bottom = view.bottom - size

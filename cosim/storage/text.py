@@ -38,7 +38,11 @@ def read_text(path: Path, limit: int | None = MAX_FILE_BYTES, *, encoding: str |
     raw = read_bytes(path, limit)
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is not None:
-        _require_encoding(encoding)
+        try:
+            "a".encode(encoding)
+        except (LookupError, TypeError, ValueError):
+            usual = "cp1250, cp1251, cp932 or gbk"
+            raise InputError(f"--encoding: {encoding!r:.60} is no code page; try {usual}") from None
     chosen = marked or encoding or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8")
     try:
         text = raw.decode(chosen)
@@ -50,13 +54,6 @@ def read_text(path: Path, limit: int | None = MAX_FILE_BYTES, *, encoding: str |
     if "\0" in text:
         raise InputError("is not text")
     return _unfenced(unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n")))
-
-
-def _require_encoding(encoding: str) -> None:
-    try:
-        "a".encode(encoding)
-    except (LookupError, TypeError, ValueError):
-        raise InputError(f"--encoding: {encoding!r:.60} is no code page; try cp1250, cp1251, cp932 or gbk") from None
 
 
 def _unfenced(text: str) -> str:

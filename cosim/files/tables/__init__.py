@@ -1,7 +1,7 @@
 """Task tables, as people keep them in spreadsheets.
 
-`reader.py` takes the steps in order: `sheets` makes grids of cells, `layout` and `table` find the header, `columns`
-decides what each column holds, `roles` decides what each row is, and `work` and `links` write the tasks.
+`reader.py` takes the steps in order: `sheets` makes grids of cells, `table` finds the header, `columns` decides what
+each column holds, `roles` decides what each row is, and `work` and `links` write the tasks.
 """
 
 from pathlib import Path

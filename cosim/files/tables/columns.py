@@ -4,7 +4,6 @@ import difflib
 import re
 from contextlib import suppress
 from itertools import pairwise
-from typing import NamedTuple
 
 from cosim.errors import InfeasibleError, InputError
 from cosim.files.tables.headings import (
@@ -198,16 +197,6 @@ def _fills_the_rows_of(column: Column, durations: list[Column]) -> bool:
     return is_headed or 2 * len(column.filled) > max((len(each.filled) for each in durations), default=0)
 
 
-class _DurationRank(NamedTuple):
-    """The rank of one of several figures for the same time. The lowest is planned with."""
-
-    is_guessed: bool
-    is_blank: bool
-    preference: int
-    is_work: bool
-    has_no_unit: bool
-
-
 def _find_durations(table: Table) -> None:
     """Give the key "duration" to one column for each agent, or to one for everybody."""
     plain = [each for each in table.find("duration") if each.is_chosen or not _is_stand_in(each)]
@@ -287,12 +276,11 @@ def _choose_durations(table: Table) -> None:
                 column.ask("has no unit that cosim knows", "duration (s)")
 
 
-def _duration_rank(column: Column) -> _DurationRank:
+def _duration_rank(column: Column) -> tuple[object, ...]:
+    """Prefer what the user chose, then a column with times, then the better estimate, then one with a unit."""
     # Beside days, any other figure is the effort.
     is_work = column.estimate == "effort" and UNITS.meaning(column.unit) != "days"
-    return _DurationRank(
-        not column.is_chosen, column.is_blank, _PREFERRED.index(column.estimate), is_work, not column.unit
-    )
+    return not column.is_chosen, column.is_blank, _PREFERRED.index(column.estimate), is_work, not column.unit
 
 
 def _is_multiple(column: Column, other: Column) -> bool:

@@ -31,7 +31,6 @@ class Work:
     """
 
     def __init__(self, table: Table, rows: list[Row], settings: Settings) -> None:
-        self._is_own = table.is_own
         self._table, self._values, self._assume = table, settings.values, table.remarks.assume
         self._resources, self._are_listed = settings.resources, bool(settings.resources)
         self._declared = table.team | {name.casefold() for name in table.listed}
@@ -103,7 +102,7 @@ class Work:
 
     def _alternatives(self, text: str) -> list[list[str]]:
         """Read a resource column. As in MS Project, those in a list all work on the task."""
-        if not self._is_own and ";" in text and all(":" in part for part in text.split(";") if part.strip()):
+        if not self._table.is_own and ";" in text and all(":" in part for part in text.split(";") if part.strip()):
             names = [part.partition(":")[0] for part in text.split(";")]
             self._assume(
                 "in a cell such as 'Ann: drawings; Ben: tests', the names are what stands before the colons", ""
@@ -186,7 +185,7 @@ class Work:
             return {"duration": {crew[0]: seconds for crew, seconds in options}}
         if not common and row.flag("milestone") == "yes":
             return {"crew": 0}
-        if common is None and not self._is_own:
+        if common is None and not self._table.is_own:
             self._assume(
                 "has no duration, so it is planned as a milestone; any time that it takes is missing from the plan"
             )
