@@ -498,8 +498,8 @@ def test_a_formula_shows_a_total_whatever_it_is_called(write_book, tmp_path, cap
     assert "adds up the rows above it, so it is left out as a total" in caplog.text
 
 
-def test_a_setting_does_not_make_a_task_of_a_heading(write):
-    assert seconds(load_problem(write("time unit,min\nTask,Duration\nFrame,\nA,2"))) == {"A": 120}
+def test_under_a_setting_a_name_alone_is_a_milestone_and_no_heading(write):
+    assert seconds(load_problem(write("time unit,min\nTask,Duration\nFrame,\nA,2"))) == {"Frame": 0, "A": 120}
 
 
 @pytest.mark.parametrize("text", ["ID,Task,Estimated time\nShed,,(HRS)\n1,A,2", "Task,Planungsstunden\nA,2"])

@@ -244,8 +244,8 @@ def _differs_only_in_links(row: Row, above: Row) -> bool:
 
 
 def _headings(table: Table, rows: list[Row]) -> list[Row]:
-    """Return the rows that head a section: in a list that names no agents, those with only a name that no link uses."""
-    if table.names_agents or not any(row.size for row in rows):
+    """Return the rows that head a section: in a list written for people, those with only a name that no link uses."""
+    if table.is_own or not any(row.size for row in rows):
         return []
     labels = {"name", "id", "outline", "level", "parent", "group"}
     bare = [row for row in rows if row.members is None and labels.issuperset(column.key for column in row.cells)]

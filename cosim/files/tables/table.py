@@ -64,15 +64,15 @@ class Table:
     def names_agents(self) -> bool:
         """Whether it has a team, times by agent, or crews, so that every row is meant as a task.
 
-        Any other table may have totals, headings and a footer among its rows, even under a setting.
+        Any other table may have totals, unmarked summaries and a footer among its rows, even under a setting.
         """
         return bool(self.team or self.find("crews") or any(column.subject for column in self.find("duration")))
 
     @property
     def is_own(self) -> bool:
-        """Whether it `names_agents` or has any setting, so that its cells are read strictly, as written for cosim.
+        """Whether it `names_agents` or has any setting, so that its cells are read strictly and no row is a heading.
 
-        This says nothing of which rows are tasks, as a `time unit` row may be put above anybody's list.
+        This is the weaker sign, as a `time unit` row may be put above anybody's list, with its totals.
         """
         return self.names_agents or self._has_settings
 
