@@ -13,8 +13,7 @@ from cosim.model.entries import problem_settings
 from cosim.model.problem import Problem
 from cosim.model.task import Task, able
 from cosim.motion.cache import Endpoints, cache_of
-from cosim.motion.conflicts import conflicts, sweep_tasks, travel
-from cosim.motion.estimates import Estimator
+from cosim.motion.estimates import Estimator, conflicts, sweep_tasks, travel
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method
 from cosim.motion.refusal import Collision, NoMotionError

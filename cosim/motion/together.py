@@ -20,10 +20,9 @@ from cosim.motion.paths import Grasp
 from cosim.motion.refusal import GRASPING, NoMotionError, combine_refusals
 from cosim.motion.search.arm import ArmSearch, search_arm_paths
 from cosim.motion.search.cartesian import released
-from cosim.motion.search.collision import CollisionChecker, Obstacles
 from cosim.motion.search.grasps import GraspSearch
 from cosim.motion.search.hand import YAWS, hand_path_from, hover
-from cosim.motion.search.query import Query, make_query, require_payload
+from cosim.motion.search.query import CollisionChecker, Obstacles, Query, make_query, require_payload
 from cosim.motion.search.rrt import connect, resampled
 from cosim.motion.timing import PickAndPlace, arm_segment, curling, dwell, hand_segment
 from cosim.motion.trajectory import Segment, Trajectory, backwards, still

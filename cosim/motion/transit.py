@@ -7,8 +7,7 @@ import numpy as np
 from cosim.geometry.poses import Array, moved
 from cosim.motion import tuning
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.search.collision import CollisionChecker, Obstacles
-from cosim.motion.search.query import Query
+from cosim.motion.search.query import CollisionChecker, Obstacles, Query
 from cosim.motion.search.rrt import connect, resampled
 from cosim.motion.timing import arm_durations, arm_segment, hand_segment
 from cosim.motion.trajectory import Phase, Segment

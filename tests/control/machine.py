@@ -14,8 +14,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from hypothesis import HealthCheck, Phase, note, seed, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, Phase, note, seed, settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule, run_state_machine_as_test
 
 from cosim import Coordinator, InfeasibleError

@@ -5,8 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cosim import Assignment, Coordinator, InfeasibleError, Problem, Task, solve
 from cosim.control.estimates import BayesianEstimates, TaskReport

@@ -8,8 +8,7 @@ from itertools import combinations
 from unittest.mock import patch
 
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 
 from cosim import Coordinator, InfeasibleError, InputError, UnavailableError
 from cosim.model.modes import make_mode

@@ -1,8 +1,7 @@
 import math
 
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 
 from cosim import Assignment, InfeasibleError, InputError, Problem, Task, solve
 from cosim.model.situation import Situation

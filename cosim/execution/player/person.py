@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.execution.effectors import GRASP_RANGE, Effectors
-from cosim.execution.player.follower import Follower
-from cosim.execution.player.guard import PART_GAP, Guard
+from cosim.execution.player.limits import PART_GAP, Follower, Guard
 from cosim.geometry.poses import Array, from_vector, inverse, pose, tilt, yaw
 from cosim.geometry.solids import least_gap
 from cosim.geometry.volumes import Box, Spheres, cover

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from cosim.errors import CosimError
-from cosim.execution.player.follower import Follower
+from cosim.execution.player.limits import Follower
 from cosim.execution.traffic.move import Move
 from cosim.execution.traffic.right_of_way import RETRY_TICKS
 from cosim.execution.work.handling import Duty, Handling, Result, Ticks
@@ -20,7 +20,7 @@ from cosim.motion import tuning
 from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import obstacle_boxes
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.search.collision import CollisionChecker, Obstacles
+from cosim.motion.search.query import CollisionChecker, Obstacles
 from cosim.motion.timing import arm_segment, dwell
 from cosim.motion.together import standing
 from cosim.motion.trajectory import Segment, Trajectory, backwards

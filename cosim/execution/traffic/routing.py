@@ -14,7 +14,7 @@ from cosim.motion.cache import cache_of
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
 from cosim.motion.roles import skips_parking
-from cosim.motion.search.collision import Obstacles
+from cosim.motion.search.query import Obstacles
 from cosim.motion.trajectory import Phase, Segment, Trajectory, backwards, still
 from cosim.motion.transit import plan_transit, transit_seconds
 from cosim.scene.blueprint import TICK

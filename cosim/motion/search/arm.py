@@ -23,9 +23,8 @@ from cosim.motion.refusal import (
     furthest,
 )
 from cosim.motion.search.cartesian import Load, retreat_pose
-from cosim.motion.search.collision import CollisionChecker
 from cosim.motion.search.grasps import Choice, GraspSearch
-from cosim.motion.search.query import Query
+from cosim.motion.search.query import CollisionChecker, Query
 from cosim.motion.search.rrt import connect, resampled
 from cosim.randomness import stream
 from cosim.robots.arm import SerialArm

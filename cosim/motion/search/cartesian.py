@@ -9,8 +9,7 @@ from cosim.geometry.poses import Array, between, moved, through
 from cosim.geometry.solids import Hit, Solid
 from cosim.motion import tuning
 from cosim.motion.refusal import LIFTING, PUTTING_DOWN, Collision, NoMotionError
-from cosim.motion.search.collision import Obstacles
-from cosim.motion.search.query import Query
+from cosim.motion.search.query import Obstacles, Query
 
 _FINE_STEP = 0.006
 _RUBBING = 4e-4

@@ -14,8 +14,7 @@ from cosim.motion import tuning
 from cosim.motion.paths import HandPath
 from cosim.motion.refusal import CARRYING, GRASPING, LIFTING, PUTTING_DOWN, Collision, NoMotionError, combine_refusals
 from cosim.motion.search.cartesian import Load, released, retreat_pose
-from cosim.motion.search.collision import CollisionChecker
-from cosim.motion.search.query import Query
+from cosim.motion.search.query import CollisionChecker, Query
 from cosim.motion.search.rrt import connect, resampled
 from cosim.motion.timing import hand_pose
 from cosim.scene.hand import Hand, righting

@@ -1,16 +1,111 @@
-"""The planning query: which part has to go where, and what is in its way."""
+"""The planning query, and checking whether a rigid thing, or a mechanism along a path, keeps clear of its obstacles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from cosim.geometry.poses import Array
+import numpy as np
+
+from cosim.geometry.poses import Array, inverse
+from cosim.geometry.solids import Hit, Solid, first_hit
 from cosim.geometry.volumes import Box
 from cosim.motion import tuning
 from cosim.motion.obstacles import Layout, obstacle_boxes
-from cosim.motion.refusal import NoMotionError
-from cosim.motion.search.collision import Obstacles
+from cosim.motion.refusal import Collision, NoMotionError
+from cosim.robots.arm import SerialArm
+from cosim.robots.colliders import SELF_CLEARANCE
 from cosim.scene.cell import Cell, Step
+from cosim.scene.hand import Hand
 from cosim.scene.placement import look_alikes
+
+_TOUCHING = 2e-4
+"""The least gap between a gripper and the part that it is about to take."""
+
+
+class Obstacles:
+    """Some `boxes`, and all that is in the obstacles `beside` them, joined for checking.
+
+    Attributes:
+        owners: The box that each convex piece of `solid` belongs to.
+    """
+
+    def __init__(self, boxes: Sequence[Box], beside: "Obstacles | None" = None) -> None:
+        self.owners: list[Box] = [box for box in boxes for _ in box.own_solid.shapes]
+        solids = [box.solid for box in boxes]
+        if beside:
+            self.owners, solids = beside.owners + self.owners, [beside.solid, *solids]
+        self.solid: Solid = Solid.joined(solids)
+
+    def near(self, box: Box, gap: float) -> list[Box]:
+        """Return at least the boxes that are within `gap` of this one."""
+        (low, high), middle, room = self.solid.bounds, box.pose[:3, 3], box.extent + gap
+        return [self.owners[n] for n in np.flatnonzero(((low <= middle + room) & (high >= middle - room)).all(axis=1))]
+
+    def hit(self, thing: Solid, poses: Array, margins: Array | float) -> Hit | None:
+        """Return the first hit of a rigid thing at any of the (n, 4, 4) poses."""
+        return first_hit(thing, poses[:, None] @ thing.poses, self.solid, margins)
+
+
+@dataclass(frozen=True, eq=False)
+class CollisionChecker:
+    """Checks the paths of one agent in one phase of a move.
+
+    Attributes:
+        during: The words that name the phase in a message.
+        gap: The distance between the fingers.
+        held: The part in the tool's frame, if it is carried.
+        taken: The part where it lies, if the gripper is around it.
+        is_close: Whether the path is a straight one at the part, which has been checked for the gripper already.
+    """
+
+    agent: SerialArm | Hand
+    obstacles: Obstacles
+    clearance: float
+    during: str
+    gap: float = 0.0
+    held: Box | None = None
+    taken: Box | None = None
+    is_close: bool = False
+
+    def collision(self, path: Array) -> NoMotionError | None:
+        """Return the first collision on straight lines between (n, chain) joint values, as an error to raise."""
+        colliders, joints = self.agent.colliders, self.agent.with_fingers(self._dense(path), self.gap)
+        poses, tools = colliders.at(joints), self.agent.kinematics.tool(joints)
+        if hit := first_hit(colliders.solid, poses, self.obstacles.solid, self._margins):
+            return self._error(colliders.link_name(hit.piece), self.obstacles.owners[hit.other], joints[hit.stage])
+        if self.held and not self.is_close and (hit := self.obstacles.hit(self.held.solid, tools, self.clearance)):
+            return self._error(None, self.obstacles.owners[hit.other], joints[hit.stage])
+        if self.taken and (hit := first_hit(colliders.solid, poses, self.taken.solid, _TOUCHING)):
+            return self._error(colliders.link_name(hit.piece), self.taken, joints[hit.stage])
+        if self.held and isinstance(self.agent, SerialArm):
+            margins = np.where(colliders.at_tool, -1.0, SELF_CLEARANCE)
+            if hit := first_hit(colliders.solid, inverse(tools)[:, None] @ poses, self.held.solid, margins):
+                return NoMotionError(f"{self.during} the part would hit its own {colliders.link_name(hit.piece)}")
+        if hit := colliders.meets_itself(poses):
+            links = (colliders.link_name(hit.other), colliders.link_name(hit.piece))
+            return NoMotionError(f"{self.during} its {links[0]} would hit its own {links[1]}")
+        return None
+
+    @cached_property
+    def _margins(self) -> Array:
+        """The clearance of each of the agent's convex pieces. A bolted base may touch anything."""
+        colliders = self.agent.colliders
+        margins = np.where(
+            colliders.at_tool & self.is_close, min(self.clearance, 0.7 * tuning.CLOSE_GAP), self.clearance
+        )
+        return np.where((colliders.links == 0) & self.agent.mechanism.is_bolted, -1.0, margins)
+
+    def _dense(self, path: Array) -> Array:
+        """Return the path with so many waypoints that no link moves more than a step between two."""
+        counts = np.ceil(np.abs(np.diff(path, axis=0)) @ self.agent.colliders.levers / tuning.STEP).clip(1)
+        waypoints = np.append(0, np.cumsum(counts))
+        return np.column_stack([np.interp(np.arange(waypoints[-1] + 1), waypoints, column) for column in path.T])
+
+    def _error(self, link: str | None, obstacle: Box, joints: Array) -> NoMotionError:
+        lies = self.taken.pose if self.taken else None
+        part = self.agent.kinematics.tool(joints) @ self.held.pose if self.held else lies
+        link = "hand" if link and isinstance(self.agent, Hand) else link
+        return NoMotionError(Collision(self.during, link, obstacle, self.agent.name, joints, part=part))
 
 
 @dataclass(eq=False)

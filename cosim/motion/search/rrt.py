@@ -8,8 +8,7 @@ import numpy as np
 from cosim.geometry.poses import Array
 from cosim.motion import tuning
 from cosim.motion.refusal import SearchFailedError
-from cosim.motion.search.collision import CollisionChecker
-from cosim.motion.search.query import Query
+from cosim.motion.search.query import CollisionChecker, Query
 from cosim.randomness import stream
 
 _CURVE = np.linspace(0, 1, 9)[:, None]

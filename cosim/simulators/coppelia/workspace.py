@@ -16,8 +16,7 @@ from cosim.robots.kinematics import Kinematics
 from cosim.robots.model import Mechanism
 from cosim.scene.blueprint import FRICTION, TICK, Blueprint, Body
 from cosim.scene.overlay import COLOURS, Marks
-from cosim.simulators.coppelia.connection import APP as APP
-from cosim.simulators.coppelia.connection import CALL_SECONDS, CallError, Connection
+from cosim.simulators.coppelia.connection import APP as APP, CALL_SECONDS, CallError, Connection
 
 SCENE = -12
 STOPPED = 0
