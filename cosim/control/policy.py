@@ -99,6 +99,7 @@ class BasePolicy:
 
     Attributes:
         reworks: Whether a task that ends below the minimum quality is done again, up to the run's `attempts` in all.
+            In `simulate`, supervisors then also step in on all such work, and not just by chance.
         estimates_type: The subclass of `Estimates` with which it learns from each measurement. The default is the
             paper's, in which the last measurement of a group is the truth.
         watches_clock: Whether it plans again when a task is overdue, and spares a robot that seems to hang. It then

@@ -68,7 +68,7 @@ class Task:
         after: The tasks that must end before it starts, the paper's P.
         apart_from: The tasks that must not overlap it, the paper's D. Naming a pair once is enough.
         location: x, y and z in metres, for the problem's `separation`.
-        quality: From 0 to 1, by default 1.
+        quality: From 0 to 1. An agent who is left out has 1.
         workload: At least 0, by default 0.
         supervision_quality: From 0 to 1. The default of 0 means "cannot supervise".
         supervision_workload: At least 0, by default 0.

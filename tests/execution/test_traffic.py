@@ -73,7 +73,7 @@ def test_an_arm_slows_as_a_hand_comes_near_and_stops_before_the_safety_distance(
 
     def note(run):
         effectors = run.driver.effectors
-        seen.append((effectors.skin("left").gap(effectors.skin("ada")), effectors.state.tools["left"][:3]))
+        seen.append((effectors.spheres("left").gap(effectors.spheres("ada")), effectors.state.tools["left"][:3]))
 
     outcome = run_in_mujoco(scene, operator=Intruder(), each_tick=note)
     gaps = np.array([gap for gap, _ in seen])[:-1]
