@@ -148,15 +148,12 @@ def lateness_trigger(record: LoopRecord) -> Trigger | None:
 
 
 class Timer(NamedTuple):
-    """One kind of thing that lapses.
-
-    Attributes:
-        timeouts: The function that gives the time at which it lapses, for each task or agent that it applies to.
-        expire: The function that changes the record so that the given ones are no longer due. It may call for a plan.
-    """
+    """One kind of thing that lapses."""
 
     timeouts: Callable[[LoopRecord], Mapping[str, float]]
+    """The function that gives the time at which it lapses, for each task or agent that it applies to."""
     expire: Callable[[LoopRecord, Sequence[str]], Trigger | None]
+    """The function that changes the record so that the given ones are no longer due. It may call for a plan."""
 
     def due(self, record: LoopRecord) -> list[str]:
         return [name for name, time in self.timeouts(record).items() if time <= record.now]

@@ -152,17 +152,14 @@ class Correction:
 
 @dataclass(frozen=True)
 class PaperEstimates(Estimates):
-    """The paper's parameter update (section V), in which the last measurement of a group is the truth.
-
-    Attributes:
-        quality_model: The problem's way to combine the qualities of several agents.
-        smoothing: The share of an old value that is kept. The paper keeps none.
-        corrections: What has been measured, by group, table and agent.
-    """
+    """The paper's parameter update (section V), in which the last measurement of a group is the truth."""
 
     quality_model: str
+    """The problem's way to combine the qualities of several agents."""
     smoothing: float = 0.0
+    """The share of an old value that is kept. The paper keeps none."""
     corrections: Mapping[str, Mapping[str, Mapping[str, Correction]]] = field(default_factory=dict)
+    """What has been measured, by group, table and agent."""
 
     @classmethod
     def first(cls, problem: Problem, smoothing: float, evidence: "EvidenceByGroup") -> Self:
@@ -243,21 +240,18 @@ class Posterior(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """The measured offsets of one parameter, in sum. Older ones weigh less.
-
-    Attributes:
-        weight: The number of measurements that `mean` is worth.
-        scatter: The sum of their squared distances from the mean, with `freedom` degrees of freedom.
-        recent: A moving average of the last few.
-        surprise: A measurement that fitted none of the others. `belief` is the chance that it is the new state.
-    """
+    """The measured offsets of one parameter, in sum. Older ones weigh less."""
 
     weight: float = 0.0
+    """The number of measurements that `mean` is worth."""
     mean: float = 0.0
     scatter: float = 0.0
+    """The sum of their squared distances from the mean, with `freedom` degrees of freedom."""
     freedom: float = 0.0
     recent: float = 0.0
+    """A moving average of the last few."""
     surprise: float = 0.0
+    """A measurement that fitted none of the others. `belief` is the chance that it is the new state."""
     belief: float = 0.0
 
     def posterior(self, variances: Variances) -> Posterior:

@@ -68,17 +68,14 @@ class ProfileFile(Record):
 
 @dataclass(frozen=True)
 class Profile:
-    """What is known of a team before a job begins.
-
-    Attributes:
-        tasks: The values that replace a task's own, by task, table and agent.
-        evidence: What has been measured on top of those, by group, parameter and agent.
-        slowdowns: The share of its speed that an arm loses, by its task and then by the person's.
-    """
+    """What is known of a team before a job begins."""
 
     tasks: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
+    """The values that replace a task's own, by task, table and agent."""
     evidence: EvidenceByGroup = field(default_factory=dict)
+    """What has been measured on top of those, by group, parameter and agent."""
     slowdowns: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The share of its speed that an arm loses, by its task and then by the person's."""
 
     def __bool__(self) -> bool:
         return bool(self.tasks or self.evidence or self.slowdowns)

@@ -120,60 +120,58 @@ class LoopRecord:
     """All that is known of a job. Mappings go by task unless they say otherwise.
 
     A report works only on the unfinished tasks, so that its cost does not grow with the job.
-
-    Attributes:
-        team: The agents and the problem's settings, with no tasks. Its T_M is fixed by the first tasks to arrive.
-        tasks: Every task as it was given, after profiles and refusals.
-        finished: The measured qualities, in the order the tasks ended. `below_minimum` has those that missed it.
-        ended: The rows of the finished tasks, which lags and shared crews may refer to.
-        absent: The absence of each agent who is away. `announced` has each agent's coming leave.
-        last: The row that each agent ended or broke off last.
-        crew_of: The crew of each unfinished task that shares it with a finished one.
-        late: The seconds by which each task missed its deadline or a maximum lag. `at_risk` has those expected to.
-        planned_lateness: The seconds by which the plan's tasks were late in sum, when it was made.
-        waiting: The tasks of the plan that have not started, in order.
-        planned: The end and the cost that each unfinished task had at the last planning.
-        interrupted: The tasks that were broken off and have not finished since, each with the end that it had then.
-        misses: The earlier attempts at unfinished tasks. `given_up` has the reason for those that get no more.
-        overdue: The time at which each overdue task is now thought to end.
-        searches_left: The number of further searches that the plan gets, for the `reason` that it was made.
-        searches: The number of searches so far, so that each has a seed of its own.
-        set_out: The time at which a new plan last changed the task that each agent was travelling to.
-        has_default_time_scale: Whether the problem gave no T_M, and nothing has changed that its default follows from.
     """
 
     team: Problem
+    """The agents and the problem's settings, with no tasks. Its T_M is fixed by the first tasks to arrive."""
     estimates: Estimates
     threshold: Threshold
     profile: Profile
     now: float = 0.0
     tasks: dict[str, Task] = field(default_factory=dict)
+    """Every task as it was given, after profiles and refusals."""
     unfinished: list[str] = field(default_factory=list)
     finished: dict[str, float | None] = field(default_factory=dict)
+    """The measured qualities, in the order the tasks ended. `below_minimum` has those that missed it."""
     below_minimum: dict[str, float] = field(default_factory=dict)
     absent: dict[str, Absence] = field(default_factory=dict)
+    """The absence of each agent who is away. `announced` has each agent's coming leave."""
     plan: Plan = _NO_PLAN
     running: dict[str, Assignment] = field(default_factory=dict)
     waiting: list[Assignment] = field(default_factory=list)
+    """The tasks of the plan that have not started, in order."""
     planned: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The end and the cost that each unfinished task had at the last planning."""
     interrupted: dict[str, Assignment] = field(default_factory=dict)
+    """The tasks that were broken off and have not finished since, each with the end that it had then."""
     misses: dict[str, tuple[Miss, ...]] = field(default_factory=dict)
+    """The earlier attempts at unfinished tasks. `given_up` has the reason for those that get no more."""
     given_up: dict[str, str] = field(default_factory=dict)
     overdue: dict[str, float] = field(default_factory=dict)
+    """The time at which each overdue task is now thought to end."""
     shortfalls: dict[str, float] = field(default_factory=dict)
     blocked: dict[str, str] = field(default_factory=dict)
     ended: dict[str, Assignment] = field(default_factory=dict)
+    """The rows of the finished tasks, which lags and shared crews may refer to."""
     last: dict[str, Assignment] = field(default_factory=dict)
+    """The row that each agent ended or broke off last."""
     announced: dict[str, Announcement] = field(default_factory=dict)
     crew_of: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The crew of each unfinished task that shares it with a finished one."""
     late: dict[str, float] = field(default_factory=dict)
+    """The seconds by which each task missed its deadline or a maximum lag. `at_risk` has those expected to."""
     at_risk: dict[str, float] = field(default_factory=dict)
     planned_lateness: float = 0.0
+    """The seconds by which the plan's tasks were late in sum, when it was made."""
     searches_left: int = 0
+    """The number of further searches that the plan gets, for the `reason` that it was made."""
     searches: int = 0
+    """The number of searches so far, so that each has a seed of its own."""
     reason: Reason = "drift"
     set_out: dict[str, float] = field(default_factory=dict)
+    """The time at which a new plan last changed the task that each agent was travelling to."""
     has_default_time_scale: bool = False
+    """Whether the problem gave no T_M, and nothing has changed that its default follows from."""
 
     def __post_init__(self) -> None:
         self._known: Problem | None = None

@@ -24,10 +24,6 @@ class RemainingProblem:
     Args:
         awaited: The absent agents to plan with, each from the time that they are due.
         spared: The agents who get only the work that nobody else can do to the minimum quality.
-
-    Attributes:
-        running: The running tasks, each with the end that is expected now.
-        blocked: The tasks that cannot be done as things are, each with the reason. They are not in `problem`.
     """
 
     def __init__(
@@ -39,6 +35,7 @@ class RemainingProblem:
             replace(row, end=max(now, row.start + record.duration(row), record.overdue.get(name, 0.0)))
             for name, row in record.running.items()
         ]
+        """The running tasks, each with the end that is expected now."""
         # Someone who is due back from a leave that was announced is on a break.
         on_break = {agent for agent, leave in record.announced.items() if leave.back_at is not None}
         off_duty = {agent for agent, leave in record.announced.items() if leave.is_off_duty}
@@ -48,6 +45,7 @@ class RemainingProblem:
         # Once a shared crew is settled, each of its tasks can be done or not whatever becomes of the others.
         sharing = {name: group for name, group in self._known.same_crew.items() if name in pool and name not in fixed}
         self.blocked = _blocked(self._known, pool, sharing, absent, off_duty, record.given_up)
+        """The tasks that cannot be done as things are, each with the reason. They are not in `problem`."""
         names = pool.keys() - self.blocked.keys()
         for group in dict.fromkeys(sharing.values()):
             if not all(name in names for name in group):

@@ -29,44 +29,38 @@ ROBOT_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Proposal:
-    """What a search has found.
-
-    Attributes:
-        remaining: The problem that it is for.
-        rows: A mode and times for each task of that problem.
-        is_proved: Whether further searches could find nothing better.
-        lateness: The seconds by which its tasks are late in sum, or None to take that from the forecast.
-    """
+    """What a search has found."""
 
     remaining: RemainingProblem
+    """The problem that it is for."""
     rows: Sequence[Assignment]
+    """A mode and times for each task of that problem."""
     is_proved: bool
+    """Whether further searches could find nothing better."""
     lateness: float | None = None
+    """The seconds by which its tasks are late in sum, or None to take that from the forecast."""
 
 
 @dataclass
 class Replanning:
-    """One request for a plan of the `remaining` problem.
-
-    Attributes:
-        effort: The limit on each search.
-        stopped: The rows that the report took out of the plan, or broke off.
-        may_keep: Whether the previous plan, if it is still valid, stays unless there is a better one.
-        proposal: What a policy that searches by itself has found, so that `trigger` and `plan` share one search.
-        previous: The plan that people were told, in its order.
-    """
+    """One request for a plan of the `remaining` problem."""
 
     record: LoopRecord
     remaining: RemainingProblem
     options: LoopOptions
     planner: Planner
     effort: Effort
+    """The limit on each search."""
     stopped: Sequence[Assignment] = ()
+    """The rows that the report took out of the plan, or broke off."""
     may_keep: bool = False
+    """Whether the previous plan, if it is still valid, stays unless there is a better one."""
     proposal: Proposal | None = None
+    """What a policy that searches by itself has found, so that `trigger` and `plan` share one search."""
 
     def __post_init__(self) -> None:
         self.previous = tuple(self.record.waiting)
+        """The plan that people were told, in its order."""
         switching_cost = self.options.switching_cost
         shown = {row.name: row for row in self.previous} if switching_cost else {}
         self.situation = replace(self.remaining.situation, shown=shown, switching_cost=switching_cost)

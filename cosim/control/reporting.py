@@ -19,19 +19,16 @@ from cosim.model.timing import in_order
 
 @dataclass(frozen=True)
 class Effect:
-    """What a report has done to the record, as far as the plan has to know.
-
-    Attributes:
-        trigger: The reason that the plan no longer fits, if it does not.
-        stopped: The rows that were running or waiting until now, and no longer are.
-        interrupted: The tasks that the cell has to stop work on.
-        occasion: The kind of report, if the policy is to be asked about it while the plan still fits.
-    """
+    """What a report has done to the record, as far as the plan has to know."""
 
     trigger: Trigger | None = None
+    """The reason that the plan no longer fits, if it does not."""
     stopped: Sequence[Assignment] = ()
+    """The rows that were running or waiting until now, and no longer are."""
     interrupted: tuple[str, ...] = ()
+    """The tasks that the cell has to stop work on."""
     occasion: Literal["finish", "tick"] | None = None
+    """The kind of report, if the policy is to be asked about it while the plan still fits."""
 
 
 def start(record: LoopRecord, task: str | Assignment, time: float, offered: Sequence[Assignment]) -> Effect:

@@ -14,22 +14,19 @@ MAX_SHIFT = 0.015
 
 
 class Workpieces:
-    """The progress of the parts in one run. It changes only through the methods.
-
-    Attributes:
-        finished: The tasks that are finished.
-        standing: The pose in which each part was measured, after a finished task had put it down.
-        undelivered: The parts of later orders, which are not in the cell yet.
-        hidden_ghosts: The tasks whose ghosts, the translucent copies of their parts at the goal, are not shown.
-    """
+    """The progress of the parts in one run. It changes only through the methods."""
 
     def __init__(self, effectors: Effectors) -> None:
         self._effectors = effectors
         self._cell = effectors.cell
         self.finished: set[str] = set()
+        """The tasks that are finished."""
         self.standing: dict[str, Array] = {}
+        """The pose in which each part was measured, after a finished task had put it down."""
         self.undelivered = set(self._cell.late)
+        """The parts of later orders, which are not in the cell yet."""
         self.hidden_ghosts = self._cell.hidden_ghosts(self.finished, self.undelivered)
+        """The tasks whose ghosts, the translucent copies of their parts at the goal, are not shown."""
         self._ordered: dict[str, Box] = {}
         self._changes = 0
 

@@ -37,31 +37,28 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Job:
-    """All that a run is given to do.
-
-    Attributes:
-        path: The file that it came from, for messages, or None if it was made in Python.
-        problem: The tasks that are there from the start, with the values of `profile`.
-        scene: The scene that it came from, if any.
-        cell: The cell that was built from that scene.
-        changes: The events that are due later.
-        events: The content of the events file, to store with a run.
-        profile: All its profiles in one.
-        unprofiled: The problem without the profile's values, or None if there is no profile.
-        understood: Lines that say how a task table or a robot's file was read.
-        groups: The groups that later tasks may belong to.
-    """
+    """All that a run is given to do."""
 
     path: Path | None
+    """The file that it came from, for messages, or None if it was made in Python."""
     problem: Problem
+    """The tasks that are there from the start, with the values of `profile`."""
     scene: Scene | None = None
+    """The scene that it came from, if any."""
     cell: "Cell | None" = None
+    """The cell that was built from that scene."""
     changes: tuple[ScheduledEvent, ...] = ()
+    """The events that are due later."""
     events: dict[str, Any] | None = None
+    """The content of the events file, to store with a run."""
     profile: Profile = field(default_factory=Profile)
+    """All its profiles in one."""
     unprofiled: Problem | None = None
+    """The problem without the profile's values, or None if there is no profile."""
     understood: tuple[str, ...] = ()
+    """Lines that say how a task table or a robot's file was read."""
     groups: dict[str, Tables] = field(default_factory=dict)
+    """The groups that later tasks may belong to."""
 
     @property
     def default_policy(self) -> str:

@@ -89,15 +89,12 @@ def byte_planes(integers: NDArray[Any]) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The values of one mechanism or part over time.
-
-    Attributes:
-        ticks: The ticks at which the values may change, in order from 0.
-        values: A row for each of the `ticks`, which holds until the next.
-    """
+    """The values of one mechanism or part over time."""
 
     ticks: NDArray[np.intp]
+    """The ticks at which the values may change, in order from 0."""
     values: Array
+    """A row for each of the `ticks`, which holds until the next."""
 
     def at(self, ticks: int | NDArray[np.intp]) -> Array:
         return np.asarray(self.values[np.searchsorted(self.ticks, ticks, side="right") - 1])

@@ -11,42 +11,36 @@ from cosim.scene.cell import Cell
 
 @dataclass(frozen=True, eq=False)
 class Endpoints:
-    """Where the task of an arm that skips parking begins and ends.
-
-    Attributes:
-        pregrasp: The joint values before the approach.
-        retreated: The joint values after the retreat.
-        from_parking: The seconds from parking to `pregrasp`.
-        to_parking: The seconds from `retreated` to parking.
-        detour_in: The seconds by which a typical transit to `pregrasp` is longer than a straight one.
-        detour_out: The same for a transit from `retreated`.
-    """
+    """Where the task of an arm that skips parking begins and ends."""
 
     pregrasp: Array
+    """The joint values before the approach."""
     retreated: Array
+    """The joint values after the retreat."""
     from_parking: float
+    """The seconds from parking to `pregrasp`."""
     to_parking: float
+    """The seconds from `retreated` to parking."""
     detour_in: float = 0.0
+    """The seconds by which a typical transit to `pregrasp` is longer than a straight one."""
     detour_out: float = 0.0
+    """The same for a transit from `retreated`."""
 
 
 @dataclass
 class MotionCache:
-    """The findings for one cell.
-
-    Attributes:
-        roles: The quickest way for a set of agents to share a task, by task and agents.
-        endpoints: Where each task begins and ends, by arm and task.
-        paths: The paths that random trees have found, by move, and then by agent and phase.
-        near_resting_hand: The tasks and crews that have no path but one close to a resting hand.
-        refusals: Why each crew cannot do it, for each task that nobody can do.
-    """
+    """The findings for one cell."""
 
     roles: dict[tuple[str, frozenset[str]], Roles] = field(default_factory=dict)
+    """The quickest way for a set of agents to share a task, by task and agents."""
     endpoints: dict[tuple[str, str], Endpoints] = field(default_factory=dict)
+    """Where each task begins and ends, by arm and task."""
     paths: dict[tuple[str, ...], dict[tuple[str, str], Array]] = field(default_factory=dict)
+    """The paths that random trees have found, by move, and then by agent and phase."""
     near_resting_hand: set[tuple[str, ...]] = field(default_factory=set)
+    """The tasks and crews that have no path but one close to a resting hand."""
     refusals: dict[str, dict[str, NoMotionError]] = field(default_factory=dict)
+    """Why each crew cannot do it, for each task that nobody can do."""
 
 
 def cache_of(cell: Cell) -> MotionCache:

@@ -23,18 +23,15 @@ _PREGRASP = pose((0, 0, -tuning.APPROACH))
 
 @dataclass(frozen=True, eq=False)
 class DirectQuery:
-    """A box that has to go from the pose `start` to the pose `goal` among `obstacles`.
-
-    Attributes:
-        half: Half of its (3,) size.
-        is_tight: Whether it has a close fit at its goal.
-    """
+    """A box that has to go from the pose `start` to the pose `goal` among `obstacles`."""
 
     half: Array
+    """Half of its (3,) size."""
     start: Array
     goal: Array
     obstacles: Sequence[Box]
     is_tight: bool
+    """Whether it has a close fit at its goal."""
 
     @property
     def release(self) -> Array:

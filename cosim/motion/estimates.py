@@ -36,35 +36,29 @@ _LEAST_LEAD = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What one crew would do for one task.
-
-    Attributes:
-        segments: The motion between the task's start and its end.
-        seconds: The task's duration.
-        endpoints: Where an arm that skips parking begins and ends. Its transits are then no part of the task.
-        stops: Each arm that would stop for a hand at its rest, with that hand.
-    """
+    """What one crew would do for one task."""
 
     step: Step
     segments: Sequence[Segment]
+    """The motion between the task's start and its end."""
     seconds: float
+    """The task's duration."""
     endpoints: Endpoints | None
+    """Where an arm that skips parking begins and ends. Its transits are then no part of the task."""
     stops: Sequence[tuple[str, str]]
+    """Each arm that would stop for a hand at its rest, with that hand."""
 
 
 class Estimator:
-    """Turns a scene's tasks into a problem's, trying the `methods` in order for each crew.
-
-    Attributes:
-        tasks: The tasks that someone can do, by name.
-        refusals: Why a crew cannot do a task, by task and crew.
-        estimates: The motion of the smallest and quickest crew that an agent is in, by agent and task.
-    """
+    """Turns a scene's tasks into a problem's, trying the `methods` in order for each crew."""
 
     def __init__(self, cell: Cell, methods: Sequence[Method]) -> None:
         self.tasks: dict[str, Task] = {}
+        """The tasks that someone can do, by name."""
         self.refusals: dict[str, dict[str, NoMotionError]] = {name: {} for name in cell.steps}
+        """Why a crew cannot do a task, by task and crew."""
         self.estimates: dict[str, dict[str, Estimate]] = {name: {} for name in cell.agents}
+        """The motion of the smallest and quickest crew that an agent is in, by agent and task."""
         self._cell = cell
         self._methods = methods
 
@@ -220,17 +214,14 @@ def _lost_to_resting_hands(cell: Cell, trajectory: Trajectory) -> tuple[float, l
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The swept volume of one task, as cells of a grid. It is empty where the scene shares no space.
-
-    Attributes:
-        first: The (cells,) seconds from the task's start at which it first enters each cell.
-        last: The (cells,) seconds at which it leaves each for good.
-    """
+    """The swept volume of one task, as cells of a grid. It is empty where the scene shares no space."""
 
     endpoints: Endpoints | None
     cells: Cells
     first: Array
+    """The (cells,) seconds from the task's start at which it first enters each cell."""
     last: Array
+    """The (cells,) seconds at which it leaves each for good."""
 
 
 def sweep_tasks(cell: Cell, agent: str, estimates: Sequence[Estimate]) -> dict[str, Sweep]:

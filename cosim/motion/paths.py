@@ -17,37 +17,31 @@ from cosim.scene.hand import Hand
 
 @dataclass(frozen=True, eq=False)
 class Grasp:
-    """How a gripper holds a part.
-
-    Attributes:
-        tool: The pose of the tool in the part's frame.
-        width: The gap between the fingers while they hold the part.
-        opening: The gap during the approach and the retreat.
-    """
+    """How a gripper holds a part."""
 
     tool: Array
+    """The pose of the tool in the part's frame."""
     width: float
+    """The gap between the fingers while they hold the part."""
     opening: float
+    """The gap during the approach and the retreat."""
 
 
 @dataclass(frozen=True, eq=False)
 class ArmPath:
-    """One arm's (n, joints) waypoints from parking to parking. Arms that carry together have the same indices.
-
-    Attributes:
-        approach_from: The waypoint at which the transit from parking ends.
-        pick: The waypoint after which the arm dwells to grasp.
-        place: The waypoint after which it dwells to let go.
-        retreat_to: The waypoint at which the transit to parking begins.
-    """
+    """One arm's (n, joints) waypoints from parking to parking. Arms that carry together have the same indices."""
 
     arm: SerialArm
     grasp: Grasp
     waypoints: Array
     approach_from: int
+    """The waypoint at which the transit from parking ends."""
     pick: int
+    """The waypoint after which the arm dwells to grasp."""
     place: int
+    """The waypoint after which it dwells to let go."""
     retreat_to: int
+    """The waypoint at which the transit to parking begins."""
 
     @classmethod
     def of(
@@ -69,21 +63,18 @@ class ArmPath:
 
 @dataclass(frozen=True, eq=False)
 class HandPath:
-    """A hand's (n, 4) waypoints from its rest to its rest, each an x, y, z and yaw.
-
-    Attributes:
-        pick: The waypoint at which it takes the part.
-        place: The waypoint at which it lets go.
-        part_poses: The (m, 4, 4) poses that the part passes through.
-        turn: The part's pose in the tool's frame at each tick, while the fingers turn it one waypoint after `pick`.
-    """
+    """A hand's (n, 4) waypoints from its rest to its rest, each an x, y, z and yaw."""
 
     hand: Hand
     waypoints: Array
     pick: int
+    """The waypoint at which it takes the part."""
     place: int
+    """The waypoint at which it lets go."""
     part_poses: Array
+    """The (m, 4, 4) poses that the part passes through."""
     turn: Sequence[Array] = ()
+    """The part's pose in the tool's frame at each tick, while the fingers turn it one waypoint after `pick`."""
 
 
 def hand_spheres(hand: Hand, waypoints: Sequence[Array]) -> tuple[Spheres, Array]:

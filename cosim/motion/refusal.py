@@ -12,24 +12,21 @@ PUTTING_DOWN = "putting the part down,"
 
 @dataclass(frozen=True, eq=False)
 class Collision:
-    """A collision that a planned motion would have, with what is known of that moment.
-
-    Attributes:
-        during: The words that say when, such as `GRASPING`.
-        link: The link of the agent that hits the obstacle, or None for the part that it carries.
-        joints: The agent's joint values.
-        tool: The pose of its tool, with the `gap` between its fingers, where the joints are not known.
-        part: The pose of the part.
-    """
+    """A collision that a planned motion would have, with what is known of that moment."""
 
     during: str
+    """The words that say when, such as `GRASPING`."""
     link: str | None
+    """The link of the agent that hits the obstacle, or None for the part that it carries."""
     obstacle: Box
     agent: str | None = None
     joints: Array | None = None
+    """The agent's joint values."""
     tool: Array | None = None
+    """The pose of its tool, with the `gap` between its fingers, where the joints are not known."""
     gap: float = 0.0
     part: Array | None = None
+    """The pose of the part."""
 
     def __str__(self) -> str:
         what = f"its {self.link}" if self.link else "the part"
@@ -37,19 +34,16 @@ class Collision:
 
 
 class NoMotionError(Exception):
-    """No motion was found. The message completes the sentence "it cannot move the part, because ...".
-
-    Attributes:
-        collisions: The collisions that ruled motions out.
-        advice: What to change in the scene, for use when there is no collision to tell that from.
-    """
+    """No motion was found. The message completes the sentence "it cannot move the part, because ..."."""
 
     def __init__(
         self, reason: str | Collision, collisions: Sequence[Collision] = (), advice: str = "move the part or the agent"
     ) -> None:
         super().__init__(str(reason))
         self.advice = advice
+        """What to change in the scene, for use when there is no collision to tell that from."""
         self.collisions = [reason] if isinstance(reason, Collision) else list(collisions)
+        """The collisions that ruled motions out."""
 
 
 class SearchFailedError(NoMotionError):

@@ -13,18 +13,15 @@ from cosim.scene.description import SceneTask
 
 @dataclass(frozen=True)
 class Roles:
-    """A crew, with what each member does.
-
-    Attributes:
-        holder: The arm that holds the part while the others work on it.
-        handover: Whether the first agent gives the part to the second, or the point at which it does.
-        seconds: The duration that the scene states for this crew, if any.
-    """
+    """A crew, with what each member does."""
 
     agents: tuple[str, ...]
     holder: str | None = None
+    """The arm that holds the part while the others work on it."""
     handover: bool | tuple[float, float, float] = False
+    """Whether the first agent gives the part to the second, or the point at which it does."""
     seconds: float | None = None
+    """The duration that the scene states for this crew, if any."""
 
     def __str__(self) -> str:
         if self.holder:

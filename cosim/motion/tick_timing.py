@@ -26,13 +26,7 @@ _GRIPPER_TICKS = 2
 
 
 class TickTrajectory(Trajectory):
-    """A trajectory with one waypoint for each tick.
-
-    Attributes:
-        swept_volume: Returns all the space that it passes through, stage by stage.
-        stages: The stage of that volume at each waypoint.
-        commands: What steers a hand through each interval. Arms have none.
-    """
+    """A trajectory with one waypoint for each tick."""
 
     def __init__(
         self,
@@ -45,8 +39,11 @@ class TickTrajectory(Trajectory):
     ) -> None:
         super().__init__(cell, part, segments)
         self.swept_volume = cache(swept_volume)
+        """Returns all the space that it passes through, stage by stage."""
         self.stages = stages
+        """The stage of that volume at each waypoint."""
         self.commands = commands
+        """What steers a hand through each interval. Arms have none."""
 
     def tick_at(self, time: float) -> int:
         return round(time / TICK)

@@ -93,17 +93,14 @@ def curling(hand: Hand, waypoint: Array) -> Segment:
 
 @dataclass(frozen=True)
 class PickAndPlace:
-    """A timed path in three pieces, between which the crew stands still. Handovers and lifts are spliced from these.
-
-    Attributes:
-        reaching: The segments from parking to the part.
-        carrying: The segments in which the part is held.
-        leaving: The segments from the part to parking.
-    """
+    """A timed path in three pieces, between which the crew stands still. Handovers and lifts are spliced from these."""
 
     reaching: list[Segment]
+    """The segments from parking to the part."""
     carrying: list[Segment]
+    """The segments in which the part is held."""
     leaving: list[Segment]
+    """The segments from the part to parking."""
 
     @property
     def segments(self) -> list[Segment]:

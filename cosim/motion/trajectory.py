@@ -32,20 +32,17 @@ _TOUCH = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """One phase of a trajectory, as n waypoints with the time between them.
-
-    Attributes:
-        joints: The (n, joints) waypoints of each agent that moves or works. The rest of the crew waits.
-        durations: The (n - 1,) seconds from each waypoint to the next.
-        holders: The agents that hold the part throughout.
-        part_poses: The (n, 4, 4) poses of the part, if it has holders.
-    """
+    """One phase of a trajectory, as n waypoints with the time between them."""
 
     phase: Phase
     joints: Mapping[str, Array]
+    """The (n, joints) waypoints of each agent that moves or works. The rest of the crew waits."""
     durations: Array
+    """The (n - 1,) seconds from each waypoint to the next."""
     holders: tuple[str, ...] = ()
+    """The agents that hold the part throughout."""
     part_poses: Array | None = None
+    """The (n, 4, 4) poses of the part, if it has holders."""
 
     @property
     def duration(self) -> float:
@@ -92,18 +89,16 @@ class Trajectory:
 
     Interval i lies between waypoints i and i + 1. Collisions are judged by waypoint and interval, which only need the
     path. How the joints move in time is known to `times` and `sample` alone.
-
-    Attributes:
-        part: The part that is moved or worked on, or None for a transit between two parts.
-        times: The (waypoints,) seconds at which each waypoint is reached.
     """
 
     def __init__(self, cell: Cell, part: str | None, segments: Sequence[Segment]) -> None:
         self.cell = cell
         self.part = part
+        """The part that is moved or worked on, or None for a transit between two parts."""
         self.segments = [segment for segment in segments if len(segment.durations)]
         self.agents = tuple(dict.fromkeys(name for segment in self.segments for name in segment.joints))
         self.times = np.append(0.0, np.cumsum(np.concatenate([segment.durations for segment in self.segments])))
+        """The (waypoints,) seconds at which each waypoint is reached."""
         self.duration = float(self.times[-1])
         # Lists are quicker than arrays for the look-ups of every tick.
         self._times: list[float] = self.times.tolist()

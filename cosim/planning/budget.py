@@ -15,15 +15,12 @@ _POLL_SECONDS = 0.02
 
 
 class Effort(NamedTuple):
-    """A limit that is counted and not timed, so the plan is the same on every machine. The method "milp" has none.
-
-    Attributes:
-        most: The work of all methods together, in very roughly seconds. None is a brief search of some tens of ms.
-        seed: The seed of the search's random moves.
-    """
+    """A limit that is counted and not timed, so the plan is the same on every machine. The method "milp" has none."""
 
     most: float | None = None
+    """The work of all methods together, in very roughly seconds. None is a brief search of some tens of ms."""
     seed: int = 0
+    """The seed of the search's random moves."""
 
 
 class TimeBudget:

@@ -213,27 +213,24 @@ class ModeTable:
 
 @dataclass
 class Labels:
-    """The costs and bounds of partial plans. The last axis of each array is the plan.
-
-    Attributes:
-        parent: The column of the plan with one task fewer.
-        mode: The row of the mode that was placed last.
-        excess: The cost of the placed modes above their tasks' cheapest.
-        makespan: A lower bound on the makespan of any completion.
-        unavailable: The seconds of the makespan that the remaining tasks cannot use, of shape (resources, plans).
-        priced_cost: The least that the remaining tasks add to the score, of shape (rows of prices, plans).
-        bound: A lower bound on the score of any completion.
-        priority: The rank in a beam search, which keeps the lowest.
-    """
+    """The costs and bounds of partial plans. The last axis of each array is the plan."""
 
     parent: Indices
+    """The column of the plan with one task fewer."""
     mode: Indices
+    """The row of the mode that was placed last."""
     excess: Floats
+    """The cost of the placed modes above their tasks' cheapest."""
     makespan: Floats
+    """A lower bound on the makespan of any completion."""
     unavailable: Floats
+    """The seconds of the makespan that the remaining tasks cannot use, of shape (resources, plans)."""
     priced_cost: Floats
+    """The least that the remaining tasks add to the score, of shape (rows of prices, plans)."""
     bound: Floats
+    """A lower bound on the score of any completion."""
     priority: Floats
+    """The rank in a beam search, which keeps the lowest."""
 
     def __len__(self) -> int:
         return len(self.excess)

@@ -37,39 +37,36 @@ class Conflict(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
-    """The side constraints. Lists go by task, but `breaks`, `setups`, `last` and `conflicts` go by agent.
-
-    Attributes:
-        min_lags: The predecessors with a lag, each with the least gap after it.
-        max_lags: Triples of an earlier task, a later one, and the most gap between them.
-        breaks: The breaks in order, and apart from each other.
-        setups: The set-up times by the groups of the two tasks. With travel, each task is a group of its own.
-        last: The group and end of the agent's last task before the plan.
-        uses: The cumulative resources that the task takes, each with the amount.
-        same_crew: The sets of tasks that one crew does.
-        follower: The task that continues a task. `reserved` has, by agent, the one that continues its last.
-        interruption: The seconds of lateness that another task between those two counts as.
-        conflicts: The other agents in the way, with the leads for going first and for following. They go by `names`.
-        clear_at: The time, by task and agent, from which travel and the tasks that have begun let the agent start it.
-    """
+    """The side constraints. Lists go by task, but `breaks`, `setups`, `last` and `conflicts` go by agent."""
 
     min_lags: Sequence[Sequence[tuple[int, float]]]
+    """The predecessors with a lag, each with the least gap after it."""
     deadline: Sequence[float]
     latest_start: Sequence[float]
     breaks: Sequence[Sequence[Span]]
+    """The breaks in order, and apart from each other."""
     setups: Sequence[Mapping[tuple[str | None, str | None], float]]
+    """The set-up times by the groups of the two tasks. With travel, each task is a group of its own."""
     group: Sequence[str | None]
     last: Sequence[tuple[str | None, float]]
+    """The group and end of the agent's last task before the plan."""
     uses: Sequence[Sequence[tuple[int, int]]]
+    """The cumulative resources that the task takes, each with the amount."""
     max_lags: Sequence[tuple[int, int, float]] = ()
+    """Triples of an earlier task, a later one, and the most gap between them."""
     cumulatives: Sequence[CumulativeResource] = ()
     same_crew: Sequence[Sequence[int]] = ()
+    """The sets of tasks that one crew does."""
     follower: Mapping[int, int] = field(default_factory=dict)
+    """The task that continues a task. `reserved` has, by agent, the one that continues its last."""
     reserved: Mapping[int, int] = field(default_factory=dict)
     interruption: float = 0.0
+    """The seconds of lateness that another task between those two counts as."""
     conflicts: Sequence[Sequence[Conflict]] = ()
+    """The other agents in the way, with the leads for going first and for following. They go by `names`."""
     names: Sequence[str] = ()
     clear_at: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    """The time, by task and agent, from which travel and the tasks that have begun let the agent start it."""
 
     @property
     def has_limits(self) -> bool:

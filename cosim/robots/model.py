@@ -61,25 +61,22 @@ class Mechanism:
 
 @dataclass(frozen=True, eq=False)
 class Gripper:
-    """An end effector. Its palm and tool are in the flange's frame, whose z axis points away from the arm.
-
-    Attributes:
-        fingers: The moving links. A parent is an index among them, or None for the flange. A suction cup has none.
-        tool: The tool centre point. The gripper approaches along its z axis, and closes along its x axis.
-        opening: The width of the widest part that it holds, or the diameter of a suction cup.
-        gaps: Rising distances between the fingertips.
-        values: The fingers' joint values at each of the gaps, with shape (gaps, fingers).
-        rest_gap: The distance between the fingertips while it holds nothing.
-    """
+    """An end effector. Its palm and tool are in the flange's frame, whose z axis points away from the arm."""
 
     name: str
     palm: Sequence[Shape]
     fingers: Sequence[Link]
+    """The moving links. A parent is an index among them, or None for the flange. A suction cup has none."""
     tool: Array
+    """The tool centre point. The gripper approaches along its z axis, and closes along its x axis."""
     opening: float
+    """The width of the widest part that it holds, or the diameter of a suction cup."""
     gaps: Array = field(default_factory=lambda: np.zeros(1))
+    """Rising distances between the fingertips."""
     values: Array = field(default_factory=lambda: np.zeros((1, 0)))
+    """The fingers' joint values at each of the gaps, with shape (gaps, fingers)."""
     rest_gap: float = 0.0
+    """The distance between the fingertips while it holds nothing."""
 
     def joints(self, gap: float) -> Array:
         """Return the fingers' joint values that leave that gap between their tips, or as near it as they can."""

@@ -44,15 +44,12 @@ _NORMAL = NormalDist()
 
 @dataclass(frozen=True, kw_only=True)
 class _Candidate(Proposal):
-    """A plan to choose from, with its rows in time order.
-
-    Attributes:
-        cost: The expected cost, which includes the surcharges and the changes.
-        gain: What it saves against keeping the old plan, or None if that is not valid.
-    """
+    """A plan to choose from, with its rows in time order."""
 
     cost: float
+    """The expected cost, which includes the surcharges and the changes."""
     gain: float | None
+    """What it saves against keeping the old plan, or None if that is not valid."""
     solver: str
 
     @property

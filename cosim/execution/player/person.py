@@ -23,21 +23,18 @@ _SHIFT_HEIGHT = 0.02
 
 
 class Person:
-    """A player in the cell. A press of a button is kept until a `take_` method reads it.
-
-    Attributes:
-        task: What they are asked to do now, if anything.
-        part: The one part that is theirs for that.
-        follower: The arm that carries the part with them.
-        tell: Shows them a message.
-    """
+    """A player in the cell. A press of a button is kept until a `take_` method reads it."""
 
     def __init__(self, name: str, effectors: Effectors, tell: Callable[[str], None]) -> None:
         self.name = name
         self.task: str | None = None
+        """What they are asked to do now, if anything."""
         self.part: str | None = None
+        """The one part that is theirs for that."""
         self.follower: Follower | None = None
+        """The arm that carries the part with them."""
         self.tell = tell
+        """Shows them a message."""
         self._effectors = effectors
         self._cell = effectors.cell
         self._hand = self._cell.hands[name]

@@ -102,11 +102,6 @@ class Dispatcher(Reporter):
     Args:
         fatigue: The share by which a simulated human gets slower and less exact per minute of work.
         accepts: Whether work that the policy gives up on is taken as it is.
-
-    Attributes:
-        reworks: Whether the policy has a task done again if it ends below the minimum quality.
-        misses: How often each task has gone back for rework.
-        ruled_out: By task, why each crew that has given it up could not do it.
     """
 
     def __init__(
@@ -122,10 +117,13 @@ class Dispatcher(Reporter):
         super().__init__(coordinator, log, only_affected=policy.continuous)
         self.timetable = timetable or Timetable()
         self.reworks = policy.reworks
+        """Whether the policy has a task done again if it ends below the minimum quality."""
         self.misses: Counter[str] = Counter()
+        """How often each task has gone back for rework."""
         self.finished: set[str] = set()
         self.absent = set(self.timetable.absent)
         self.ruled_out: dict[str, list[str]] = {}
+        """By task, why each crew that has given it up could not do it."""
         self._fatigue, self._accepts = fatigue, accepts
         self._is_timed = is_timed(problem, [*problem.tasks, *self.timetable.tasks]) or self.timetable.brings("announce")
         self._needs_ticks = self._is_timed or policy.watches_clock or policy.continuous

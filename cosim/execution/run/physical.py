@@ -25,12 +25,7 @@ _FINAL_TICKS = 20
 
 
 class PhysicalRun:
-    """Carries a coordinator's plan out in a simulator.
-
-    Attributes:
-        after_tick: The functions to call after each tick. Append to it to watch the run.
-        computation: The number of the slow computation that is under way, or 0.
-    """
+    """Carries a coordinator's plan out in a simulator."""
 
     def __init__(
         self,
@@ -43,7 +38,9 @@ class PhysicalRun:
         self._operator = operator or NoOperator()
         self.driver = CellDriver(cell, simulator, dispatcher.log, self._operator.live)
         self.after_tick: list[Callable[[], None]] = []
+        """The functions to call after each tick. Append to it to watch the run."""
         self.computation = 0
+        """The number of the slow computation that is under way, or 0."""
         self._dispatcher = dispatcher
         self._may_refuse = settings.allow_refusal
         lock, seed, noise = RecoveryLock(), settings.seed, settings.noise

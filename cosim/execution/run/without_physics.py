@@ -34,19 +34,16 @@ class Disturbances:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The measurements of a run without physics.
-
-    Attributes:
-        least_quality: The least that each quality can turn out to be, by `parameter_key`.
-        attentive: Whether a supervisor always steps in on work below the minimum, to give it its `corrected_quality`.
-        product: The number of the product. Those of one seed share what persists, and nothing else.
-    """
+    """The measurements of a run without physics."""
 
     seed: int
     disturbances: Disturbances
     least_quality: Mapping[tuple[str, str, str], float] = field(default_factory=dict)
+    """The least that each quality can turn out to be, by `parameter_key`."""
     attentive: bool = False
+    """Whether a supervisor always steps in on work below the minimum, to give it its `corrected_quality`."""
     product: int = 0
+    """The number of the product. Those of one seed share what persists, and nothing else."""
 
     def realise(self, task: Task, row: Assignment, problem: Problem, misses: int) -> Task:
         """Return the task as it turns out for this row, after so many earlier attempts."""

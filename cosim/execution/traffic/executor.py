@@ -15,17 +15,14 @@ _ELBOW_ROOM = 0.25
 
 
 class Executor:
-    """Keeps the moves that are under way. Its `rule` says which may begin, and how far each goes in a tick.
-
-    Attributes:
-        reserved_for: The only agents whose moves may begin, or nobody if all may.
-    """
+    """Keeps the moves that are under way. Its `rule` says which may begin, and how far each goes in a tick."""
 
     def __init__(self, effectors: Effectors, monitor: SeparationMonitor) -> None:
         cell = effectors.cell
         self.rule: TrafficRule = TakingTurns(cell, monitor) if cell.scene.takes_turns else RightOfWay(cell, monitor)
         self.moves: list[Move] = []
         self.reserved_for: Collection[str] = ()
+        """The only agents whose moves may begin, or nobody if all may."""
         self._effectors = effectors
         self._ticks = 0
 

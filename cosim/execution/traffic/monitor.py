@@ -17,20 +17,17 @@ _FASTEST_CLOSING = 3.0
 
 
 class SeparationMonitor:
-    """Says how fast each move may go, and logs when one stops for a hand and when it goes on.
-
-    Attributes:
-        least: The least distance so far in metres between an arm that moved and a hand.
-        closest: The time, the arms and the human of that moment.
-        slowed: The share of its speed that each agent lost in this tick, and to whose hand.
-        stopped: The crews that stand still for a hand.
-    """
+    """Says how fast each move may go, and logs when one stops for a hand and when it goes on."""
 
     def __init__(self, effectors: Effectors, players: Mapping[str, Person], log: EventLog) -> None:
         self.least = math.inf
+        """The least distance so far in metres between an arm that moved and a hand."""
         self.closest: dict[str, object] = {}
+        """The time, the arms and the human of that moment."""
         self.slowed: dict[str, tuple[float, str]] = {}
+        """The share of its speed that each agent lost in this tick, and to whose hand."""
         self.stopped: set[tuple[str, ...]] = set()
+        """The crews that stand still for a hand."""
         self._effectors = effectors
         self._players = players
         self._log = log

@@ -30,21 +30,18 @@ _PASSING_GAP = 0.03
 
 @dataclass(frozen=True)
 class _Overlap:
-    """Where the swept volume of one move overlaps that of another. In each number, -1 stands for nowhere.
-
-    Attributes:
-        intervals: Whether they overlap, for each interval of the one and each of the other.
-        last: The last interval of the other that it overlaps, for each of its own.
-        at_start: The same while it stands at its start. This is exact, as the grid would leave too much room.
-        at_pregrasp: The same while it waits for its next task.
-        at_destination: Its last waypoint at the place where the other will put its part.
-    """
+    """Where the swept volume of one move overlaps that of another. In each number, -1 stands for nowhere."""
 
     intervals: Mask
+    """Whether they overlap, for each interval of the one and each of the other."""
     last: list[int]
+    """The last interval of the other that it overlaps, for each of its own."""
     at_start: int
+    """The same while it stands at its start. This is exact, as the grid would leave too much room."""
     at_pregrasp: int
+    """The same while it waits for its next task."""
     at_destination: int
+    """Its last waypoint at the place where the other will put its part."""
 
 
 class RightOfWay(TrafficRule):

@@ -18,17 +18,14 @@ _LEAST_GAP = 0.02
 
 
 class TrafficRule(ABC):
-    """A way to keep moves from colliding and from deadlocking. Each method is given the `moves` that are under way.
-
-    Attributes:
-        retry_ticks: How long a move that was refused waits before it asks again.
-        tries_known_paths_first: Whether a move is planned with the paths of its estimate alone before any new search.
-        keeps_timesheet: Whether a run reports how long each agent worked, waited and was slowed.
-    """
+    """A way to keep moves from colliding and from deadlocking. Each method is given the `moves` that are under way."""
 
     retry_ticks: int
+    """How long a move that was refused waits before it asks again."""
     tries_known_paths_first: bool
+    """Whether a move is planned with the paths of its estimate alone before any new search."""
     keeps_timesheet: bool
+    """Whether a run reports how long each agent worked, waited and was slowed."""
 
     def __init__(self, cell: Cell, monitor: SeparationMonitor) -> None:
         self._cell = cell

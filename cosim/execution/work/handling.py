@@ -40,39 +40,33 @@ _SETTLE_SECONDS = 20.0
 
 @dataclass(frozen=True, eq=False)
 class MoveRequest:
-    """An order for some agents to take a task's part to its goal.
-
-    Attributes:
-        error: The (3,) x, y and yaw by which they will miss the goal.
-        nudge: Whether they only correct the part where it lies.
-        is_retry: Whether the part goes where its supports will hold it as they lie.
-        to_start: Whether it goes back to its start instead.
-    """
+    """An order for some agents to take a task's part to its goal."""
 
     step: Step
     agents: tuple[str, ...]
     error: Array
+    """The (3,) x, y and yaw by which they will miss the goal."""
     nudge: bool = False
+    """Whether they only correct the part where it lies."""
     is_retry: bool = False
+    """Whether the part goes where its supports will hold it as they lie."""
     to_start: bool = False
+    """Whether it goes back to its start instead."""
 
 
 class Handling:
-    """Handles parts for one task, or for a recovery. A method that plans raises `NoMotionError` if that fails.
-
-    Attributes:
-        moves: The moves that it has begun, in order.
-        random: The source of the placement errors.
-        noise: The factor on those errors.
-    """
+    """Handles parts for one task, or for a recovery. A method that plans raises `NoMotionError` if that fails."""
 
     def __init__(self, driver: CellDriver, dispatcher: Dispatcher, random: np.random.Generator, noise: float) -> None:
         self.driver = driver
         self.dispatcher = dispatcher
         self.cell = driver.cell
         self.random = random
+        """The source of the placement errors."""
         self.noise = noise
+        """The factor on those errors."""
         self.moves: list[Move] = []
+        """The moves that it has begun, in order."""
         self._regrasp: MoveRequest | None = None
 
     def log_event(self, kind: str, step: Step, **details: object) -> None:

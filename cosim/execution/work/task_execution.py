@@ -39,18 +39,15 @@ _MOST_CLEARED = 12
 
 
 class TimedWork:
-    """One task's work. Physics cannot show how well it was done, so its quality is drawn around the scene's, if any.
-
-    Attributes:
-        is_done: Whether the work has had its time, though the crew may still be leaving.
-        quality: The quality in the end, if the scene states one.
-        found: The crew's own quality, if a supervisor has intervened.
-    """
+    """One task's work. Physics cannot show how well it was done, so its quality is drawn around the scene's, if any."""
 
     def __init__(self, handling: Handling, step: Step, row: Assignment, start: Callable[[], None]) -> None:
         self.is_done = False
+        """Whether the work has had its time, though the crew may still be leaving."""
         self.quality: float | None = None
+        """The quality in the end, if the scene states one."""
         self.found: float | None = None
+        """The crew's own quality, if a supervisor has intervened."""
         self._handling = handling
         self._step = step
         self._row = row

@@ -27,22 +27,19 @@ _COUNTED = (
 
 
 class Reference(NamedTuple):
-    """One row that a cell names.
-
-    Attributes:
-        is_known: Whether some row has that name or ID.
-        suffix: All that follows the name. Its parts are the link's `kind`, and a `sign` and `lag` or else `days`.
-        in_range: Whether it is one of the rows in a range such as A1-A4.
-    """
+    """One row that a cell names."""
 
     name: str
     is_known: bool = True
+    """Whether some row has that name or ID."""
     suffix: str = ""
+    """All that follows the name. Its parts are the link's `kind`, and a `sign` and `lag` or else `days`."""
     kind: str = ""
     sign: str = ""
     lag: str = ""
     days: str = ""
     in_range: bool = False
+    """Whether it is one of the rows in a range such as A1-A4."""
 
 
 def split(text: str, names: Container[str] = ()) -> list[str]:

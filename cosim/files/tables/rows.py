@@ -24,30 +24,27 @@ _UNSET = re.compile(r"(?i)na|none|null|unassigned|tbd|\[[a-z ]+\]")
 
 @dataclass(eq=False)
 class Row:
-    """The cells of one row that hold something.
-
-    Attributes:
-        number: The row's number in the sheet, from 1.
-        has_notes: Whether a column that is left out says something of it.
-        is_struck: Whether a duration has a dash or the like in place of a time.
-        dates: Its first two dates, which are taken for its start and its end.
-        size: The sum of its durations in seconds, to compare with other rows'.
-        members: The tasks under a summary, as far as the table shows them, or None if it is no summary.
-        task: The entry of its task in a problem file.
-    """
+    """The cells of one row that hold something."""
 
     number: int
+    """The row's number in the sheet, from 1."""
     remarks: Remarks
     cells: dict[Column, CellValue] = field(default_factory=dict)
     name: str = ""
     indent: int = 0
     is_bold: bool = False
     has_notes: bool = False
+    """Whether a column that is left out says something of it."""
     is_struck: bool = False
+    """Whether a duration has a dash or the like in place of a time."""
     dates: tuple[str, ...] = ()
+    """Its first two dates, which are taken for its start and its end."""
     size: float = 0.0
+    """The sum of its durations in seconds, to compare with other rows'."""
     members: "list[Row] | None" = None
+    """The tasks under a summary, as far as the table shows them, or None if it is no summary."""
     task: dict[str, Any] = field(default_factory=dict)
+    """The entry of its task in a problem file."""
     _texts: dict[str, dict[Column, str]] = field(default_factory=dict)
 
     def put(self, column: Column, cell: CellValue) -> None:

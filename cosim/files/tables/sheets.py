@@ -56,21 +56,18 @@ class Percentage(float):
 
 @dataclass
 class Sheet:
-    """A grid of cells. Text is trimmed, and an empty cell is "".
-
-    Attributes:
-        label: A worksheet's name, or a CSV file's delimiter.
-        merged: For each cell that is merged into another, the one with the content.
-        indents: The number of spaces that a cell started with, where there were any.
-        sums: The cells whose formula adds up those above them.
-    """
+    """A grid of cells. Text is trimmed, and an empty cell is ""."""
 
     label: str
+    """A worksheet's name, or a CSV file's delimiter."""
     is_text: bool = False
     rows: list[list[CellValue]] = field(default_factory=list)
     merged: dict[Place, Place] = field(default_factory=dict)
+    """For each cell that is merged into another, the one with the content."""
     indents: dict[Place, int] = field(default_factory=dict)
+    """The number of spaces that a cell started with, where there were any."""
     sums: set[Place] = field(default_factory=set)
+    """The cells whose formula adds up those above them."""
 
     def origin(self, row: int, column: int) -> Place:
         """Return the place that has a cell's content, which is its own unless it is merged."""

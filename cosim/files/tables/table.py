@@ -32,26 +32,23 @@ class Merit(NamedTuple):
 
 @dataclass
 class Table:
-    """A header in a sheet, and the columns below it.
-
-    Attributes:
-        top: The index of the header's first row.
-        end: The index of the first row below the header.
-        width: The number of columns up to the last heading.
-        team: The folded names of the agents in the settings.
-        numbers: For each cell of a column, the number of its row in the sheet, from 1.
-        listed: The names from a list of resources.
-    """
+    """A header in a sheet, and the columns below it."""
 
     sheet: Sheet
     top: int
+    """The index of the header's first row."""
     end: int
+    """The index of the first row below the header."""
     columns: list[Column]
     remarks: Remarks
     width: int = 0
+    """The number of columns up to the last heading."""
     team: frozenset[str] = frozenset()
+    """The folded names of the agents in the settings."""
     numbers: list[int] = field(default_factory=list)
+    """For each cell of a column, the number of its row in the sheet, from 1."""
     listed: list[str] = field(default_factory=list)
+    """The names from a list of resources."""
 
     def find(self, *keys: str) -> list[Column]:
         return [column for key in keys for column in self.columns if column.key == key]

@@ -53,22 +53,19 @@ def plain_time(text: str) -> str:
 
 
 class Values:
-    """A reader of cells as numbers, seconds and metres. A `unit` is the one in the cell's heading, or "".
-
-    Attributes:
-        marks: The decimal marks that the table uses, as those of its `figures` show that leave no doubt.
-        settings: The table's `hours per day`, `days per week` and `shift start`.
-        of_durations: The units that durations came in, with "" for a bare number.
-    """
+    """A reader of cells as numbers, seconds and metres. A `unit` is the one in the cell's heading, or ""."""
 
     def __init__(self, figures: Iterable[CellValue], delimiter: str, remarks: Remarks) -> None:
         sure = (cell for cell in figures if isinstance(cell, str) and not _COULD_BE_THOUSANDS.fullmatch(cell))
         self.marks = {found[2] for found in map(_NUMBER.fullmatch, sure) if found and found[2]}
+        """The decimal marks that the table uses, as those of its `figures` show that leave no doubt."""
         if not self.marks and delimiter == ",":
             self.marks = {"."}
         self.remarks, self.default_unit = remarks, ""
         self.settings: dict[str, float] = {}
+        """The table's `hours per day`, `days per week` and `shift start`."""
         self.of_durations: dict[str, None] = {}
+        """The units that durations came in, with "" for a bare number."""
 
     def number(self, cell: CellValue) -> float:
         if isinstance(cell, float):

@@ -24,11 +24,7 @@ _TEAM_ROWS = "rows such as 'humans,h1,h2' and 'robots,r1' above the header name 
 
 
 class Work:
-    """The team of a table. Making it writes each row's `task`, without its links and limits.
-
-    Attributes:
-        kinds: Each agent's kind, "human" or "robot", by its name.
-    """
+    """The team of a table. Making it writes each row's `task`, without its links and limits."""
 
     def __init__(self, table: Table, rows: list[Row], settings: Settings) -> None:
         self._table, self._values, self._assume = table, settings.values, table.remarks.assume
@@ -36,6 +32,7 @@ class Work:
         self._declared = table.team | {name.casefold() for name in table.listed}
         self._alone = {name.casefold() for row in rows for name in split(_SHARE.sub("", row.text("assigned")))}
         self.kinds = self._team(rows, settings.team.get("humans", []), settings.team.get("robots"))
+        """Each agent's kind, "human" or "robot", by its name."""
         for row in rows:
             row.task = {"name": row.name}
             self._read_needs(row)

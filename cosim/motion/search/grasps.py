@@ -39,17 +39,14 @@ _TURN_COST = 0.25
 
 @dataclass(frozen=True)
 class Chord:
-    """The piece of a line that is inside a part.
-
-    Attributes:
-        enters: How far along the line it begins.
-        leaves: How far along the line it ends.
-        facing: The cosine between the line and the surface's normal, at each of the two.
-    """
+    """The piece of a line that is inside a part."""
 
     enters: float
+    """How far along the line it begins."""
     leaves: float
+    """How far along the line it ends."""
     facing: tuple[float, float]
+    """The cosine between the line and the surface's normal, at each of the two."""
 
 
 class Outline:

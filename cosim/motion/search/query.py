@@ -23,14 +23,11 @@ _TOUCHING = 2e-4
 
 
 class Obstacles:
-    """Some `boxes`, and all that is in the obstacles `beside` them, joined for checking.
-
-    Attributes:
-        owners: The box that each convex piece of `solid` belongs to.
-    """
+    """Some `boxes`, and all that is in the obstacles `beside` them, joined for checking."""
 
     def __init__(self, boxes: Sequence[Box], beside: "Obstacles | None" = None) -> None:
         self.owners: list[Box] = [box for box in boxes for _ in box.own_solid.shapes]
+        """The box that each convex piece of `solid` belongs to."""
         solids = [box.solid for box in boxes]
         if beside:
             self.owners, solids = beside.owners + self.owners, [beside.solid, *solids]
@@ -48,24 +45,21 @@ class Obstacles:
 
 @dataclass(frozen=True, eq=False)
 class CollisionChecker:
-    """Checks the paths of one agent in one phase of a move.
-
-    Attributes:
-        during: The words that name the phase in a message.
-        gap: The distance between the fingers.
-        held: The part in the tool's frame, if it is carried.
-        taken: The part where it lies, if the gripper is around it.
-        is_close: Whether the path is a straight one at the part, which has been checked for the gripper already.
-    """
+    """Checks the paths of one agent in one phase of a move."""
 
     agent: SerialArm | Hand
     obstacles: Obstacles
     clearance: float
     during: str
+    """The words that name the phase in a message."""
     gap: float = 0.0
+    """The distance between the fingers."""
     held: Box | None = None
+    """The part in the tool's frame, if it is carried."""
     taken: Box | None = None
+    """The part where it lies, if the gripper is around it."""
     is_close: bool = False
+    """Whether the path is a straight one at the part, which has been checked for the gripper already."""
 
     def collision(self, path: Array) -> NoMotionError | None:
         """Return the first collision on straight lines between (n, chain) joint values, as an error to raise."""
@@ -110,30 +104,27 @@ class CollisionChecker:
 
 @dataclass(eq=False)
 class Query:
-    """A part that has to go from where it is to one of several goals.
-
-    Attributes:
-        goals: The (n, 4, 4) poses in which the part looks the same, by its symmetry.
-        middle: The point at which it is best held, in its own frame.
-        is_tight: Whether it has a close fit at either end.
-        known_paths: The paths that were found for this move before, by agent and phase. They are tried first.
-        search_budget: How many more times RRT-Connect may fail.
-        partner: Another's gripper or hand on the part, in the part's frame, for which a grasp has to leave room.
-        is_shared_lift: Whether the partner goes along with the part, so that this has to stay level.
-        stays: Whether the part is only held or worked on where it lies.
-    """
+    """A part that has to go from where it is to one of several goals."""
 
     part: Box
     goals: Array
+    """The (n, 4, 4) poses in which the part looks the same, by its symmetry."""
     middle: Array
+    """The point at which it is best held, in its own frame."""
     obstacles: Obstacles
     clearance: float
     is_tight: bool
+    """Whether it has a close fit at either end."""
     known_paths: dict[tuple[str, str], Array] = field(default_factory=dict)
+    """The paths that were found for this move before, by agent and phase. They are tried first."""
     search_budget: int = tuning.TREES
+    """How many more times RRT-Connect may fail."""
     partner: Box | None = None
+    """Another's gripper or hand on the part, in the part's frame, for which a grasp has to leave room."""
     is_shared_lift: bool = False
+    """Whether the partner goes along with the part, so that this has to stay level."""
     stays: bool = False
+    """Whether the part is only held or worked on where it lies."""
 
     def with_part_at(self, pose: Array) -> Obstacles:
         """Return the obstacles, with the part as one of them."""

@@ -34,17 +34,14 @@ _ROUNDING = 1e-9
 
 @dataclass
 class PriorityList:
-    """The input of the serial scheme, which it fills in with its result. Lists go by task.
-
-    Attributes:
-        keys: The priorities, of which the lowest goes first. After a pass they are the starts.
-        chosen: The modes. With None, the task takes whichever mode then looks best.
-        rankings: The number of the ranking by which each task picks its crew.
-    """
+    """The input of the serial scheme, which it fills in with its result. Lists go by task."""
 
     keys: list[float]
+    """The priorities, of which the lowest goes first. After a pass they are the starts."""
     chosen: list[IndexedMode | None]
+    """The modes. With None, the task takes whichever mode then looks best."""
     rankings: list[int]
+    """The number of the ranking by which each task picks its crew."""
     makespan: float = math.inf
     cost: float = math.inf
     lateness: float = math.inf
