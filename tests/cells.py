@@ -49,7 +49,9 @@ def events(run, *kinds):
 
 def run_cleanly(source, folder, **options):
     run = cosim.run_scene(source, solver="highs", out=folder / "run", **options)
-    assert (run.summary["status"], run.summary["message"], events(run, "collision")) == ("completed", None, [])
+    assert run.summary["status"] == "completed"
+    assert run.summary["message"] is None
+    assert events(run, "collision") == []
     return run
 
 
@@ -81,7 +83,7 @@ def urdf(mesh=None, *, fingers=False):
     text += '<link name="tool0"/><joint name="t" type="fixed">'
     text += '<parent link="l6"/><child link="tool0"/><origin xyz="0 0 0.03"/></joint>'
     for name, side in (("left", 1), ("right", -1)) if fingers else ():
-        mimic = '<mimic joint="left"/>' * (side < 0)
+        mimic = '<mimic joint="left"/>' if side < 0 else ""
         text += (
             f'<link name="{name} finger"><collision><origin xyz="0 {0.004 * side} 0.035"/>'
             '<geometry><box size="0.015 0.008 0.07"/></geometry></collision></link>'

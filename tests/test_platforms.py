@@ -65,7 +65,8 @@ def bare(tmp_path):
 @pytest.mark.parametrize("command", [["simulate"], ["campaign", "--trials", 2, "--jobs", 2]], ids=lambda c: c[0])
 def test_a_scene_is_planned_and_studied_without_mujoco_and_gurobi(bare, command):
     result = bare(*command, BENCH)
-    assert (result.returncode, "report.html" in result.stdout) == (0, True)
+    assert result.returncode == 0
+    assert "report.html" in result.stdout
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,8 @@ def test_a_scene_is_planned_and_studied_without_mujoco_and_gurobi(bare, command)
 )
 def test_what_needs_mujoco_says_so(bare, command):
     result = bare(*command, BENCH)
-    assert (result.returncode, "MuJoCo is not installed" in result.stderr) == (4, True)
+    assert result.returncode == 4
+    assert "MuJoCo is not installed" in result.stderr
 
 
 def test_doctor_names_what_has_no_build(bare):
@@ -83,12 +85,11 @@ def test_doctor_names_what_has_no_build(bare):
         deaf.bind(("127.0.0.1", 0))
         result = bare("doctor", "--host", "127.0.0.1", "--port", deaf.getsockname()[1])
     lines = {line.split()[0]: line for line in result.stdout.splitlines()}
-    assert ("Intel Macs" in lines["MuJoCo"], "Windows on ARM" in lines["Gurobi"]) == (True, True)
-    assert (result.returncode, lines["MuJoCo"].split()[1], "No simulator works" in result.stdout) == (
-        4,
-        "missing",
-        True,
-    )
+    assert "Intel Macs" in lines["MuJoCo"]
+    assert "Windows on ARM" in lines["Gurobi"]
+    assert result.returncode == 4
+    assert lines["MuJoCo"].split()[1] == "missing"
+    assert "No simulator works" in result.stdout
 
 
 @pytest.mark.usefixtures("coppelia_pictures")
@@ -96,7 +97,8 @@ def test_coppeliasim_runs_and_films_without_mujoco(bare, coppelia, tmp_path):
     simulator = ["--sim", "coppelia", "--port", coppelia[0]]
     film = ["--video", "a.mp4", "--video-size", "360x202", "--speedup", 40]
     result = bare("run", BENCH, "--headless", *simulator, *film)
-    assert (result.returncode, (tmp_path / "a.mp4").exists()) == (0, True)
+    assert result.returncode == 0
+    assert (tmp_path / "a.mp4").exists()
     assert bare("doctor", *simulator[2:]).returncode == 0
 
 
@@ -131,7 +133,8 @@ def test_mujoco_draws_with_a_value_that_names_no_module(tmp_path):
     result = cosim("check", BENCH, "--picture", tmp_path / "a.png", MUJOCO_GL="Enabled")
     if result.returncode and cosim("check", BENCH, "--picture", tmp_path / "b.png", MUJOCO_GL="").returncode == 4:
         pytest.skip("MuJoCo cannot draw here")
-    assert (result.returncode, (tmp_path / "a.png").exists()) == (0, True)
+    assert result.returncode == 0
+    assert (tmp_path / "a.png").exists()
 
 
 @pytest.mark.parametrize("has_apt", [True, False])
@@ -140,7 +143,9 @@ def test_advice_fits_the_system(monkeypatch, system, has_apt):
     monkeypatch.setattr(opengl, "_system", lambda: system)
     monkeypatch.setattr(opengl.shutil, "which", lambda _: "apt-get" if has_apt else None)
     advice, is_linux = opengl.advice(), system == "linux"
-    assert ("apt " in advice, "egl" in advice, "osmesa" in advice) == (is_linux and has_apt, is_linux, is_linux)
+    assert ("apt " in advice) == (is_linux and has_apt)
+    assert ("egl" in advice) == is_linux
+    assert ("osmesa" in advice) == is_linux
 
 
 def test_glfw_opens_and_closes_its_window_on_the_main_thread(monkeypatch):
@@ -180,7 +185,8 @@ def test_a_snapshot_leaves_the_main_thread_the_gl_context_of_its_window(monkeypa
             assert simulator.picture(64, 36).any()
         except UnavailableError as error:
             pytest.skip(str(error))
-    assert (len(threads), threading.main_thread() in threads) == (1, False)
+    assert len(threads) == 1
+    assert threading.main_thread() not in threads
 
 
 def test_sdl_reads_pads_in_a_thread_of_its_own_for_windows_with_no_window():
@@ -238,7 +244,7 @@ def test_an_ffmpeg_that_does_not_run_is_unavailable(monkeypatch, program):
         encoder.find_ffmpeg()
 
 
-@pytest.mark.parametrize("folder", ["-a", NAME, *["at10:30"] * (sys.platform != "win32")], ids=ascii)
+@pytest.mark.parametrize("folder", ["-a", NAME, *(["at10:30"] if sys.platform != "win32" else [])], ids=ascii)
 def test_a_video_goes_into_a_folder_of_any_name(tmp_path, monkeypatch, folder):
     monkeypatch.chdir(tmp_path)
     encoder.encode(Path(folder, "a.mp4"), (64, 64), 25, [FRAME] * 3, SILENCE, 8000)

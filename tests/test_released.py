@@ -44,7 +44,9 @@ def test_every_public_name_takes_the_arguments_that_it_took(release):
 def test_a_run_without_physics_opens_and_today_repeats_it(tmp_path):
     old = package.open_run(DATA / "simulate")
     assert old.summary.items() >= json.loads((DATA / "simulate" / "summary.json").read_text()).items()
-    assert (len(old.tasks), old.plan.proved_by, old.problem.method) == (15, None, "auto")
+    assert len(old.tasks) == 15
+    assert old.plan.proved_by is None
+    assert old.problem.method == "auto"
     options = {"smoothing": 0.3, "switching_cost": 0.05, "change_interval": 100, "fatigue": 0.02}
     events = DATA / "simulate" / "timetable.json"
     new = package.simulate(seed=7, solver="highs", events=events, out=tmp_path, **options)
@@ -66,5 +68,6 @@ def test_a_campaign_goes_on_and_today_repeats_its_trials(tmp_path):
 def test_a_campaign_in_physics_keeps_its_trials(tmp_path):
     folder = shutil.copytree(DATA / "physics", tmp_path / "old")
     result = cosim("campaign", "--physics", "--trials", 1, "--solver", "highs", "--out", folder)
-    assert (result.returncode, "to run" in result.stderr) == (0, False)
+    assert result.returncode == 0
+    assert "to run" not in result.stderr
     assert (folder / "summary.json").read_text() == (DATA / "physics" / "summary.json").read_text()

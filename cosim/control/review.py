@@ -16,8 +16,8 @@ class Trigger:
     """A call for a new plan.
 
     Attributes:
-        reason: "infeasible" if the plan no longer meets a constraint, or "drift" if it may no longer be the best. The loop
-            itself gives "tasks" for new, failed or reworked tasks, and "agents" for a change of team or a refusal.
+        reason: "infeasible" if the plan no longer meets a constraint, or "drift" if it may no longer be the best. The
+            loop itself gives "tasks" for new, failed or reworked tasks, and "agents" for a change of team or a refusal.
         detail: What people are told. It completes "The plan changed, as ...".
     """
 

@@ -108,7 +108,7 @@ def series(seed, sigma):
                 costs[name].append(cost_of(fixed, problem, outcomes))
             for name in ("paper", "assured"):
                 path = Path(folder, f"{name}.json")
-                settings = {"solver": "highs", "time_limit": TIME_LIMIT, "profiles": [path] * path.exists()}
+                settings = {"solver": "highs", "time_limit": TIME_LIMIT, "profiles": ([path] if path.exists() else [])}
                 loop = cosim.Coordinator(problem, policy=name, **settings)
                 costs[name].append(cost_of(loop, problem, outcomes))
                 loop.save_profile(path)

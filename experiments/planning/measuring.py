@@ -72,7 +72,7 @@ def command(problem: Problem, seconds: float, *, base_install: bool) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "problem.json")
         path.write_text(problem_json(problem))
-        program = _WITHOUT_ORTOOLS * base_install + _COMMAND
+        program = (_WITHOUT_ORTOOLS if base_install else "") + _COMMAND
         arguments = [sys.executable, "-c", program, "plan", str(path), "--json", "--time-limit", str(seconds)]
         began = time.perf_counter()
         process = subprocess.run(arguments, capture_output=True, text=True)

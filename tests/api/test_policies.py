@@ -55,7 +55,9 @@ def test_a_plan_for_a_changed_problem_is_costed_and_bounded_on_the_real_one():
     best = cosim.solve(CHAIN)
     plan = cosim.Coordinator(CHAIN, policy=Answering(lambda s: s.solve(min_quality=5))).plan
     assert [task.supervisors for task in (*best.tasks, *plan.tasks)] == [(), (), ("h1",), ("h1",)]
-    assert (plan.status, plan.proved_by, plan.cost) == ("feasible", None, pytest.approx(best.cost + 2 * 0.2))
+    assert plan.status == "feasible"
+    assert plan.proved_by is None
+    assert plan.cost == pytest.approx(best.cost + 2 * 0.2)
     assert plan.bound <= best.cost
 
 
@@ -93,7 +95,8 @@ def test_the_rows_of_a_solved_plan_keep_their_order_and_an_unchanged_problem_kee
     backwards = replace(CHAIN, tasks=CHAIN.tasks[::-1], method="milp")
     best = cosim.solve(backwards)
     same = cosim.Coordinator(backwards, policy=Answering(lambda state: state.solve(min_quality=0.8))).plan
-    assert (same.proved_by, caplog.text) == (best.solver, "")
+    assert same.proved_by == best.solver
+    assert caplog.text == ""
     assert cosim.Coordinator(backwards, policy=Answering(lambda s: list(s.solve().tasks))).plan.tasks == best.tasks
     assert "policy Answering makes plans of its own" in caplog.text
 
@@ -154,7 +157,8 @@ class Mine(cosim.PaperPolicy):
 def test_it_runs_in_physics(tmp_path):
     run = cosim.run_scene(BENCH, policy=(eager := Eager()), out=tmp_path)
     details = [row["detail"] for row in run.reallocation_table().records]
-    assert (run.status, details) == ("completed", ["I like to"] * eager.asked)
+    assert run.status == "completed"
+    assert details == ["I like to"] * eager.asked
     assert eager.asked > 0
 
 
@@ -186,7 +190,8 @@ def test_the_command_line_takes_it_by_name_and_never_mixes_two_versions(tmp_path
     assert commands.cosim(*campaign, cwd=tmp_path).returncode == 0
     (tmp_path / "mine.py").write_text(MODULE.replace("I like to", "I have changed"))
     refused = commands.cosim(*campaign, cwd=tmp_path)
-    assert (refused.returncode, "with another policy" in refused.stderr) == (2, True)
+    assert refused.returncode == 2
+    assert "with another policy" in refused.stderr
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,9 @@ def test_the_summary_is_the_stored_one_and_the_command_gives_the_same(bench, tmp
     assert run.summary == json.loads((run.folder / "summary.json").read_text()) == cosim.open_run(run.folder).summary
     commands.cosim("run", BENCH, "--headless", "--seed", 4, "--out", tmp_path)
     assert cosim.open_run(tmp_path).tasks == run.tasks
-    assert (run.status, run.error, run.makespan) == ("completed", None, max(task.end for task in run.tasks))
+    assert run.status == "completed"
+    assert run.error is None
+    assert run.makespan == max(task.end for task in run.tasks)
     assert (run.folder / "report.html").exists()
     assert run.plan.makespan == cosim.solve(run.problem).makespan
 
@@ -43,7 +45,9 @@ def test_progress_counts_the_tasks_and_reads_as_lines(bench):
     cues = [each for each in heard if each.time is not None]
     assert [each.stage for each in (heard[0], cues[0], heard[-1])] == ["planning", "running", "report"]
     assert [each.done for each in cues if " done: " in each.message] == [1, 2, 3]
-    assert (cues[-1].total, cues[-1].folder, str(cues[0])) == (3, run.folder, f"    0.0 s  {cues[0].message}")
+    assert cues[-1].total == 3
+    assert cues[-1].folder == run.folder
+    assert str(cues[0]) == f"    0.0 s  {cues[0].message}"
 
 
 def test_tables_and_figures_are_ready_for_a_notebook(tmp_path):
@@ -69,14 +73,17 @@ cosim.run_campaign(SHORTFALL, trials=2, out={str(tmp_path / "c")!r})
 cosim.check_scene(BENCH)
 """
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
-    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+    assert result.returncode == 0
+    assert result.stdout == ""
+    assert result.stderr == ""
 
 
 def test_a_run_that_fails_is_a_result(tmp_path):
     scene = cosim.load_scene(BENCH)
     humans = [human | {"error": {"bias": [0.2, 0]}} for human in scene.to_dict()["humans"]]
     run = cosim.run_scene(cosim.build_scene(scene, humans=humans), out=tmp_path)
-    assert (run.status, run.summary["message"]) == ("failed", str(run.error))
+    assert run.status == "failed"
+    assert run.summary["message"] == str(run.error)
     assert cosim.load_scene(tmp_path / "scene.toml").to_dict()["humans"] == humans
 
 
@@ -84,7 +91,8 @@ def test_numbers_from_numpy_are_stored_and_a_comparison_is_true_only_if_the_runs
     problem = cosim.Problem([R1], [cosim.Task("a", {"r1": np.int64(300)}, quality={"r1": np.float32(0.5)})])
     first, second = (cosim.simulate(problem, seed=seed, out=tmp_path / str(seed)) for seed in (1, 2))
     assert first.problem.tasks[0].duration == {"r1": 300}
-    assert (bool(cosim.compare_runs(first, first)), bool(cosim.compare_runs(first, second))) == (True, False)
+    assert bool(cosim.compare_runs(first, first))
+    assert not bool(cosim.compare_runs(first, second))
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,9 @@ def test_a_scene_built_in_python_is_saved_checked_and_planned_like_a_file(tmp_pa
     scene.save(tmp_path / "row.json")
     assert cosim.load_scene(tmp_path / "row.json").to_dict() == {"format": 1, **scene.to_dict()}
     checked = cosim.check_scene(scene)
-    assert (scene.name, checked.faults, checked.problem) == ("Zoë's row", [], cosim.load_problem(tmp_path / "row.toml"))
+    assert scene.name == "Zoë's row"
+    assert checked.faults == []
+    assert checked.problem == cosim.load_problem(tmp_path / "row.toml")
     assert checked.duration_table().records == [{"task": "a", "arm (s)": cosim.solve(checked.problem).makespan}]
 
 
@@ -42,7 +44,9 @@ def test_a_variation_keeps_the_other_keys_and_leaves_its_base_alone():
 def test_every_fault_of_a_layout_is_listed():
     checked = cosim.check_scene(cosim.build_scene(**KEYS, parts=[block("a", -0.3, 0.2), block("b", -0.15, 0.3)]))
     assert [fault.partition(":")[0] for fault in checked.faults] == ["parts['a'].goal", "parts['b'].goal"]
-    assert (bool(checked), checked.problem, checked.duration_table().rows) == (False, None, ())
+    assert not bool(checked)
+    assert checked.problem is None
+    assert checked.duration_table().rows == ()
 
 
 @pytest.mark.parametrize(

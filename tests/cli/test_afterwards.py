@@ -41,7 +41,8 @@ def assert_is_a_film_of(folder, video, speedup):
     about = next(reader)
     frames = np.array([np.frombuffer(frame, np.uint8).reshape(202, 360, 3) for frame in reader], dtype=int)
     seconds = json.loads((folder / "summary.json").read_text())["sim_seconds"] / speedup + 1.5
-    assert (about["codec"], about["size"]) == ("h264", (360, 202))
+    assert about["codec"] == "h264"
+    assert about["size"] == (360, 202)
     assert len(frames) / about["fps"] == pytest.approx(seconds, abs=0.1)
     cell = frames[:, 40:110]  # clear of the clock, the captions and the chart
     assert (np.abs(cell[0] - cell[len(cell) // 4]) > 40).mean() > 0.005
@@ -74,7 +75,9 @@ def test_a_video_can_come_from_coppeliasim(coppelia, folder, tmp_path):
 def test_a_missing_gl_library_is_named_before_the_run_starts(tmp_path):
     options = ["--video", tmp_path / "a.mp4", "--out", tmp_path / "run"]
     result = cosim("run", BENCH, "--headless", *options, MUJOCO_GL="glfw", **NO_DISPLAY)
-    assert (result.returncode, "osmesa" in result.stderr, (tmp_path / "run").exists()) == (4, True, False)
+    assert result.returncode == 4
+    assert "osmesa" in result.stderr
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_run_with_a_video_tries_ffmpeg_once(renderer, tmp_path, monkeypatch):
@@ -89,7 +92,8 @@ def test_playback_can_jump_back_and_forth(folder):
     playback = Playback(folder)
     assert playback.frame(playback.duration).hidden_ghosts == {"base", "post", "mug"}
     assert playback.frame(playback.duration).parts["mug"][:2] == pytest.approx((0.7, 1.7), abs=0.002)
-    assert (playback.frame(0).hidden_ghosts, playback.status(0).ended) == (set(), None)
+    assert playback.frame(0).hidden_ghosts == set()
+    assert playback.status(0).ended is None
     assert [bar.state for bar in playback.status(0).agenda("worker", 0)] == ["running"]
 
 
@@ -97,14 +101,17 @@ def test_playback_can_jump_back_and_forth(folder):
 @pytest.mark.long
 def test_with_no_display_a_run_says_so_and_a_replay_prints_the_cues(folder, tmp_path):
     result = cosim("run", BENCH, "--out", tmp_path, **NO_DISPLAY)
-    assert (result.returncode, "no display" in result.stderr, "worker is scripted" in result.stderr) == (0, True, True)
+    assert result.returncode == 0
+    assert "no display" in result.stderr
+    assert "worker is scripted" in result.stderr
     assert "worker: do task mug" in cosim("replay", folder, **NO_DISPLAY).stderr
     assert cosim("run", BENCH, "--human", "keyboard", **NO_DISPLAY).returncode == 4
 
 
 def assert_still_opens(folder):
     result = cosim("report", folder)
-    assert (result.returncode, result.stdout.split(":")[0] in ("aborted", "failed")) == (0, True)
+    assert result.returncode == 0
+    assert result.stdout.split(":")[0] in ("aborted", "failed")
     assert json.loads((folder / "summary.json").read_text())["tasks"]
     assert Playback(folder).duration > 5
 
@@ -129,7 +136,9 @@ def test_a_run_that_fills_the_disk_says_so_and_still_opens(tmp_path):
         text=True,
         cwd=ROOT,
     )
-    assert (result.returncode, "Traceback" in result.stderr, "too large" in result.stderr) == (1, False, True)
+    assert result.returncode == 1
+    assert "Traceback" not in result.stderr
+    assert "too large" in result.stderr
     assert_still_opens(tmp_path)
 
 
@@ -138,7 +147,8 @@ def test_a_newer_format_is_refused_by_name(folder, tmp_path, name):
     copy = shutil.copytree(folder, tmp_path / "copy")
     (copy / name).write_text((copy / name).read_text().replace('"format": 1', '"format": 2'))
     result = cosim("replay", copy)
-    assert (result.returncode, f"{name}: format: this cosim reads format 1, not 2" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert f"{name}: format: this cosim reads format 1, not 2" in result.stderr
 
 
 def test_what_a_run_learned_starts_the_next(folder):
@@ -152,7 +162,9 @@ def test_calibration_keeps_the_rest_of_a_profile_and_refuses_a_faulty_one_before
     profile, arguments = tmp_path / "me.json", ("--headless", "--human", "scripted", "--out", "me.json")
     profile.write_text(faulty := '{"tasks": {"base": {"duration": 3}}}')
     result = cosim("calibrate", BENCH, *arguments, cwd=tmp_path)
-    assert (result.returncode, profile.read_text(), (tmp_path / "runs").exists()) == (2, faulty, False)
+    assert result.returncode == 2
+    assert profile.read_text() == faulty
+    assert not (tmp_path / "runs").exists()
     assert "me.json: tasks.base.duration: should be a table" in result.stderr
     profile.write_text('{"tasks": {"base": {"duration": {"arm": 3}, "quality": {"arm": 0.5}}}}')
     assert cosim("calibrate", BENCH, *arguments, cwd=tmp_path).returncode == 0

@@ -20,7 +20,9 @@ SCENES = ROOT / "scenes"
 def test_the_other_cells_complete_without_collisions(name, parts, arms, humans):
     cell = make_cell(document(SCENES / f"{name}.toml"))
     outcome = run_in_mujoco(cell)
-    assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, parts, [])
+    assert outcome.error is None
+    assert len(outcome.finished) == parts
+    assert outcome.events("collision") == []
     assert len({agent for event in outcome.events("start") for agent in event["agents"]}) == arms + humans
 
 
@@ -65,7 +67,8 @@ def test_check_lists_every_unreachable_part_and_finds_cycles(tmp_path):
     text = BENCH.read_text()
     (tmp_path / "far.toml").write_text(text.replace("2.45", "4.0").replace("2.2, 1.4]", "1.55, 1.4]"))
     result = cosim("check", tmp_path / "far.toml")
-    assert (result.returncode, result.stderr.count("out of reach; not worker")) == (3, 3)
+    assert result.returncode == 3
+    assert result.stderr.count("out of reach; not worker") == 3
     (tmp_path / "loop.toml").write_text(text.replace("mass = 0.4", 'mass = 0.4\nafter = ["post"]'))
     assert "loop.toml: precedence cycle" in cosim("check", tmp_path / "loop.toml").stderr
 
@@ -92,5 +95,8 @@ def test_the_doctor_checks_everything_and_fails_only_on_what_was_asked_for():
         result = cosim("doctor", "--port", unused.getsockname()[1])
     lines = {line.split()[0]: line for line in result.stdout.splitlines()}
     assert {"Gurobi", "Gamepad", "Sound", "Rendering"} <= lines.keys()
-    assert (lines["MuJoCo"].split()[1], lines["HiGHS"].split()[1]) == ("ok", "ok")
-    assert (result.returncode, "FAILED" in lines["CoppeliaSim"], "--launch" in lines["CoppeliaSim"]) == (4, True, True)
+    assert lines["MuJoCo"].split()[1] == "ok"
+    assert lines["HiGHS"].split()[1] == "ok"
+    assert result.returncode == 4
+    assert "FAILED" in lines["CoppeliaSim"]
+    assert "--launch" in lines["CoppeliaSim"]

@@ -71,11 +71,9 @@ def test_the_gate_fails_when_behaviour_changes(tmp_path):
     (tmp_path / "faster.toml").write_text(scene)
     cosim("run", tmp_path / "faster.toml", "--headless", "--solver", "highs", "--out", tmp_path / "run")
     result = cosim("compare", NOMINAL, tmp_path / "run", "--junit", tmp_path / "junit.xml")
-    assert (result.returncode, "times: DIFFERS" in result.stdout, "collisions: same" in result.stdout) == (
-        1,
-        True,
-        True,
-    )
+    assert result.returncode == 1
+    assert "times: DIFFERS" in result.stdout
+    assert "collisions: same" in result.stdout
     suite = ElementTree.parse(tmp_path / "junit.xml").getroot()
     assert "tolerance 1 s" in suite.find("testcase[@name='times']/failure").text
     assert int(suite.get("failures")) == len(suite.findall("testcase/failure"))
@@ -85,4 +83,5 @@ def test_the_gate_fails_when_behaviour_changes(tmp_path):
 def test_a_folder_that_is_no_run_is_bad_input(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"format": 1, "trials": 5}))
     result = cosim("compare", NOMINAL, tmp_path)
-    assert (result.returncode, "summary.json: status: is missing" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "summary.json: status: is missing" in result.stderr

@@ -20,7 +20,9 @@ def test_json_is_all_that_standard_output_gets(solver):
     assert plan.pop("proved_by") == solver
     assert sorted(plan.pop("order")) == sorted(task["name"] for task in plan["tasks"])
     assert plan.keys() == {"format", "status", "solver", "cost", "bound", "makespan", "solve_seconds", "tasks"}
-    assert (plan["status"], plan["solver"], plan["makespan"]) == ("optimal", solver, 101)
+    assert plan["status"] == "optimal"
+    assert plan["solver"] == solver
+    assert plan["makespan"] == 101
     assert plan["tasks"][1] == {"name": "right leg", "agents": ["r2"], "supervisors": ["h1"], "start": 0, "end": 38.5}
 
 
@@ -46,7 +48,8 @@ def test_the_table_lists_every_task_and_the_chart_is_drawn(tmp_path):
 def test_an_infeasible_problem_exits_3(tmp_path, old, new, message):
     (tmp_path / "p.toml").write_text(PROBLEM.read_text(encoding="utf-8").replace(old, new, 1), encoding="utf-8")
     result = cosim("plan", tmp_path / "p.toml")
-    assert (result.returncode, result.stdout) == (3, "")
+    assert result.returncode == 3
+    assert result.stdout == ""
     assert result.stderr.startswith(f"error: {tmp_path / 'p.toml'}: ")
     assert message in result.stderr
 

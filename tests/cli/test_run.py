@@ -31,7 +31,10 @@ def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
     assert "h1: do task 11" in result.stderr
     first = summary(tmp_path / "a")
     assert first == summary(tmp_path / "b")
-    assert (first["format"], first["sim"], first["seed"], first["collisions"]) == (1, "mujoco", 2, 0)
+    assert first["format"] == 1
+    assert first["sim"] == "mujoco"
+    assert first["seed"] == 2
+    assert first["collisions"] == 0
     assert sorted(int(task["name"]) for task in first["tasks"]) == list(range(1, 15))
     assert len(load_problem(tmp_path / "a" / "problem.json").tasks) == 14
     assert json.loads((tmp_path / "a" / "plan.json").read_text())["makespan"] == first["planned_makespan"]
@@ -46,7 +49,8 @@ def test_the_assembly_runs_headless_and_repeats_exactly(tmp_path, solver):
 def test_a_missed_minimum_is_in_the_last_line_the_summary_and_the_head_of_the_report(tmp_path):
     result = cosim("run", "tests/data/far_off.toml", "--headless", "--out", tmp_path)
     message = "1 task ended below the minimum quality 0.8: 'block' (0.07)"
-    assert (result.returncode, result.stdout.splitlines()[-1]) == (0, message + "; --policy assured reworks such tasks")
+    assert result.returncode == 0
+    assert result.stdout.splitlines()[-1] == message + "; --policy assured reworks such tasks"
     assert summary(tmp_path)["below_minimum"] == {"block": pytest.approx(1 - 0.14 / 0.15, abs=0.002)}
     head = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<h2>")[0]
     assert message in html.unescape(head)
@@ -81,7 +85,8 @@ def test_a_failed_run_exits_1_and_says_why(tmp_path):
         BENCH.read_text().replace("speed = 0.4", "speed = 0.4\nerror = { bias = [0.2, 0] }")
     )
     result = cosim("run", tmp_path / "scene.toml", "--headless", "--out", tmp_path / "run")
-    assert (result.returncode, summary(tmp_path / "run")["status"]) == (1, "failed")
+    assert result.returncode == 1
+    assert summary(tmp_path / "run")["status"] == "failed"
     assert "part 'mug' is not at its goal after 3 attempts" in result.stderr.splitlines()[-1]
 
 
@@ -96,14 +101,16 @@ def test_simulate_is_seeded_and_has_no_position_errors(tmp_path):
 def test_simulate_without_disturbances_follows_the_plan(tmp_path):
     cosim("simulate", "--duration-sigma", 0, "--quality-sigma", 0, "--workload-sigma", 0, "--out", tmp_path)
     result = summary(tmp_path)
-    assert (result["sim_seconds"], result["reallocations"]) == (pytest.approx(result["planned_makespan"]), [])
+    assert result["sim_seconds"] == pytest.approx(result["planned_makespan"])
+    assert result["reallocations"] == []
 
 
 def test_a_run_never_overwrites_another(tmp_path):
     cosim("simulate", PROBLEM, "--out", tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = cosim("simulate", PROBLEM, "--seed", 5, "--out", tmp_path)
-    assert (result.returncode, "choose another --out" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "choose another --out" in result.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
@@ -119,5 +126,6 @@ def test_a_run_never_overwrites_another(tmp_path):
 )
 def test_bad_usage_exits_2(arguments, message):
     result = cosim(*arguments)
-    assert (result.returncode, result.stdout) == (2, "")
+    assert result.returncode == 2
+    assert result.stdout == ""
     assert message in result.stderr

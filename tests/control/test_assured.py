@@ -24,7 +24,7 @@ def assured(tasks, absent=(), **keys):
 
 
 def chain(count, **keys):
-    return [Task(f"t{n}", group="g", after=[f"t{n - 1}"] * bool(n), **keys) for n in range(count)]
+    return [Task(f"t{n}", group="g", after=([f"t{n - 1}"] if n else []), **keys) for n in range(count)]
 
 
 def work(loop, outcome, count=1000):
@@ -88,7 +88,7 @@ def test_it_supervises_where_that_is_cheaper_than_the_risk_of_rework(quality, ef
     tables = {"workload": {"r1": 0.5}, "supervision_quality": {"h1": 1.0}, "supervision_workload": {"h1": effort}}
     loop = assured([Task("a", {"r1": 10}, quality={"r1": quality}, **tables)], time_scale=1000)
     assert solve(loop.problem).tasks[0].supervisors == ()
-    assert loop.ready()[0].supervisors == ("h1",) * is_supervised
+    assert loop.ready()[0].supervisors == (("h1",) if is_supervised else ())
     assert loop.plan.bound <= solve(loop.problem).cost <= loop.plan.cost == objective(loop.problem, loop.plan.tasks)
 
 
@@ -140,7 +140,8 @@ def test_it_waits_for_a_supervisor_who_is_due_and_gives_up_on_one_who_does_not_c
     loop.join("h1", 55)
     assert ("h1",) in [row.supervisors for row in loop.ready()]
     loop.leave("h1", 55, back_at=100)
-    assert ([row.name for row in loop.ready()], loop.next_tick) == (["b"], 122.5)
+    assert [row.name for row in loop.ready()] == ["b"]
+    assert loop.next_tick == 122.5
     assert loop.tick(122.5).shortfalls == {"a": 0.5}
     assert len(loop.ready()) == 2
 
@@ -154,16 +155,21 @@ def test_poor_work_is_redone_by_another_before_its_successor_and_is_not_finished
     loop = assured(chain(2, duration={"r1": 10, "h1": 10}, workload={"h1": 1}, quality={"r1": 0.95}))
     loop.start("t0", 0)
     review = loop.finish("t0", 10, quality=0.75)
-    assert (review.reworks, review.below_minimum, review.reallocation.reason) == ({"t0": 0.75}, {}, "tasks")
+    assert review.reworks == {"t0": 0.75}
+    assert review.below_minimum == {}
+    assert review.reallocation.reason == "tasks"
     first, second = work(loop, lambda _: (10, 0.9))
-    assert (first.name, first.agents, second.name) == ("t0", ("h1",), "t1")
+    assert first.name == "t0"
+    assert first.agents == ("h1",)
+    assert second.name == "t1"
     assert loop.done
 
 
 def test_after_its_attempts_nothing_is_built_on_it_until_it_is_accepted():
     loop = assured([*chain(2, duration={"r1": 10}), Task("other", {"r1": 10})])
     rows = work(loop, lambda row: (10, 0.5 if row.name == "t0" else 1.0))
-    assert (sorted(row.name for row in rows), loop.done) == (["other", "t0", "t0", "t0"], False)
+    assert sorted(row.name for row in rows) == ["other", "t0", "t0", "t0"]
+    assert loop.done is False
     assert loop.blocked == {"t0": "is below the minimum quality 0.8 after 3 attempts (0.50)", "t1": "comes after 't0'"}
     assert loop.accept("t0", 50).below_minimum == {"t0": 0.5}
     assert [row.name for row in loop.ready()] == ["t1"]
@@ -174,7 +180,8 @@ def test_the_work_behind_a_hung_robot_moves_even_to_a_dearer_agent():
     loop = assured(tasks[:1], time_scale=1000)
     loop.start("hangs", 0)
     loop.add_tasks([tasks[1], Task("any", {"r1": 5, "h1": 5}, workload={"h1": 1})], 0)
-    assert (loop.tick(12).reallocation, loop.ready()) == (None, [])
+    assert loop.tick(12).reallocation is None
+    assert loop.ready() == []
     assert set(loop.tick(20).reallocation.affected) == {"r1", "h1"}
     assert [(row.name, row.agents) for row in loop.ready()] == [("any", ("h1",))]
 
@@ -196,7 +203,8 @@ def test_drift_is_noticed_after_an_hour_as_in_the_first_minute(calm_tasks):
         loop.start(Assignment(f"t{number}", ("r1",)), now)
         now += 25 if number == calm_tasks else rng.gauss(10, 0.3)
         review = loop.finish(f"t{number}", now)
-    assert (review.reallocation.reason, loop.ready()[0].agents) == ("drift", ("r2",))
+    assert review.reallocation.reason == "drift"
+    assert loop.ready()[0].agents == ("r2",)
     assert review.delta == pytest.approx(0.32, abs=0.1)
 
 
@@ -205,7 +213,8 @@ def test_small_noise_changes_no_plan():
     loop, rng = assured(tasks), random.Random(0)
     first = loop.plan
     work(loop, lambda _: (rng.gauss(10, 0.2), 0.97))
-    assert (loop.done, loop.plan) == (True, first)
+    assert loop.done is True
+    assert loop.plan == first
 
 
 def test_a_profile_carries_the_evidence_to_other_tasks_of_the_group_and_to_the_papers_policy(tmp_path):

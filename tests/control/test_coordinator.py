@@ -19,9 +19,11 @@ def after_first_task(problem, time=10, **measured):
 
 def test_work_that_goes_to_plan_changes_nothing():
     loop, review = after_first_task(chain(), quality=1.0)
-    assert (review.delta, review.reallocation) == (0, None)
+    assert review.delta == 0
+    assert review.reallocation is None
     loop.start("b", 10)
-    assert (loop.finish("b", 99).delta, loop.done) == (0, True)
+    assert loop.finish("b", 99).delta == 0
+    assert loop.done is True
 
 
 def test_delta_follows_the_clock_and_the_updated_values():
@@ -45,7 +47,8 @@ def test_low_quality_brings_in_a_supervisor():
 def test_a_supervisor_measured_at_zero_is_replaced():
     tables = {"quality": {"r1": 0.9}, "supervision_quality": {"h1": 1.0}}
     loop, review = after_first_task(chain(**tables), quality=0.0, intervened=True)
-    assert (review.reallocation.reason, loop.ready()[0].supervisors) == ("infeasible", ())
+    assert review.reallocation.reason == "infeasible"
+    assert loop.ready()[0].supervisors == ()
 
 
 def test_drift_moves_work_around_a_running_task():

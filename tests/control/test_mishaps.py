@@ -146,24 +146,28 @@ class Cell:
     def restart(self):
         text, old = self.saved(), self.loop
         self.loop = Coordinator.load(self.path)
-        assert (json.loads(self.saved()), self.loop.ready(), self.loop.plan) == (
-            json.loads(text),
-            old.ready(),
-            old.plan,
-        )
+        assert json.loads(self.saved()) == json.loads(text)
+        assert self.loop.ready() == old.ready()
+        assert self.loop.plan == old.plan
 
     def step(self):
         self.dispatch()
         self.now += self.random.choice([0, 0.3, 20])
-        steps = (
-            [self.finish] * 4 * bool(self.running) + [self.tasks] * bool(self.to_come) + [self.join] * bool(self.absent)
-        )
-        mishaps = [self.tick, self.restart] + [self.fail, self.too_late] * bool(self.running)
-        mishaps += [self.leave] * 2 * (len(self.absent) < len(self.whole.agents))
-        mishaps += [self.refuse] * bool(self.whole.humans and not self.loop.done)
+        steps, mishaps = [], [self.tick, self.restart]
+        if self.running:
+            steps += [self.finish] * 4
+            mishaps += [self.fail, self.too_late]
+        if self.to_come:
+            steps.append(self.tasks)
+        if self.absent:
+            steps.append(self.join)
+        if len(self.absent) < len(self.whole.agents):
+            mishaps += [self.leave] * 2
+        if self.whole.humans and not self.loop.done:
+            mishaps.append(self.refuse)
         if not steps and not self.sent:
             return False
-        step = self.random.choice(steps + mishaps * bool(self.mishaps_left) or mishaps)
+        step = self.random.choice(steps if steps and not self.mishaps_left else steps + mishaps)
         self.mishaps_left -= step in mishaps and self.mishaps_left > 0
         step()
         return True

@@ -39,7 +39,8 @@ def test_a_row_that_was_sent_before_the_plan_changed_is_the_one_that_runs(policy
     loop.join("r2", 0)
     assert {row.name: row.agents for row in loop.ready()}["a"] == ("r2",)
     loop.start(sent, 0.1)
-    assert ([row.agents for row in loop.running], loop.ready()) == ([("r1",)], [])
+    assert [row.agents for row in loop.running] == [("r1",)]
+    assert loop.ready() == []
     with pytest.raises(InputError, match="'b' cannot start: r1 is busy with 'a'"):
         loop.start(Assignment("b", ("r1",)), 0.2)
 
@@ -53,7 +54,9 @@ def test_a_failed_task_goes_back_to_the_pool_and_its_successor_waits(policy):
 def test_a_task_is_overdue_at_the_time_that_next_tick_gives(policy):
     loop = started(PAIR, policy)
     loop.finish("b", 10)
-    assert (loop.next_tick, loop.tick(15).overdue, loop.tick(16).overdue) == (pytest.approx(16), (), ("a",))
+    assert loop.next_tick == pytest.approx(16)
+    assert loop.tick(15).overdue == ()
+    assert loop.tick(16).overdue == ("a",)
 
 
 def test_reports_may_cross_by_a_moment_and_keep_their_own_times(policy):
@@ -74,14 +77,16 @@ def test_an_end_that_crosses_with_a_leave_counts_and_stops_whoever_took_over(pol
     loop.leave("r1", 10)
     loop.start("a", 10)
     assert loop.finish(first, 10).interrupted == ("a",)
-    assert ([row.name for row in loop.ready()], loop.running) == (["b"], [])
+    assert [row.name for row in loop.ready()] == ["b"]
+    assert loop.running == []
 
 
 def test_a_start_that_crosses_with_a_leave_is_broken_off(policy):
     loop = Coordinator(PAIR, policy=policy)
     row = loop.ready()[0]
     loop.leave(row.agents[0], 5)
-    assert (loop.start(row, 4.9).interrupted, loop.running) == ((row.name,), [])
+    assert loop.start(row, 4.9).interrupted == (row.name,)
+    assert loop.running == []
 
 
 def test_a_report_of_no_length_leaves_the_durations(policy):
@@ -176,7 +181,8 @@ def test_a_loaded_coordinator_goes_on_as_the_saved_one_does(policy, tmp_path):
     carry_on(loop, 6)
     loop.save(tmp_path / "loop.json")
     loaded = Coordinator.load(tmp_path / "loop.json")
-    assert (loaded.problem, loaded.running) == (loop.problem, loop.running)
+    assert loaded.problem == loop.problem
+    assert loaded.running == loop.running
     assert carry_on(loaded, 12) == carry_on(loop, 12)
     assert [path.name for path in tmp_path.iterdir()] == ["loop.json"]
 
@@ -237,7 +243,8 @@ def test_a_task_that_ends_as_its_agent_leaves_is_done(policy, names, leaver, tmp
     run = cosim.simulate(
         problem, policy=policy, duration_sigma=0, events=tmp_path / "events.json", out=tmp_path / "run"
     )
-    assert (run.status, run.makespan) == ("completed", 10)
+    assert run.status == "completed"
+    assert run.makespan == 10
 
 
 def test_a_runs_own_profile_never_makes_the_next_infeasible(policy, tmp_path):

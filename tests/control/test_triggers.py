@@ -24,13 +24,17 @@ def test_a_task_whose_agent_leaves_goes_back_to_the_pool_and_what_cannot_be_done
     loop = Coordinator(Problem(TEAM, tasks))
     loop.start("a", 0)
     review = loop.leave("r2", 4)
-    assert (review.interrupted, review.reallocation.reason, staffed(loop)) == (("a",), "agents", {"a": ("h1",)})
+    assert review.interrupted == ("a",)
+    assert review.reallocation.reason == "agents"
+    assert staffed(loop) == {"a": ("h1",)}
     assert loop.blocked == {"lift": "cannot be done while r2 is away", "top": "comes after 'lift'"}
     loop.start("a", 4)
     loop.finish("a", 34)
-    assert (loop.ready(), loop.done) == ([], False)
+    assert loop.ready() == []
+    assert loop.done is False
     loop.join("r2", 50)
-    assert ([(task.name, task.start) for task in loop.ready()], loop.blocked) == ([("lift", 50)], {})
+    assert [(task.name, task.start) for task in loop.ready()] == [("lift", 50)]
+    assert loop.blocked == {}
 
 
 def test_an_absent_agent_has_no_part_until_it_joins():
@@ -45,8 +49,11 @@ def test_new_tasks_inherit_what_their_group_taught_and_leave_the_time_scale():
     loop.start("a", 0)
     loop.finish("a", 20, quality=0.5)
     review = loop.add_tasks([Task("b", {"r1": 30}, group="g", after=["a"])], 25)
-    assert (review.reallocation.reason, loop.done, loop.plan.makespan) == ("tasks", False, 85)
-    assert (loop.problem.by_name["b"].quality, loop.problem.time_scale) == ({"r1": 0.5}, 10)
+    assert review.reallocation.reason == "tasks"
+    assert loop.done is False
+    assert loop.plan.makespan == 85
+    assert loop.problem.by_name["b"].quality == {"r1": 0.5}
+    assert loop.problem.time_scale == 10
 
 
 def test_a_refused_task_goes_to_someone_else_or_is_blocked():
@@ -54,7 +61,8 @@ def test_a_refused_task_goes_to_someone_else_or_is_blocked():
     loop.start("a", 0)
     assert loop.refuse("a", "h1", 1).interrupted == ("a",)
     assert loop.refuse("b", "h1", 1).interrupted == ()
-    assert (staffed(loop), list(loop.blocked)) == ({"a": ("r1",)}, ["b"])
+    assert staffed(loop) == {"a": ("r1",)}
+    assert list(loop.blocked) == ["b"]
 
 
 @pytest.mark.parametrize(

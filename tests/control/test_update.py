@@ -30,23 +30,27 @@ def after(agents, supervisors=(), seconds=10, quality=None, intervened=False, wo
 @pytest.mark.parametrize("supervisors", [(), ("h1",)])
 def test_without_intervention_quality_goes_to_the_agent(supervisors):
     peer = after(("r1",), supervisors, quality=0.6)
-    assert (peer.quality, peer.supervision_quality) == ({"r1": 0.6, "r2": 0.7}, {"h1": 1.0})
+    assert peer.quality == {"r1": 0.6, "r2": 0.7}
+    assert peer.supervision_quality == {"h1": 1.0}
 
 
 def test_with_intervention_quality_goes_to_the_supervisor():
     peer = after(("r1",), ("h1",), quality=0.9, intervened=True)
-    assert (peer.quality, peer.supervision_quality) == ({"r1": 0.8, "r2": 0.7}, {"h1": 0.9})
+    assert peer.quality == {"r1": 0.8, "r2": 0.7}
+    assert peer.supervision_quality == {"h1": 0.9}
 
 
 def test_a_crew_splits_quality_and_is_timed_against_its_slower_member():
     peer = after(("r1", "r2"), seconds=30, quality=0.9)
-    assert (peer.quality, peer.duration) == ({"r1": 0.45, "r2": 0.45}, {"r1": 45, "r2": 60})
+    assert peer.quality == {"r1": 0.45, "r2": 0.45}
+    assert peer.duration == {"r1": 45, "r2": 60}
 
 
 def test_duration_and_workload_scale_for_the_agents_involved_only():
     peer = after(("r1",), ("h1",), seconds=11, workload={"r1": 0.6, "h1": 0.5})
     assert peer.duration == {"r1": pytest.approx(33), "r2": 40}
-    assert (peer.workload, peer.supervision_workload) == ({"r1": pytest.approx(1.2)}, {"h1": 0.5})
+    assert peer.workload == {"r1": pytest.approx(1.2)}
+    assert peer.supervision_workload == {"h1": 0.5}
 
 
 def test_a_nominal_zero_takes_the_measured_value():

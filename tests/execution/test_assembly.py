@@ -25,7 +25,9 @@ def outcome(request):
 
 
 def test_it_completes_without_collisions_and_stands(assembly, outcome):
-    assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, 14, [])
+    assert outcome.error is None
+    assert len(outcome.finished) == 14
+    assert outcome.events("collision") == []
     for event in outcome.events("finish"):
         final = from_vector(outcome.states[-1].parts[event["task"]])
         result = measure(assembly.cell.parts[event["task"]], final, assembly.cell.scene.tolerance)
@@ -79,4 +81,6 @@ def test_a_badly_calibrated_robot_gets_a_supervisor_who_corrects_its_parts():
     corrected = {event["task"]: event["error"] for event in outcome.events("finish") if event["intervened"]}
     assert corrected.keys() == by_r1.keys()
     assert max(corrected.values()) < 0.015
-    assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, 14, [])
+    assert outcome.error is None
+    assert len(outcome.finished) == 14
+    assert outcome.events("collision") == []

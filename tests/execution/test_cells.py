@@ -27,7 +27,8 @@ def final_poses(run):
 @pytest.mark.parametrize("name", ["kitting", "pallet", "shelf", "gears", "duo"])
 def test_a_bundled_example_completes(name, simulator_options, tmp_path):
     run = run_cleanly(ROOT / "scenes" / f"{name}.toml", tmp_path, seed=5, **simulator_options)
-    assert (run.summary["below_minimum"], events(run, "miss", "recover")) == ({}, [])
+    assert run.summary["below_minimum"] == {}
+    assert events(run, "miss", "recover") == []
 
 
 @pytest.mark.parametrize(
@@ -51,11 +52,9 @@ def test_a_can_that_tips_off_its_block_is_stood_on_it(seed, simulator_options, t
         CASES / "noise_topples_cylinder.toml", seed=seed, solver="highs", out=tmp_path, **simulator_options
     )
     can = final_poses(run)["can"]
-    assert (run.status, abs(can[2, 2]), can[2, 3]) == (
-        "completed",
-        pytest.approx(1, abs=1e-4),
-        pytest.approx(0.098, abs=1e-3),
-    )
+    assert run.status == "completed"
+    assert abs(can[2, 2]) == pytest.approx(1, abs=1e-4)
+    assert can[2, 3] == pytest.approx(0.098, abs=1e-3)
 
 
 def test_flush_parts_are_set_against_their_neighbours_as_those_lie(simulator_options, tmp_path):
@@ -67,7 +66,8 @@ def test_flush_parts_are_set_against_their_neighbours_as_those_lie(simulator_opt
     assert math.dist(poses["c1"][:2, 3], (0.45, 0.2)) > 0.001
     for first, second in (("c0", "c1"), ("c1", "c2")):
         between = np.linalg.inv(poses[first]) @ poses[second]
-        assert (between[0, 3], between[1, 0]) == (pytest.approx(0.1, abs=6e-4), pytest.approx(0, abs=3e-3))
+        assert between[0, 3] == pytest.approx(0.1, abs=6e-4)
+        assert between[1, 0] == pytest.approx(0, abs=3e-3)
 
 
 def test_a_ring_goes_over_a_peg_and_a_block_into_a_housing_wherever_those_were_put(simulator_options, tmp_path):
@@ -93,7 +93,8 @@ def test_a_goal_may_have_any_orientation(turn, mover, simulator_options, tmp_pat
     person = {"name": "p", "rest": [0.45, -0.5, 0.15], "reach": {"low": [0, -0.6, 0], "high": [1, 0.5, 0.5]}}
     cell = scene([block]) if mover == "arm" else scene([block], [], humans=[person])
     run = run_cleanly(cell, tmp_path, **simulator_options)
-    assert (run.summary["tasks"][0]["quality"], events(run, "miss")) == (pytest.approx(1, abs=0.02), [])
+    assert run.summary["tasks"][0]["quality"] == pytest.approx(1, abs=0.02)
+    assert events(run, "miss") == []
     assert run.summary["tasks"][0]["end"] == pytest.approx(run.summary["planned_makespan"], rel=0.12)
 
 

@@ -31,7 +31,9 @@ def run_with(folder, *arguments, events):
 def test_the_assembly_survives_r2_leaving_and_coming_back(assembly):
     changes = [ScheduledEvent(60, "leave", "r2"), ScheduledEvent(200, "join", "r2")]
     outcome = run_in_mujoco(assembly.cell, problem=assembly.problem, changes=changes)
-    assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, 14, [])
+    assert outcome.error is None
+    assert len(outcome.finished) == 14
+    assert outcome.events("collision") == []
     assert [event["time"] for event in outcome.events("reallocate") if event["reason"] == "agents"] == [60, 200]
     assert not any("r2" in event["agents"] and 60 <= event["time"] < 200 for event in outcome.events("start"))
 
@@ -57,7 +59,9 @@ def test_the_arm_can_leave_at_any_moment(at):
     outcome = run_in_mujoco(
         make_cell(), changes=[ScheduledEvent(at, "leave", "arm"), ScheduledEvent(at + 0.6, "join", "arm")]
     )
-    assert (outcome.error, sorted(outcome.finished), outcome.events("collision")) == (None, ["base", "mug", "post"], [])
+    assert outcome.error is None
+    assert sorted(outcome.finished) == ["base", "mug", "post"]
+    assert outcome.events("collision") == []
 
 
 def test_new_tasks_bring_their_parts_once_the_place_is_free(tmp_path):
@@ -67,14 +71,14 @@ def test_new_tasks_bring_their_parts_once_the_place_is_free(tmp_path):
         "tasks": [LID, {"name": "sign off", "duration": {"worker": 3}, "after": ["lid"]}],
     }
     result, summary = run_with(tmp_path, "run", BENCH, "--headless", events=[arrival])
-    assert (result.returncode, summary["collisions"], summary["reallocations"][0]) == (
-        0,
-        0,
-        {"time": 1, "reason": "tasks"},
-    )
+    assert result.returncode == 0
+    assert summary["collisions"] == 0
+    assert summary["reallocations"][0] == {"time": 1, "reason": "tasks"}
     lid, signing = summary["tasks"][-2:]
-    assert (lid["name"], lid["error"] < 0.002) == ("lid", True)
-    assert (signing["end"] - signing["start"], signing["quality"]) == (pytest.approx(3), None)
+    assert lid["name"] == "lid"
+    assert lid["error"] < 0.002
+    assert signing["end"] - signing["start"] == pytest.approx(3)
+    assert signing["quality"] is None
     assert "5 of 5" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
@@ -83,13 +87,16 @@ def test_simulate_waits_for_an_announced_join_and_for_new_tasks(tmp_path):
     events = [extra, {"at": 200, "kind": "join", "agent": "r2"}, {"at": 5000, "kind": "leave", "agent": "r1"}]
     result, summary = run_with(tmp_path, "simulate", PROBLEM, events=events)
     starts = {task["name"]: task["start"] for task in summary["tasks"]}
-    assert (result.returncode, starts["right leg"], starts["extra"]) == (0, 200, 900)
+    assert result.returncode == 0
+    assert starts["right leg"] == 200
+    assert starts["extra"] == 900
     assert summary["sim_seconds"] < 930
 
 
 def test_what_cannot_be_done_ends_the_run_as_blocked(tmp_path):
     result, summary = run_with(tmp_path, "simulate", PROBLEM, events=[{"at": 5, "kind": "leave", "agent": "r2"}])
-    assert (result.returncode, summary["status"]) == (3, "blocked")
+    assert result.returncode == 3
+    assert summary["status"] == "blocked"
     assert [task["name"] for task in summary["tasks"]] == ["left leg"]
     assert "task 'right leg' cannot be done while r2 is away" in result.stderr
     assert len(summary["blocked"]) == 2

@@ -62,7 +62,7 @@ def test_an_undisturbed_run_breaks_no_constraint(policy):
 def test_a_disturbed_run_keeps_all_but_the_limits_and_records_those(policy):
     missed = 0
     for number, problem in enumerate(feasible(range(100, 124))):
-        away = [ScheduledEvent(2.5, "leave", "r1"), ScheduledEvent(7, "join", "r1")] * (number % 2)
+        away = [ScheduledEvent(2.5, "leave", "r1"), ScheduledEvent(7, "join", "r1")] if number % 2 else []
         _, rows, late = executed(problem, policy, Disturbances(0.2, 0.05, 0.05), away)
         # A task that takes longer than expected runs on into a break.
         unbroken = replace(problem, agents=[replace(agent, breaks=()) for agent in problem.agents])
@@ -99,7 +99,8 @@ def test_a_task_is_held_back_with_a_margin_so_that_its_successor_follows_in_time
     ]
     loop = Coordinator(Problem([R1, R2], tasks))
     loop.start("long", 0)
-    assert (loop.ready(), loop.next_tick) == ([], 80)
+    assert loop.ready() == []
+    assert loop.next_tick == 80
     loop.tick(80)
     assert [row.name for row in loop.ready()] == ["glue"]
 
@@ -131,7 +132,8 @@ def test_each_crew_learns_its_own_time_and_keeps_it_through_a_profile_and_a_file
         Coordinator(problem, profiles=[tmp_path / "profile.json"]),
     ):
         alone, together = later.problem.tasks[1].crews
-        assert (alone.duration, 21 < together.duration <= 24) == (30, True)
+        assert alone.duration == 30
+        assert 21 < together.duration <= 24
 
 
 @pytest.mark.parametrize("policy", ["paper", "assured"])
@@ -142,7 +144,8 @@ def test_a_leave_that_is_announced_breaks_nothing_off(policy, comes_back, tmp_pa
     problem = Problem([R1, R2], [Task(name, {"r1": 10, "r2": 40}) for name in "ab"])
     run = cosim.simulate(problem, policy=policy, events=tmp_path / "events.json", out=tmp_path / "run", **EXACT)
     assert [event for event in run.events if event["kind"] == "interrupt"] == []
-    assert (run.status, run.makespan) == ("completed", 32 if comes_back else 40)
+    assert run.status == "completed"
+    assert run.makespan == (32 if comes_back else 40)
 
 
 def test_a_run_with_a_task_that_waits_for_the_clock_is_not_taken_for_blocked():
@@ -164,7 +167,9 @@ def test_they_hold_in_physics_and_show_in_the_report(policy, tmp_path):
     (tmp_path / "events.json").write_text(json.dumps({"events": [{"at": 0, "kind": "tasks", "tasks": [wait]}]}))
     cell = cosim.build_scene(scene, resources={"zone": 1})
     run = cosim.run_scene(cell, policy=policy, noise=0, events=tmp_path / "events.json", out=tmp_path / "run")
-    assert (run.status, run.summary["collisions"], list(run.summary["late"])) == ("completed", 0, ["cure"])
+    assert run.status == "completed"
+    assert run.summary["collisions"] == 0
+    assert list(run.summary["late"]) == ["cure"]
     assert (
         list(
             checker.side_constraint_violations(

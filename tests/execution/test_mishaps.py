@@ -37,7 +37,8 @@ def test_a_dropped_part_is_fetched_again():
 
     outcome = run_meddled(slip_once)
     assert [(event["task"], event["retry"]) for event in outcome.events("miss")] == [("base", True)]
-    assert (outcome.error, sorted(outcome.finished)) == (None, ["base", "mug", "post"])
+    assert outcome.error is None
+    assert sorted(outcome.finished) == ["base", "mug", "post"]
 
 
 def test_a_part_that_never_arrives_fails_the_run():

@@ -44,7 +44,8 @@ def disturb(source, after, **moved):
 
 
 def assert_all_placed(outcome):
-    assert (outcome.error, outcome.events("collision")) == (None, [])
+    assert outcome.error is None
+    assert outcome.events("collision") == []
     assert max(outcome.errors.values()) < 0.002
 
 
@@ -59,7 +60,8 @@ def test_a_finished_part_that_is_knocked_over_is_stood_up_again(mover, after):
     source = scene(two()) if mover == "arm" else scene(two(), [], humans=[PERSON])
     outcome = disturb(source, after, a=pose((0.45, 0, 0.02), ON_ITS_SIDE))
     assert_all_placed(outcome)
-    assert (outcome.recovered, len(outcome.events("restore"))) == ([("a", mover, "goal")], 1)
+    assert outcome.recovered == [("a", mover, "goal")]
+    assert len(outcome.events("restore")) == 1
 
 
 def test_a_pile_that_has_moved_is_taken_down_and_built_again():

@@ -29,10 +29,15 @@ def test_a_person_corrects_a_poor_part_before_the_next_goes_on_it(tmp_path):
     scene["parts"] = [part | {"group": "g"} for part in scene["parts"]]
     run = cosim.run_scene(cosim.build_scene(scene, groups={"g": {"workload": {"ada": 1}}}), out=tmp_path)
     (block, lid), (rework,) = run.tasks, run.reworks
-    assert (run.status, run.below_minimum) == ("completed", {})
-    assert (block.agents, rework.agents, lid.agents, run.summary["collisions"]) == (("arm",), ("ada",), ("arm",), 0)
+    assert run.status == "completed"
+    assert run.below_minimum == {}
+    assert block.agents == ("arm",)
+    assert rework.agents == ("ada",)
+    assert lid.agents == ("arm",)
+    assert run.summary["collisions"] == 0
     assert block.end <= rework.start < rework.end <= lid.start
-    assert (block.quality, run.summary["reworks"][0]["found"]) == (rework.quality, pytest.approx(2 / 3, abs=0.02))
+    assert block.quality == rework.quality
+    assert run.summary["reworks"][0]["found"] == pytest.approx(2 / 3, abs=0.02)
     assert "<h2>Reworks</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -40,7 +45,10 @@ def test_what_cannot_be_put_right_is_not_built_on_and_the_run_says_so(tmp_path):
     cosim.build_scene(poor_arm()).save(tmp_path / "scene.toml")
     result = commands.cosim("run", tmp_path / "scene.toml", "--headless", "--attempts", 2, "--out", tmp_path / "run")
     run = cosim.open_run(tmp_path / "run")
-    assert (result.returncode, run.status, len(run.reworks), list(run.below_minimum)) == (3, "blocked", 1, ["block"])
+    assert result.returncode == 3
+    assert run.status == "blocked"
+    assert len(run.reworks) == 1
+    assert list(run.below_minimum) == ["block"]
     assert "'block' is below the minimum quality 0.8 after 2 attempts" in result.stderr
     assert "blocked: 0 of 2 tasks" in result.stdout
     assert "--policy assured" not in result.stdout
@@ -63,7 +71,9 @@ def test_the_option_comes_before_the_key_and_the_key_before_the_format(keys, opt
 
 def test_without_physics_it_reworks_repeats_and_tells_only_those_whose_work_changes(tmp_path):
     first, second = (cosim.simulate(policy="assured", seed=2, quality_sigma=0.15, out=tmp_path / n) for n in "ab")
-    assert (first.status, first.below_minimum, len(first.tasks)) == ("completed", {}, 14)
+    assert first.status == "completed"
+    assert first.below_minimum == {}
+    assert len(first.tasks) == 14
     assert first.reworks
     assert cosim.compare_runs(first, second, time_tolerance=0).same
     for rework in first.reworks:
@@ -78,7 +88,10 @@ def test_a_change_among_robots_calls_on_nobody():
     event = {"kind": "reallocate", "detail": "why", "before": [row("a", "r1"), row("b", "h1")]}
     quiet = cue(event | {"plan": {"tasks": [row("a", "r2"), row("b", "h1")]}, "tell": []}, ["h1", "h2"])
     loud = cue(event | {"plan": {"tasks": [row("a", "h1"), row("b", "r2")]}, "tell": ["h1"]}, ["h1", "h2"])
-    assert (quiet.kind, quiet.humans, loud.kind, loud.humans) == ("progress", (), "plan", ["h1"])
+    assert quiet.kind == "progress"
+    assert quiet.humans == ()
+    assert loud.kind == "plan"
+    assert loud.humans == ["h1"]
     assert loud.text == "The plan changed, as why. h1: do task a, no longer do task b"
 
 
@@ -90,7 +103,9 @@ def test_in_a_run_it_waits_for_a_supervisor_whose_join_is_announced(tmp_path):
         for name in ("paper", "assured")
     )
     assert paper.below_minimum
-    assert (assured.status, assured.summary["shortfalls"], assured.reworks) == ("completed", {}, ())
+    assert assured.status == "completed"
+    assert assured.summary["shortfalls"] == {}
+    assert assured.reworks == ()
 
 
 def test_a_timed_task_in_physics_that_ends_as_its_agent_leaves_is_done(tmp_path):

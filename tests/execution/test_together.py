@@ -19,14 +19,18 @@ def held_by(outcome, part):
 
 
 def clean(outcome, *tasks):
-    assert (outcome.error, outcome.events("collision"), sorted(outcome.finished)) == (None, [], sorted(tasks))
+    assert outcome.error is None
+    assert outcome.events("collision") == []
+    assert sorted(outcome.finished) == sorted(tasks)
     return outcome
 
 
 @pytest.mark.long
 def test_the_drive_unit_is_built(simulator_options, tmp_path):
     run = run_cleanly(ROOT / "scenes" / "drive.toml", tmp_path, time_limit=2, **simulator_options)
-    assert (len(run.tasks), len(events(run, "handover")), run.below_minimum) == (21, 2, {})
+    assert len(run.tasks) == 21
+    assert len(events(run, "handover")) == 2
+    assert run.below_minimum == {}
     assert run.summary["least_separation"]["metres"] > 0.1
 
 
@@ -34,7 +38,9 @@ def test_a_part_goes_through_a_jig_where_an_arm_holds_it_for_a_person(simulator_
     run = run_cleanly(cosim.build_scene(together.jig()), tmp_path, **simulator_options)
     load, screw, unload = run.tasks
     assert [row.name for row in sorted(run.plan.tasks, key=lambda row: row.start)] == ["load", "screw", "unload"]
-    assert ({*screw.agents}, screw.error, max(load.error, unload.error) < 0.002) == ({"left", "ada"}, None, True)
+    assert {*screw.agents} == {"left", "ada"}
+    assert screw.error is None
+    assert max(load.error, unload.error) < 0.002
     assert screw.end - screw.start == pytest.approx(run.problem.by_name["screw"].crews[0].duration, abs=0.3)
     assert "Time and separation" in (run.folder / "report.html").read_text(encoding="utf-8")
     for times in run.summary["agent_times"].values():
@@ -115,7 +121,9 @@ def test_poor_work_is_done_again_or_put_right_by_its_supervisor(tmp_path):
     assert {task.name for run in runs for task in run.reworks} == {"screw"}
     keys["tasks"][1] |= {"quality": {"left": 0.3}, "supervision_quality": {"ada": 0.9}}
     screw = cosim.run_scene(cosim.build_scene(keys), out=tmp_path / "watched").tasks[1]
-    assert (screw.supervisors, screw.intervened, screw.quality) == (("ada",), True, 0.9)
+    assert screw.supervisors == ("ada",)
+    assert screw.intervened is True
+    assert screw.quality == 0.9
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,9 @@ def test_the_plan_holds_and_beats_parking_after_every_part(simulator_options, tm
     keys = cell(2, parts=6)
     run = run_cleanly(cosim.build_scene(keys), tmp_path / "new", **simulator_options)
     old = run_cleanly(cosim.build_scene(keys | {"format": 1}), tmp_path / "old")
-    assert (bool(run.problem.conflicts), bool(run.problem.travel), old.problem.travel) == (True, True, ())
+    assert bool(run.problem.conflicts)
+    assert bool(run.problem.travel)
+    assert old.problem.travel == ()
     assert run.makespan == pytest.approx(run.plan.makespan, rel=0.08)
     assert run.summary["sim_seconds"] < 0.8 * old.summary["sim_seconds"]
 
@@ -42,7 +44,8 @@ def test_the_plan_holds_and_beats_parking_after_every_part(simulator_options, tm
 def test_each_default_has_its_key(park, share_space, tmp_path):
     keys = cell(2, parts=4) | {"format": 1, "motion": {"speed": 0.4, "park": park, "share_space": share_space}}
     problem = run_cleanly(cosim.build_scene(keys), tmp_path).problem
-    assert (bool(problem.travel), bool(problem.conflicts)) == (not park, share_space)
+    assert bool(problem.travel) == (not park)
+    assert bool(problem.conflicts) == share_space
 
 
 @pytest.mark.parametrize("seed", [2, 23])
@@ -50,7 +53,8 @@ def test_delays_a_leave_and_a_wandering_hand_cause_no_collision_or_deadlock(seed
     job = load_job(cosim.build_scene(cell(seed, parts=5) | {"humans": [VISITOR], "motion": {"speed": 0.4}}))
     for run in range(2):
         kinds = [event["kind"] for event in disturbed_run(job.cell, job.problem, run)]
-        assert (kinds.count("finish"), kinds.count("collision")) == (5, 0)
+        assert kinds.count("finish") == 5
+        assert kinds.count("collision") == 0
 
 
 class Intruder:
@@ -78,11 +82,14 @@ def test_an_arm_slows_as_a_hand_comes_near_and_stops_before_the_safety_distance(
     outcome = run_in_mujoco(scene, operator=Intruder(), each_tick=note)
     gaps = np.array([gap for gap, _ in seen])[:-1]
     speeds = np.linalg.norm(np.diff([tool for _, tool in seen], axis=0), axis=1) / 0.05
-    assert (outcome.error, len(outcome.events("hold")), len(outcome.events("resume"))) == (None, 1, 1)
+    assert outcome.error is None
+    assert len(outcome.events("hold")) == 1
+    assert len(outcome.events("resume")) == 1
     assert speeds[gaps > 0.6].max() > 0.38 > 0.2 > speeds[gaps < 0.3].max() > 0
     (sheet,) = outcome.events("timesheet")
     assert gaps[speeds > 1e-6].min() == pytest.approx(sheet["least_separation"]["metres"], abs=0.02)
-    assert (sheet["least_separation"]["metres"] > 0.1, sheet["agent_times"]["left"]["slowed"] > 3) == (True, True)
+    assert sheet["least_separation"]["metres"] > 0.1
+    assert sheet["agent_times"]["left"]["slowed"] > 3
 
 
 def test_a_pair_is_kept_apart_only_where_that_pays():

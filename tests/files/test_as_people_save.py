@@ -56,7 +56,8 @@ def test_a_table_has_the_right_values(tmp_path):
         ("Größe", {"Zoë": 12.25}, ("1",), 1),
         ("3", {"r1": 1000, "Zoë": 5}, ("1", "Größe"), 2),
     ]
-    assert (problem.min_quality, problem.tasks[0].quality) == (0.8, {"r1": 0.7})
+    assert problem.min_quality == 0.8
+    assert problem.tasks[0].quality == {"r1": 0.7}
 
 
 @pytest.mark.parametrize(
@@ -138,7 +139,8 @@ def test_names_that_differ_only_in_case_or_look_like_keys_stay_apart(tmp_path):
     task = {"name": "a", "group": "Tasks", "duration": {"R": 1, "r": 2, "Kind": 3}}
     content = json.dumps({"agents": agents, "groups": {"Tasks": {"Workload": {"R": 4}}}, "tasks": [task]})
     (found,) = loaded(tmp_path, content, "a.json").tasks
-    assert (found.duration, found.workload) == (task["duration"], {"R": 4})
+    assert found.duration == task["duration"]
+    assert found.workload == {"R": 4}
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,10 @@ def test_a_stored_problem_opens_as_the_same_problem(tmp_path, assembly):
     for problem in (load_problem(PROBLEM), assembly.problem):
         (tmp_path / "problem.json").write_text(problem_json(problem), encoding="utf-8")
         stored = load_problem(tmp_path / "problem.json")
-        assert (stored.tasks, stored.agents) == (problem.tasks, problem.agents)
-        assert (stored.min_quality, stored.time_scale) == (problem.min_quality, problem.effective_time_scale)
+        assert stored.tasks == problem.tasks
+        assert stored.agents == problem.agents
+        assert stored.min_quality == problem.min_quality
+        assert stored.time_scale == problem.effective_time_scale
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,9 @@ def test_settings_give_units(read, caplog):
     (task,) = read(
         "time unit,days\nhours per day,7.5\nname,duration r1,x (mm),y,z (m),quality r1 (%)\na,2,300,20 cm,1,80\n"
     ).tasks
-    assert (task.duration, task.location, task.quality) == ({"r1": 54000}, (0.3, 0.2, 1), {"r1": 0.8})
+    assert task.duration == {"r1": 54000}
+    assert task.location == (0.3, 0.2, 1)
+    assert task.quality == {"r1": 0.8}
     assert not caplog.text
 
 
@@ -161,7 +163,8 @@ def test_every_constraint_of_a_problem_file_can_be_written_in_a_table(read, tmp_
 )
 def test_links_become_the_same_gap_from_finish_to_start(read, link, after, lags):
     task = read(f'ID,name,duration r1,Predecessor(s)\n1,a,10,\n2,b,1,\n3,c,4,"{link}"\n').by_name["c"]
-    assert (task.after, task.lags) == (after, lags)
+    assert task.after == after
+    assert task.lags == lags
 
 
 def test_a_bare_lag_is_in_the_unit_of_the_durations(read, caplog):
@@ -199,7 +202,9 @@ def test_an_export_of_ganttproject(read):
     )
     assert list(kinds(problem)) == ["Ann", "Bob"]
     _, weld, done = problem.tasks
-    assert (weld.duration, weld.lags, done.after) == ({"Ann": 2 * DAY}, (Lag("Cut", DAY),), ("Cut", "Weld"))
+    assert weld.duration == {"Ann": 2 * DAY}
+    assert weld.lags == (Lag("Cut", DAY),)
+    assert done.after == ("Cut", "Weld")
 
 
 @pytest.mark.parametrize(

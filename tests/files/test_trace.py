@@ -39,7 +39,8 @@ def test_any_beginning_of_the_file_gives_a_beginning_of_the_run(tmp_path, writte
         (tmp_path / BLOCKS).write_bytes(whole[:size])
         lengths.append((trace := read_trace(tmp_path)).length)
         assert agrees(trace, written[: trace.length])
-    assert (lengths == sorted(lengths), {*lengths} >= {1, 41, 81, 121, 161}) == (True, True)
+    assert lengths == sorted(lengths)
+    assert {*lengths} >= {1, 41, 81, 121, 161}
     for content, message in ((b"", "holds no state"), (b"nonsense", "is damaged")):
         (tmp_path / BLOCKS).write_bytes(content)
         with pytest.raises(InputError, match=message):

@@ -135,4 +135,4 @@ def test_a_search_on_several_cores_repeats_and_takes_what_the_others_find(name, 
         plans.append(state.best)
     assert plans[0] == plans[1]
     assert plans[0].makespan < instance.solution(instance.order, [modes[-1] for modes in instance.modes]).makespan
-    assert [each is not None for each in found] == [True] * 4 * (name == "highs")
+    assert [each is not None for each in found] == ([True] * 4 if name == "highs" else [])

@@ -21,7 +21,9 @@ def test_small_public_job_shops_reach_their_known_optima(shared, solver):
     for shop in Instances(shared, seed=0).shops():
         if len(shop.problem.tasks) <= 12:
             plan = solve(shop.problem, solver=solver, method="milp")
-            assert (shop.name, plan.status, plan.makespan) == (shop.name, "optimal", shop.upper)
+            assert shop.name == shop.name
+            assert plan.status == "optimal"
+            assert plan.makespan == shop.upper
 
 
 def test_the_plain_cpsat_rival_solves_the_same_problem():

@@ -41,7 +41,9 @@ def test_each_table_gives_its_plan(name, objective, makespan):
 def test_of_the_quickest_plans_it_takes_a_cheap_one():
     tasks = [Task("long", {"r2": 100}), Task("short", {"r1": 50, "h1": 1}, workload={"h1": 1})]
     plan = cosim.solve(problem := Problem([R1, R2, H1], tasks), objective="makespan")
-    assert (plan.tasks[1].agents, plan.status, plan.cost) == (("r1",), "optimal", pytest.approx(100 / 150))
+    assert plan.tasks[1].agents == ("r1",)
+    assert plan.status == "optimal"
+    assert plan.cost == pytest.approx(100 / 150)
     with pytest.raises(cosim.InputError, match="did you mean 'makespan'"):
         cosim.solve(problem, objective="make span")
 
@@ -49,7 +51,8 @@ def test_of_the_quickest_plans_it_takes_a_cheap_one():
 def test_the_trade_off_has_every_plan_that_no_other_beats():
     plans = cosim.trade_off(FOUR, solver="highs")
     by_person = [sum(task.agents == ("h1",) for task in plan.tasks) for plan in plans]
-    assert ([plan.makespan for plan in plans], by_person) == ([30, 60, 90, 120], [3, 2, 1, 0])
+    assert [plan.makespan for plan in plans] == [30, 60, 90, 120]
+    assert by_person == [3, 2, 1, 0]
     assert plans[-1].cost == pytest.approx(cosim.solve(FOUR).cost)
     (axes,) = cosim.trade_off_figure(FOUR, plans).axes
     assert axes.lines[1].get_xydata().ravel() == pytest.approx([30, 0.9, 60, 0.6, 90, 0.3, 120, 0])
@@ -69,7 +72,9 @@ def test_the_command_says_what_is_possible_and_gives_the_plan_that_is_picked(tmp
     picked = commands.cosim(
         "plan", table, "--solver", "highs", "--trade-off", tmp_path / "t.svg", "--pick", 2, "--json"
     )
-    assert (json.loads(picked.stdout)["makespan"], (tmp_path / "t.svg").exists(), picked.stderr) == (60, True, "")
+    assert json.loads(picked.stdout)["makespan"] == 60
+    assert (tmp_path / "t.svg").exists()
+    assert picked.stderr == ""
 
 
 def test_the_critical_chain_says_what_each_task_waits_for():

@@ -30,7 +30,8 @@ def agrees_with_brute_force(seeds, count, solver):
             assert "may exist" not in str(refusal.value), seed
         else:
             plan = solve(problem, solver=solver, method="milp")
-            assert (plan.cost, plan.proved_by) == (pytest.approx(least, abs=1e-6), solver), seed
+            assert plan.cost == pytest.approx(least, abs=1e-6), seed
+            assert plan.proved_by == solver, seed
     assert 0 < infeasible < len(seeds) / 2
 
 
@@ -100,12 +101,13 @@ def test_the_checker_finds_each_kind_of_violation(keys, rows, message):
 
 
 def test_a_conflict_is_named_by_few_constraints_and_exits_3(tmp_path):
-    tasks = [Task(f"other{n}", {"r2": 3}, deadline=100, after=[f"other{n - 1}"] * bool(n)) for n in range(12)]
+    tasks = [Task(f"other{n}", {"r2": 3}, deadline=100, after=([f"other{n - 1}"] if n else [])) for n in range(12)]
     tasks += [Task("glue", {"r1": 10}, release=5), Task("press", {"r1": 10}, lags=[Lag("glue", 0, 2)], deadline=45)]
     problem = Problem([Agent("r1", "robot", breaks=[(22, 30), (90, 95)]), R2], tasks)
     (tmp_path / "p.json").write_text(problem_json(problem))
     result = commands.cosim("plan", tmp_path / "p.json", "--solver", "highs")
-    assert (result.returncode, "no plan exists" in result.stderr) == (3, True)
+    assert result.returncode == 3
+    assert "no plan exists" in result.stderr
     assert {line.strip() for line in result.stderr.splitlines() if line.startswith("  ")} == {
         "'press' ends by 45 s",
         "'press' starts at most 2 s after 'glue' ends",
@@ -143,7 +145,8 @@ def test_what_is_wrong_or_cannot_be_met_is_named(keys, error, message):
 @pytest.mark.parametrize(("name", "makespan"), [("big_crews_7_tasks", 21), ("big_crews_10_tasks", 28)])
 def test_large_crews_are_planned_and_proved_without_cpsat(name, makespan):
     plan = solve(load_problem(ROOT / "tests" / "data" / "problems" / f"{name}.json"), solver="highs")
-    assert (plan.makespan, plan.status) == (makespan, "optimal")
+    assert plan.makespan == makespan
+    assert plan.status == "optimal"
 
 
 def test_the_capacity_bound_and_the_pools_agree_with_a_solver_that_has_neither(monkeypatch):

@@ -59,11 +59,9 @@ def test_the_dp_has_the_optimum_and_the_fewest_supervisions(solved, turned):
         result = solve_dp(turned(whole(state)), state.prices, math.inf, WIDE, NEVER)
         best = indexer.schedule(from_sequence(state.instance, result.placed, NEVER))
         assert violations(problem, situation, best.tasks, best.makespan, best.cost) == []
-        assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
-            True,
-            pytest.approx(cost, abs=1e-9),
-            supervisions,
-        )
+        assert result.finished is True
+        assert best.cost == pytest.approx(cost, abs=1e-9)
+        assert sum(len(task.supervisors) for task in best.tasks) == supervisions
         assert cost - 1e-6 <= indexer.cost_bound(result.bound) <= cost + 1e-9
 
 
@@ -74,7 +72,9 @@ def test_a_cutoff_just_above_the_milp_optimum_keeps_it_and_one_below_leaves_noth
         above, below = (solve_dp(subproblem, state.prices, score + step, WIDE, NEVER) for step in (1e-7, -1e-7))
         found = from_sequence(state.instance, above.placed, NEVER).score
         assert (above.bound, found) == pytest.approx((score, score), abs=1e-7)
-        assert (below.placed, below.finished, below.bound) == ([], True, score - 1e-7)
+        assert below.placed == []
+        assert below.finished is True
+        assert below.bound == score - 1e-7
 
 
 @pytest.mark.parametrize("beam", [True, False])
@@ -97,7 +97,8 @@ def test_the_dp_that_runs_out_of_time_has_a_true_bound(larger, monkeypatch):
         looks = iter(range(rng.randrange(6), -1000, -1))
         monkeypatch.setattr(TimeBudget, "passed", property(lambda _, looks=looks: next(looks) <= 0))
         result = solve_dp(whole(state), state.prices, state.cutoff, WIDE, NEVER)
-        assert (result.finished, result.placed) == (False, [])
+        assert result.finished is False
+        assert result.placed == []
         assert result.bound <= score + 1e-9
 
 
@@ -138,7 +139,8 @@ def test_twin_tasks_are_placed_in_one_order_only():
 def test_proves_problems_whose_orders_are_too_many_for_a_milp(seed, cost):
     """The costs are those that CP-SAT proves on its own."""
     plan = solve(mixed(20, 2, 1, seed))
-    assert (plan.proved_by, plan.cost) == ("dp", pytest.approx(cost, abs=1e-6))
+    assert plan.proved_by == "dp"
+    assert plan.cost == pytest.approx(cost, abs=1e-6)
 
 
 def test_whole_numbers_do_as_well_as_floats():

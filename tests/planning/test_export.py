@@ -34,7 +34,8 @@ def test_the_command_exports_and_then_plans(tmp_path):
 
 def test_what_cannot_be_exported_says_why(tmp_path):
     result = cosim("plan", "--export", tmp_path / "model.txt")
-    assert (result.returncode, "must end in .mps or .lp" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "must end in .mps or .lp" in result.stderr
     with pytest.raises(InputError, match="no tasks"):
         model_file(Problem([], []), ".lp")
     with pytest.raises(InputError, match="too large to export"):

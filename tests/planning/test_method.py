@@ -16,7 +16,8 @@ from tests.problems import R1
 def test_milp_gives_the_plan_of_auto_with_the_solvers_proof(solver, assembly):
     for problem in (assembly.problem, towers(1, seed=4), mixed(10, 2, 1, seed=4), job_shop(3, 3, 3, 2, seed=4)):
         by_auto, by_milp = (solve(problem, solver=solver, method=method) for method in ("auto", "milp"))
-        assert (by_milp.tasks, by_milp.proved_by) == (by_auto.tasks, solver)
+        assert by_milp.tasks == by_auto.tasks
+        assert by_milp.proved_by == solver
 
 
 def test_the_solver_gets_the_assembly_with_every_choice_open(assembly, monkeypatch):
@@ -31,13 +32,15 @@ def test_the_solver_gets_the_assembly_with_every_choice_open(assembly, monkeypat
 def test_a_solver_that_proves_nothing_gets_no_credit_and_a_warning_says_so(assembly, monkeypatch, caplog):
     monkeypatch.setattr(backend("highs"), "solve_milp", lambda *_: SolverResult())
     plan = solve(assembly.problem, solver="highs")
-    assert (plan.status, plan.proved_by) == ("optimal", "bounds")
+    assert plan.status == "optimal"
+    assert plan.proved_by == "bounds"
     assert "The method is milp, but highs gave no proof" in caplog.text
 
 
 def test_a_plan_with_no_proof_names_no_prover(caplog):
     plan = solve(mixed(60, 4, 2, seed=0), time_limit=1e-9, method="milp")
-    assert (plan.status, plan.proved_by) == ("feasible", None)
+    assert plan.status == "feasible"
+    assert plan.proved_by is None
     assert "no proof within the time limit" in caplog.text
 
 

@@ -24,11 +24,9 @@ def test_the_whole_model_has_the_optimum_and_the_fewest_supervisions(solver, lis
         result = solve_exactly(state, solver)
         state.offer(result.solution)
         best = indexer.schedule(state.best)
-        assert (result.finished, best.cost, sum(len(task.supervisors) for task in best.tasks)) == (
-            True,
-            pytest.approx(cost, abs=1e-7),
-            supervisions,
-        )
+        assert result.finished is True
+        assert best.cost == pytest.approx(cost, abs=1e-7)
+        assert sum(len(task.supervisors) for task in best.tasks) == supervisions
         assert cost - 1e-6 <= indexer.cost_bound(result.bound) <= cost + 1e-8
 
 
@@ -97,7 +95,5 @@ def test_a_huge_duration_for_cannot_do_it_does_no_harm(solver, listing):
         replace(t, duration={a.name: t.duration.get(a.name, 1e15) for a in problem.agents}) for t in problem.tasks
     ]
     plan = solve(replace(problem, tasks=padded), solver=solver, method="milp")
-    assert (plan.status, plan.cost) == (
-        "optimal",
-        pytest.approx(solve(problem, solver=solver, method="milp").cost, abs=1e-7),
-    )
+    assert plan.status == "optimal"
+    assert plan.cost == pytest.approx(solve(problem, solver=solver, method="milp").cost, abs=1e-7)

@@ -73,5 +73,7 @@ def test_a_crew_of_ten_from_forty_with_twenty_supervisors_is_solved_without_list
         Problem(agents, [Task("lift", duration, crew=10, **watching)], min_quality=17), solver=solver, method="milp"
     )
     (task,) = plan.tasks
-    assert (plan.status, task.agents, len(task.supervisors)) == ("optimal", tuple(robots[:10]), 14)
+    assert plan.status == "optimal"
+    assert task.agents == tuple(robots[:10])
+    assert len(task.supervisors) == 14
     assert plan.cost == pytest.approx(10 / 30 - 10 - 12 * 0.25 + 2 * 0.25)

@@ -13,7 +13,8 @@ from tests.solvers import INSTALLED
 
 
 def assert_optimal(plan, cost, supervisions):
-    assert (plan.status, plan.cost) == ("optimal", pytest.approx(cost, abs=1e-7))
+    assert plan.status == "optimal"
+    assert plan.cost == pytest.approx(cost, abs=1e-7)
     assert cost - 1e-6 <= plan.bound <= cost + 1e-8
     assert sum(len(task.supervisors) for task in plan.tasks) == supervisions
 
@@ -37,7 +38,8 @@ def test_matches_brute_force_on_awkward_problems(solver, listing, solved):
     for problem, situation, cost, supervisions in solved[:30]:
         plan = Planner(solver, 60).plan(replace(problem, method="milp"), situation)
         assert_optimal(plan, cost, supervisions)
-        assert (plan.solver, plan.proved_by) == (solver, solver)
+        assert plan.solver == solver
+        assert plan.proved_by == solver
 
 
 @given(problems(max_tasks=6))
@@ -63,13 +65,15 @@ def test_proves_the_known_optimum(shared, solver, name, cost, with_dp, monkeypat
     if not with_dp:
         monkeypatch.setattr("cosim.planning.decomposition.MOST_MODES", 0)
     plan = solve(load_problem(shared / "problems" / f"{name}.json"), solver=solver, method="milp")
-    assert (plan.proved_by, plan.cost) == (solver, pytest.approx(cost, abs=1e-6))
+    assert plan.proved_by == solver
+    assert plan.cost == pytest.approx(cost, abs=1e-6)
 
 
 @pytest.mark.parametrize(("problem", "makespan"), KNOWN_OPTIMA.values(), ids=KNOWN_OPTIMA)
 def test_proves_an_optimum_that_is_known_by_construction(solver, problem, makespan):
     plan = solve(problem, solver=solver, method="milp")
-    assert (plan.proved_by, plan.makespan) == (solver, pytest.approx(makespan))
+    assert plan.proved_by == solver
+    assert plan.makespan == pytest.approx(makespan)
 
 
 @pytest.mark.parametrize(("name", "cost"), [("tower28", 1.290813), ("mixed30", -6.703365)])

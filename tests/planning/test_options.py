@@ -39,13 +39,16 @@ def test_a_human_keeps_a_task_unless_the_gain_pays_for_the_switch(switching_cost
     problem = Problem([R1, H1], [Task("a", {"r1": 1, "h1": 2})])
     situation = Situation(shown={"a": Assignment("a", ("h1",), (), 0, 2)}, switching_cost=switching_cost)
     plan = Planner("highs", 10).plan(problem, situation)
-    assert (plan.tasks[0].agents, plan.cost, plan.bound) == ((agent,), pytest.approx(cost), pytest.approx(cost))
+    assert plan.tasks[0].agents == (agent,)
+    assert plan.cost == pytest.approx(cost)
+    assert plan.bound == pytest.approx(cost)
 
 
 def test_options_are_written_only_when_they_are_set():
     assert not any(key in problem_json(parse_problem(DOCUMENT)) for key in ("weights", "quality_model", "preference"))
     problem = parse_problem(json.loads(problem_json(parse_problem(DOCUMENT | OPTIONS))))
-    assert (problem.weights, problem.quality_model) == (Weights(quality=2), "max")
+    assert problem.weights == Weights(quality=2)
+    assert problem.quality_model == "max"
     assert problem.tasks[0].preference == {"h1": -0.5}
     assert solve(problem).cost == pytest.approx(-1.5)
 

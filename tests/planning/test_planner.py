@@ -19,7 +19,8 @@ def test_a_crew_is_as_slow_as_its_slowest_member(solver):
     plan = solve(
         Problem([R1, R2, H1], [Task("lift", {"r1": 5, "r2": 9, "h1": 7}, crew=3)]), solver=solver, method="milp"
     )
-    assert (only_task(plan), plan.makespan) == ((("r1", "r2", "h1"), ()), 9)
+    assert only_task(plan) == (("r1", "r2", "h1"), ())
+    assert plan.makespan == 9
 
 
 def test_quality_exactly_at_the_minimum_is_enough(solver):
@@ -51,7 +52,8 @@ def test_tasks_closer_than_the_separation_take_turns(solver, separation, makespa
 def test_the_plan_does_not_depend_on_the_length_of_the_job(solver, unit):
     tasks = [Task(f"t{i}", dict.fromkeys(("r1", "r2"), n * unit)) for i, n in enumerate((3, 3.5, 2, 2.25, 2.25))]
     plan = solve(Problem([R1, R2], tasks), solver=solver, method="milp")
-    assert (plan.status, plan.makespan) == ("optimal", pytest.approx(6.5 * unit))
+    assert plan.status == "optimal"
+    assert plan.makespan == pytest.approx(6.5 * unit)
 
 
 @pytest.mark.parametrize("queue", [("a", "b"), ("b", "a")])
@@ -80,7 +82,10 @@ def test_every_pair_closer_than_the_separation_is_apart(points):
 @pytest.mark.parametrize("method", ["auto", "milp"])
 def test_no_tasks_make_an_empty_plan(method):
     plan = solve(Problem([R1], []), method=method)
-    assert (plan.status, plan.cost, plan.makespan, plan.tasks) == ("optimal", 0, 0, ())
+    assert plan.status == "optimal"
+    assert plan.cost == 0
+    assert plan.makespan == 0
+    assert plan.tasks == ()
 
 
 @given(problems(max_tasks=7))

@@ -57,4 +57,5 @@ def test_methods_that_lack_a_constraint_are_skipped_and_the_solver_alone_finds_t
         monkeypatch.setattr(method, "supports", BASIC_CONSTRAINTS - {Constraint.PRECEDENCE})
         monkeypatch.setattr(method, "run", lambda self, effort: pytest.fail(f"{type(self).__name__} ran"))
     plan = solve(problem, solver=solver)
-    assert (plan.proved_by, plan.cost) == (solver, pytest.approx(expected.cost))
+    assert plan.proved_by == solver
+    assert plan.cost == pytest.approx(expected.cost)

@@ -51,7 +51,8 @@ def plan_until_the_whole_model_was_tried(monkeypatch, solver):
 
 
 def test_auto_stays_with_gurobi_while_the_licence_covers_the_model(caplog):
-    assert (solve(towers(1, seed=0)).solver, caplog.text) == ("gurobi", "")
+    assert solve(towers(1, seed=0)).solver == "gurobi"
+    assert caplog.text == ""
 
 
 def test_auto_takes_the_fastest_installed_solver_beyond_the_licence(bundled_licence, monkeypatch, caplog, uninstall):
@@ -111,4 +112,5 @@ def test_a_bad_licence_makes_auto_fall_back_and_gurobi_exit(tmp_path):
     assert json.loads(fallen_back.stdout)["solver"] != "gurobi"
     assert "licence is missing or expired" in fallen_back.stderr
     refused = cosim("plan", "tests/data/problem.toml", "--solver", "gurobi", **environment)
-    assert (refused.returncode, refused.stdout) == (4, "")
+    assert refused.returncode == 4
+    assert refused.stdout == ""

@@ -21,7 +21,7 @@ def cell(seed, count=4):
             name,
             {a: rng.randint(2, 6) for a in "ab"},
             group=rng.choice("xy"),
-            after=names[:n][-1:] * (rng.random() < 0.25),
+            after=(names[:n][-1:] if rng.random() < 0.25 else []),
         )
         for n, name in enumerate(names)
     ]
@@ -30,7 +30,10 @@ def cell(seed, count=4):
     leads, back = (
         [[rng.randint(1, 7) * each for each in row] for row in rows] for rows in (meet, zip(*meet, strict=True))
     )
-    conflicts, setups = [Conflicts("a", "b", names, names, leads, back)], [Setup("a", "x", "y", 2)] * (seed % 2)
+    conflicts, setups = (
+        [Conflicts("a", "b", names, names, leads, back)],
+        ([Setup("a", "x", "y", 2)] if seed % 2 else []),
+    )
     return Problem(
         [Agent(a, "robot") for a in "ab"], tasks, travel=travel, conflicts=conflicts, setups=setups, method="milp"
     )
@@ -61,7 +64,8 @@ def least_makespan(problem):
 def test_each_solver_finds_the_shortest_plan(solver):
     for seed in range(8):
         plan = cosim.solve(cell(seed), solver=solver)
-        assert (plan.status, plan.makespan) == ("optimal", pytest.approx(least_makespan(cell(seed))))
+        assert plan.status == "optimal"
+        assert plan.makespan == pytest.approx(least_makespan(cell(seed)))
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5])

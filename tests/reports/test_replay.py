@@ -64,7 +64,8 @@ def test_a_click_on_a_task_a_reallocation_or_a_collision_goes_there(browser, run
         page.locator(f"rect[data-task='{task.name}']").first.click()
         shown(page, task.start)
         cursor, bar = (page.locator(each).last.bounding_box() for each in ("#cursor", f"rect[data-task='{task.name}']"))
-        assert (cursor["x"], fits(page)) == (pytest.approx(bar["x"], abs=4), True)
+        assert cursor["x"] == pytest.approx(bar["x"], abs=4)
+        assert fits(page) is True
         page.locator("tr[data-time]").last.click()
         shown(page, events(run, "reallocate")[-1]["time"])
         page.click("li:has-text('collision')")
@@ -99,7 +100,9 @@ def test_compare_shows_both_runs_at_their_first_difference(browser, run, tmp_pat
     other = cosim.run_scene(out=tmp_path / "other", solver="highs", events=tmp_path / "events.json")
     result = commands.cosim("compare", run.folder, other.folder, "--html", tmp_path / "both.html")
     with opened(browser, (tmp_path / "both.html").as_uri()) as page:
-        assert (result.returncode, page.locator(_CANVAS).count(), shown(page)) == (1, 2, 150)
+        assert result.returncode == 1
+        assert page.locator(_CANVAS).count() == 2
+        assert shown(page) == 150
         assert "task extra was not done" in page.inner_text(".problem")
 
 

@@ -43,7 +43,8 @@ def test_a_pile_has_to_stand_at_the_end_and_at_every_step():
     assert "'plank'].goal: it would tip with 'load' and 'weight' on it" in faults(seesaw(["weight"], [], weight=0.1))
     assert "when 'load' has been placed, and before what would weigh it down" in faults(seesaw([], ["load"]))
     either_order = cosim.check_scene(seesaw([], []))
-    assert (bool(either_order), "if 'load' comes early" in either_order.warnings[0]) == (True, True)
+    assert bool(either_order)
+    assert "if 'load' comes early" in either_order.warnings[0]
 
 
 def test_noise_that_is_large_for_a_support_is_warned_of():

@@ -21,7 +21,8 @@ def idle(tmp_path_factory):
     """For tests that must change nothing."""
     with Served(tmp_path_factory.mktemp("idle")) as server:
         yield server
-        assert (server.state["last_event"], server.state["running"]) == (1, [])
+        assert server.state["last_event"] == 1
+        assert server.state["running"] == []
 
 
 def names(rows):
@@ -47,11 +48,13 @@ def test_a_job_is_worked_through_and_leaves_an_ordinary_run(tmp_path):
         assert [robot.wait(60) for robot in robots] == [0, 0]
         eventually((server.out / "summary.json").exists)
         run = cosim.open_run(server.out)
-        assert (run.status, sorted(task.name for task in run.tasks)) == ("completed", ["a/1", "b", "c", "dry", "lift"])
+        assert run.status == "completed"
+        assert sorted(task.name for task in run.tasks) == ["a/1", "b", "c", "dry", "lift"]
         assert "a real cell" in (server.out / "report.html").read_text(encoding="utf-8")
 
         server.post("tasks", {"tasks": [{"name": "more", "group": "g", "duration": {"ada": 5}}]})
-        assert (names(server.state["ready"]), (server.out / "summary.json").exists()) == (["more"], False)
+        assert names(server.state["ready"]) == ["more"]
+        assert not (server.out / "summary.json").exists()
         assert server.stop() in (130, 1)  # Windows has no SIGTERM to catch
     assert cosim.open_run(server.out).status == "aborted"
 
@@ -142,7 +145,8 @@ def test_the_description_has_every_report_and_fits_the_answers(tmp_path):
 )
 def test_a_wrong_report_is_refused_with_its_cause(idle, path, body, status, message):
     answered, answer = idle.call("POST", path, body)
-    assert (answered, message in answer["error"]) == (status, True), answer
+    assert answered == status, answer
+    assert message in answer["error"], answer
 
 
 def test_no_route_with_data_answers_without_the_token_or_to_another_site(idle):
@@ -154,7 +158,8 @@ def test_no_route_with_data_answers_without_the_token_or_to_another_site(idle):
             assert idle.raw(method, path, None, good | other)[0] == 403
     for page in ("/", "/operator"):
         _, content, headers = idle.raw("GET", page)
-        assert (b"ada" in content, "frame-ancestors 'none'" in headers["content-security-policy"]) == (False, True)
+        assert b"ada" not in content
+        assert "frame-ancestors 'none'" in headers["content-security-policy"]
 
 
 def test_event_streams_are_limited_and_given_back(idle):
@@ -164,7 +169,8 @@ def test_event_streams_are_limited_and_given_back(idle):
         each.request("GET", "/api/events", headers={"Authorization": f"Bearer {TOKEN}"})
         responses.append(response := each.getresponse())
         response.read(1)
-    assert ([response.status for response in responses].count(200), responses[-1].status) == (gate.MAX_STREAMS, 503)
+    assert [response.status for response in responses].count(200) == gate.MAX_STREAMS
+    assert responses[-1].status == 503
     for each in (*responses, *streams):
         each.close()
 

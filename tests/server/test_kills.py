@@ -23,7 +23,7 @@ def test_no_acknowledged_report_is_lost_or_counted_twice(tmp_path, kills):
 
     def next_report(state, is_ending):
         if state["running"] and (not state["ready"] or rng.random() < 0.5):
-            kind = rng.choice(["finish"] * 5 + ["fail"] * (not is_ending))
+            kind = rng.choice(["finish"] * 5 + (["fail"] if not is_ending else []))
             body = {"quality": 0.9 if is_ending else rng.choice([0.9, 0.9, 0.9, 0.2])} if kind == "finish" else {}
             return kind, rng.choice(state["running"])["name"], body
         if state["ready"]:
@@ -61,4 +61,5 @@ def test_no_acknowledged_report_is_lost_or_counted_twice(tmp_path, kills):
         eventually((server.out / "summary.json").exists)
         assert logged(server) == acknowledged
         counts = Counter(kind for kind, _ in acknowledged)
-        assert (len(server.state["finished"]), counts["finish"] > kills / 2) == (4 + 4 * counts["tasks"], True)
+        assert len(server.state["finished"]) == 4 + 4 * counts["tasks"]
+        assert counts["finish"] > kills / 2

@@ -35,12 +35,15 @@ def test_a_person_is_taken_through_the_assembly_while_two_robots_do_the_rest(bro
 
         eventually(act, 120)
         assert [robot.wait(30) for robot in robots] == [0, 0]
-        assert ({"Do", "Supervise"} <= duties, TOKEN in page.url) == (True, False)
+        assert {"Do", "Supervise"} <= duties
+        assert TOKEN not in page.url
         assert f"{server.url}/sounds/do.wav" in page.evaluate("played")
         assert all(url.startswith(server.url) for url in page.requests)
         eventually((server.out / "summary.json").exists)
     run = cosim.open_run(server.out)
-    assert (run.status, len(run.tasks), ("h1",) in [task.agents for task in run.tasks]) == ("completed", 14, True)
+    assert run.status == "completed"
+    assert len(run.tasks) == 14
+    assert ("h1",) in [task.agents for task in run.tasks]
 
 
 def test_each_button_reports_and_names_stay_text(browser, tmp_path):
@@ -64,11 +67,14 @@ def test_each_button_reports_and_names_stay_text(browser, tmp_path):
         page.fill("#token", TOKEN)
         page.click("text=Connect >> visible=true >> nth=-1")
         shows(page, ".bar.waiting", "onerror")
-        assert (page.locator("img, b").count(), fits(page)) == (0, True)
+        assert page.locator("img, b").count() == 0
+        assert fits(page) is True
         page.click("nav a")
         for button in ("#start", "#failed", "#refuse"):
             page.click(button)
-        assert (page.inner_text("#task"), page.locator("img, b").count(), fits(page)) == (f"Task {odd}", 0, True)
+        assert page.inner_text("#task") == f"Task {odd}"
+        assert page.locator("img, b").count() == 0
+        assert fits(page) is True
         page.click("#refuse")
         shows(page, "#what", "No longer do task <img")
         page.click("#seen")
@@ -76,10 +82,8 @@ def test_each_button_reports_and_names_stay_text(browser, tmp_path):
             server.post(path)
         page.click("#intervened")
         shows(page, "#task", "All done")
-        assert (page.is_visible("#changed"), server.post("tasks/watch/finish", {"quality": 1})["repeated"]) == (
-            False,
-            True,
-        )
+        assert page.is_visible("#changed") is False
+        assert server.post("tasks/watch/finish", {"quality": 1})["repeated"] is True
     assert [task.intervened for task in cosim.open_run(server.out).tasks] == [False, True]
 
 
@@ -118,10 +122,8 @@ def test_both_pages_say_when_they_are_stale_and_come_back_by_themselves(browser,
         server.start()
         operator.click("#done")
         shows(overview, ".bar.history", "c")
-        assert (overview.inner_text("#link"), overview.locator("#cues li:has-text('ada: do task c')").count()) == (
-            "live",
-            1,
-        )
+        assert overview.inner_text("#link") == "live"
+        assert overview.locator("#cues li:has-text('ada: do task c')").count() == 1
 
 
 def test_another_site_in_the_same_browser_can_neither_read_nor_report(browser, tmp_path):
@@ -140,4 +142,5 @@ def test_another_site_in_the_same_browser_can_neither_read_nor_report(browser, t
             [server.url, TOKEN],
         )
         other.shutdown()
-        assert (outcomes, server.state["running"]) == (["", "", ""], [])
+        assert outcomes == ["", "", ""]
+        assert server.state["running"] == []

@@ -137,5 +137,7 @@ def test_names_stay_text_and_a_late_part_can_be_delivered(open_simulator):
 
 def test_a_whole_run_completes(open_simulator):
     outcome = run_in(open_simulator(CELL.blueprint), CELL)
-    assert (outcome.error, sorted(outcome.finished), outcome.events("collision")) == (None, ["base", "mug", "post"], [])
+    assert outcome.error is None
+    assert sorted(outcome.finished) == ["base", "mug", "post"]
+    assert outcome.events("collision") == []
     assert max(event["error"] for event in outcome.events("finish")) < 0.002

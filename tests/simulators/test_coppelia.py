@@ -65,7 +65,8 @@ def test_the_users_scene_is_kept_and_a_second_run_leaves_no_duplicates(port, use
     time.sleep(0.5)
     assert aliases(user) == theirs
     with open_simulator(port):
-        assert (aliases(user), user("sim.getInt32Param", workspace._SCENE_INDEX)) == (ours, our_tab)
+        assert aliases(user) == ours
+        assert user("sim.getInt32Param", workspace._SCENE_INDEX) == our_tab
 
 
 def test_a_simulation_of_the_users_own_is_not_stopped(port, user):
@@ -103,20 +104,25 @@ def test_a_pause_is_waited_out(port, user, tmp_path):
     wait_for(process, "CoppeliaSim is paused")
     paused_at = user("sim.getSimulationTime")
     time.sleep(1)
-    assert (user("sim.getSimulationTime"), process.poll()) == (paused_at, None)
+    assert user("sim.getSimulationTime") == paused_at
+    assert process.poll() is None
     user("sim.startSimulation")
     result = finish(process)
-    assert (result.returncode, "ran on alone" in result.stderr) == (0, False)
-    assert (summary(tmp_path)["status"], summary(tmp_path)["collisions"]) == ("completed", 0)
+    assert result.returncode == 0
+    assert "ran on alone" not in result.stderr
+    assert summary(tmp_path)["status"] == "completed"
+    assert summary(tmp_path)["collisions"] == 0
 
 
 def test_a_stop_by_the_user_ends_the_run(port, user, tmp_path):
     process = start_run(port, tmp_path)
     user("sim.stopSimulation")
     result = finish(process, seconds=15)
-    assert (result.returncode, "was stopped in CoppeliaSim" in result.stderr) == (4, True)
+    assert result.returncode == 4
+    assert "was stopped in CoppeliaSim" in result.stderr
     assert "ran on alone" not in result.stderr
-    assert (summary(tmp_path)["status"], len(summary(tmp_path)["tasks"])) == ("failed", 1)
+    assert summary(tmp_path)["status"] == "failed"
+    assert len(summary(tmp_path)["tasks"]) == 1
 
 
 def test_the_steps_that_a_stop_takes_are_no_lost_lockstep(port, caplog):
@@ -178,7 +184,8 @@ def test_a_killed_or_frozen_simulator_ends_the_run(coppelia, tmp_path, blow):
         process = start_run(port, tmp_path)
         os.killpg(pid, getattr(signal, blow))
         assert finish(process, seconds=15).returncode == 4
-    assert (summary(tmp_path)["status"], len(summary(tmp_path)["tasks"])) == ("failed", 1)
+    assert summary(tmp_path)["status"] == "failed"
+    assert len(summary(tmp_path)["tasks"]) == 1
     assert (tmp_path / "report.html").exists()
 
 
@@ -186,7 +193,8 @@ def test_launch_starts_a_simulator_and_ends_only_that_one(port, user, tmp_path):
     with launched(None, headless=True) as (own_port, _):
         pass
     result = cosim("run", BENCH, "--sim", "coppelia", "--launch", "--port", own_port, "--headless", "--out", tmp_path)
-    assert (result.returncode, summary(tmp_path)["sim"]) == (0, "coppelia")
+    assert result.returncode == 0
+    assert summary(tmp_path)["sim"] == "coppelia"
     assert summary(tmp_path)["simulator"].startswith("CoppeliaSim 4.")
     with pytest.raises(UnavailableError, match="no CoppeliaSim at"):
         Connection("127.0.0.1", own_port)

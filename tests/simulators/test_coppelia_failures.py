@@ -84,7 +84,9 @@ def test_no_server_exits_4_and_says_how_to_start_one(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         result = run_against(unused.getsockname()[1], tmp_path / "run")
-    assert (result.returncode, "--launch" in result.stderr, (tmp_path / "run").exists()) == (4, True, False)
+    assert result.returncode == 4
+    assert "--launch" in result.stderr
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_listener_that_is_no_simulator_is_given_up_on():
@@ -102,7 +104,9 @@ def test_losing_the_simulator_exits_4_with_a_valid_folder(tmp_path, then, messag
     with closing(Server(steps=20, then=then)) as server:
         result = run_against(server.port, tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (result.returncode, summary["status"], summary["sim_seconds"]) == (4, "failed", 1.0)
+    assert result.returncode == 4
+    assert summary["status"] == "failed"
+    assert summary["sim_seconds"] == 1.0
     assert message in result.stderr
     assert message in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -140,9 +144,11 @@ def test_a_pause_is_announced_once_and_costs_no_tick_and_closing_stops_the_simul
     with closing(Server(steps=2, then="pause")) as server:
         with closing(CoppeliaSimulator(Connection("127.0.0.1", server.port), BLUEPRINT)) as simulator:
             times = [simulator.step(STAY).time for _ in range(4)]
-        assert (times, server.clock) == ([0.05, 0.1, 0.15, 0.2], pytest.approx(0.2))
+        assert times == [0.05, 0.1, 0.15, 0.2]
+        assert server.clock == pytest.approx(0.2)
         assert caplog.text.count("is paused") == 1
-        assert (server.running, server.calls[-1]) == (False, "_*end*_")
+        assert server.running is False
+        assert server.calls[-1] == "_*end*_"
 
 
 def test_an_idle_client_keeps_in_touch():
@@ -214,4 +220,5 @@ def test_ctrl_c_at_the_terminal_does_not_reach_what_was_launched():
 
 def test_a_wrong_root_is_named(tmp_path):
     result = cosim("run", BENCH, "--sim", "coppelia", "--launch", COPPELIASIM_ROOT=str(tmp_path), cwd=tmp_path)
-    assert (result.returncode, f"COPPELIASIM_ROOT is {tmp_path}" in result.stderr) == (4, True)
+    assert result.returncode == 4
+    assert f"COPPELIASIM_ROOT is {tmp_path}" in result.stderr

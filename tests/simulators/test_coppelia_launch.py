@@ -119,7 +119,8 @@ def test_the_commander_add_on_runs_and_does_not_end_the_simulator(mode):
 
 def test_a_headless_run_completes(mode, tmp_path):
     result = cosim("run", BENCH, "--sim", "coppelia", "--launch", "--headless", "--out", tmp_path / "run")
-    assert (result.returncode, status(tmp_path / "run")) == (0, "completed"), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert status(tmp_path / "run") == "completed", result.stderr
 
 
 def test_a_scene_is_exported_with_a_relative_root(mode, tmp_path):
@@ -135,7 +136,9 @@ def test_a_video_is_made_or_the_lack_of_a_display_is_named(mode, tmp_path):
     video = ("--video", tmp_path / "run.mp4", "--video-size", "640x368", "--speedup", 20)
     result = cosim("run", BENCH, "--sim", "coppelia", "--launch", "--headless", "--out", tmp_path / "run", *video)
     if mode == "-H":
-        assert (result.returncode, "Xvfb" in result.stderr, (tmp_path / "run").exists()) == (4, True, False)
+        assert result.returncode == 4
+        assert "Xvfb" in result.stderr
+        assert not (tmp_path / "run").exists()
         return
     assert result.returncode == 0, result.stderr
     _, *frames = imageio_ffmpeg.read_frames(str(tmp_path / "run.mp4"))
@@ -149,7 +152,9 @@ def test_a_video_on_a_running_simulator_without_a_display_is_refused_before_the_
         patch.setenv("PATH", path_without_xvfb)
         with launched(None, headless=True) as (port, _):
             result = cosim("run", BENCH, "--sim", "coppelia", "--port", port, "--video", "run.mp4", cwd=tmp_path)
-    assert (result.returncode, "no pictures under -H" in result.stderr, list(tmp_path.iterdir())) == (4, True, [])
+    assert result.returncode == 4
+    assert "no pictures under -H" in result.stderr
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_zmq_add_on_that_the_user_has_switched_off_is_started(own_settings, monkeypatch):

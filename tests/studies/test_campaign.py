@@ -53,7 +53,8 @@ def test_the_first_plan_stays_feasible_and_knowing_the_outcomes_is_never_worse(a
         )
         assert all(runs["oracle"]["cost"] <= run["cost"] + 1e-6 for run in runs.values() if not run["below_minimum"])
         assert runs["static"]["deltas"][0] == runs["reallocate"]["deltas"][0]
-        assert (runs["static"]["deltas"][-1], runs["always"]["reallocations"] >= 12) == (0, True)
+        assert runs["static"]["deltas"][-1] == 0
+        assert runs["always"]["reallocations"] >= 12
 
 
 def test_with_no_disturbances_every_planning_policy_has_the_first_plans_cost():
@@ -84,7 +85,8 @@ def test_the_folder_has_the_summary_table_plots_and_report(reference):
     assert summary["policies"]["static"].keys() >= {"mean_delta", "mean_cost", "std_cost", "mean_reallocations"}
     assert {"delta.png", "cost.png", "report.html"} <= {path.name for path in reference.iterdir()}
     refused = cosim(*campaign(reference, "--seed", 2))
-    assert (refused.returncode, "with another seed" in refused.stderr) == (2, True)
+    assert refused.returncode == 2
+    assert "with another seed" in refused.stderr
 
 
 @pytest.mark.long
@@ -134,4 +136,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, referenc
 def test_physical_runs_can_be_trials(tmp_path):
     assert cosim("campaign", BENCH, "--physics", "--trials", 2, "--jobs", 1, "--out", tmp_path).returncode == 0
     static = json.loads((tmp_path / "summary.json").read_text())["policies"]["static"]
-    assert (static["completed"], static["mean_collisions"]) == (2, 0)
+    assert static["completed"] == 2
+    assert static["mean_collisions"] == 0

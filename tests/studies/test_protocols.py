@@ -38,7 +38,8 @@ def test_there_an_estimate_becomes_the_truth_and_an_unsupervised_result_keeps_th
     dispatcher.start(dispatcher.coordinator.ready()[0], 0)
     dispatcher.finish("a", 20, quality=0.3, intervened=False)
     realised = outcomes.realise(TWO.by_name["b"], dispatcher.coordinator.ready()[0], TWO, 0)
-    assert (realised.duration, realised.quality) == ({"r1": 20}, {"r1": pytest.approx(0.8)})
+    assert realised.duration == {"r1": 20}
+    assert realised.quality == {"r1": pytest.approx(0.8)}
 
 
 def events(*attempts):
@@ -63,7 +64,8 @@ def test_assured_brings_the_price_for_all_and_leaves_their_costs_as_the_option_d
         cosim.run_campaign(problem, trials=6, out=tmp_path / name, quality_sigma=0.2, **keys).summary["policies"]
         for name, keys in (("both", {"policies": ["assured"]}), ("alone", {"price_defects": True}))
     )
-    assert (both["static"], both["reallocate"]) == (alone["static"], alone["reallocate"])
+    assert both["static"] == alone["static"]
+    assert both["reallocate"] == alone["reallocate"]
     assert (
         both["assured"]["mean_below_minimum"] < both["static"]["mean_below_minimum"] == both["static"]["mean_defects"]
     )
@@ -82,4 +84,5 @@ def test_the_protocol_is_an_option_and_trials_of_two_protocols_are_never_mixed(t
 def test_the_oracle_goes_on_where_an_outcome_leaves_no_crew_at_the_minimum(tmp_path):
     settings = {"policies": ["oracle"], "price_defects": True, "initial_sigma": 0, "quality_sigma": 0.5}
     oracle = cosim.run_campaign(TWO, trials=4, out=tmp_path, **settings).summary["policies"]["oracle"]
-    assert (oracle["completed"], oracle["mean_defects"] > 0) == (4, True)
+    assert oracle["completed"] == 4
+    assert oracle["mean_defects"] > 0

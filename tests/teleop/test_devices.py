@@ -87,7 +87,8 @@ def test_controls_can_be_remapped(pad):
     assert not read().grasp
     pad.tap("x")
     pad.hold("rightshoulder")
-    assert (read().grasp, read().velocity[2]) == (True, SPEED)
+    assert read().grasp is True
+    assert read().velocity[2] == SPEED
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,10 @@ def test_the_keyboard_does_what_the_pad_does(sdl_running):
     key("d", down=False)
     command = read()
     assert command.velocity == pytest.approx((0.08, 0.08, -0.08, 0.2))
-    assert (command.grasp, command.accept, command.refuse, read().velocity[0]) == (True, True, True, 0)
+    assert command.grasp is True
+    assert command.accept is True
+    assert command.refuse is True
+    assert read().velocity[0] == 0
 
 
 def test_each_human_takes_a_pad_or_the_keyboard_or_is_scripted(sdl_running, monkeypatch):

@@ -53,7 +53,9 @@ def test_a_pad_attached_during_a_run_plays_a_task(sdl_running, caplog):
 
     outcome = play(make_cell(scene), each_tick, choice="auto")
     mug = next(event for event in outcome.events("finish") if event["task"] == "mug")
-    assert (outcome.error, len(outcome.finished), mug["error"] < 0.01) == (None, 3, True)
+    assert outcome.error is None
+    assert len(outcome.finished) == 3
+    assert mug["error"] < 0.01
     assert "worker is on the gamepad" in caplog.text
 
 
@@ -68,7 +70,9 @@ def test_a_second_pad_takes_over_a_scripted_human_at_their_next_task_and_the_rec
             guest[0](run)
 
     played = play(cell, each_tick)
-    assert (played.error, sorted(played.finished), played.events("collision")) == (None, ["base", "can", "tin"], [])
+    assert played.error is None
+    assert sorted(played.finished) == ["base", "can", "tin"]
+    assert played.events("collision") == []
     assert {(event["human"], event["task"]) for event in played.events("prompt")} == {("guest", "can")}
     fed = run_in_mujoco(cell, operator=read_input(tmp_path)[0])
     assert fed.events("finish") == played.events("finish")
@@ -91,7 +95,7 @@ def test_a_pad_is_left_alone_when_something_else_was_chosen(sdl_running, choice)
     session.commands(lambda: None)
     pad.push(leftx=1)
     commands = session.commands(lambda: None)
-    assert [command.velocity for command in commands.values()] == [(0, 0, 0, 0)] * (choice == "keyboard")
+    assert [command.velocity for command in commands.values()] == ([(0, 0, 0, 0)] if choice == "keyboard" else [])
 
 
 def test_a_new_pad_goes_first_to_whoever_lost_theirs(pad):

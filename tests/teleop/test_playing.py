@@ -59,7 +59,9 @@ def test_a_person_plays_the_whole_assembly_and_the_recording_repeats_it(pad, ass
         player(run)
 
     played = play(assembly.cell, each_tick, assembly.problem, seed=3)
-    assert (played.error, len(played.finished), played.events("collision")) == (None, 14, [])
+    assert played.error is None
+    assert len(played.finished) == 14
+    assert played.events("collision") == []
     finished = {event["task"]: event for event in played.events("finish")}
     (corrected,) = (event for event in finished.values() if event["intervened"])
     assert played.events("intervene")[0]["error"] > 0.01 > corrected["error"]
@@ -79,7 +81,8 @@ def test_a_person_is_asked_to_correct_a_poor_part_and_the_recording_repeats_it(p
         player(run)
 
     played = play(cell, each_tick, policy="assured")
-    assert (played.error, [event["duty"] for event in played.events("prompt")]) == (None, ["correct"])
+    assert played.error is None
+    assert [event["duty"] for event in played.events("prompt")] == ["correct"]
     assert [event["quality"] > 0.9 for event in played.events("finish")] == [False, True]
     fed = run_in_mujoco(cell, operator=read_input(tmp_path)[0], policy="assured")
     assert fed.events("finish") == played.events("finish")
@@ -102,9 +105,11 @@ def test_unplugging_pauses_with_the_part_still_in_hand_and_replugging_resumes(pa
     outcome = play(bench(), each_tick)
     (wall, sim, holds), (wall_after, sim_after, holds_after) = seen
     assert wall_after - wall >= 0.5
-    assert (sim_after - sim, holds_after["mug"]) == (pytest.approx(0.05), holds["mug"])
+    assert sim_after - sim == pytest.approx(0.05)
+    assert holds_after["mug"] == holds["mug"]
     assert "unplugged" in caplog.text
-    assert (outcome.error, len(outcome.finished)) == (None, 3)
+    assert outcome.error is None
+    assert len(outcome.finished) == 3
 
 
 @pytest.mark.parametrize(
@@ -124,7 +129,8 @@ def test_a_part_that_is_not_theirs_stays_and_the_person_is_told_why(pad, mass, r
     scene["arms"][0]["payload"] = 5
     outcome = play(make_cell(scene), Script(pad, steps))
     first, second = (event["message"] for event in outcome.events("notice")[:2])
-    assert ("nothing to grasp" in first, reason in second) == (True, True)
+    assert "nothing to grasp" in first
+    assert reason in second
 
 
 def test_the_hand_stops_at_the_table_and_at_parts(pad):
@@ -135,7 +141,8 @@ def test_the_hand_stops_at_the_table_and_at_parts(pad):
         assert run.driver.effectors.state.parts["mug"][:2] == pytest.approx((1.4, 1.6), abs=1e-4)
 
     outcome = play(bench(), Script(pad, steps))
-    assert (outcome.error, outcome.events("collision")) == (None, [])
+    assert outcome.error is None
+    assert outcome.events("collision") == []
 
 
 def test_the_arm_holds_still_while_the_hand_is_near_and_goes_on_afterwards(pad):
@@ -148,7 +155,9 @@ def test_the_arm_holds_still_while_the_hand_is_near_and_goes_on_afterwards(pad):
     held = np.array([state.joints["arm"] for state in outcome.states if began < state.time <= ended])
     assert len(held) > 20
     assert np.ptp(held, axis=0).max() < 1e-6
-    assert (outcome.error, len(outcome.finished), outcome.events("collision")) == (None, 3, [])
+    assert outcome.error is None
+    assert len(outcome.finished) == 3
+    assert outcome.events("collision") == []
 
 
 def test_a_refusal_from_the_pad_passes_the_task_on(pad):
@@ -160,7 +169,8 @@ def test_a_refusal_from_the_pad_passes_the_task_on(pad):
         bench(start={"at": [1.4, 1.9, 0.7]}, goal={"at": [0.6, 2.2, 0.7]}), Script(pad, steps), may_refuse=True
     )
     assert [event["agents"] for event in outcome.events("start") if event["task"] == "mug"] == [["worker"], ["arm"]]
-    assert (outcome.error, outcome.events("reallocate")[0]["detail"]) == (None, "worker refused task mug")
+    assert outcome.error is None
+    assert outcome.events("reallocate")[0]["detail"] == "worker refused task mug"
 
 
 def test_the_hand_moves_on_while_the_solver_works(pad, monkeypatch):
@@ -194,6 +204,8 @@ def test_a_part_that_lies_on_its_side_turns_upright_in_a_players_hand(pad):
         shape="box", size=[0.05, 0.04, 0.09], start={"at": [1.4, 1.6, 0.7], "roll_deg": 90}, workload={"arm": 9}
     )
     outcome = play(cell, PadPlayer(pad, "worker", 0.95))
-    assert (outcome.error, outcome.events("collision")) == (None, [])
+    assert outcome.error is None
+    assert outcome.events("collision") == []
     (finish,) = (event for event in outcome.events("finish") if event["task"] == "mug")
-    assert (finish["quality"] > 0.9, outcome.states[-1].parts["mug"][2]) == (True, pytest.approx(0.745, abs=1e-3))
+    assert finish["quality"] > 0.9
+    assert outcome.states[-1].parts["mug"][2] == pytest.approx(0.745, abs=1e-3)

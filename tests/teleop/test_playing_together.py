@@ -36,7 +36,8 @@ def test_work_takes_as_long_as_the_button_is_held_and_the_recording_repeats_it(p
 def test_a_part_is_given_and_taken(pad, crew, asked):
     cell, problem = together.derived(" to ".join(crew), together.handover(*crew))
     played = clean(play(cell, CrewPlayer(pad, "ada", 0.15), problem), "bar")
-    assert (duties(played), held_by(played, "bar")) == (asked, [crew[:1], crew, crew[1:]])
+    assert duties(played) == asked
+    assert held_by(played, "bar") == [crew[:1], crew, crew[1:]]
     assert played.events("finish")[0]["error"] < 0.006
 
 

@@ -68,7 +68,8 @@ def test_the_view_starts_as_the_scenes_camera_and_comes_back_to_it(pad):
     assert view.pose != pytest.approx(CELL.blueprint.camera, abs=0.5)
     pad.tap("b")
     read()
-    assert (view.pose, view.heading) == (pytest.approx(CELL.blueprint.camera), 0)
+    assert view.pose == pytest.approx(CELL.blueprint.camera)
+    assert view.heading == 0
 
 
 @pytest.mark.parametrize("pixels", [(40, 0), (-130, 60), (300, 900), (520, -40)])
@@ -177,7 +178,8 @@ def test_coppeliasims_camera_and_the_view_move_each_other(coppelia):
         other.orbit(-2.0, 0.1)
         connection.call("sim.setObjectMatrix", camera, other.pose[:3].ravel().tolist())
         view.move_to(window.dragged_camera())
-        assert (view.pose, view.heading) == (pytest.approx(other.pose), pytest.approx(other.heading))
+        assert view.pose == pytest.approx(other.pose)
+        assert view.heading == pytest.approx(other.heading)
 
 
 def test_a_session_played_while_orbiting_repeats_exactly(pad, tmp_path):
@@ -195,7 +197,9 @@ def test_a_session_played_while_orbiting_repeats_exactly(pad, tmp_path):
         player(run)
 
     played = play(cell, each_tick)
-    assert (played.error, len(played.finished), np.ptp(headings) > math.pi) == (None, 3, True)
+    assert played.error is None
+    assert len(played.finished) == 3
+    assert np.ptp(headings) > math.pi
     fed = run_in_mujoco(cell, operator=read_input(tmp_path)[0])
     assert fed.events("finish") == played.events("finish")
     assert all((a.joints["worker"] == b.joints["worker"]).all() for a, b in zip(fed.states, played.states, strict=True))
@@ -207,7 +211,8 @@ def test_a_controls_file_keeps_the_controls_that_the_view_has_by_default():
     assert [pad[action] for action in ("grasp", "up", "look", "follow", "reset_view")] == [
         *("x", "rightshoulder", "leftstick", "rightstick", "b")
     ]
-    assert (keys["down"], keys["follow"]) == ("f", "1")
+    assert keys["down"] == "f"
+    assert keys["follow"] == "1"
     with pytest.raises(InputError, match="'a' is bound to both grasp and follow"):
         parse(Controls, {"gamepad": {"follow": "a"}})
 
