@@ -11,10 +11,8 @@ from pathlib import Path
 import cosim
 from cosim.execution.run.without_physics import Disturbances
 from cosim.reports.campaign import delta_after_each_task, rows
-from cosim.studies.campaign import on_cores
-from cosim.studies.policies import named_policies
-from cosim.studies.statistics import summarise
-from cosim.studies.trial import PAPER_READINGS, Design, Trials
+from cosim.studies.campaign import on_cores, summarise
+from cosim.studies.trial import PAPER_READINGS, Design, Trials, named_policies
 
 OUT = Path("runs", "paper")
 STUDIES = {

@@ -14,8 +14,7 @@ from cosim.files.loading import JobSource
 from cosim.files.run_folder import SUMMARY, TRIALS, well_formed
 from cosim.reports.table import ResultTable
 from cosim.storage.documents import naming, read_lines, read_stored
-from cosim.studies import statistics
-from cosim.studies.campaign import run_trials
+from cosim.studies.campaign import run_trials, trial_rows
 from cosim.studies.settings import CampaignSettings
 
 if TYPE_CHECKING:
@@ -105,7 +104,7 @@ class CampaignResult:
 
     def trial_table(self) -> ResultTable:
         """Return the rows of trials.csv as a table."""
-        header, *rows = statistics.trial_rows(self.trials)
+        header, *rows = trial_rows(self.trials)
         return ResultTable.of(header, rows)
 
     def cost_figure(self) -> "Figure":

@@ -13,8 +13,7 @@ from cosim.execution.run.progress import OnProgress
 from cosim.execution.run.settings import ReplaySettings
 from cosim.files import run_folder
 from cosim.files.problem_file import parse_plan, parse_problem
-from cosim.model.changes import describe_changes
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, describe_changes
 from cosim.model.problem import Problem
 from cosim.reports.table import ResultTable
 from cosim.storage.documents import FORMAT, naming, to_json, write_atomically

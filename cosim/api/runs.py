@@ -122,7 +122,7 @@ def calibrate(
     scene: SceneSource, agent: str | None, profile: Path | None, progress: OnProgress, **settings: Any
 ) -> Path:
     """Time a person at every task they can do, and return the profile that their times went into."""
-    from cosim.execution.run.calibration import Calibration
+    from cosim.execution.run.scene_run import Calibration
 
     calibration = Calibration(scene, agent, profile, RunSettings.of(**settings), progress)
     if error := execute_and_report(calibration.scene_run.run, calibration.scene_run.execute).error:

@@ -16,8 +16,8 @@ from cosim.model.plan import Assignment
 from cosim.model.problem import Problem
 from cosim.model.task import among
 from cosim.model.timing import describe_late, late_tasks
-from cosim.planning.retiming import Schedule, retime
 from cosim.planning.rules import ON_TIME
+from cosim.planning.schedule import Schedule, retime
 
 LAG_MARGIN = 0.5
 """The share of a lag's window that is kept in hand against tasks that take longer or shorter than expected."""

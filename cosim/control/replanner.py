@@ -17,13 +17,12 @@ from cosim.control.replanning import Proposal, Replanning, change_costs
 from cosim.control.reporting import Effect
 from cosim.control.review import Reallocation, Trigger
 from cosim.errors import InputError, PolicyError
-from cosim.model.changes import affected_agents, describe_changes
 from cosim.model.objective import objective
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, affected_agents, describe_changes
 from cosim.model.problem import copy_problem
 from cosim.planning.budget import Effort
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import retime
+from cosim.planning.schedule import retime
 
 COST_FLOOR = 1e-3
 """The least divisor of delta, as the planned cost can be zero."""

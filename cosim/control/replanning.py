@@ -1,16 +1,16 @@
 """One request to a policy for a plan: solve for it, check its answer, and spare people changes that gain too little."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
 from time import perf_counter
 
 from cosim.control.record import LoopOptions, LoopRecord
 from cosim.control.remaining import RemainingProblem
-from cosim.errors import PolicyError
-from cosim.model.changes import affected_agents
+from cosim.errors import InfeasibleError, PolicyError
 from cosim.model.checker import mode_violations
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, affected_agents
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.quality import shortfalls
 from cosim.model.situation import Situation
@@ -19,12 +19,17 @@ from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning.budget import Effort
 from cosim.planning.certification import Bound, InvalidScheduleError, certify
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import Schedule, retime
+from cosim.planning.schedule import Schedule, carry_over, retime
 
 CHANGE_OF_TIME, CHANGE_OF_WORKLOAD = 0.2, 0.04
 """A change to a person's work costs these shares of an average task's time and workload."""
 ROBOT_SHARE = 0.1
 """A change to a robot's work costs this share of that."""
+Pair = tuple[str, str]
+_ROUNDS, _SOLVE_SECONDS = 4, 1.0
+_LEAST_LOSS = 0.5
+"""Two tasks that lose fewer seconds than this are not kept apart."""
+_MOST_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -185,3 +190,48 @@ def _out_of_order(problem: Problem, rows: Sequence[Assignment]) -> str | None:
             if place[earlier] > place[name]:
                 return f"task '{name}' is listed before '{earlier}', which has to end first"
     return None
+
+
+def costly_pairs(problem: Problem, slowdowns: Mapping[str, Mapping[str, float]]) -> list[Pair]:
+    """Return the pairs to keep apart. Each round adds those that lose most in the last plan, and the best one wins."""
+    pairs: list[Pair] = []
+    best, least = list(pairs), float("inf")
+    problem = replace(problem, time_scale=problem.effective_time_scale, method="auto")
+    with suppress(InfeasibleError):
+        for _ in range(_ROUNDS if slowdowns else 0):
+            tried = kept_apart(problem, pairs)
+            plan = Planner("highs", _SOLVE_SECONDS).plan(tried, Situation())
+            losses = _losses(tried, plan, slowdowns)
+            if (cost := _expected_cost(tried, plan, losses)) < least - TOLERANCE:
+                best, least = list(pairs), cost
+            if (worst := max(losses.values(), default=0.0)) < _LEAST_LOSS:
+                break
+            pairs += [pair for pair, seconds in losses.items() if seconds >= max(_LEAST_LOSS, worst / 2)]
+    return best
+
+
+def kept_apart(problem: Problem, pairs: Collection[Pair]) -> Problem:
+    tasks = [
+        replace(t, apart_from=(*t.apart_from, *(by for name, by in pairs if name == t.name))) for t in problem.tasks
+    ]
+    return replace(problem, tasks=tuple(tasks)) if pairs else problem
+
+
+def _losses(problem: Problem, plan: Plan, slowdowns: Mapping[str, Mapping[str, float]]) -> dict[Pair, float]:
+    """Return the seconds lost for each pair of tasks, with an arm at the one and a person at the other."""
+    rows, humans, losses = {row.name: row for row in plan.tasks}, {*problem.humans}, {}
+    shares = {(task, by): min(s, _MOST_SHARE) for task, each in slowdowns.items() for by, s in each.items()}
+    for (task, by), share in shares.items():
+        if task in rows and by in rows and {*rows[task].agents} - humans and humans & {*rows[by].involved}:
+            overlap = min(rows[task].end, rows[by].end) - max(rows[task].start, rows[by].start)
+            losses[task, by] = max(0.0, overlap) * share / (1 - share)
+    return losses
+
+
+def _expected_cost(problem: Problem, plan: Plan, losses: Mapping[Pair, float]) -> float:
+    tasks = []
+    for task in problem.tasks:
+        lost = sum(seconds for (name, _), seconds in losses.items() if name == task.name)
+        crews = tuple(replace(crew, duration=crew.duration + lost) for crew in task.crews)
+        tasks.append(replace(task, duration={agent: s + lost for agent, s in task.duration.items()}, crews=crews))
+    return carry_over(plan, replace(problem, tasks=tasks), Situation(may_be_late=True)).cost

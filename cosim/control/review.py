@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from cosim.errors import InputError, unknown
-from cosim.model.changes import affected_agents
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, affected_agents
 
 Reason = Literal["infeasible", "drift", "tasks", "agents"]
 

@@ -12,8 +12,8 @@ from cosim.execution.event_log import EventLog
 from cosim.execution.player.person import Person
 from cosim.execution.traffic.executor import Executor
 from cosim.execution.traffic.monitor import SeparationMonitor
-from cosim.execution.traffic.right_of_way import RETRY_TICKS
 from cosim.execution.traffic.routing import Router
+from cosim.execution.traffic.rules import RETRY_TICKS
 from cosim.execution.workpieces import Workpieces
 from cosim.geometry.poses import Array, to_vector
 from cosim.motion.obstacles import Layout
@@ -26,27 +26,24 @@ from cosim.simulators.protocol import Command, Frame, Simulator
 
 
 class CellDriver:
-    """Steps a cell in a simulator. Each component below owns one kind of state, and others change that by its methods.
-
-    Attributes:
-        effectors: The joint values and grasps.
-        workpieces: The progress of the parts.
-        players: The humans whose hands a player steers. All others are scripted.
-        monitor: The distances between arms and hands.
-        executor: The moves that are under way.
-        router: Where each arm goes next.
-        going: The agents that were working, or free to move, in the last tick.
-    """
+    """Steps a cell in a simulator. Each component owns one kind of state, which others change by its methods."""
 
     def __init__(self, cell: Cell, simulator: Simulator, log: EventLog, played: Collection[str]) -> None:
         self.cell = cell
         self.effectors = Effectors(cell, simulator.state)
+        """The joint values and grasps."""
         self.workpieces = Workpieces(self.effectors)
+        """The progress of the parts."""
         self.players: dict[str, Person] = {}
+        """The humans whose hands a player steers. All others are scripted."""
         self.monitor = SeparationMonitor(self.effectors, self.players, log)
+        """The distances between arms and hands."""
         self.executor = Executor(self.effectors, self.monitor)
+        """The moves that are under way."""
         self.router = Router(self.executor, self.effectors, self.layout)
+        """Where each arm goes next."""
         self.going: set[str] = set()
+        """The agents that were working, or free to move, in the last tick."""
         self._simulator = simulator
         self._log = log
         self._collisions = CollisionWatch(cell)

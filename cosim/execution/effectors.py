@@ -13,26 +13,23 @@ GRASP_RANGE = 0.03
 
 
 class Effectors:
-    """The commands for the simulator's next step, and its state after the last. They change only through the methods.
-
-    Attributes:
-        joints: The (joints,) values that each agent is to have.
-        holds: The agents that hold each part that is held.
-        inputs: This tick's command, for each hand that was steered.
-        grips: The new pose in the tool's frame, for each part that turns in a hand in this tick.
-        handovers: The giver, the taker and the part of each handover in this tick.
-        releases: How often each part has been let go.
-    """
+    """The commands for the simulator's next step, and its state after the last. Only the methods change them."""
 
     def __init__(self, cell: Cell, state: State) -> None:
         self.cell = cell
         self.state = state
         self.joints = {mechanism.name: mechanism.home for mechanism in cell.blueprint.mechanisms}
+        """The (joints,) values that each agent is to have."""
         self.holds: dict[str, tuple[str, ...]] = {}
+        """The agents that hold each part that is held."""
         self.inputs: dict[str, HandCommand] = {}
+        """This tick's command, for each hand that was steered."""
         self.grips: dict[str, Array] = {}
+        """The new pose in the tool's frame, for each part that turns in a hand in this tick."""
         self.handovers: list[tuple[str, str, str]] = []
+        """The giver, the taker and the part of each handover in this tick."""
         self.releases: Counter[str] = Counter()
+        """How often each part has been let go."""
         self._spheres: dict[str, tuple[bytes, Spheres]] = {}
 
     def pose(self, part: str) -> Array:

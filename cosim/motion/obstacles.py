@@ -16,23 +16,20 @@ _SPHERE_EXCESS = 0.03
 
 @dataclass(frozen=True)
 class Layout:
-    """How things lie in the cell when a motion is planned. It is empty for the estimates, which are made before a run.
-
-    Attributes:
-        poses: The pose of each part that nobody holds.
-        finished: The tasks that are finished.
-        reserved_for: The parts whose later places are kept free too. None stands for all of them.
-        pending: Where the moves that are under way will leave their parts.
-        avoids_hands: Whether arms keep so far from where the hands rest that they need not stop.
-        search_budget: How often RRT-Connect may fail for one move.
-    """
+    """How things lie in the cell when a motion is planned. It is empty for the estimates before a run."""
 
     poses: Mapping[str, Array] = field(default_factory=dict)
+    """The pose of each part that nobody holds."""
     finished: Collection[str] = ()
+    """The tasks that are finished."""
     reserved_for: Collection[str] | None = None
+    """The parts whose later places are kept free too. None stands for all of them."""
     pending: Mapping[str, Array] = field(default_factory=dict)
+    """Where the moves that are under way will leave their parts."""
     avoids_hands: bool = False
+    """Whether arms keep so far from where the hands rest that they need not stop."""
     search_budget: int = tuning.TREES
+    """How often RRT-Connect may fail for one move."""
 
     @property
     def is_nominal(self) -> bool:

@@ -15,12 +15,11 @@ import numpy as np
 
 from cosim.geometry.poses import Array, tilt, turned
 from cosim.motion import tuning
-from cosim.motion.cache import cache_of
 from cosim.motion.direct import DirectQuery, direct_arm_paths, direct_hand_path
 from cosim.motion.obstacles import Layout, obstacle_boxes, start_of
 from cosim.motion.paths import ArmPath, HandPath
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import Roles
+from cosim.motion.roles import Roles, cache_of
 from cosim.motion.search.arm import search_arm_paths
 from cosim.motion.search.hand import search_hand_path
 from cosim.motion.search.query import Query, make_query, require_payload
@@ -90,8 +89,9 @@ def hand_path(
     if method == "direct":
         query = _direct_query(cell, step, [human], goal, layout)
         return direct_hand_path(hand, query, lifts, cell.scene.motion.clearance)
-    search = partial(search_hand_path, hand, lifts=lifts)
-    return _search(cell, step, [human], (start_of(step, layout), goal), layout, "nudge" if nudge else "", search)
+    searched = make_query(cell, step, [human], (start_of(step, layout), goal), layout)
+    key = task, human, "nudge" if nudge else "whole"
+    return _search(cell, searched, layout, key, partial(search_hand_path, hand, lifts=lifts))
 
 
 def _arm_paths_clear_of_hands(
@@ -120,16 +120,17 @@ def _arm_paths(
         return [direct_arm_paths(arms, _direct_query(cell, step, crew, goal, layout), cell.scene.motion.clearance)]
 
     def search(start: Array, end: Array, label: str) -> list[ArmPath]:
-        return _search(cell, step, crew, (start, end), layout, label, lambda query: next(search_arm_paths(arms, query)))
+        query = make_query(cell, step, crew, (start, end), layout)
+        return _search(cell, query, layout, (task, *crew, label), lambda each: next(search_arm_paths(arms, each)))
 
     start = start_of(step, layout)
     try:
-        return [search(start, goal, "")]
+        return [search(start, goal, "last")]
     except NoMotionError:
         if tilt(aligned(cell.parts[step.part], start, goal), goal) > _NEEDS_REGRASP and len(crew) == 1:
             for rest in _on_its_side(cell, step, start, layout):
                 with suppress(NoMotionError):
-                    return [search(start, rest, "first"), search(rest, goal, "")]
+                    return [search(start, rest, "first"), search(rest, goal, "last")]
         raise
 
 
@@ -142,17 +143,9 @@ def _direct_query(cell: Cell, step: Step, crew: Sequence[str], goal: Array, layo
     return DirectQuery(cell.box(step.part, start).half, start, goal, boxes, has_mates)
 
 
-def _search(
-    cell: Cell,
-    step: Step,
-    crew: Sequence[str],
-    ends: tuple[Array, Array],
-    layout: Layout,
-    label: str,
-    search: Callable[[Query], Path],
-) -> Path:
-    """Run a search that starts from the cached paths. The `label` tells apart the searches for one task and crew."""
-    query, cached, key = make_query(cell, step, crew, ends, layout), cache_of(cell).paths, (step.name, *crew, label)
+def _search(cell: Cell, query: Query, layout: Layout, key: tuple[str, ...], search: Callable[[Query], Path]) -> Path:
+    """Run a search that starts from the paths which are cached under `key`."""
+    cached = cache_of(cell).paths
     query.known_paths |= cached.get(key, {})
     found = search(query)
     if layout.is_nominal:

@@ -12,11 +12,11 @@ from cosim.errors import InfeasibleError, InputError
 from cosim.model.entries import problem_settings
 from cosim.model.problem import Problem
 from cosim.model.task import Task, able
-from cosim.motion.cache import Endpoints, cache_of
 from cosim.motion.estimates import Estimator, conflicts, sweep_tasks, travel
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method
 from cosim.motion.refusal import Collision, NoMotionError
+from cosim.motion.roles import Endpoints, cache_of
 from cosim.motion.together import handover, reaches
 from cosim.scene.cell import Cell, Step
 from cosim.scene.checks import layout_faults, stability_warnings, value_warnings

@@ -12,7 +12,7 @@ from cosim.model.situation import Situation
 from cosim.planning.budget import TimeBudget
 from cosim.planning.indexing import Indexer
 from cosim.planning.lagrangian import simple_bound
-from cosim.planning.retiming import Schedule
+from cosim.planning.schedule import Schedule
 
 OPTIMALITY_GAP = 1e-6
 

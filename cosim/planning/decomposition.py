@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cosim.planning.budget import TimeBudget
 from cosim.planning.dp import solve_dp, whole_problem, width_for, window
-from cosim.planning.heuristics.construction import compact, from_sequence
-from cosim.planning.heuristics.local_search import DisjunctiveGraph
+from cosim.planning.heuristics.local_search import DisjunctiveGraph, compact, from_sequence
 from cosim.planning.instance import BASIC_CONSTRAINTS, Instance, Solution
 from cosim.planning.lagrangian import RankedModes
 from cosim.planning.state import SearchState

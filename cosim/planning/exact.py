@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from cosim.errors import UnavailableError
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
-from cosim.planning.heuristics.construction import build, compact
-from cosim.planning.heuristics.local_search import LocalSearch
+from cosim.planning.heuristics.local_search import LocalSearch, build, compact
 from cosim.planning.instance import ALL_CONSTRAINTS, BASIC_CONSTRAINTS, Instance, Solution
 from cosim.planning.milp.formulation import assignment_model, objective, timed_model, whole_model
 from cosim.planning.milp.model import Model, Units, common_step, milp_units

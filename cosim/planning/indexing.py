@@ -11,9 +11,9 @@ from cosim.model.timing import in_order, in_time_order, predecessors
 from cosim.planning import tuning
 from cosim.planning.budget import TimeBudget
 from cosim.planning.instance import Instance, Solution, constraints_of, inverted
-from cosim.planning.retiming import Schedule, release_times, retime
 from cosim.planning.roles import IndexedMode, Roles, make_roles
 from cosim.planning.rules import has_rules, make_rules
+from cosim.planning.schedule import Schedule, release_times, retime
 
 
 class Indexer:

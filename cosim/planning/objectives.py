@@ -14,7 +14,7 @@ from cosim.planning import tuning
 from cosim.planning.budget import Effort
 from cosim.planning.certification import Bound, certify, lower_bound
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import Schedule, carry_over
+from cosim.planning.schedule import Schedule, carry_over
 
 
 def solve(

@@ -15,15 +15,15 @@ from cosim.planning import tuning
 from cosim.planning.budget import Effort, TimeBudget
 from cosim.planning.certification import Bound, certify
 from cosim.planning.conflict import Feasibility, describe_conflict
-from cosim.planning.heuristics.construction import first_solution
+from cosim.planning.heuristics.local_search import first_solution
 from cosim.planning.heuristics.sequencing import NoCommonCrewError
 from cosim.planning.indexing import Indexer
 from cosim.planning.instance import Instance, Solution
 from cosim.planning.lagrangian import simple_bound
 from cosim.planning.parallel import available_cores
-from cosim.planning.retiming import Schedule
 from cosim.planning.roles import Roles
 from cosim.planning.rules import ON_TIME, Rules
+from cosim.planning.schedule import Schedule
 from cosim.planning.search import Search
 from cosim.planning.solvers import SolverSelection
 from cosim.planning.state import SearchState

@@ -17,8 +17,7 @@ from cosim.planning.bounds import CapacityBound, LagrangianBound
 from cosim.planning.budget import TimeBudget
 from cosim.planning.decomposition import FullDp, WindowSearch
 from cosim.planning.exact import CpSat, ExactMethod, Milp, ModeAssignment, cumulative_uses
-from cosim.planning.heuristics.construction import Construction
-from cosim.planning.heuristics.local_search import LocalSearch
+from cosim.planning.heuristics.local_search import Construction, LocalSearch
 from cosim.planning.heuristics.sequencing import PooledSearch, Sequencing, SerialConstruction
 from cosim.planning.instance import Constraint, has_large_crews
 from cosim.planning.parallel import Background, HeuristicProcess, SolverThread

@@ -14,8 +14,7 @@ from cosim.errors import CosimError
 from cosim.files.problem_file import parse_problem
 from cosim.files.run_folder import REPORT, StoredRun, read_summary, well_formed
 from cosim.files.trace import HEADER
-from cosim.model.changes import describe_changes
-from cosim.model.plan import describe_proof
+from cosim.model.plan import describe_changes, describe_proof
 from cosim.model.quality import describe_missed_minimum
 from cosim.model.timing import describe_late
 from cosim.reports.svg import delta_svg, gantt_svg, quality_svg

@@ -85,28 +85,24 @@ class Gripper:
 
 @dataclass(frozen=True, eq=False)
 class ArmModel:
-    """A serial arm, on a base whose z axis points up.
-
-    Attributes:
-        links: The links from the base outwards. Each hangs on the one before, whatever its `parent` says.
-        flange: The pose on the last link at which a gripper is mounted.
-        payload: The heaviest part that it lifts in kilograms, or None if that is not known.
-        gripper: The gripper that comes with it.
-        ready: The joint values to wait at. They are searched for if none are given.
-        posture: A value and a weight for each joint, which inverse kinematics stays near in the null space.
-        self_pairs: The pairs of links that can collide, where 0 is the base and the fingers count as the last link.
-            They are found by sampling if none are given.
-    """
+    """A serial arm, on a base whose z axis points up."""
 
     name: str
     base: Sequence[Shape]
     links: Sequence[Link]
+    """The links from the base outwards. Each hangs on the one before, whatever its `parent` says."""
     flange: Array
+    """The pose on the last link at which a gripper is mounted."""
     payload: float | None
+    """The heaviest part that it lifts in kilograms, or None if that is not known."""
     gripper: Gripper | None = None
+    """The gripper that comes with it."""
     ready: Sequence[float] = ()
+    """The joint values to wait at. They are searched for if none are given."""
     posture: Sequence[tuple[float, float]] = ()
+    """A value and a weight for each joint, which inverse kinematics stays near in the null space."""
     self_pairs: Sequence[tuple[int, int]] = ()
+    """The pairs of links that can collide, by default found by sampling. 0 is the base; fingers are the last."""
 
 
 @dataclass(frozen=True)

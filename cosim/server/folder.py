@@ -23,8 +23,7 @@ from cosim.files.loading import JobSource, load_job
 from cosim.files.problem_file import plan_json, problem_json
 from cosim.files.scene_file import Scene, description_of
 from cosim.model.problem import Problem
-from cosim.storage.documents import as_plain, naming, read_lines, write_atomically
-from cosim.storage.durability import sync_file, sync_path
+from cosim.storage.documents import as_plain, naming, read_lines, sync_file, sync_path, write_atomically
 from cosim.storage.text import read_bytes
 
 JOURNAL = "reports.jsonl"

@@ -21,7 +21,7 @@ from cosim.server.folder import open_folder
 from cosim.server.gate import MAX_CONNECTIONS, Gate, ImpatientProtocol, is_loopback
 from cosim.server.routes import make_app
 from cosim.server.service import Service
-from cosim.storage.durability import sync_file, sync_path
+from cosim.storage.documents import sync_file, sync_path
 from cosim.teleop.cues import cue
 
 _CLOCK_SECONDS = 0.1

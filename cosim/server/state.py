@@ -8,8 +8,7 @@ from pydantic import BaseModel, Field
 
 from cosim.control.coordinator import Coordinator
 from cosim.files.run_folder import Event
-from cosim.model.changes import describe_own_changes
-from cosim.model.plan import Assignment
+from cosim.model.plan import Assignment, describe_own_changes
 from cosim.server.reports import Attempts
 
 _HISTORY = 200

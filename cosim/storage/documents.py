@@ -1,19 +1,20 @@
 """TOML and JSON in and out, with errors that name the file, the key and the cause."""
 
+import errno
 import json
 import os
 import re
+import sys
 import tomllib
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InfeasibleError, InputError, unknown
-from cosim.storage.durability import sync_file, sync_folder
 from cosim.storage.text import MAX_FILE_BYTES, read_bytes, read_text
 from cosim.storage.tidying import MAX_DEPTH, fold, tidied
 
@@ -22,6 +23,7 @@ SCENE_FORMAT = 2
 """Only scenes have a second format, which differs in its defaults."""
 
 Model = TypeVar("Model", bound=BaseModel)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 @contextmanager
@@ -216,3 +218,39 @@ def _keys_at(model: type[BaseModel], location: tuple[int | str, ...]) -> list[st
                 if isinstance(kind, type) and issubclass(kind, BaseModel)
             )
     return [field.alias or name for name, field in model.model_fields.items()]
+
+
+# Some network and virtual file systems cannot sync a folder, and a folder may be writable without being readable.
+
+
+def sync_file(descriptor: int) -> None:
+    """Wait until the file's content is on disk. On Windows it has to be open for writing."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There `fsync` leaves the data in the drive's cache. Not every file system can do more.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until the names in a folder are on disk. Windows cannot open a folder so, and NTFS logs names in order."""
+    if sys.platform == "win32":
+        return
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            sync_file(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+
+
+def sync_path(folder: Path) -> None:
+    """Sync a folder and all that lead to it, since any of them may be new."""
+    folder = folder.resolve()
+    for each in (folder, *folder.parents):
+        sync_folder(each)

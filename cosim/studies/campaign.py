@@ -1,6 +1,8 @@
 """Run the trials that a campaign's folder lacks, on local cores or on a Dask cluster, and summarise them all."""
 
+import csv
 import hashlib
+import io
 import logging
 import math
 import multiprocessing
@@ -17,6 +19,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
 from cosim.control.policies import PolicyChoice, make_policy
 from cosim.errors import InputError, UnavailableError
 from cosim.execution.run.progress import OnProgress, Progress
@@ -28,14 +33,14 @@ from cosim.files.run_folder import SUMMARY, TABLE, TrialLog, default_folders
 from cosim.files.scene_file import description_of
 from cosim.planning.parallel import available_cores
 from cosim.storage.documents import naming, to_json, write_atomically
-from cosim.studies import statistics
-from cosim.studies.policies import ORACLE, fingerprint, named_policies
 from cosim.studies.settings import CampaignSettings
-from cosim.studies.trial import PAPER_READINGS, Design, Trials
+from cosim.studies.trial import BASELINE, ORACLE, PAPER_READINGS, Design, Trials, fingerprint, named_policies
 
 _AGAIN = "the same command goes on where it stopped"
 _MOST_ON_WINDOWS = 61
 """Windows waits on 63 handles at once, and the pool needs two for itself."""
+Results = Sequence[dict[str, Any]]
+_COLUMNS = ("completed", "cost", "makespan", "reallocations", "plan_changes", "below_minimum", "collisions")
 
 
 def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgress) -> Path:
@@ -72,8 +77,8 @@ def run_trials(source: JobSource, settings: CampaignSettings, progress: OnProgre
         "trials": len(numbers),
         "design": design.stored(),
     }
-    write_atomically(folder / TABLE, statistics.table(finished))
-    write_atomically(folder / SUMMARY, to_json(about | {"policies": statistics.summarise(finished)}))
+    write_atomically(folder / TABLE, _table(finished))
+    write_atomically(folder / SUMMARY, to_json(about | {"policies": summarise(finished)}))
     return folder
 
 
@@ -172,3 +177,61 @@ def _prepare_worker(stop: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("cosim").setLevel(logging.ERROR)
     threading.Thread(target=end_with_the_parent, daemon=True).start()
+
+
+def _columns(results: Results) -> tuple[str, ...]:
+    return (*_COLUMNS, *(key for key in ("defects", "seconds_late") if key in results[0]["policies"][BASELINE]))
+
+
+def summarise(results: Results) -> dict[str, dict[str, Any]]:
+    """Return each policy's figures. A trial that one failed to complete is left out for all, so they stay paired."""
+    usable = [trial["policies"] for trial in results if all(run["completed"] for run in trial["policies"].values())]
+
+    def column(policy: str, key: str) -> list[float]:
+        if key == "delta":
+            return [_mean(trial[policy]["deltas"]) or 0.0 for trial in usable]
+        return [trial[policy][key] for trial in usable]
+
+    summary = {}
+    for policy in results[0]["policies"]:
+        deltas = [delta for trial in usable for delta in trial[policy]["deltas"]]
+        summary[policy] = {
+            "completed": sum(trial["policies"][policy]["completed"] for trial in results),
+            "mean_delta": _mean(deltas),
+            "median_delta": float(np.median(deltas)) if deltas else None,
+            "std_cost": float(np.std(column(policy, "cost"), ddof=1)) if len(usable) > 1 else 0.0,
+            **{f"mean_{key}": _mean(column(policy, key)) for key in _columns(results)[1:]},
+        }
+        if policy != BASELINE:
+            keys = ("cost", "delta") if deltas else ("cost",)
+            summary[policy]["against_static"] = {
+                key: paired(column(policy, key), column(BASELINE, key)) for key in keys
+            }
+    return summary
+
+
+def paired(ours: Sequence[float], theirs: Sequence[float]) -> dict[str, float | None]:
+    """Return the mean difference, and half the width of its 95% interval by Student's t."""
+    differences = np.subtract(ours, theirs)
+    half_width = stats.t.ppf(0.975, len(ours) - 1) * stats.sem(differences) if len(ours) > 1 else None
+    return {"difference": _mean(differences.tolist()), "interval": None if half_width is None else float(half_width)}
+
+
+def trial_rows(results: Results) -> list[tuple[Any, ...]]:
+    """Return the headings, and then a row for each trial and policy."""
+    rows = [
+        (trial["trial"], policy, *(run[key] for key in _columns(results)), _mean(run["deltas"]))
+        for trial in results
+        for policy, run in trial["policies"].items()
+    ]
+    return [("trial", "policy", *_columns(results), "mean_delta"), *rows]
+
+
+def _table(results: Results) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(trial_rows(results))
+    return text.getvalue()
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return float(np.mean(values)) if values else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from cosim.model.changes import describe_mode, queues
+from cosim.model.plan import describe_mode, queues
 from cosim.model.quality import below_minimum
 
 Summary = Mapping[str, Any]

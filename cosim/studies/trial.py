@@ -1,16 +1,19 @@
 """One trial of a campaign: every policy from the same random start, scored on the same outcomes."""
 
-from collections.abc import Collection, Mapping, Sequence
+import hashlib
+from collections.abc import Collection, Mapping, Sequence, Set
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
+from types import CodeType, FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 from cosim.control.coordinator import Coordinator
-from cosim.control.policies import PolicyChoice, instantiate, is_built_in, make_policy
+from cosim.control.estimates import Estimates
+from cosim.control.policies import PolicyChoice, identity_of, instantiate, is_built_in, make_policy, policy_name
 from cosim.control.policies.paper import makes_the_plain_first_plan
 from cosim.control.profiles import Profile, profile_of
-from cosim.errors import CosimError, InfeasibleError, PolicyError, UnavailableError
+from cosim.errors import CosimError, InfeasibleError, InputError, PolicyError, UnavailableError
 from cosim.execution.event_log import EventLog
 from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.run.settings import RunSettings
@@ -22,29 +25,93 @@ from cosim.execution.run.without_physics import (
     run_without_physics,
 )
 from cosim.files.run_folder import Event, attempts, finished_tasks
-from cosim.model.changes import describe_changes
 from cosim.model.modes import make_mode
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, describe_changes
 from cosim.model.problem import DRIFT_THRESHOLD, TOLERANCE, Problem
 from cosim.model.quality import can_reach_minimum, rework_cost
 from cosim.model.task import Task, able, before, group_key, least_crew
 from cosim.randomness import stream
-from cosim.studies.policies import BASELINE, ORACLE
 
-if TYPE_CHECKING:
-    from cosim.scene.cell import Cell
-    from cosim.scene.description import SceneDescription
+BASELINE = "static"
+"""The policy that every other is held against, which keeps its first plan."""
+ORACLE = "oracle"
+"""The baseline's policy, but given the actual outcomes to make its plan."""
 
+_NOT_USERS = ("builtins", "typing", "cosim")
 PER_TASK, SPLIT, AT_PLANNING, FLOOR = PAPER_READINGS = ("per_task", "split", "at_planning", "floor")
 """The ways in which the paper's wording differs from common outcomes.
 
 Initial qualities are drawn for each task, and not for each group. A crew's is split among its members. A measurement is
 the value at planning time plus noise. An unsupervised result is never below the minimum.
 """
-
 Row = Mapping[str, Any]
-
 _DRAWS = 1000
+
+
+def named_policies(chosen: Sequence[PolicyChoice] | Mapping[str, PolicyChoice]) -> dict[str, PolicyChoice]:
+    """Return the baseline, the paper's re-allocation and the chosen policies. Raise `InputError` if one is wrong."""
+    if not isinstance(chosen, Mapping | list | tuple):
+        raise InputError(f"policies: must be a list of policies, or a dict of them by name, not {chosen!r:.60}")
+    named = chosen.items() if isinstance(chosen, Mapping) else [(policy_name(each), each) for each in chosen]
+    found: dict[str, PolicyChoice] = {BASELINE: BASELINE, "reallocate": "reallocate"}
+    for name, choice in named:
+        policy = BASELINE if choice == ORACLE else choice
+        make_policy(policy, other_names=(ORACLE,))
+        if found.setdefault(name, policy) != policy or (name == ORACLE) != (choice == ORACLE):
+            raise InputError(f"policies: the name '{name}' is taken; pass a dict that gives each a name of its own")
+        try:
+            deepcopy(policy)
+        except TypeError as error:
+            raise InputError(f"policy {name} cannot be copied for each trial ({error}); pass its class") from None
+    return found
+
+
+def fingerprint(policies: Mapping[str, PolicyChoice]) -> str | None:
+    """Return a hash that changes when a user's class or attributes do, so that old and new trials are never mixed."""
+    own = {name: each for name, each in policies.items() if name != ORACLE and not (is_built_in(each) and each == name)}
+    described = _describe({name: identity_of(each) for name, each in own.items()}, frozenset())
+    return hashlib.sha256(repr(described).encode()).hexdigest() if own else None
+
+
+def _describe(value: Any, inside: Set[int]) -> Any:
+    """Return a value as plain data, which unlike a pickle has the code of classes and is the same in every process."""
+    if id(value) in inside or isinstance(value, ModuleType):
+        return None
+    inside = {*inside, id(value)}
+    if isinstance(value, str | bytes | int | float | None):
+        return value
+    if isinstance(value, Mapping):
+        return [(str(key), _describe(each, inside)) for key, each in value.items() if not _is_bookkeeping(key)]
+    if isinstance(value, list | tuple | Set):
+        items = [repr(_describe(each, inside)) for each in value]
+        return sorted(items) if isinstance(value, Set) else items
+    if isinstance(value, CodeType):
+        return _describe((value.co_code, value.co_consts, value.co_names), inside)
+    if isinstance(value, FunctionType):
+        # Constants and helpers of its own module count too, such as a margin that is set at the top of a script.
+        used = {name: value.__globals__.get(name) for name in value.__code__.co_names}
+        used = {
+            name: each for name, each in used.items() if getattr(each, "__module__", None) in (None, value.__module__)
+        }
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        return _describe((value.__code__, value.__defaults__, enclosed, used), inside)
+    if isinstance(value, type):
+        bases = value.__mro__ if hasattr(value, "trigger") or issubclass(value, Estimates) else ()
+        own = [vars(base) for base in bases if base.__module__.partition(".")[0] not in _NOT_USERS]
+        return value.__name__, _describe(own, inside)
+    if hasattr(value, "tolist"):
+        return _describe((type(value), value.tolist()), inside)
+    return _describe((type(value), getattr(value, "__func__", getattr(value, "__dict__", None))), inside)
+
+
+def _is_bookkeeping(key: Any) -> bool:
+    """Return whether a key is one that Python itself stores in a class."""
+    return isinstance(key, str) and key.startswith(("__", "_abc_")) and key != "__init__"
+
+
+if TYPE_CHECKING:
+    from cosim.scene.cell import Cell
+    from cosim.scene.description import SceneDescription
 
 
 @dataclass(frozen=True)

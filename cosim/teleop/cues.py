@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.model.changes import describe_changes, describe_own_changes
+from cosim.model.plan import describe_changes, describe_own_changes
 
 _DUTIES = {
     "work": "hold the grasp button while you work on {}",

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from cosim.model.changes import Entry, changed_tasks, describe_changes, describe_own_changes
+from cosim.model.plan import Entry, changed_tasks, describe_changes, describe_own_changes
 from cosim.teleop.cues import Cue, cue
 
 

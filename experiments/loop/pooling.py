@@ -4,7 +4,7 @@ import logging
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-from cosim.studies.statistics import paired
+from cosim.studies.campaign import paired
 
 
 def each(function, arguments):

@@ -32,7 +32,7 @@ def _nothing(*_: object) -> tuple[()]:
 
 STEPS = {
     "bound": "bounds.LagrangianBound.run",
-    "construction": "heuristics.construction.Construction.run",
+    "construction": "heuristics.local_search.Construction.run",
     "annealing": "heuristics.local_search.anneal",
     "tabu": "heuristics.local_search.TabuSearch.improve",
     "windows": "decomposition.WindowSearch.run",

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import cosim
-from cosim.studies.policies import fingerprint
+from cosim.studies.trial import fingerprint
 from tests import commands
 from tests.conftest import ROOT
 from tests.problems import H1, R1

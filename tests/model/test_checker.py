@@ -5,8 +5,8 @@ import pytest
 from cosim import Assignment, CosimError, Problem, Task, solve
 from cosim.model.checker import violations
 from cosim.model.situation import Situation
-from cosim.planning.retiming import Timeline
 from cosim.planning.roles import IndexedMode
+from cosim.planning.schedule import Timeline
 from tests.problems import H1, R1, R2
 
 PROBLEM = Problem(

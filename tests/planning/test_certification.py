@@ -11,7 +11,7 @@ from cosim.model.plan import Assignment
 from cosim.model.situation import Situation
 from cosim.planning import certification
 from cosim.planning.certification import Bound, certify
-from cosim.planning.retiming import retime
+from cosim.planning.schedule import retime
 from tests.conftest import ROOT
 from tests.problems import H1, R1
 from tests.solvers import ALL

@@ -12,7 +12,7 @@ from cosim.model.situation import Situation
 from cosim.planning.budget import TimeBudget
 from cosim.planning.decomposition import improve_windows
 from cosim.planning.dp import solve_dp, whole_problem, window
-from cosim.planning.heuristics.construction import from_sequence
+from cosim.planning.heuristics.local_search import from_sequence
 from experiments.planning.generators import job_shop, mixed, towers
 from tests.planning.conftest import NEVER, solve_exactly, start_badly
 from tests.problems import R1, R2, awkward

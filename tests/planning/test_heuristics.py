@@ -7,8 +7,7 @@ from cosim.model.checker import violations
 from cosim.model.situation import Situation
 from cosim.planning.bounds import LagrangianBound
 from cosim.planning.budget import TimeBudget
-from cosim.planning.heuristics.construction import Construction, first_solution
-from cosim.planning.heuristics.local_search import DisjunctiveGraph, TabuSearch, anneal
+from cosim.planning.heuristics.local_search import Construction, DisjunctiveGraph, TabuSearch, anneal, first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.state import SearchState
 from experiments.planning.generators import job_shop, mixed, towers

@@ -6,7 +6,7 @@ from hypothesis import assume, given, strategies as st
 from cosim import Assignment, InfeasibleError, InputError, Problem, Task, solve
 from cosim.model.situation import Situation
 from cosim.planning.planner import Planner
-from cosim.planning.retiming import retime
+from cosim.planning.schedule import retime
 from tests.problems import H1, H2, R1, R2, problems
 
 

@@ -9,8 +9,7 @@ from cosim.model.situation import Situation
 from cosim.planning.bounds import LagrangianBound
 from cosim.planning.decomposition import FullDp, WindowSearch
 from cosim.planning.exact import ModeAssignment
-from cosim.planning.heuristics.construction import Construction
-from cosim.planning.heuristics.local_search import LocalSearch
+from cosim.planning.heuristics.local_search import Construction, LocalSearch
 from cosim.planning.indexing import Indexer
 from cosim.planning.instance import BASIC_CONSTRAINTS, Constraint, constraints_of
 from cosim.planning.schedule import GapFillingBuilder, ScheduleBuilder

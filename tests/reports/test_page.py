@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from cosim.model.changes import changed_tasks, describe_changes
+from cosim.model.plan import changed_tasks, describe_changes
 from cosim.reports.figures import gantt
 from tests.commands import cosim
 

@@ -10,9 +10,8 @@ import pytest
 
 from cosim import load_problem
 from cosim.execution.run.without_physics import Disturbances, Outcomes
-from cosim.studies.policies import named_policies
-from cosim.studies.statistics import paired
-from cosim.studies.trial import Design, Trials
+from cosim.studies.campaign import paired
+from cosim.studies.trial import Design, Trials, named_policies
 from tests.commands import cosim, finish, start
 from tests.conftest import ROOT
 from tests.scenes import BENCH

@@ -17,16 +17,15 @@ from cosim.control.remaining import RemainingProblem
 from cosim.control.replanning import Proposal, Replanning, change_costs, in_old_order
 from cosim.control.review import Trigger
 from cosim.errors import InputError
-from cosim.model.changes import reordered
 from cosim.model.checker import crew_violations
-from cosim.model.plan import Assignment, Plan
+from cosim.model.plan import Assignment, Plan, reordered
 from cosim.model.problem import Problem
 from cosim.model.quality import correction_credit, miss_chance, rework_cost, supervision_cost
 from cosim.model.situation import Surcharge
 from cosim.model.task import Task, able, agent_times, durations, group_key
 from cosim.model.timing import in_time_order, late_tasks
 from cosim.planning.budget import Effort
-from cosim.planning.retiming import retime
+from cosim.planning.schedule import retime
 
 REWORK_STAKES, LAST_REWORK_STAKES = 2.0, 20.0
 """A miss costs this much in a rework, and in the last one allowed, in units of a whole task's quality."""

@@ -10,7 +10,7 @@ from cosim.model.modes import Mode, all_crews, make_mode, required_quality
 from cosim.model.plan import Assignment, Plan
 from cosim.model.problem import TOLERANCE, Problem
 from cosim.model.task import Task, before
-from cosim.planning.retiming import Timeline
+from cosim.planning.schedule import Timeline
 
 
 class PaperPolicy(BasePolicy):

@@ -9,7 +9,7 @@ from cosim.errors import BlockedError, CosimError
 from cosim.execution.driver import CellDriver
 from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.run.settings import RunSettings
-from cosim.execution.traffic.timesheet import Timesheet
+from cosim.execution.traffic.monitor import Timesheet
 from cosim.execution.work.handling import Handling
 from cosim.execution.work.recovery import Recovery, RecoveryLock
 from cosim.execution.work.task_execution import CannotDoError, TaskExecution

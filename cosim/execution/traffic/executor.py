@@ -5,8 +5,7 @@ from collections.abc import Collection
 from cosim.execution.effectors import Effectors
 from cosim.execution.traffic.monitor import SeparationMonitor
 from cosim.execution.traffic.move import Move
-from cosim.execution.traffic.right_of_way import RETRY_TICKS, RightOfWay
-from cosim.execution.traffic.rules import TakingTurns, TrafficRule
+from cosim.execution.traffic.rules import RETRY_TICKS, RightOfWay, TakingTurns, TrafficRule
 from cosim.geometry.poses import Array
 from cosim.geometry.volumes import Box
 

@@ -1,7 +1,10 @@
-"""Speed and separation monitoring: watch the distance between arms and hands, and slow or stop a move near a hand."""
+"""Speed and separation monitoring: slow or stop a move near a hand, and count the time that each agent loses."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
+from typing import Any
 
 from cosim.execution.effectors import Effectors
 from cosim.execution.event_log import EventLog
@@ -9,11 +12,14 @@ from cosim.execution.player.person import Person
 from cosim.execution.traffic.move import Move
 from cosim.geometry.volumes import Spheres, cover
 from cosim.motion.separation import CREEP, RESUME_SHARE, STOP_SHARE, distance_for, speed_share
+from cosim.scene.blueprint import TICK
+from cosim.scene.cell import Cell
 
 _RESUME = 1.1
 """A move goes on this many times farther from a hand than it stops, or one at the very limit would make it stutter."""
 _FASTEST_CLOSING = 3.0
 """A far hand is not looked at again until it could have come near at so many metres per second."""
+_LEAST_OVERLAP = 0.5
 
 
 class SeparationMonitor:
@@ -107,3 +113,48 @@ class SeparationMonitor:
         elif not stopped_by and agents in self.stopped:
             self.stopped.remove(agents)
             self._log.record(now, "resume", agents=list(agents))
+
+
+class Timesheet:
+    """Adds up the seconds that each agent works and is slowed, tick by tick."""
+
+    def __init__(self, cell: Cell, monitor: SeparationMonitor) -> None:
+        self._cell, self._monitor, self._seconds = cell, monitor, 0.0
+        self._working, self._slowed = dict.fromkeys(cell.agents, 0.0), dict.fromkeys(cell.agents, 0.0)
+        self._together: dict[tuple[str, str], float] = defaultdict(float)
+        self._lost: dict[tuple[str, str], float] = defaultdict(float)
+
+    def tick(self, going: Collection[str], tasks: Mapping[str, str]) -> None:
+        """Count one tick, in which the agents in `going` were free to move. `tasks` has each agent's task."""
+        cell, slowed = self._cell, self._monitor.slowed
+        self._seconds += TICK
+        for name in cell.agents:
+            if name in going or (name in tasks and name in cell.hands):
+                lost = slowed[name][0] if name in slowed and name in going else 0.0
+                self._working[name] += TICK * (1 - lost)
+                self._slowed[name] += TICK * lost
+        for arm, human in product(cell.arms, cell.hands):
+            if arm in tasks and human in tasks and tasks[arm] != tasks[human]:
+                self._together[tasks[arm], tasks[human]] += TICK
+                if arm in going and arm in slowed and slowed[arm][1] == human:
+                    self._lost[tasks[arm], tasks[human]] += TICK * slowed[arm][0]
+
+    def figures(self) -> dict[str, Any]:
+        """Return the figures for a run's summary. All the time that an agent neither works nor is slowed, it waits."""
+        monitor, times = self._monitor, {}
+        for name, working in self._working.items():
+            waiting = max(0.0, self._seconds - working - self._slowed[name])
+            times[name] = {
+                "working": round(working, 2),
+                "waiting": round(waiting, 2),
+                "slowed": round(self._slowed[name], 2),
+            }
+        return {
+            "agent_times": times,
+            "least_separation": {"metres": round(monitor.least, 4), **monitor.closest} if monitor.closest else None,
+            "slowdowns": [
+                {"task": task, "by": other, "share": round(self._lost[task, other] / seconds, 3)}
+                for (task, other), seconds in self._together.items()
+                if seconds >= _LEAST_OVERLAP
+            ],
+        }

@@ -7,13 +7,12 @@ from contextlib import contextmanager, suppress
 from cosim.execution.effectors import Effectors
 from cosim.execution.traffic.executor import Executor
 from cosim.execution.traffic.move import Move
-from cosim.execution.traffic.right_of_way import RETRY_TICKS
+from cosim.execution.traffic.rules import RETRY_TICKS
 from cosim.geometry.poses import Array
 from cosim.model.plan import Assignment
-from cosim.motion.cache import cache_of
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import skips_parking
+from cosim.motion.roles import cache_of, skips_parking
 from cosim.motion.search.query import Obstacles
 from cosim.motion.trajectory import Phase, Segment, Trajectory, backwards, still
 from cosim.motion.transit import plan_transit, transit_seconds

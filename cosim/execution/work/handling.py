@@ -15,11 +15,10 @@ from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.traffic.move import Move
 from cosim.geometry.poses import Array
 from cosim.model.problem import TOLERANCE
-from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method, plan_move
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import Roles
+from cosim.motion.roles import Roles, roles_of
 from cosim.motion.trajectory import Trajectory
 from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Step

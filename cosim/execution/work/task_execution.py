@@ -20,10 +20,10 @@ from cosim.model.entries import make_task
 from cosim.model.modes import COMBINE
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE
-from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import plan_work
 from cosim.motion.refusal import NoMotionError
+from cosim.motion.roles import roles_of
 from cosim.motion.trajectory import Trajectory
 from cosim.randomness import stream
 from cosim.scene.blueprint import TICK
@@ -178,22 +178,18 @@ class CannotDoError(CosimError):
 
 
 class TaskExecution:
-    """Carries out one row of the plan: it moves a part, does timed work, or only lets time pass.
-
-    Attributes:
-        ticks: The work, to be advanced once in each tick. It returns the measurement, or None if no part is moved.
-        started: Whether the coordinator has been told of its start.
-        intervened: Whether a supervisor has stepped in.
-        found: The crew's own quality, if so.
-    """
+    """Carries out one row of the plan: it moves a part, does timed work, or only lets time pass."""
 
     def __init__(
         self, task: Assignment, driver: CellDriver, dispatcher: Dispatcher, lock: RecoveryLock, seed: int, noise: float
     ) -> None:
         self.task = task
         self.started = False
+        """Whether the coordinator has been told of its start."""
         self.intervened = False
+        """Whether a supervisor has stepped in."""
         self.found: float | None = None
+        """The crew's own quality, if so."""
         self._driver = driver
         self._dispatcher = dispatcher
         self._lock = lock
@@ -208,9 +204,11 @@ class TaskExecution:
         self._recovery = Recovery(self._helping, lock, task.agents)
         if task.name in driver.cell.steps:
             self._step = driver.cell.steps[task.name]
-            self.ticks = self._place() if self._step.goal else self._do_work()
+            work = self._place() if self._step.goal else self._do_work()
         else:  # an event has added it, with a duration and no part
-            self.ticks = self._spend_time()
+            work = self._spend_time()
+        self.ticks = work
+        """The work, advanced once in each tick. It returns the measurement, or None if no part is moved."""
 
     @property
     def is_time_up(self) -> bool:

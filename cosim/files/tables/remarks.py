@@ -6,17 +6,15 @@ _MOST_NAMED, _MOST_QUOTED = 6, 24
 
 
 class Remarks:
-    """The facts and the assumptions that come up while a table is read. Each assumption becomes a warning.
-
-    Attributes:
-        chosen: The user's `--columns`.
-        place: The row or cell that is being read, for an error or an assumption to name.
-        facts: The lines that `cosim check` shows.
-    """
+    """The facts and the assumptions that come up while a table is read. Each assumption becomes a warning."""
 
     def __init__(self, chosen: Mapping[str, str]) -> None:
-        self.chosen, self.place = chosen, ""
+        self.chosen = chosen
+        """The user's `--columns`."""
+        self.place = ""
+        """The row or cell that is being read, for an error or an assumption to name."""
         self.facts: list[str] = []
+        """The lines that `cosim check` shows."""
         self._assumed: dict[str, dict[str, None]] = {}
 
     def assume(self, text: str, place: str | None = None) -> None:

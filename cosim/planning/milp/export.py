@@ -11,7 +11,7 @@ from cosim.planning import tuning
 from cosim.planning.bounds import LagrangianBound
 from cosim.planning.budget import TimeBudget
 from cosim.planning.exact import milp_rows
-from cosim.planning.heuristics.construction import Construction, first_solution
+from cosim.planning.heuristics.local_search import Construction, first_solution
 from cosim.planning.indexing import Indexer
 from cosim.planning.milp import highs
 from cosim.planning.milp.formulation import objective, whole_model
