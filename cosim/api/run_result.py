@@ -116,7 +116,7 @@ class RunResult:
             return parse_plan(self._stored.plan)
 
     def task_table(self) -> ResultTable:
-        """Return the finished tasks as a table, with a column for each field of `FinishedTask`."""
+        """Return `tasks` as a table. A row has the first attempt's crew and the final quality: see `reworks`."""
         return ResultTable.of([field.name for field in fields(FinishedTask)], list(map(astuple, self.tasks)))
 
     def reallocation_table(self) -> ResultTable:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Protocol, runtime_checkable
 
 from cosim.control.estimates import Estimates, PaperEstimates
+from cosim.control.proposals import Replanning
 from cosim.control.record import Miss
-from cosim.control.replanning import Replanning
 from cosim.control.review import Trigger
 from cosim.errors import InputError
 from cosim.model.plan import Assignment, Plan

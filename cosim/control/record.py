@@ -209,7 +209,7 @@ class LoopRecord:
 
     @property
     def is_timed(self) -> bool:
-        """Whether a task may have to wait for the clock or a tool, or may be late."""
+        """Whether a task may have to wait for the clock, a resource, travel or a conflict, or may be late."""
         return bool(self.announced) or is_timed(self.team, (self.tasks[name] for name in self.unfinished))
 
     def _current(self, given: Task) -> Task:
@@ -355,6 +355,7 @@ class LoopRecord:
 
 
 def is_timed(team: Problem, tasks: Iterable[Task]) -> bool:
+    """Return whether anything but the order of tasks can make one of them wait, or make it late."""
     if team.setups or team.travel or team.conflicts or any(agent.breaks for agent in team.agents):
         return True
     return any(task.release or task.lags or task.uses or task.continues or task.deadline is not None for task in tasks)

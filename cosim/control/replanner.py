@@ -11,9 +11,9 @@ from cosim.control import clock
 from cosim.control.clock import Forecast, lateness_trigger
 from cosim.control.policies import PolicyChoice, is_built_in, make_policy
 from cosim.control.policy import LoopState
+from cosim.control.proposals import Proposal, Replanning, change_costs
 from cosim.control.record import LoopOptions, LoopRecord
 from cosim.control.remaining import RemainingProblem
-from cosim.control.replanning import Proposal, Replanning, change_costs
 from cosim.control.reporting import Effect
 from cosim.control.review import Reallocation, Trigger
 from cosim.errors import InputError, PolicyError

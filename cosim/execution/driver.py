@@ -78,7 +78,8 @@ class CellDriver:
 
     def add_player(self, human: str) -> None:
         """Have a player steer this human's hand from now on."""
-        self.players[human] = Person(human, self.effectors, partial(self._tell, human))
+        log = partial(self._log.record, kind="notice", human=human)
+        self.players[human] = Person(human, self.effectors, lambda message: log(self.time, message=message))
 
     def frame(self) -> Frame:
         state = self.effectors.state
@@ -142,6 +143,3 @@ class CellDriver:
         # While a player has a part to move, the ghosts of all the others would only veil it.
         in_focus = {person.task for person in self.players.values() if person.part}
         return self.cell.goals.keys() - in_focus if in_focus else self.workpieces.hidden_ghosts
-
-    def _tell(self, human: str, message: str) -> None:
-        self._log.record(self.time, "notice", human=human, message=message)

@@ -23,7 +23,7 @@ class Workpieces:
         """The tasks that are finished."""
         self.standing: dict[str, Array] = {}
         """The pose in which each part was measured, after a finished task had put it down."""
-        self.undelivered = set(self._cell.late)
+        self.undelivered = set(self._cell.arriving_later)
         """The parts of later orders, which are not in the cell yet."""
         self.hidden_ghosts = self._cell.hidden_ghosts(self.finished, self.undelivered)
         """The tasks whose ghosts, the translucent copies of their parts at the goal, are not shown."""

@@ -147,7 +147,7 @@ def load_job(
     tasks = tuple(task for task in whole.tasks if task.name not in late)
     problem = replace(whole, tasks=tasks, method=str(method or whole.method))
     if profile.slowdowns:
-        from cosim.control.replanning import costly_pairs, kept_apart
+        from cosim.control.proposals import costly_pairs, kept_apart
 
         problem = kept_apart(problem, costly_pairs(_profiled(problem, profile), profile.slowdowns))
     profiled, unprofiled = _profiled(problem, profile), problem if profile else None

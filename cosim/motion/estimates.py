@@ -14,10 +14,11 @@ from cosim.geometry.solids import Indices
 from cosim.geometry.volumes import Cells, Mask
 from cosim.model.entries import make_task
 from cosim.model.task import Conflicts, Crew, Task, Travel
+from cosim.motion.cache import Endpoints, cache_of
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.planner import Method, hand_path, plan_move, plan_work, timing_of
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import Endpoints, Roles, cache_of, possible_roles, skips_parking
+from cosim.motion.roles import Roles, possible_roles, skips_parking
 from cosim.motion.search.query import Obstacles
 from cosim.motion.separation import CREEP, STOP_SHARE, speed_share
 from cosim.motion.timing import MEASURING_SECONDS

@@ -74,7 +74,7 @@ def _other_parts(cell: Cell, step: Step, layout: Layout) -> list[Box]:
         boxes += [cell.box(other, poses[other]) for poses in (layout.poses, layout.pending) if other in poses]
         for place in places if layout.reserved_for is None or other in layout.reserved_for else ():
             if place.put is None:
-                is_possible = other not in cell.late
+                is_possible = other not in cell.arriving_later
             else:
                 is_later = step.name in cell.ancestors[place.put]
                 is_possible = not is_later and place.put not in layout.finished and place not in making_way

@@ -15,11 +15,12 @@ import numpy as np
 
 from cosim.geometry.poses import Array, tilt, turned
 from cosim.motion import tuning
+from cosim.motion.cache import cache_of
 from cosim.motion.direct import DirectQuery, direct_arm_paths, direct_hand_path
 from cosim.motion.obstacles import Layout, obstacle_boxes, start_of
 from cosim.motion.paths import ArmPath, HandPath
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import Roles, cache_of
+from cosim.motion.roles import Roles
 from cosim.motion.search.arm import search_arm_paths
 from cosim.motion.search.hand import search_hand_path
 from cosim.motion.search.query import Query, make_query, require_payload
@@ -125,12 +126,12 @@ def _arm_paths(
 
     start = start_of(step, layout)
     try:
-        return [search(start, goal, "last")]
+        return [search(start, goal, "to its goal")]
     except NoMotionError:
         if tilt(aligned(cell.parts[step.part], start, goal), goal) > _NEEDS_REGRASP and len(crew) == 1:
             for rest in _on_its_side(cell, step, start, layout):
                 with suppress(NoMotionError):
-                    return [search(start, rest, "first"), search(rest, goal, "last")]
+                    return [search(start, rest, "to its side"), search(rest, goal, "to its goal")]
         raise
 
 

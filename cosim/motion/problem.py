@@ -12,11 +12,11 @@ from cosim.errors import InfeasibleError, InputError
 from cosim.model.entries import problem_settings
 from cosim.model.problem import Problem
 from cosim.model.task import Task, able
+from cosim.motion.cache import Endpoints, cache_of
 from cosim.motion.estimates import Estimator, conflicts, sweep_tasks, travel
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method
 from cosim.motion.refusal import Collision, NoMotionError
-from cosim.motion.roles import Endpoints, cache_of
 from cosim.motion.together import handover, reaches
 from cosim.scene.cell import Cell, Step
 from cosim.scene.checks import layout_faults, stability_warnings, value_warnings
@@ -56,7 +56,9 @@ def derive_problem(cell: Cell) -> Problem:
     tasks = list(estimator.tasks.values())
     space: dict[str, Any] = {"travel": tuple(travel(cell, cache.endpoints)), "conflicts": tuple(conflicts(sweeps))}
     if space["travel"] and scene.time_scale is None:
-        space["time_scale"] = _time_scale([task for task in tasks if task.name not in cell.late], cache.endpoints)
+        space["time_scale"] = _time_scale(
+            [task for task in tasks if task.name not in cell.arriving_later], cache.endpoints
+        )
     problem = Problem(scene.agents, tuple(tasks), **problem_settings(scene) | space)
     for warning in stability_warnings(cell, {task.name: able(task) for task in problem.tasks}):
         _log.warning("%s", warning)

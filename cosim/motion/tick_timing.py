@@ -81,7 +81,7 @@ class TickTiming(Timing):
             arms = [(path.arm.spheres.at(path.waypoints), left_at) for path in paths]
             return SweptVolume([*arms, (carried, left_at[held])])
 
-        segments = _segments(joints, [("transfer", pick, place)], poses)
+        segments = _segments(joints, (pick, place, place, place), poses)
         return TickTrajectory(self._cell, part, segments, swept_volume, ticks.tolist())
 
     def of_hand(self, part: str, path: HandPath, slowdown: float = 1.0) -> Trajectory:
@@ -105,38 +105,33 @@ class TickTiming(Timing):
         grips = np.array([inverse(tools[0]) @ path.part_poses[0], *path.turn])
         poses = tools @ grips[np.clip(np.arange(pick, place + 1) - turn_from, 0, len(path.turn))]
         turn_to = turn_from + len(path.turn)
-        held: list[tuple[Phase, int, int]] = [
-            ("transfer", pick, turn_from),
-            ("turn", turn_from, turn_to),
-            ("transfer", turn_to, place),
-        ]
 
         def swept_volume() -> SweptVolume:
             carried = cover(self._cell.geometry[part].box.half, path.part_poses)
             until_placed = np.full(len(path.part_poses), path.place + 1.0)
             return SweptVolume([hand_spheres(hand, list(path.waypoints)), (carried, until_placed)])
 
-        segments = _segments({hand.name: joints}, held, poses)
+        segments = _segments({hand.name: joints}, (pick, turn_from, turn_to, place), poses)
         return TickTrajectory(self._cell, part, segments, swept_volume, [stages[0], *stages], commands)
 
     def task_seconds(self, motion_seconds: float) -> float:
         return round(motion_seconds / TICK) * TICK
 
 
-def _segments(joints: Mapping[str, Array], held: Sequence[tuple[Phase, int, int]], poses: Array) -> list[Segment]:
+def _segments(joints: Mapping[str, Array], ticks: tuple[int, int, int, int], poses: Array) -> list[Segment]:
     """Cut the joint values of every tick into segments.
 
     Args:
-        held: Each phase in which the part is held, with its first tick and the first tick after it.
-        poses: The part's pose at each of those ticks, and at the one before them.
+        ticks: The first tick in which the part is held, is turned, is no longer turned, and is no longer held.
+        poses: The part's pose at each tick in which it is held, and at the one before them.
     """
-    pick, place, end = held[0][1], held[-1][2], len(next(iter(joints.values())))
-
-    def cut(phase: Phase, first: int, after: int) -> Segment:
+    pick, _, _, place = ticks
+    phases: tuple[Phase, ...] = ("outbound", "transfer", "turn", "transfer", "homebound")
+    segments = []
+    for phase, (first, after) in zip(phases, pairwise((1, *ticks, len(next(iter(joints.values()))))), strict=True):
         waypoints = {name: values[first - 1 : after] for name, values in joints.items()}
         segment = Segment(phase, waypoints, np.full(after - first, TICK))
-        if not pick <= first < place:
-            return segment
-        return replace(segment, holders=tuple(joints), part_poses=poses[first - pick : after - pick + 1])
-
-    return [cut("outbound", 1, pick), *(cut(*each) for each in held), cut("homebound", place, end)]
+        if pick <= first < place:
+            segment = replace(segment, holders=tuple(joints), part_poses=poses[first - pick : after - pick + 1])
+        segments.append(segment)
+    return segments

@@ -12,8 +12,8 @@ from PIL import Image, ImageDraw
 
 from cosim.geometry.poses import Array, moved, to_vector
 from cosim.geometry.volumes import Box
+from cosim.motion.cache import cache_of
 from cosim.motion.refusal import Collision
-from cosim.motion.roles import cache_of
 from cosim.robots.arm import SerialArm
 from cosim.scene.blueprint import font
 from cosim.scene.cell import Cell

@@ -55,7 +55,9 @@ class Playback:
         tracks = self.trace.tracks.items()
         joints = {name: track.at(tick) for (kind, name), track in tracks if kind == "joints"}
         parts = {name: track.at(tick) for (kind, name), track in tracks if kind == "pose"}
-        return Frame(joints, parts, self.cell.hidden_ghosts(status.done, {*self.cell.late} - status.delivered))
+        return Frame(
+            joints, parts, self.cell.hidden_ghosts(status.done, {*self.cell.arriving_later} - status.delivered)
+        )
 
     def _rewind(self) -> None:
         self._status = Status(self.run.agents, self.run.humans, self.run.plan["tasks"])
@@ -145,7 +147,7 @@ def _keyframes(track: Track, store: _Store) -> dict[str, list[int]]:
 def _ghost_times(playback: Playback) -> dict[str, list[float]]:
     """Return the seconds from which and until which each goal is shown."""
     cell, shown = playback.cell, dict[str, list[float]]()
-    done, undelivered = set[str](), set(cell.late)
+    done, undelivered = set[str](), set(cell.arriving_later)
     for event in playback.run.events:
         if event["kind"] not in ("begin", "finish", "deliver") or event.get("missed"):
             continue

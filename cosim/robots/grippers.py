@@ -134,6 +134,9 @@ def make_gripper(kind: str, **sizes: float) -> Gripper:
     gripper = GRIPPERS[kind](**sizes)
     if gripper.values.shape != (len(gripper.gaps), len(gripper.fingers)):
         raise ValueError(f"the {kind} gripper needs `values` with a row per gap in `gaps`, and a column per finger")
+    for finger, values in zip(gripper.fingers, gripper.values.T, strict=True):
+        if (np.diff(gripper.gaps) <= 0).any() or (values != values.clip(*finger.limits)).any():
+            raise ValueError(f"the {kind} gripper needs rising `gaps`, and `values` within the limits of {finger.name}")
     touching = [shape for finger in gripper.fingers for shape in finger.shapes] if gripper.fingers else gripper.palm
     if not any(shape.solid for shape in touching):
         raise ValueError(f"the {kind} gripper has no shape with solid=True to hold a part with")

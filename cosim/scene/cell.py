@@ -87,7 +87,7 @@ class Cell:
 
     def __init__(self, scene: SceneDescription, late: Collection[str] = ()) -> None:
         self.scene = scene
-        self.late = late
+        self.arriving_later = late
         self.parts = {part.name: part for part in scene.parts}
         things: list[Part | Fixture] = [*scene.parts, *scene.fixtures]
         self.geometry = {thing.name: geometry_of(thing) for thing in things}

@@ -36,7 +36,7 @@ def layout_faults(cell: Cell) -> Iterator[Fault]:
         for each in [fault] if fault else _order_faults(cell, place, piles):
             yield _fault_at(cell, place, each)
     yield from dict.fromkeys(_balance_faults(cell, piles, unsound))
-    boxes = [place.box for place in cell.places if place.put or place.part not in cell.late]
+    boxes = [place.box for place in cell.places if place.put or place.part not in cell.arriving_later]
     yield from map(Fault, _parking_faults(cell, cell.fixtures + boxes))
 
 

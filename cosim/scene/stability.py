@@ -128,7 +128,7 @@ class Piles:
                 other
                 for other in compress(places, (np.abs(middles - middle) <= extents + extent + _NEAR).all(axis=1))
                 if cell.may_meet(place, other)
-                and not any(not each.put and each.part in cell.late for each in (place, other))
+                and not any(not each.put and each.part in cell.arriving_later for each in (place, other))
             ]
             for place, middle, extent in zip(places, middles, extents, strict=True)
         }

@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim import Agent, Problem, Task
-from cosim.control.replanning import costly_pairs
+from cosim.control.proposals import costly_pairs
 from cosim.files.loading import load_job
 from cosim.geometry.volumes import PITCH, Occupancy, Spheres
 from cosim.scene.hand import HandCommand

@@ -91,6 +91,8 @@ def test_a_public_model_stacks_two_blocks(public, file, simulator_options, tmp_p
     ("kind", "message"),
     [
         (lambda: replace(GRIPPERS["parallel"](), values=np.zeros((1, 0))), "needs `values` with a row per gap"),
+        (lambda: replace(GRIPPERS["parallel"](), gaps=np.array([0.1, 0])), "needs rising `gaps`"),
+        (lambda: replace(GRIPPERS["parallel"](), values=np.ones((2, 2))), "within the limits of finger1"),
         (lambda: replace(GRIPPERS["suction"](), palm=()), "no shape with solid=True"),
         (lambda span=0.1: GRIPPERS["parallel"](), "takes `span`, which needs a line in SIZES"),
     ],

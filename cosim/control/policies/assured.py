@@ -13,8 +13,8 @@ from cosim.control.clock import lateness_trigger
 from cosim.control.estimates import BayesianEstimates
 from cosim.control.policies.paper import infeasible_trigger
 from cosim.control.policy import BasePolicy, LoopState, replanning_of
+from cosim.control.proposals import Proposal, Replanning, change_costs, in_old_order
 from cosim.control.remaining import RemainingProblem
-from cosim.control.replanning import Proposal, Replanning, change_costs, in_old_order
 from cosim.control.review import Trigger
 from cosim.errors import InputError
 from cosim.model.checker import crew_violations

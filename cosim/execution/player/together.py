@@ -17,9 +17,9 @@ from cosim.execution.traffic.rules import RETRY_TICKS
 from cosim.execution.work.handling import Duty, Handling, Result, Ticks
 from cosim.geometry.poses import Array, angle, between, distance, inverse, pose
 from cosim.motion import tuning
+from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import obstacle_boxes
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import roles_of
 from cosim.motion.search.query import CollisionChecker, Obstacles
 from cosim.motion.timing import arm_segment, dwell
 from cosim.motion.together import standing

@@ -56,7 +56,7 @@ class PhysicalRun:
 
     def run(self) -> None:
         """Run to the end. Raise `CosimError` if a part cannot be placed, the structure falls or the work is blocked."""
-        self._dispatch()
+        self._take_up_ready()
         try:
             try:
                 while self._act():
@@ -80,7 +80,7 @@ class PhysicalRun:
             self._apply(change)
         may_be_ready = self._dispatcher.tick(self.driver.time)
         if self._add_players() or may_be_ready:
-            self._dispatch()
+            self._take_up_ready()
         self._advance_tasks()
         return not self._dispatcher.is_over()
 
@@ -123,7 +123,7 @@ class PhysicalRun:
                 self.driver.add_player(human)
         return len(self.driver.players) > before
 
-    def _dispatch(self) -> None:
+    def _take_up_ready(self) -> None:
         """Make an execution of each task that the coordinator has ready."""
         self._add_players()
         coordinator = self._dispatcher.coordinator
@@ -154,7 +154,7 @@ class PhysicalRun:
                     raise self._explained(error, execution.task.name) from None
                 self._executions.pop(execution.task.name).abandon()
                 self._dispatcher.rule_out(execution.task, self.driver.time, str(error))
-                self._dispatch()
+                self._take_up_ready()
                 continue
             self._finish(execution, result)
 
@@ -172,7 +172,7 @@ class PhysicalRun:
             self.driver.workpieces.note_finished(name)
             if lies is not None:
                 self.driver.workpieces.note_standing(part, lies)
-        self._dispatch()
+        self._take_up_ready()
 
     def _refusal(self) -> ScheduledEvent | None:
         for name, person in self.driver.players.items():
@@ -196,7 +196,7 @@ class PhysicalRun:
             self.driver.workpieces.order(task.name)
         for name in self._dispatcher.apply(change, self.driver.time):
             self._executions.pop(name).abandon()
-        self._dispatch()
+        self._take_up_ready()
 
     def _explained(self, error: CosimError, task: str = "") -> CosimError:
         """Add to an error why others could not do the task either, and which finished parts lie fallen."""

@@ -10,9 +10,10 @@ from cosim.execution.traffic.move import Move
 from cosim.execution.traffic.rules import RETRY_TICKS
 from cosim.geometry.poses import Array
 from cosim.model.plan import Assignment
+from cosim.motion.cache import cache_of
 from cosim.motion.obstacles import Layout, idle_agents
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import cache_of, skips_parking
+from cosim.motion.roles import skips_parking
 from cosim.motion.search.query import Obstacles
 from cosim.motion.trajectory import Phase, Segment, Trajectory, backwards, still
 from cosim.motion.transit import plan_transit, transit_seconds
@@ -36,8 +37,7 @@ class Router:
         self._endpoints = cache_of(self._cell).endpoints
         self._ticks = 0
         self._agenda: Mapping[str, Sequence[Assignment]] = {}
-        self._waiting: set[str] = set()
-        self._starts: Mapping[str, float] = {}
+        self._starts: dict[str, float] = {}  # of the tasks that have yet to start
         self._claimed: Counter[str] = Counter()
         self._to_turn_back: list[Move] = []
         # By arm, the task that it was last sent towards, and the one that it has been sent towards twice.
@@ -49,11 +49,10 @@ class Router:
     def plan_ahead(self, waiting: Sequence[Assignment], arms: Collection[str]) -> None:
         """Take note of the tasks that have yet to start, in order, and of the arms that are present."""
         self._agenda = {arm: [row for row in waiting if arm in row.agents] for arm in arms}
-        self._waiting = {row.name for row in waiting}
         self._starts = {row.name: row.start for row in waiting}
 
     def note_start(self, task: str) -> None:
-        self._waiting.discard(task)
+        self._starts.pop(task, None)
 
     @contextmanager
     def claiming(self, agents: Collection[str]) -> Iterator[None]:
@@ -117,11 +116,11 @@ class Router:
 
     def _next_task(self, arm: str, after: str | None = None) -> str | None:
         """Return an arm's next task, if it does that alone and the part is there or on its way."""
-        row = next((row for row in self._agenda.get(arm, ()) if row.name != after and row.name in self._waiting), None)
+        row = next((row for row in self._agenda.get(arm, ()) if row.name != after and row.name in self._starts), None)
         if row is None or row.agents != (arm,) or (arm, row.name) not in self._endpoints:
             return None
         start = self._cell.steps[row.name].start
-        if start and start.put != after and start.put in self._waiting:
+        if start and start.put != after and start.put in self._starts:
             return None
         return row.name
 

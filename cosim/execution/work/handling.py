@@ -15,10 +15,11 @@ from cosim.execution.run.dispatcher import Dispatcher
 from cosim.execution.traffic.move import Move
 from cosim.geometry.poses import Array
 from cosim.model.problem import TOLERANCE
+from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import Method, plan_move
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import Roles, roles_of
+from cosim.motion.roles import Roles
 from cosim.motion.trajectory import Trajectory
 from cosim.scene.blueprint import TICK
 from cosim.scene.cell import Step
@@ -123,7 +124,7 @@ class Handling:
         ):
             is_idle = driver.is_still and not driver.players and not driver.going
             idle_ticks = idle_ticks + 1 if is_idle else 0
-            if idle_ticks > len(self.cell.late) + 2:
+            if idle_ticks > len(self.cell.arriving_later) + 2:
                 raise NoMotionError("something lies where it is to be delivered")
             yield
 
@@ -158,7 +159,7 @@ class Handling:
     def plan(self, request: MoveRequest, slowdown: float, layout: Layout) -> list[Trajectory]:
         """Plan a move as it was estimated if that can be, and else in any way that the parts leave as they lie."""
         crews, failures = self._crews(request), []
-        for method, goal, among in self._attempts(request, slowdown, layout):
+        for method, goal, among in self._planning_options(request, slowdown, layout):
             for roles in crews:
                 try:
                     return plan_move(
@@ -259,7 +260,7 @@ class Handling:
             return [crew, *(Roles((agent,)) for agent in scripted)]
         return [crew]
 
-    def _attempts(
+    def _planning_options(
         self, request: MoveRequest, slowdown: float, layout: Layout
     ) -> Iterator[tuple[Method, Array, Layout]]:
         """Yield the methods, goal poses and layouts to plan with, from the quickest to the most thorough."""

@@ -18,10 +18,9 @@ _MOST_IN_THE_WAY = 8
 class RecoveryLock:
     """Lets one recovery of a run go on at a time, as two would undo each other's work."""
 
-    def __init__(self) -> None:
-        self.is_held = False
+    is_held = False
 
-    def holding(self, work: Ticks[Result]) -> Ticks[Result]:
+    def run_alone(self, work: Ticks[Result]) -> Ticks[Result]:
         """Wait for the lock, and hold it during the work."""
         while self.is_held:
             yield
@@ -47,7 +46,7 @@ class Recovery:
     def restore_fallen(self) -> Ticks[None]:
         """Go on until every finished part stands, or raise `CosimError` if one cannot be made to."""
         if self._lock.is_held or self._workpieces.fallen():
-            yield from self._lock.holding(self._restore_fallen())
+            yield from self._lock.run_alone(self._restore_fallen())
 
     def clear_way(self, part: str, refusal: NoMotionError, waiting: Sequence[str] = ()) -> Ticks[bool]:
         """Move one of the parts that a refusal names, but none of those `waiting`, and return whether that worked."""

@@ -20,10 +20,10 @@ from cosim.model.entries import make_task
 from cosim.model.modes import COMBINE
 from cosim.model.plan import Assignment
 from cosim.model.problem import TOLERANCE
+from cosim.motion.cache import roles_of
 from cosim.motion.obstacles import Layout
 from cosim.motion.planner import plan_work
 from cosim.motion.refusal import NoMotionError
-from cosim.motion.roles import roles_of
 from cosim.motion.trajectory import Trajectory
 from cosim.randomness import stream
 from cosim.scene.blueprint import TICK
@@ -341,7 +341,7 @@ class TaskExecution:
             refusal = reason
         else:
             return
-        yield from self._lock.holding(self._carry_with_help(refusal, is_retry))
+        yield from self._lock.run_alone(self._carry_with_help(refusal, is_retry))
 
     def _carry_with_help(self, refusal: NoMotionError, is_retry: bool) -> Ticks[None]:
         """Move what is in the way. If that does not do it, leave the task to others, or have the part fetched."""

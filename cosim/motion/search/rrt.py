@@ -22,8 +22,10 @@ def connect(checker: CollisionChecker, start: Array, end: Array, query: Query, *
     straight, key = np.array([start, end]), (checker.agent.name, checker.during)
     if (fault := checker.collision(straight)) is None:
         return straight
-    if key in query.known_paths and not checker.collision(known := _between(query.known_paths[key], start, end)):
-        return known
+    if key in query.known_paths:
+        known = np.concatenate([[start], query.known_paths[key][1:-1], [end]])
+        if not checker.collision(known):
+            return known
     if at_an_end := checker.collision(straight[:1]) or checker.collision(straight[1:]):
         raise at_an_end
     if not (may_search and query.search_budget):
@@ -47,11 +49,6 @@ def resampled(path: Array, levers: Array, waypoints: int | None = None) -> Array
         counts[lengths.argmax()] += waypoints - 1 - counts.sum()
     legs = [np.linspace(a, b, steps, endpoint=False) for (a, b), steps in zip(pairwise(path), counts, strict=True)]
     return np.concatenate([*legs, path[-1:]])
-
-
-def _between(path: Array, start: Array, end: Array) -> Array:
-    """Return the path with other ends."""
-    return np.concatenate([[start], path[1:-1], [end]])
 
 
 class _Tree:
