@@ -123,7 +123,7 @@ class Dispatcher(Reporter):
         self.finished: set[str] = set()
         self.absent = set(self.timetable.absent)
         self.ruled_out: dict[str, list[str]] = {}
-        """By task, why each crew that has given it up could not do it."""
+        """The reasons of the crews that have given a task up, by task."""
         self._fatigue, self._accepts = fatigue, accepts
         self._is_timed = is_timed(problem, [*problem.tasks, *self.timetable.tasks]) or self.timetable.brings("announce")
         self._needs_ticks = self._is_timed or policy.watches_clock or policy.continuous

@@ -63,7 +63,7 @@ class Sheet:
     is_text: bool = False
     rows: list[list[CellValue]] = field(default_factory=list)
     merged: dict[Place, Place] = field(default_factory=dict)
-    """For each cell that is merged into another, the one with the content."""
+    """The cell with the content, for each cell that is merged into another."""
     indents: dict[Place, int] = field(default_factory=dict)
     """The number of spaces that a cell started with, where there were any."""
     sums: set[Place] = field(default_factory=set)

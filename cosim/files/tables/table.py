@@ -46,7 +46,7 @@ class Table:
     team: frozenset[str] = frozenset()
     """The folded names of the agents in the settings."""
     numbers: list[int] = field(default_factory=list)
-    """For each cell of a column, the number of its row in the sheet, from 1."""
+    """The number of the sheet's row, from 1, for each cell of a column."""
     listed: list[str] = field(default_factory=list)
     """The names from a list of resources."""
 
